@@ -1,0 +1,117 @@
+//! The handle on a cluster, and the turn-taking between handles.
+
+use std::fs::DirBuilder;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::Arc;
+
+use crate::account::{self, Account};
+use crate::error::{Context, Error};
+use crate::installation::{Installation, Wanted};
+use crate::lock::{self, Lock};
+use crate::server::{Server, Shutdown};
+use crate::socket::{self, Socket};
+use crate::{NAME, creation};
+
+const GATE: &str = "gate.lock";
+const USERS: &str = "users.lock";
+
+/// A running private Postgres. Dropping the last handle on it, in any process, stops it and waits for that.
+#[derive(Debug)]
+pub struct Cluster {
+    home: PathBuf,
+    server: Arc<Server>,
+    /// Absent only while the handle is being dropped.
+    membership: Option<Lock>,
+}
+
+impl Cluster {
+    /// Starts the cluster under `data_dir/postgres`, or joins it if it is running. The first start creates it, with a
+    /// database named `indexledger`.
+    pub fn start(data_dir: &Path) -> Result<Cluster, Error> {
+        Self::open(data_dir, None)
+    }
+
+    /// Starts a streaming hot standby of this cluster under `data_dir/postgres`, copying this one the first time.
+    ///
+    /// Other processes can join the replica with [`Cluster::start`], but only this method sets it streaming.
+    pub fn start_replica(&self, data_dir: &Path) -> Result<Cluster, Error> {
+        Self::open(data_dir, Some(self))
+    }
+
+    /// The URL of the `indexledger` database, for sqlx or libpq. It is valid for as long as this handle lives.
+    pub fn url(&self) -> String {
+        self.url_for(NAME)
+    }
+
+    /// The URL of another database in the cluster.
+    pub fn url_for(&self, database: &str) -> String {
+        self.server.socket.url(database)
+    }
+
+    /// A client such as `psql` or `pg_dump` from the server's installation, which connects to the `indexledger`
+    /// database unless its arguments say otherwise.
+    pub fn tool(&self, name: &str) -> Command {
+        let mut command = Command::new(self.server.installation.program(name));
+        command.env("PGHOST", self.server.socket.host()).env("PGPORT", socket::PORT);
+        command.env("PGUSER", NAME).env("PGDATABASE", NAME);
+        // Either would take precedence over the above, and lead to another server.
+        command.env_remove("PGSERVICE").env_remove("PGHOSTADDR");
+        command
+    }
+
+    /// Stops the server without a checkpoint, starts it again and waits until it has recovered. For fault tests.
+    pub fn crash_and_restart(&self) -> Result<(), Error> {
+        let _gate = Lock::exclusive(&self.home.join(GATE))?;
+        self.server.stop(Shutdown::Immediate)?;
+        self.server.ensure_running()
+    }
+
+    fn open(data_dir: &Path, primary: Option<&Cluster>) -> Result<Cluster, Error> {
+        let home = prepare_home(data_dir)?;
+        let _gate = Lock::exclusive(&home.join(GATE))?;
+
+        let data = home.join("data");
+        let account = Account::choose(&data)?;
+        let installation = match primary {
+            Some(primary) => primary.server.installation.clone(),
+            None => Installation::find(Wanted::by(&data)?, account)?,
+        };
+        match (data.exists(), primary) {
+            (false, None) => creation::initialise(&data, &installation, account)?,
+            (false, Some(primary)) => creation::copy_primary(&data, primary.tool("pg_basebackup"))?,
+            (true, Some(_)) if !creation::is_standby(&data) => return Err(Error::NotReplica(home)),
+            (true, _) => {}
+        }
+
+        let membership = Lock::shared(&home.join(USERS))?;
+        let socket = Socket::inside(&data)?;
+        let primary = primary.map(|primary| Arc::clone(&primary.server));
+        let server = Server { data, log: home.join("server.log"), socket, account, installation, primary };
+        server.ensure_running()?;
+        Ok(Cluster { home, server: Arc::new(server), membership: Some(membership) })
+    }
+
+    fn leave(&mut self) -> Result<(), Error> {
+        let _gate = Lock::exclusive(&self.home.join(GATE))?;
+        self.membership = None;
+        if lock::is_held(&self.home.join(USERS))? { Ok(()) } else { self.server.stop(Shutdown::Fast) }
+    }
+}
+
+impl Drop for Cluster {
+    fn drop(&mut self) {
+        if let Err(error) = self.leave() {
+            tracing::warn!(%error, "could not stop the private database");
+        }
+    }
+}
+
+/// Creates the directory that holds everything of ours, and returns its absolute path.
+fn prepare_home(data_dir: &Path) -> Result<PathBuf, Error> {
+    let home = data_dir.join("postgres");
+    DirBuilder::new().recursive(true).mode(0o700).create(&home).context("create", &home)?;
+    account::make_private(&home)?;
+    home.canonicalize().context("find", &home)
+}

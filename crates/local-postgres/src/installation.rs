@@ -1,0 +1,136 @@
+//! Finds Postgres binaries that can run a given cluster.
+
+use std::cmp::Reverse;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fmt, fs, io};
+
+use crate::account::Account;
+use crate::error::{Context, Error};
+use crate::{download, process};
+
+const OLDEST_MAJOR: u32 = 14;
+
+/// Where distributions put the server, which most keep off `PATH`.
+const USUAL_FOLDERS: [&str; 7] = [
+    "/usr/lib/postgresql/*/bin",
+    "/usr/pgsql-*/bin",
+    "/usr/libexec/postgresql*",
+    "/usr/local/pgsql/bin",
+    "/opt/homebrew/opt/postgresql*/bin",
+    "/usr/local/opt/postgresql*/bin",
+    "/Applications/Postgres.app/Contents/Versions/*/bin",
+];
+
+/// Which major versions will do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Wanted {
+    AnySupported,
+    Exactly(u32),
+}
+
+impl Wanted {
+    /// What the cluster in `data` needs: once created, it works only with the major version that created it.
+    pub fn by(data: &Path) -> Result<Self, Error> {
+        let path = data.join("PG_VERSION");
+        match fs::read_to_string(&path) {
+            Ok(text) => text.trim().parse().map(Self::Exactly).map_err(|_| Error::UnreadableVersion(path)),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(Self::AnySupported),
+            Err(cause) => Err(cause).context("read", path),
+        }
+    }
+
+    pub fn accepts(self, major: u32) -> bool {
+        match self {
+            Self::AnySupported => major >= OLDEST_MAJOR,
+            Self::Exactly(wanted) => major == wanted,
+        }
+    }
+}
+
+impl fmt::Display for Wanted {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::AnySupported => write!(formatter, "{OLDEST_MAJOR} or later"),
+            Self::Exactly(major) => write!(formatter, "{major} (the version that created this data directory)"),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Installation {
+    folder: PathBuf,
+    major: u32,
+}
+
+impl Installation {
+    /// The one named by `INDEXLEDGER_POSTGRES_BIN`, else the first on `PATH`, else the newest in the usual folders,
+    /// else a download.
+    pub fn find(wanted: Wanted, account: Account) -> Result<Self, Error> {
+        if let Some(folder) = env::var_os("INDEXLEDGER_POSTGRES_BIN").filter(|folder| !folder.is_empty()) {
+            return Self::overridden(folder.into(), wanted, account);
+        }
+        let suitable = |folder: PathBuf| Self::inspect(&folder, account).ok().filter(|it| wanted.accepts(it.major));
+        let on_path = env::split_paths(&env::var_os("PATH").unwrap_or_default()).find_map(suitable);
+        let newest_elsewhere = || {
+            let folders = USUAL_FOLDERS.into_iter().flat_map(glob::glob).flatten().flatten();
+            folders.filter_map(suitable).min_by_key(|installation| Reverse(installation.major))
+        };
+        match on_path.or_else(newest_elsewhere) {
+            Some(installation) => Ok(installation),
+            None => download::fetch(wanted)
+                .and_then(|folder| Self::inspect(&folder, account))
+                .map_err(|cause| Error::NotInstalled { wanted: wanted.to_string(), cause: Box::new(cause) }),
+        }
+    }
+
+    pub fn program(&self, name: &str) -> PathBuf {
+        self.folder.join(name)
+    }
+
+    fn overridden(path: PathBuf, wanted: Wanted, account: Account) -> Result<Self, Error> {
+        let problem = match (Self::inspect(&path, account), account) {
+            (Ok(installation), _) if wanted.accepts(installation.major) => return Ok(installation),
+            (Ok(installation), _) => format!("that is Postgres {}, not {wanted}", installation.major),
+            (Err(cause), Account::Caller) => cause.to_string(),
+            (Err(cause), Account::StandIn { user, .. }) => {
+                format!("{cause}; it must be a folder that user {user}, whom Postgres runs as, can reach")
+            }
+        };
+        Err(Error::UnusableOverride { path, problem })
+    }
+
+    /// Asks the server for its version as `account`, which passes over installations that only root can reach.
+    fn inspect(folder: &Path, account: Account) -> Result<Self, Error> {
+        // A folder on PATH often links to a few programs only; the rest are beside the real file.
+        let link = folder.join("postgres");
+        let mut folder = link.canonicalize().context("find", &link)?;
+        let mut command = Command::new(&folder);
+        account.assume(&mut command);
+        let banner = process::run("postgres", command.arg("--version"))?;
+        let major = major_version(&banner).ok_or(Error::UnreadableVersion(link))?;
+        folder.pop();
+        Ok(Self { folder, major })
+    }
+}
+
+fn major_version(banner: &str) -> Option<u32> {
+    banner.split(|character: char| !character.is_ascii_digit()).find(|digits| !digits.is_empty())?.parse().ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reads_the_major_version() {
+        for (banner, major) in [
+            ("postgres (PostgreSQL) 15.18 (Debian 15.18-0+deb12u1)\n", Some(15)),
+            ("postgres (PostgreSQL) 18beta1\n", Some(18)),
+            ("postgres (PostgreSQL) 9.6.24\n", Some(9)),
+            ("", None),
+        ] {
+            assert_eq!(major_version(banner), major, "{banner}");
+        }
+    }
+}

@@ -1,0 +1,166 @@
+//! Starts and stops the server, whichever process started it. Callers hold the cluster's gate.
+
+use std::fs::{self, File};
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+
+use crate::account::Account;
+use crate::error::{Context, Error};
+use crate::installation::Installation;
+use crate::socket::{self, Socket};
+use crate::{NAME, lock, process};
+
+/// Long enough to replay, or checkpoint, a full write-ahead log on a slow disk.
+const PATIENCE: Duration = Duration::from_secs(300);
+const POLL_INTERVAL: Duration = Duration::from_millis(10);
+const PID_FILE: &str = "postmaster.pid";
+const PID_LINE: usize = 1;
+const STATUS_LINE: usize = 8;
+
+#[derive(Debug)]
+pub(crate) struct Server {
+    pub data: PathBuf,
+    pub log: PathBuf,
+    pub socket: Socket,
+    pub account: Account,
+    pub installation: Installation,
+    /// The server this one streams from, if it is a replica.
+    pub primary: Option<Arc<Server>>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Shutdown {
+    /// Ends the sessions and writes a checkpoint.
+    Fast,
+    /// Writes nothing, so the next start has to recover.
+    Immediate,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    Stopped,
+    /// Starting, recovering or stopping.
+    Changing,
+    Ready(Pid),
+}
+
+impl Server {
+    pub fn ensure_running(&self) -> Result<(), Error> {
+        if self.settle()? != State::Stopped {
+            return Ok(());
+        }
+        let mut log =
+            File::options().read(true).append(true).create(true).open(&self.log).context("open", &self.log)?;
+        let log_start = log.seek(SeekFrom::End(0)).context("read", &self.log)?;
+        self.launch(log.try_clone().context("open", &self.log)?)?;
+        if self.settle()? != State::Stopped {
+            return Ok(());
+        }
+        let mut output = Vec::new();
+        log.seek(SeekFrom::Start(log_start)).and_then(|_| log.read_to_end(&mut output)).context("read", &self.log)?;
+        Err(Error::Failed { program: "postgres", output: String::from_utf8_lossy(&output).trim().to_owned() })
+    }
+
+    pub fn stop(&self, shutdown: Shutdown) -> Result<(), Error> {
+        let State::Ready(pid) = self.settle()? else { return Ok(()) };
+        let signal = match shutdown {
+            Shutdown::Fast => Signal::SIGINT,
+            Shutdown::Immediate => Signal::SIGQUIT,
+        };
+        kill(pid, signal).context("stop the server in", &self.data)?;
+        self.wait_for(|state| state == State::Stopped).map(drop)
+    }
+
+    fn launch(&self, log: File) -> Result<(), Error> {
+        self.account.adopt(&self.data)?;
+        let mut command = process::occupying(&self.data, &self.installation.program("postgres"), self.account)?;
+        // This shows in `ps`, where nothing else tells one private cluster from another.
+        command.arg(format!("--cluster_name={}", self.data.display())).stderr(log);
+        self.dismiss_predecessor(&mut command)?;
+        if let Some(primary) = &self.primary {
+            self.follow(primary, &mut command)?;
+        }
+        let mut child = command.spawn().context("start the server in", &self.data)?;
+        // The server may end at any time at another process's hand, and would then linger as a zombie.
+        thread::spawn(move || child.wait());
+        Ok(())
+    }
+
+    /// Postgres refuses to start while the id in a leftover lock file is that of any of its account's processes.
+    fn dismiss_predecessor(&self, command: &mut Command) -> Result<(), Error> {
+        remove_if_present(&self.data.join(format!("{}.lock", socket::FILE_NAME)))?;
+        match PidFile::read(&self.data) {
+            // Postgres disregards this one id, yet still checks that nobody uses the old server's shared memory.
+            // Removing the file would lose that last guard against two servers on the same data.
+            Some(stale) => {
+                command.env("PG_GRANDPARENT_PID", stale.pid.to_string());
+                Ok(())
+            }
+            None => remove_if_present(&self.data.join(PID_FILE)),
+        }
+    }
+
+    fn follow(&self, primary: &Server, command: &mut Command) -> Result<(), Error> {
+        // Standard input is the one stream left to carry the primary's directory.
+        command.stdin(File::open(&primary.data).context("open", &primary.data)?);
+        let host = self.account.route(Path::new(primary.socket.host()), 0);
+        let host = host.to_string_lossy().replace('\\', r"\\").replace('\'', r"\'");
+        command.arg(format!("--primary_conninfo=host='{host}' port={} user={NAME}", socket::PORT));
+        Ok(())
+    }
+
+    fn settle(&self) -> Result<State, Error> {
+        self.wait_for(|state| state != State::Changing)
+    }
+
+    fn wait_for(&self, is_awaited: impl Fn(State) -> bool) -> Result<State, Error> {
+        let started = Instant::now();
+        while started.elapsed() < PATIENCE {
+            let state = self.state()?;
+            if is_awaited(state) {
+                return Ok(state);
+            }
+            thread::sleep(POLL_INTERVAL);
+        }
+        Err(Error::TimedOut { seconds: PATIENCE.as_secs(), log: self.log.clone() })
+    }
+
+    fn state(&self) -> Result<State, Error> {
+        // A server writes its pid file before it listens, so once the socket answers the file is not a stale one.
+        if self.socket.answers() {
+            let ready = PidFile::read(&self.data).filter(|file| file.is_ready);
+            return Ok(ready.map_or(State::Changing, |file| State::Ready(file.pid)));
+        }
+        Ok(if lock::is_held(&self.data)? { State::Changing } else { State::Stopped })
+    }
+}
+
+struct PidFile {
+    pid: Pid,
+    is_ready: bool,
+}
+
+impl PidFile {
+    /// Nothing if the file is missing, or is empty or garbled as after a power cut.
+    fn read(data: &Path) -> Option<Self> {
+        let bytes = fs::read(data.join(PID_FILE)).ok()?;
+        let text = String::from_utf8_lossy(&bytes);
+        let line = |number: usize| text.lines().nth(number - 1).map(str::trim);
+        let pid = line(PID_LINE)?.parse().ok().filter(|pid| *pid > 0)?;
+        Some(Self { pid: Pid::from_raw(pid), is_ready: line(STATUS_LINE) == Some("ready") })
+    }
+}
+
+fn remove_if_present(path: &Path) -> Result<(), Error> {
+    match fs::remove_file(path) {
+        Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(()),
+        result => result.context("remove", path),
+    }
+}
