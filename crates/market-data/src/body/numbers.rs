@@ -1,0 +1,136 @@
+//! Reads a table's numbers, all under one decimal mark.
+
+use engine::{Currency, MOST_DECIMALS, MOST_WHOLE_DIGITS};
+use rust_decimal::Decimal;
+
+use super::survey;
+use crate::{
+    DecimalMark,
+    error::{Fault, quoted},
+    layout::{Column, Layout},
+    table::{Cell, Origin, Record, Table},
+    value::{self, CurrencyMark, Unit, WrittenNumber},
+};
+
+/// What a number measures, and so which signs may stand beside it.
+#[derive(Clone, Copy)]
+pub enum Measure {
+    Money(Currency),
+    /// Money in a currency that only the index knows.
+    AnyMoney,
+    Percent,
+    Count,
+}
+
+pub struct Numbers<'a> {
+    table: &'a Table<'a>,
+    layout: &'a Layout,
+    /// Given by the user, or found by the survey.
+    mark: Option<DecimalMark>,
+    /// The mark under which a number has been read.
+    pub mark_used: Option<DecimalMark>,
+}
+
+impl<'a> Numbers<'a> {
+    pub fn new(table: &'a Table, layout: &'a Layout, given: Option<DecimalMark>) -> Result<Self, Fault> {
+        // One command can name a French export and a standard file, whose 15.919 must not become 15919.
+        let is_for_another_file =
+            given == Some(DecimalMark::Comma) && layout.is_standard && survey::is_plain(table, layout)?;
+        Ok(Self { table, layout, mark: given.filter(|_| !is_for_another_file), mark_used: None })
+    }
+
+    /// None for a mark of no value.
+    #[inline]
+    pub fn read(&mut self, record: &Record, column: &Column, measure: Measure) -> Result<Option<Decimal>, Fault> {
+        if let (Some(mark), Measure::Money(currency)) = (column.currency, measure) {
+            check_currency(mark, currency, || format!("the {} column", column.name()))?;
+        }
+        let cell = record.cell(column.index);
+        if self.is_point_certain(cell)
+            && let Some(number) = value::plain_decimal(cell.text)
+        {
+            if number.scale() > 0 {
+                self.mark_used.get_or_insert(DecimalMark::Point);
+            }
+            return Ok(Some(number));
+        }
+        self.read_written(cell, column.name(), measure)
+    }
+
+    /// For a column that the table, or one JSON row, may lack.
+    #[inline]
+    pub fn optional(
+        &mut self,
+        record: &Record,
+        column: &Option<Column>,
+        measure: Measure,
+    ) -> Result<Option<Decimal>, Fault> {
+        match column {
+            Some(column) if record.cell(column.index).origin != Origin::Absent => self.read(record, column, measure),
+            _ => Ok(None),
+        }
+    }
+
+    #[inline]
+    fn is_point_certain(&self, cell: Cell) -> bool {
+        cell.origin == Origin::Typed
+            || self.mark.map_or_else(|| survey::implies_point(cell, self.layout), |mark| mark == DecimalMark::Point)
+    }
+
+    fn read_written(&mut self, cell: Cell, name: &str, measure: Measure) -> Result<Option<Decimal>, Fault> {
+        if cell.origin == Origin::Absent {
+            return Err(format!("the {name} is missing").into());
+        }
+        if value::is_missing(cell.text) {
+            return Ok(None);
+        }
+        let subject = || format!("{name} {}", quoted(cell.text));
+        let number = WrittenNumber::parse(cell.text).ok_or_else(|| format!("{} is not a number", subject()))?;
+        match (number.unit, measure) {
+            (Some(Unit::Currency(mark)), Measure::Money(currency)) => check_currency(mark, currency, subject)?,
+            (None, _) | (Some(Unit::Percent), Measure::Percent) | (Some(Unit::Currency(_)), Measure::AnyMoney) => {}
+            (Some(Unit::Percent), _) => return Err(format!("{} cannot be a percentage", subject()).into()),
+            (Some(Unit::Currency(_)), _) => return Err(format!("{} cannot have a currency", subject()).into()),
+        }
+        let mark = self.mark_for(cell, &number)?.ok_or_else(|| {
+            format!(
+                "{} reads with a decimal point or a decimal comma, and no other number shows which: \
+                 give --decimal-mark point or comma",
+                subject()
+            )
+        })?;
+        if !number.fits(mark) {
+            return Err(format!("{} is not a number with a decimal {mark}: check --decimal-mark", subject()).into());
+        }
+        let limits = || format!("at most {MOST_WHOLE_DIGITS} before the decimal point and {MOST_DECIMALS} after it");
+        Ok(Some(number.value(mark).ok_or_else(|| format!("{} has too many digits: {}", subject(), limits()))?))
+    }
+
+    /// The first number that needs the mark has the whole table surveyed for it.
+    fn mark_for(&mut self, cell: Cell, number: &WrittenNumber) -> Result<Option<DecimalMark>, Fault> {
+        if !number.has_mark() {
+            return Ok(Some(DecimalMark::Point));
+        }
+        if self.is_point_certain(cell) {
+            self.mark_used.get_or_insert(DecimalMark::Point);
+            return Ok(Some(DecimalMark::Point));
+        }
+        if self.mark.is_none() {
+            self.mark = survey::decimal_mark(self.table, self.layout)?;
+        }
+        self.mark_used = self.mark;
+        Ok(self.mark)
+    }
+}
+
+fn check_currency(mark: CurrencyMark, expected: Currency, subject: impl Fn() -> String) -> Result<(), Fault> {
+    if mark.fits(expected) { Ok(()) } else { Err(wrong_currency(&subject(), &mark.to_string(), expected)) }
+}
+
+pub fn wrong_currency(subject: &str, found: &str, expected: Currency) -> Fault {
+    let hint = match (found, expected.as_str()) {
+        ("GBP", "GBX") | ("GBX", "GBP") => " (GBX and GBp are pence, GBP is pounds)",
+        _ => "",
+    };
+    format!("{subject} is in {found}, but the instrument is quoted in {expected}{hint}").into()
+}

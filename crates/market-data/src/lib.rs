@@ -1,0 +1,73 @@
+//! Market data files in, typed observations out.
+//!
+//! An ordinary vendor download gives the same rows as a clean file. An ambiguous one is refused, with the option
+//! that settles it. A file passes through three stages:
+//!
+//! 1. `table` unpacks and decodes it into rows of text cells, and finds the header.
+//! 2. `layout` decides from the header what kind of data it is and what each column holds.
+//! 3. `body` turns each row into observations, reading single cells with `value`.
+
+mod body;
+mod error;
+mod layout;
+mod limits;
+mod options;
+mod reading;
+mod repeats;
+mod source;
+mod table;
+mod title;
+mod value;
+
+use std::ops::ControlFlow;
+
+use engine::{Instruments, Observation};
+
+use crate::{error::Fault, layout::Layout};
+pub use crate::{
+    error::ReadError,
+    limits::*,
+    options::{DateOrder, DecimalMark, Options},
+    reading::{ColumnUse, Container, DateForm, Format, Reading},
+    repeats::Repeats,
+    source::Source,
+};
+
+/// An observation, and where in its file it stands.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Row {
+    /// The line of a text file, or the row of a sheet or JSON array, counted from 1.
+    pub line: u64,
+    pub observation: Observation,
+    /// Tells apart trades that are otherwise identical.
+    pub trade_id: Option<String>,
+}
+
+/// Gives each observation in `source` to `sink`, in the file's order, until the sink breaks.
+///
+/// The sink may have received rows by the time a later one is refused, but none of them rests on a guess.
+pub fn read(
+    source: &Source,
+    options: &Options,
+    instruments: &Instruments,
+    sink: &mut dyn FnMut(Row) -> ControlFlow<()>,
+) -> Result<Reading, ReadError> {
+    let mut reading = Reading::default();
+    table::for_each(source, options, &mut reading, &mut |table, reading| {
+        let layout = Layout::of(&table.header, options, instruments).map_err(|cause| table.header.fault(cause))?;
+        layout.describe(&table.header, reading);
+        body::read(table, &layout, options, instruments, reading, sink)
+    })
+    .map_err(|fault: Fault| fault.within(source.name()))?;
+    Ok(reading)
+}
+
+/// Whether the header is that of a universe. Such files are read first, since they introduce instruments.
+pub fn is_universe(source: &Source, options: &Options) -> bool {
+    let mut found = false;
+    let outcome = table::for_each(source, options, &mut Reading::default(), &mut |table, _| {
+        found = layout::is_universe(&table.header);
+        Ok(ControlFlow::Break(()))
+    });
+    outcome.is_ok() && found
+}

@@ -1,0 +1,24 @@
+//! What an input may not exceed. Each limit is well above real use and bounds time or memory.
+
+/// A file as it is stored, and the text inside a zip or gzip file.
+pub const MOST_FILE_BYTES: u64 = 4 << 30;
+/// The unpacked parts of a workbook, whose text is held in memory.
+pub const MOST_WORKBOOK_BYTES: u64 = 256 << 20;
+/// A JSON document, which is held in memory.
+pub const MOST_JSON_BYTES: u64 = 64 << 20;
+/// How many times its own size a file may unpack to, once past 16 MiB. Market data packs about ten to one.
+pub const MOST_PACKING_RATIO: u64 = 200;
+/// One row, with any line breaks inside its quoted cells.
+pub const MOST_LINE_BYTES: usize = 64 << 10;
+/// The cells of one row.
+pub const MOST_COLUMNS: usize = 1_000;
+/// The lines of one file, blank ones included.
+pub const MOST_ROWS: u64 = 100_000_000;
+/// Title and metadata rows above the header.
+pub const MOST_TITLE_ROWS: usize = 100;
+/// The rows of a universe file, which is held in memory.
+pub const MOST_UNIVERSE_ROWS: usize = 100_000;
+/// The text of a universe file.
+pub const MOST_UNIVERSE_BYTES: usize = 64 << 20;
+/// A tick's `trade_id`.
+pub const MOST_TRADE_ID_CHARACTERS: usize = 64;

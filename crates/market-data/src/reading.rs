@@ -1,0 +1,131 @@
+//! How a file was read, for the person who has to trust the result.
+
+use std::{collections::BTreeSet, fmt};
+
+use serde::Serialize;
+
+use crate::{DateOrder, DecimalMark};
+
+/// Every decision taken about a file. A field is empty where the file never raised the question.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub struct Reading {
+    pub container: Container,
+    /// The sheet of a workbook, or the file in a zip.
+    pub sheet: Option<String>,
+    pub format: Format,
+    pub encoding: Option<&'static str>,
+    pub delimiter: Option<char>,
+    pub header_line: Option<u64>,
+    pub columns_used: Vec<ColumnUse>,
+    pub columns_ignored: Vec<String>,
+    pub date_forms: BTreeSet<DateForm>,
+    pub date_order: Option<DateOrder>,
+    pub decimal_mark: Option<DecimalMark>,
+    /// The zone in which times without an offset were read.
+    pub time_zone: Option<&'static str>,
+    /// Rows of data, with or without a value. One row can give several observations.
+    pub rows: u64,
+    pub rows_without_value: u64,
+    /// Titles, metadata, comments and footnotes.
+    pub rows_skipped: u64,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Container {
+    #[default]
+    Plain,
+    Gzip,
+    Zip,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Format {
+    #[default]
+    Csv,
+    Json,
+    Xlsx,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct ColumnUse {
+    pub title: String,
+    /// The column of the standard layout that it stands for, such as `date` or `price`.
+    pub read_as: &'static str,
+    /// Whose values it holds, where the rows do not say.
+    pub instrument: Option<engine::InstrumentId>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DateForm {
+    YearFirst,
+    YearLast,
+    MonthName,
+    ExcelSerial,
+}
+
+impl Reading {
+    fn file(&self) -> Vec<String> {
+        let format = match self.format {
+            Format::Csv => "CSV",
+            Format::Json => "JSON",
+            Format::Xlsx => "Excel workbook",
+        };
+        let mut facts = vec![match (self.container, &self.sheet) {
+            (Container::Gzip, _) => format!("{format} in gzip"),
+            (Container::Zip, Some(name)) => format!("{format} {name:?} in a zip"),
+            (_, Some(name)) => format!("{format}, sheet {name:?}"),
+            (_, None) => format.to_owned(),
+        }];
+        facts.extend(self.encoding.map(str::to_owned));
+        facts.extend(self.delimiter.map(|delimiter| format!("separated by {delimiter:?}")));
+        if self.format != Format::Json {
+            facts.push(self.header_line.map_or("no header".to_owned(), |line| format!("header on line {line}")));
+        }
+        facts
+    }
+
+    fn columns(&self) -> Vec<String> {
+        let describe = |ColumnUse { title, read_as, instrument }: &ColumnUse| match instrument {
+            Some(instrument) => format!("{title:?} as {read_as} of {instrument}"),
+            None if title == read_as => title.clone(),
+            None => format!("{title:?} as {read_as}"),
+        };
+        self.columns_used.iter().map(describe).collect()
+    }
+
+    fn values(&self) -> Vec<String> {
+        let dates = self.date_forms.iter().map(|form| match (form, self.date_order) {
+            (DateForm::YearFirst, _) => "dates year first",
+            (DateForm::YearLast, Some(DateOrder::DayFirst)) => "dates day first",
+            (DateForm::YearLast, Some(DateOrder::MonthFirst)) => "dates month first",
+            (DateForm::YearLast, None) => "dates year last",
+            (DateForm::MonthName, _) => "dates with month names",
+            (DateForm::ExcelSerial, _) => "dates as Excel serials",
+        });
+        let mark = self.decimal_mark.map(|mark| format!("decimal {mark}"));
+        let zone = self.time_zone.map(|zone| format!("times in {zone}"));
+        dates.map(str::to_owned).chain(mark).chain(zone).collect()
+    }
+}
+
+impl fmt::Display for Reading {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ignored = self.columns_ignored.iter().map(|title| format!("{title:?}")).collect();
+        let lines =
+            [("file:", self.file()), ("columns:", self.columns()), ("ignored:", ignored), ("values:", self.values())];
+        for (label, facts) in lines.iter().filter(|(_, facts)| !facts.is_empty()) {
+            writeln!(f, "{label:9}{}", facts.join(", "))?;
+        }
+        write!(f, "rows:    {}", self.rows)?;
+        if self.rows_without_value > 0 {
+            write!(f, ", {} of them with no value", self.rows_without_value)?;
+        }
+        if self.rows_skipped > 0 {
+            write!(f, "; {} skipped as titles or notes", self.rows_skipped)?;
+        }
+        Ok(())
+    }
+}

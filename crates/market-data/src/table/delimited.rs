@@ -1,0 +1,126 @@
+//! CSV and its relatives.
+//!
+//! The `csv` crate is lenient where a misread would follow: it reads `"1"2` as 12, and lets a quote that is never
+//! closed swallow the rest of the file. Nor does it say whether a cell was quoted, or bound the length of a row.
+
+use super::{CONTINUE, Grid, Header, Origin, Record, Step, Table, VisitTable, header, lines, text::Text};
+use crate::{MOST_LINE_BYTES, Reading, error::Fault};
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+
+/// The delimiter is the one under which a header appears; failing that, the one under which data does.
+pub fn visit_table(text: &Text, reading: &mut Reading, visit: &mut VisitTable) -> Step {
+    let mut fallback = None;
+    let mut first_fault = None;
+    for delimiter in DELIMITERS {
+        let grid = Delimited { text, delimiter };
+        match header::find(&grid) {
+            Ok(Some(header)) if header.is_recognised => return grid.visit(header, reading, visit),
+            Ok(Some(header)) => fallback = fallback.or(Some((grid, header))),
+            Ok(None) => {}
+            Err(fault) => first_fault = first_fault.or(Some(fault)),
+        }
+    }
+    let (grid, header) = fallback.ok_or_else(|| first_fault.unwrap_or_else(header::not_found))?;
+    grid.visit(header, reading, visit)
+}
+
+struct Delimited<'a> {
+    text: &'a Text<'a>,
+    delimiter: u8,
+}
+
+impl Grid for Delimited<'_> {
+    fn scan(&self, visit: &mut dyn FnMut(&Record) -> Step) -> Step {
+        let mut record = Record::default();
+        // The lines so far of a row with a line break inside quotes.
+        let mut unfinished = String::new();
+        let flow = self.text.with_bytes(|bytes| {
+            lines::for_each(bytes, |number, line| {
+                let line = self.text.decode(line).map_err(|fault| fault.at(number))?;
+                if unfinished.is_empty() {
+                    record.start(number);
+                    if !self.split(&line, &mut record)? {
+                        unfinished.push_str(&line);
+                        return CONTINUE;
+                    }
+                } else if self.resume(&mut unfinished, &line, &mut record)? {
+                    unfinished.clear();
+                } else {
+                    return CONTINUE;
+                }
+                if record.is_blank() { CONTINUE } else { visit(&record) }
+            })
+        })?;
+        if unfinished.is_empty() { Ok(flow) } else { Err(unclosed_quote(&record)) }
+    }
+}
+
+impl Delimited<'_> {
+    fn visit(&self, header: Header, reading: &mut Reading, visit: &mut VisitTable) -> Step {
+        reading.delimiter = Some(char::from(self.delimiter));
+        visit(&Table { grid: self, header, counts_cells: true }, reading)
+    }
+
+    /// False if the text ends inside quotes.
+    fn split(&self, mut rest: &str, record: &mut Record) -> Result<bool, Fault> {
+        let (bare, quoted) =
+            if self.delimiter == b',' { (Origin::Bare, Origin::Quoted) } else { (Origin::Text, Origin::Text) };
+        loop {
+            let mut end = self.end_of_cell(rest);
+            match rest[..end].trim_ascii_start().strip_prefix('"') {
+                None => record.push(&rest[..end], bare)?,
+                Some(opened) => {
+                    let start = end - opened.len();
+                    let Some(close) = closing_quote(rest, start) else { return Ok(false) };
+                    end = close + self.end_of_cell(&rest[close..]);
+                    let (inside, after) = (&rest[start..close], &rest[close + 1..end]);
+                    match after.trim_ascii() {
+                        "" if inside.contains('"') => record.push(&inside.replace("\"\"", "\""), quoted)?,
+                        "" => record.push(inside, quoted)?,
+                        _ if inside.contains('\n') => return Err(unclosed_quote(record)),
+                        // The quotes stay, which suits a title and spoils a number.
+                        _ => record.push(&rest[..end], quoted)?,
+                    }
+                }
+            }
+            match rest.get(end + 1..) {
+                Some(next) => rest = next,
+                None => return Ok(true),
+            }
+        }
+    }
+
+    /// Adds a line to a row that ended inside quotes. False if it still does.
+    fn resume(&self, row: &mut String, line: &str, record: &mut Record) -> Result<bool, Fault> {
+        row.extend(["\n", line]);
+        if row.len() > MOST_LINE_BYTES {
+            return Err(unclosed_quote(record));
+        }
+        if closing_quote(line, 0).is_none() {
+            return Ok(false);
+        }
+        record.start(record.line);
+        self.split(row, record)
+    }
+
+    #[inline]
+    fn end_of_cell(&self, text: &str) -> usize {
+        text.bytes().position(|byte| byte == self.delimiter).unwrap_or(text.len())
+    }
+}
+
+/// The first quote at or after `from` that is not doubled.
+fn closing_quote(text: &str, mut from: usize) -> Option<usize> {
+    loop {
+        let quote = from + text[from..].find('"')?;
+        if !text[quote + 1..].starts_with('"') {
+            return Some(quote);
+        }
+        from = quote + 2;
+    }
+}
+
+fn unclosed_quote(record: &Record) -> Fault {
+    Fault::from("a quote opens here and is not closed").at(record.line)
+}

@@ -1,0 +1,73 @@
+//! From bytes to tables of text cells. Nothing here knows what an instrument is.
+
+mod container;
+mod delimited;
+mod header;
+mod json;
+mod lines;
+mod record;
+mod text;
+mod workbook;
+
+use std::ops::ControlFlow;
+
+use self::container::Content;
+pub use self::{
+    header::Header,
+    record::{Cell, Origin, Record},
+};
+use crate::{Options, Reading, Source, error::Fault};
+
+/// Whether to carry on, or why not.
+pub type Step = Result<ControlFlow<()>, Fault>;
+pub const CONTINUE: Step = Ok(ControlFlow::Continue(()));
+
+/// Rows that can be gone through any number of times, also from within another pass.
+trait Grid {
+    /// Visits each row that is not blank.
+    fn scan(&self, visit: &mut dyn FnMut(&Record) -> Step) -> Step;
+}
+
+pub struct Table<'a> {
+    grid: &'a dyn Grid,
+    pub header: Header,
+    /// Whether a row must have a cell for each title. A sheet leaves out the empty ones at the end.
+    pub counts_cells: bool,
+}
+
+impl Table<'_> {
+    /// Visits each row below the header. A fault is placed at the row that raised it.
+    pub fn scan(&self, mut visit: impl FnMut(&Record) -> Step) -> Step {
+        self.grid.scan(&mut |record| {
+            if record.line < self.header.body_line {
+                return CONTINUE;
+            }
+            visit(record).map_err(|fault| fault.at(record.line))
+        })
+    }
+}
+
+type VisitTable<'a> = dyn FnMut(&Table, &mut Reading) -> Step + 'a;
+
+/// Visits the file's table, or each of a JSON document's, and notes in `reading` how it was found.
+pub fn for_each(
+    source: &Source,
+    options: &Options,
+    reading: &mut Reading,
+    visit: &mut VisitTable,
+) -> Result<(), Fault> {
+    let step = match container::open(source, options, reading)? {
+        Content::Workbook => workbook::visit_table(source, options, reading, visit),
+        Content::Text(packed) => {
+            let text = text::Text::open(packed, options)?;
+            let step = if text.is_json {
+                json::visit_tables(&text, reading, visit)
+            } else {
+                delimited::visit_table(&text, reading, visit)
+            };
+            reading.encoding = Some(text.encoding_name());
+            step
+        }
+    };
+    step.map(drop)
+}

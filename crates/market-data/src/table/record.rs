@@ -1,0 +1,106 @@
+//! One row of cells, in buffers that are reused from row to row.
+
+use std::ops::Range;
+
+use crate::{MOST_COLUMNS, MOST_LINE_BYTES, error::Fault};
+
+/// Where a cell's text came from, which says how sure its decimal mark is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// A number in a workbook or in JSON.
+    Typed,
+    /// Unquoted between commas, so it cannot hold a decimal comma.
+    Bare,
+    /// Quoted between commas.
+    Quoted,
+    /// Any other text.
+    Text,
+    /// A key that this JSON row lacks.
+    Absent,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Cell<'a> {
+    /// Without surrounding spaces.
+    pub text: &'a str,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Record {
+    pub line: u64,
+    text: String,
+    cells: Vec<(Range<usize>, Origin)>,
+}
+
+impl Record {
+    pub fn start(&mut self, line: u64) {
+        self.line = line;
+        self.text.clear();
+        self.cells.clear();
+    }
+
+    #[inline]
+    pub fn push(&mut self, text: &str, origin: Origin) -> Result<(), Fault> {
+        let start = self.text.len();
+        if self.cells.len() == MOST_COLUMNS || start + text.len() > MOST_LINE_BYTES {
+            return Err(self.overflow());
+        }
+        self.text.push_str(trim(text));
+        self.cells.push((start..self.text.len(), origin));
+        Ok(())
+    }
+
+    #[cold]
+    fn overflow(&self) -> Fault {
+        if self.cells.len() == MOST_COLUMNS { too_wide() } else { too_long() }.at(self.line)
+    }
+
+    pub fn len(&self) -> usize {
+        self.cells.len()
+    }
+
+    pub fn is_blank(&self) -> bool {
+        self.text.is_empty()
+    }
+
+    /// Empty beyond the end of the row.
+    #[inline]
+    pub fn cell(&self, index: usize) -> Cell<'_> {
+        match self.cells.get(index) {
+            Some((range, origin)) => Cell { text: &self.text[range.clone()], origin: *origin },
+            None => Cell { text: "", origin: Origin::Text },
+        }
+    }
+
+    pub fn texts(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().map(|(range, _)| &self.text[range.clone()])
+    }
+
+    /// The cells that are not empty.
+    pub fn filled(&self) -> impl Iterator<Item = &str> {
+        self.texts().filter(|text| !text.is_empty())
+    }
+
+    /// The number of cells up to the last that is not empty.
+    pub fn width(&self) -> usize {
+        self.cells.iter().rposition(|(range, _)| !range.is_empty()).map_or(0, |last| last + 1)
+    }
+}
+
+/// Files joined end to end carry byte-order marks in the middle, so those go with the spaces.
+#[inline]
+fn trim(text: &str) -> &str {
+    match text.as_bytes() {
+        [b'!'..=b'~', .., b'!'..=b'~'] => text,
+        _ => text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'),
+    }
+}
+
+pub fn too_long() -> Fault {
+    Fault::too_large(format!("the row is longer than the limit of {} KiB", MOST_LINE_BYTES >> 10))
+}
+
+pub fn too_wide() -> Fault {
+    Fault::too_large(format!("the row has more than the limit of {MOST_COLUMNS} columns"))
+}

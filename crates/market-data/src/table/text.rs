@@ -1,0 +1,101 @@
+//! Finds a text's encoding and decodes it.
+
+use std::{
+    borrow::Cow,
+    cell::Cell,
+    io::{BufRead, BufReader},
+};
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::container::Packed;
+use crate::{
+    Options,
+    error::{Fault, quoted},
+};
+
+const UTF_8_MARK: &[u8] = b"\xef\xbb\xbf";
+
+pub struct Text<'a> {
+    packed: Packed<'a>,
+    /// Open while all has been ASCII. The first other byte decides between UTF-8 and Windows-1252.
+    encoding: Cell<Option<&'static Encoding>>,
+    /// What must be turned into UTF-8 before line ends can be looked for.
+    transcoded_from: Option<&'static Encoding>,
+    pub is_json: bool,
+}
+
+impl<'a> Text<'a> {
+    pub fn open(packed: Packed<'a>, options: &Options) -> Result<Self, Fault> {
+        let given = options.encoding.as_deref().map(by_label).transpose()?;
+        let encoding = packed.with_bytes(|bytes| detect(bytes.fill_buf()?, given))?;
+        let transcoded_from = encoding.filter(|encoding| *encoding != UTF_8);
+        let mut text = Self { packed, encoding: Cell::new(encoding), transcoded_from, is_json: false };
+        let first = text.with_bytes(|bytes| Ok(bytes.fill_buf()?.trim_ascii_start().first().copied()))?;
+        text.is_json = matches!(first, Some(b'[' | b'{'));
+        Ok(text)
+    }
+
+    pub fn encoding_name(&self) -> &'static str {
+        self.encoding.get().unwrap_or(UTF_8).name()
+    }
+
+    /// Lends the bytes after any byte-order mark. Each piece of them is to go through [`Self::decode`].
+    pub fn with_bytes<T>(&self, consume: impl FnOnce(&mut dyn BufRead) -> Result<T, Fault>) -> Result<T, Fault> {
+        self.packed.with_bytes(|bytes| {
+            if self.transcoded_from.is_some() {
+                let mut decoder = DecodeReaderBytesBuilder::new();
+                decoder.encoding(self.transcoded_from).strip_bom(true);
+                return consume(&mut BufReader::new(decoder.build(bytes)));
+            }
+            if bytes.fill_buf()?.starts_with(UTF_8_MARK) {
+                bytes.consume(UTF_8_MARK.len());
+            }
+            consume(bytes)
+        })
+    }
+
+    #[inline]
+    pub fn decode<'b>(&self, bytes: &'b [u8]) -> Result<Cow<'b, str>, Fault> {
+        match str::from_utf8(bytes) {
+            Ok(text) if text.is_ascii() => Ok(text.into()),
+            utf_8 => self.decode_beyond_ascii(bytes, utf_8.ok()),
+        }
+    }
+
+    fn decode_beyond_ascii<'b>(&self, bytes: &'b [u8], utf_8: Option<&'b str>) -> Result<Cow<'b, str>, Fault> {
+        let encoding = self.encoding.get().unwrap_or(if utf_8.is_some() { UTF_8 } else { WINDOWS_1252 });
+        self.encoding.set(Some(encoding));
+        let text = match self.transcoded_from {
+            Some(_) => utf_8.filter(|text| !text.contains(char::REPLACEMENT_CHARACTER)).map(Cow::from),
+            None if encoding == UTF_8 => utf_8.map(Cow::from),
+            None if utf_8.is_some() => {
+                return Err("this is UTF-8, but other lines are not: save the file again, or give --encoding".into());
+            }
+            None => Some(encoding.decode_without_bom_handling(bytes).0),
+        };
+        text.ok_or_else(|| {
+            format!("this is not valid {}: save the file again, or give --encoding", encoding.name()).into()
+        })
+    }
+}
+
+fn by_label(label: &str) -> Result<&'static Encoding, Fault> {
+    Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+        format!("--encoding {} is not known: use a name such as utf-8, utf-16 or windows-1252", quoted(label)).into()
+    })
+}
+
+fn detect(start: &[u8], given: Option<&'static Encoding>) -> Result<Option<&'static Encoding>, Fault> {
+    let start = &start[..start.len().min(512)];
+    match (Encoding::for_bom(start).map(|(marked, _)| marked).or(given), start) {
+        (Some(encoding), _) => Ok(Some(encoding)),
+        (None, [1..=255, 0, 1..=255, 0, ..]) => Ok(Some(UTF_16LE)),
+        (None, [0, 1..=255, 0, 1..=255, ..]) => Ok(Some(UTF_16BE)),
+        (None, _) if start.contains(&0) => {
+            Err("this is not text: give CSV or JSON, alone or in a zip or gzip file, or an .xlsx workbook".into())
+        }
+        (None, _) => Ok(None),
+    }
+}

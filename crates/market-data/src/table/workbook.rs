@@ -1,0 +1,137 @@
+//! A sheet of an .xlsx workbook, as the text its cells stand for.
+
+use std::ops::ControlFlow;
+
+use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Style, Xlsx, XlsxError};
+use rust_decimal::Decimal;
+
+use super::{CONTINUE, Grid, Header, Origin, Record, Step, Table, VisitTable, header};
+use crate::{
+    Format, Options, Reading, Source,
+    error::{Fault, listed, quoted},
+};
+
+/// Looking into a sheet means opening the workbook again, so with more than these the user chooses.
+const MOST_SHEETS_SEARCHED: usize = 20;
+
+pub fn visit_table(source: &Source, options: &Options, reading: &mut Reading, visit: &mut VisitTable) -> Step {
+    let workbook = Xlsx::new(source.open()?)?;
+    let sheets = || workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
+    let names: Vec<&str> = match &options.sheet {
+        None => sheets().filter(|sheet| sheet.visible == SheetVisible::Visible).map(|sheet| &*sheet.name).collect(),
+        Some(wanted) => {
+            let names = || sheets().map(|sheet| &*sheet.name);
+            let missing = || format!("there is no sheet {}: --sheet can be {}", quoted(wanted), listed(names()));
+            vec![names().find(|name| name.to_lowercase() == wanted.to_lowercase()).ok_or_else(missing)?]
+        }
+    };
+    let (sheet, header) = only_table(source, &names)?;
+    reading.format = Format::Xlsx;
+    reading.sheet = Some(sheet.name.to_owned());
+    visit(&Table { grid: &sheet, header, counts_cells: false }, reading)
+}
+
+fn only_table<'a>(source: &'a Source, names: &[&'a str]) -> Result<(Sheet<'a>, Header), Fault> {
+    let several = |names| format!("the workbook has several tables: choose one of {names} with --sheet").into();
+    if names.len() > MOST_SHEETS_SEARCHED {
+        return Err(several(listed(names.iter().copied())));
+    }
+    let mut tables = Vec::new();
+    for name in names {
+        let sheet = Sheet { source, name };
+        tables.extend(header::find(&sheet)?.map(|header| (sheet, header)));
+    }
+    if tables.len() > 1 {
+        return Err(several(listed(tables.iter().map(|(sheet, _)| sheet.name))));
+    }
+    tables.pop().ok_or_else(header::not_found)
+}
+
+struct Sheet<'a> {
+    source: &'a Source,
+    name: &'a str,
+}
+
+impl Grid for Sheet<'_> {
+    /// Goes cell by cell, as calamine's ranges take memory for the whole rectangle between two distant cells.
+    fn scan(&self, visit: &mut dyn FnMut(&Record) -> Step) -> Step {
+        let mut workbook = Xlsx::new(self.source.open()?)?;
+        let mut cells = workbook.worksheet_cells_reader(self.name)?;
+        let percent_styles: Vec<bool> = cells.styles().iter().map(shows_percent).collect();
+        let mut finish = |record: &Record| if record.is_blank() { CONTINUE } else { visit(record) };
+        let mut record = Record::default();
+        while let Some((cell, style)) = cells.next_cell_with_style_id()? {
+            if *cell.get_value() == DataRef::Empty {
+                continue;
+            }
+            let (row, column) = cell.get_position();
+            let (line, column) = (u64::from(row) + 1, column as usize);
+            if (line, column) < (record.line, record.len()) {
+                return Err(Fault::from("the workbook is damaged: its cells are out of order").at(line));
+            }
+            if line > record.line {
+                if finish(&record)?.is_break() {
+                    return Ok(ControlFlow::Break(()));
+                }
+                record.start(line);
+            }
+            while record.len() < column {
+                record.push("", Origin::Text)?;
+            }
+            push(&mut record, cell.get_value(), percent_styles.get(style) == Some(&true))?;
+        }
+        finish(&record)
+    }
+}
+
+fn push(record: &mut Record, value: &DataRef, is_percent: bool) -> Result<(), Fault> {
+    match value {
+        DataRef::Int(number) => record.push(&number_text(number.to_string(), is_percent), Origin::Typed),
+        // A float prints as the shortest decimal that reads back as itself, which is what was typed.
+        DataRef::Float(number) => record.push(&number_text(number.to_string(), is_percent), Origin::Typed),
+        DataRef::DateTime(moment) => record.push(&moment_text(moment), Origin::Text),
+        DataRef::SharedString(text) => record.push(text, Origin::Text),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            record.push(text, Origin::Text)
+        }
+        DataRef::Bool(truth) => record.push(&truth.to_string(), Origin::Text),
+        DataRef::Error(error) => record.push(&error.to_string(), Origin::Text),
+        DataRef::Empty => record.push("", Origin::Text),
+    }
+}
+
+/// A cell that shows 5.31% holds 0.0531.
+fn number_text(stored: String, is_percent: bool) -> String {
+    if !is_percent {
+        return stored;
+    }
+    match Decimal::from_str_exact(&stored).ok().and_then(|fraction| fraction.checked_mul(Decimal::ONE_HUNDRED)) {
+        Some(percent) => format!("{}%", percent.normalize()),
+        None => format!("{stored}e2%"),
+    }
+}
+
+/// A percent sign scales the number unless the format quotes or escapes it.
+fn shows_percent(style: &Style) -> bool {
+    style.number_format.as_ref().is_some_and(|format| {
+        let mut outside_quotes = format.format_code.split('"').step_by(2);
+        outside_quotes.any(|part| part.replace("\\%", "").replace("_%", "").contains('%'))
+    })
+}
+
+fn moment_text(moment: &ExcelDateTime) -> String {
+    const LAST_SERIAL: f64 = 2_958_465.0; // 9999-12-31
+    let serial = moment.as_f64();
+    // Unlike `to_ymd_hms_milli`, this carries 09:59:59.9999999 over into 10:00:00.
+    match (0.0..=LAST_SERIAL).contains(&serial).then(|| moment.as_datetime()).flatten() {
+        Some(moment) if serial < 1.0 => moment.time().to_string(),
+        Some(moment) => moment.to_string(),
+        None => "#VALUE!".to_owned(),
+    }
+}
+
+impl From<XlsxError> for Fault {
+    fn from(error: XlsxError) -> Self {
+        format!("the workbook cannot be read: {error}").into()
+    }
+}

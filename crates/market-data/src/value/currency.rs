@@ -1,0 +1,60 @@
+//! Currency codes and signs, read only to be checked against the instrument's.
+
+use std::fmt;
+
+use engine::Currency;
+
+use crate::title::words;
+
+/// A list is needed because `Low`, `Bid` and `Adj` have three letters too.
+const CODES: [&str; 48] = [
+    "AED", "ARS", "AUD", "BGN", "BRL", "CAD", "CHF", "CLP", "CNH", "CNY", "COP", "CZK", "DKK", "EGP", "EUR", "GBP",
+    "GBX", "HKD", "HRK", "HUF", "IDR", "ILS", "INR", "ISK", "JPY", "KRW", "KWD", "MXN", "MYR", "NGN", "NOK", "NZD",
+    "PHP", "PKR", "PLN", "QAR", "RON", "RUB", "SAR", "SEK", "SGD", "THB", "TRY", "TWD", "UAH", "USD", "VND", "ZAR",
+];
+
+/// The currencies that a code or sign can stand for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct CurrencyMark(&'static [&'static str]);
+
+impl CurrencyMark {
+    pub fn parse(text: &str) -> Option<Self> {
+        Some(Self(match text {
+            "$" => &["USD", "CAD", "AUD", "NZD", "HKD", "SGD", "MXN", "TWD"],
+            "US$" => &["USD"],
+            "C$" | "CA$" => &["CAD"],
+            "A$" | "AU$" => &["AUD"],
+            "HK$" => &["HKD"],
+            "€" | "EURO" | "Euro" | "euro" => &["EUR"],
+            "£" => &["GBP"],
+            "GBp" | "p" | "pence" | "Pence" => &["GBX"],
+            "¥" => &["JPY", "CNY"],
+            "₹" => &["INR"],
+            "kr" | "kr." => &["DKK", "NOK", "SEK", "ISK"],
+            "Fr." => &["CHF"],
+            _ if text.len() == 3 => std::slice::from_ref(CODES.iter().find(|code| code.eq_ignore_ascii_case(text))?),
+            _ => return None,
+        }))
+    }
+
+    /// Finds "Currency: GBp" or "Prices in USD" in the cells of a row above the table.
+    pub fn in_remark<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Self> {
+        const LEADS: [&str; 7] = ["currency", "währung", "devise", "unit", "unité", "in", "en"];
+        let words: Vec<&str> = cells.flat_map(words).collect();
+        let mut pairs = words.windows(2).filter(|pair| LEADS.contains(&pair[0].to_lowercase().as_str()));
+        pairs.find_map(|pair| Self::parse(pair[1].trim_end_matches('.')))
+    }
+
+    pub fn fits(self, currency: Currency) -> bool {
+        self.0.contains(&currency.as_str())
+    }
+}
+
+impl fmt::Display for CurrencyMark {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            [only] => f.write_str(only),
+            several => write!(f, "one of {}", several.join(", ")),
+        }
+    }
+}

@@ -1,0 +1,137 @@
+//! Numbers, digit for digit: never through a float, never rounded, and at the scale they were written in.
+
+use rust_decimal::Decimal;
+
+use super::CurrencyMark;
+use crate::DecimalMark;
+
+/// Thousands separators that are never a decimal mark.
+const SPACERS: [char; 6] = [' ', '\u{a0}', '\u{202f}', '\u{2009}', '\'', '’'];
+const MINUS_SIGNS: [char; 2] = ['-', '−'];
+
+/// The common case, `15.919`, at full speed. Anything else is for [`WrittenNumber`].
+#[inline]
+pub fn plain_decimal(text: &str) -> Option<Decimal> {
+    // Eighteen digits cannot overflow.
+    if text.is_empty() || text.len() > 18 {
+        return None;
+    }
+    let (mut mantissa, mut scale) = (0_i64, 0);
+    for (index, byte) in text.bytes().enumerate() {
+        match byte {
+            b'0'..=b'9' => mantissa = mantissa * 10 + i64::from(byte - b'0'),
+            b'.' if scale == 0 && index + 1 < text.len() => scale = text.len() - index - 1,
+            _ => return None,
+        }
+    }
+    Decimal::try_new(mantissa, scale as u32).ok()
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Unit {
+    Percent,
+    Currency(CurrencyMark),
+}
+
+/// A number that fits at least one decimal mark.
+#[derive(Clone, Copy, Debug)]
+pub struct WrittenNumber<'a> {
+    is_negative: bool,
+    /// With their separators.
+    digits: &'a str,
+    exponent: i16,
+    pub unit: Option<Unit>,
+}
+
+impl<'a> WrittenNumber<'a> {
+    pub fn parse(text: &'a str) -> Option<Self> {
+        let bracketed = text.strip_prefix('(').and_then(|inner| inner.strip_suffix(')'));
+        let text = bracketed.unwrap_or(text);
+        let first_digit = text.find(|c: char| c.is_ascii_digit())?;
+        let end = text.rfind(|c: char| c.is_ascii_digit())? + 1;
+        // The mark of ".5" belongs to the number, but that of "Fr.5" to the currency.
+        let before = &text[..first_digit];
+        let lead = before.strip_suffix(['.', ',']).filter(|lead| !lead.ends_with(char::is_alphabetic));
+        let start = lead.unwrap_or(before).len();
+
+        let (prefix, minus_before) = without_sign(&text[..start]);
+        let (suffix, minus_after) = match text[end..].strip_prefix(MINUS_SIGNS) {
+            Some(suffix) => (suffix.trim(), true),
+            None => (text[end..].trim(), false),
+        };
+        let unit = match (prefix, suffix) {
+            ("", "") => None,
+            ("", "%") => Some(Unit::Percent),
+            (symbol, "") | ("", symbol) => Some(Unit::Currency(CurrencyMark::parse(symbol)?)),
+            _ => return None,
+        };
+        let (digits, exponent) = match text[start..end].split_once(['e', 'E']) {
+            Some((digits, exponent)) => (digits, exponent.parse().ok()?),
+            None => (&text[start..end], 0),
+        };
+        let minuses = u8::from(bracketed.is_some()) + u8::from(minus_before) + u8::from(minus_after);
+        let number = Self { is_negative: minuses == 1, digits, exponent, unit };
+        (minuses < 2 && (number.fits(DecimalMark::Point) || number.fits(DecimalMark::Comma))).then_some(number)
+    }
+
+    /// Whether the choice of decimal mark bears on it.
+    pub fn has_mark(&self) -> bool {
+        self.digits.contains(['.', ','])
+    }
+
+    pub fn fits(&self, mark: DecimalMark) -> bool {
+        self.parts(mark).is_some()
+    }
+
+    /// The decimal mark, if only one fits: `1,5` and `1.234,5` show a comma, `1,234` shows nothing.
+    pub fn shows(&self) -> Option<DecimalMark> {
+        match (self.fits(DecimalMark::Point), self.fits(DecimalMark::Comma)) {
+            (true, false) => Some(DecimalMark::Point),
+            (false, true) => Some(DecimalMark::Comma),
+            _ => None,
+        }
+    }
+
+    /// None if the mark does not fit, or if a `Decimal` cannot hold every digit.
+    pub fn value(&self, mark: DecimalMark) -> Option<Decimal> {
+        let (whole, fraction) = self.parts(mark)?;
+        let mut digits = whole.bytes().chain(fraction.bytes()).filter(u8::is_ascii_digit);
+        let mantissa = digits.try_fold(0_i128, |sum, digit| sum.checked_mul(10)?.checked_add((digit - b'0').into()))?;
+        let scale = i64::try_from(fraction.len()).ok()? - i64::from(self.exponent);
+        let mantissa = mantissa.checked_mul(10_i128.checked_pow(u32::try_from(-scale).unwrap_or(0))?)?;
+        let signed = if self.is_negative { -mantissa } else { mantissa };
+        Decimal::try_from_i128_with_scale(signed, u32::try_from(scale).unwrap_or(0)).ok()
+    }
+
+    fn parts(&self, mark: DecimalMark) -> Option<(&'a str, &'a str)> {
+        let (decimal, thousands) = match mark {
+            DecimalMark::Point => ('.', ','),
+            DecimalMark::Comma => (',', '.'),
+        };
+        let (whole, fraction) = self.digits.split_once(decimal).unwrap_or((self.digits, ""));
+        let whole_fits = match whole.chars().find(|c| !c.is_ascii_digit()) {
+            None => true,
+            Some(separator) => (separator == thousands || SPACERS.contains(&separator)) && is_grouped(whole, separator),
+        };
+        (whole_fits && all_digits(fraction)).then_some((whole, fraction))
+    }
+}
+
+/// Takes the sign from either side of a currency: `-$` and `$-`.
+fn without_sign(prefix: &str) -> (&str, bool) {
+    let prefix = prefix.trim();
+    match prefix.strip_prefix(MINUS_SIGNS).or_else(|| prefix.strip_suffix(MINUS_SIGNS)) {
+        Some(rest) => (rest.trim(), true),
+        None => (prefix.strip_prefix('+').unwrap_or(prefix), false),
+    }
+}
+
+fn is_grouped(whole: &str, separator: char) -> bool {
+    let mut groups = whole.split(separator);
+    let first_fits = |first: &str| (1..=3).contains(&first.len()) && all_digits(first) && !first.starts_with('0');
+    groups.next().is_some_and(first_fits) && groups.all(|group| group.len() == 3 && all_digits(group))
+}
+
+fn all_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}

@@ -1,0 +1,79 @@
+//! Times of day, and the instants they stand for.
+
+use chrono::{FixedOffset, MappedLocalTime, NaiveDate, NaiveTime, TimeZone, Timelike};
+use chrono_tz::Tz;
+use engine::Time;
+
+/// Parts `2020-03-16 09:15` into date and time of day. Either may be empty.
+pub fn split_clock(text: &str) -> (&str, &str) {
+    let Some(colon) = text.find(':') else { return (text, "") };
+    let date = text[..colon].trim_end_matches(|c: char| c.is_ascii_digit());
+    (date.strip_suffix(['T', 't']).unwrap_or(date).trim_end_matches([' ', ',']), &text[date.len()..])
+}
+
+/// `09:15`, `9:15:00 AM` or `09:15:00.25+01:00`.
+#[derive(Clone, Copy, Debug)]
+pub struct Clock {
+    pub time: NaiveTime,
+    pub offset: Option<FixedOffset>,
+}
+
+impl Clock {
+    pub fn parse(text: &str) -> Option<Self> {
+        let (time, rest) = NaiveTime::parse_and_remainder(text, "%H:%M:%S%.f")
+            .or_else(|_| NaiveTime::parse_and_remainder(text, "%H:%M"))
+            .ok()?;
+        let rest = rest.trim_start();
+        let on_twelve_hours = |half: u32| {
+            let hour = Some(time.hour()).filter(|hour| (1..=12).contains(hour))?;
+            time.with_hour(hour % 12 + half)
+        };
+        let (time, rest) = match rest.split_at_checked(2) {
+            Some(("AM" | "am", rest)) => (on_twelve_hours(0)?, rest.trim_start()),
+            Some(("PM" | "pm", rest)) => (on_twelve_hours(12)?, rest.trim_start()),
+            _ => (time, rest),
+        };
+        Some(Self { time, offset: if rest.is_empty() { None } else { Some(offset(rest)?) } })
+    }
+
+    /// The error completes a sentence about the time as written.
+    pub fn on(self, date: NaiveDate, zone: Option<Tz>) -> Result<Time, String> {
+        let local = date.and_time(self.time);
+        match (self.offset, zone) {
+            (Some(offset), _) => {
+                local.checked_sub_offset(offset).map(|utc| utc.and_utc()).ok_or_else(|| "is out of range".to_owned())
+            }
+            (None, None) => Err("has no offset: give --time-zone, such as UTC or Europe/Berlin".to_owned()),
+            (None, Some(zone)) => match zone.from_local_datetime(&local) {
+                MappedLocalTime::Single(time) => Ok(time.to_utc()),
+                MappedLocalTime::None => {
+                    Err(format!("does not exist in {zone}, where daylight saving skips it: check --time-zone"))
+                }
+                MappedLocalTime::Ambiguous(first, second) => Err(format!(
+                    "occurs twice in {zone}, where daylight saving repeats it: write it with its offset, {} or {}",
+                    first.fixed_offset().offset(),
+                    second.fixed_offset().offset(),
+                )),
+            },
+        }
+    }
+}
+
+/// Abbreviations other than UTC and GMT are not read: `CST` and `IST` each name three zones.
+fn offset(text: &str) -> Option<FixedOffset> {
+    let digits = |tens: u8, ones: u8| {
+        (tens.is_ascii_digit() && ones.is_ascii_digit()).then(|| i32::from(tens - b'0') * 10 + i32::from(ones - b'0'))
+    };
+    let text = ["UTC", "GMT"].iter().find_map(|name| text.strip_prefix(name)).unwrap_or(text);
+    let (sign, hours, minutes) = match *text.as_bytes() {
+        [] | [b'Z' | b'z'] => (b'+', 0, 0),
+        [sign, a, b] => (sign, digits(a, b)?, 0),
+        [sign, a, b, c, d] | [sign, a, b, b':', c, d] => (sign, digits(a, b)?, digits(c, d).filter(|&m| m < 60)?),
+        _ => return None,
+    };
+    match sign {
+        b'+' => FixedOffset::east_opt(hours * 3600 + minutes * 60),
+        b'-' => FixedOffset::west_opt(hours * 3600 + minutes * 60),
+        _ => None,
+    }
+}
