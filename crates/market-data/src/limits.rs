@@ -6,6 +6,8 @@ pub const MOST_FILE_BYTES: u64 = 4 << 30;
 pub const MOST_WORKBOOK_BYTES: u64 = 256 << 20;
 /// A JSON document, which is held in memory.
 pub const MOST_JSON_BYTES: u64 = 64 << 20;
+/// The different keys among the rows of one JSON array.
+pub const MOST_JSON_KEYS: usize = 64;
 /// How many times its own size a file may unpack to, once past 16 MiB. Market data packs about ten to one.
 pub const MOST_PACKING_RATIO: u64 = 200;
 /// One row, with any line breaks inside its quoted cells.

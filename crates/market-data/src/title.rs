@@ -184,7 +184,7 @@ fn is_utc(word: &str) -> bool {
     word.eq_ignore_ascii_case("utc") || word.eq_ignore_ascii_case("gmt")
 }
 
-fn is_scale(word: &str) -> bool {
+pub fn is_scale(word: &str) -> bool {
     ["bp", "bps", "basis", "cents", "thousands", "millions", "billions", "000s"]
         .iter()
         .any(|scale| scale.eq_ignore_ascii_case(word))

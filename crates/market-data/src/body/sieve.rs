@@ -26,7 +26,7 @@ impl<'a> Sieve<'a> {
     #[inline]
     pub fn is_data(&mut self, record: &Record) -> Result<bool, Fault> {
         let starts_with_digit = record.cell(self.when).text.starts_with(|c: char| c.is_ascii_digit());
-        if !starts_with_digit && self.is_remark(record) {
+        if !starts_with_digit && !self.table.header.is_json && self.is_remark(record) {
             return Ok(false);
         }
         if let Some(line) = self.footnote {
@@ -47,7 +47,7 @@ impl<'a> Sieve<'a> {
         if (is_alone && first.starts_with('#')) || self.repeats_header(record) {
             return true;
         }
-        if self.is_standard || self.table.header.is_json {
+        if self.is_standard {
             return false;
         }
         let is_footnote = is_alone && is_prose(first);

@@ -88,7 +88,7 @@ impl<'a> Columns<'a> {
 
     pub fn take(&mut self, index: usize, role: Role, instrument: Option<InstrumentId>) -> Result<Column, String> {
         let title = &self.header.titles[index];
-        if title.is_scaled {
+        if title.is_scaled || (self.header.is_scaled && matches!(role, Role::Price | Role::Rate | Role::Value)) {
             return Err(format!(
                 "the column {} is in a scaled unit: convert it to whole currency units, or to percent for a rate",
                 quoted(&title.text)

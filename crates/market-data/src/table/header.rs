@@ -6,7 +6,7 @@ use super::{CONTINUE, Grid, Record};
 use crate::{
     MOST_TITLE_ROWS,
     error::Fault,
-    title::{Role, Title},
+    title::{self, Role, Title},
     value::{self, Clock, CurrencyMark, WrittenDate, WrittenNumber},
 };
 
@@ -25,6 +25,8 @@ pub struct Header {
     pub rows_skipped: u64,
     /// From a remark above the table, such as "Currency in GBp".
     pub currency: Option<CurrencyMark>,
+    /// From a remark such as "Unit: basis points".
+    pub is_scaled: bool,
     pub is_json: bool,
     /// The name of a JSON array, which says what kind of rows it must hold.
     pub section: Option<&'static str>,
@@ -115,7 +117,8 @@ pub(super) fn find(grid: &dyn Grid) -> Result<Option<Header>, Fault> {
     Ok(found.map(|header| {
         let remarks = || above.iter().filter(|row| row.line < header.line.unwrap_or(header.body_line));
         let currency = remarks().find_map(|row| CurrencyMark::in_remark(row.filled()));
-        Header { rows_skipped: header.rows_skipped + remarks().count() as u64, currency, ..header }
+        let is_scaled = remarks().any(states_scale);
+        Header { rows_skipped: header.rows_skipped + remarks().count() as u64, currency, is_scaled, ..header }
     }))
 }
 
@@ -133,6 +136,12 @@ fn looks_like_data(record: &Record) -> bool {
     let (Some(first), Some(second)) = (cells.next(), cells.next()) else { return false };
     let is_value = value::is_missing(second) || WrittenNumber::parse(second).is_some();
     is_date(first) || (has_digit(first) && !first.contains([';', '\t', '|']) && is_value)
+}
+
+fn states_scale(remark: &Record) -> bool {
+    let mut words = remark.filled().flat_map(title::words);
+    let label = words.next().unwrap_or_default().to_lowercase();
+    ["unit", "units", "unité", "magnitude"].contains(&label.as_str()) && words.any(title::is_scale)
 }
 
 fn is_date(text: &str) -> bool {

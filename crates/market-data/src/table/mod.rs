@@ -4,6 +4,7 @@ mod container;
 mod delimited;
 mod header;
 mod json;
+mod json_syntax;
 mod lines;
 mod record;
 mod text;

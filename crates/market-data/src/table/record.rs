@@ -101,6 +101,6 @@ pub fn too_long() -> Fault {
     Fault::too_large(format!("the row is longer than the limit of {} KiB", MOST_LINE_BYTES >> 10))
 }
 
-pub fn too_wide() -> Fault {
+fn too_wide() -> Fault {
     Fault::too_large(format!("the row has more than the limit of {MOST_COLUMNS} columns"))
 }

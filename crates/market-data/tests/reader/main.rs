@@ -1,0 +1,14 @@
+//! Files in, observations or a refusal out. Every file is made up here.
+#![allow(clippy::unwrap_used)]
+
+mod containers;
+mod json;
+mod kinds;
+mod layouts;
+mod limits;
+mod properties;
+mod repeats;
+mod support;
+mod universe;
+mod values;
+mod writers;

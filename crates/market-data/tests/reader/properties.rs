@@ -1,0 +1,171 @@
+//! What holds for any file. The seed is fixed, so a failure repeats.
+
+use chrono::{Days, NaiveDate};
+use proptest::{collection::vec, prelude::*, sample::select, test_runner::RngSeed};
+use rust_decimal::Decimal;
+
+use crate::{
+    support::{read_file, show},
+    writers::{gzip, utf_16, windows_1252, workbook, zip},
+};
+
+const SERIAL: &str = "serial";
+const DATES: &[&str] =
+    &["%F", "%Y%m%d", "%d.%m.%Y", "%-d-%-m-%Y", "%-m/%-d/%Y", "%m/%d/%Y", "%b %d, %Y", "%-d %B %Y", SERIAL];
+/// A decimal mark and a thousands separator.
+const NUMBERS: &[(&str, &str)] = &[(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\u{a0}")];
+const HEADERS: &[[&str; 2]] = &[["date", "price"], ["DATE", "Close"], ["Trade Date", "Price (USD)"]];
+/// Beginnings that lead arbitrary bytes into each of the readers.
+const STARTS: &[&[u8]] =
+    &[b"", b"date,price\n", b"time;price\n", b"[{\"date\":", b"PK\x03\x04", b"\x1f\x8b", b"\xff\xfe"];
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Storage {
+    Utf8,
+    Utf8WithMark,
+    Utf16,
+    Windows1252,
+    Gzip,
+    Zip,
+    Workbook,
+    Json,
+}
+
+#[derive(Clone, Debug)]
+struct Form {
+    storage: Storage,
+    delimiter: u8,
+    date: &'static str,
+    number: (&'static str, &'static str),
+    header: [&'static str; 2],
+    has_currency_sign: bool,
+    has_title: bool,
+    is_reversed: bool,
+    quotes_all: bool,
+}
+
+impl Form {
+    fn date(&self, date: NaiveDate) -> String {
+        match self.date {
+            SERIAL => (date - NaiveDate::from_ymd_opt(1899, 12, 30).unwrap()).num_days().to_string(),
+            pattern => date.format(pattern).to_string(),
+        }
+    }
+
+    fn number(&self, number: Decimal) -> String {
+        let ((mark, thousands), text) = (self.number, number.to_string());
+        let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+        let groups: Vec<_> = whole.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
+        let (sign, mark) = (if self.has_currency_sign { "$" } else { "" }, if fraction.is_empty() { "" } else { mark });
+        format!("{sign}{}{mark}{fraction}", groups.join(thousands))
+    }
+
+    /// `1.500` for fifteen hundred, where a point is by rule the decimal mark: not a supported form.
+    fn hides_thousands(&self) -> bool {
+        let is_bare = self.delimiter == b',' && !self.quotes_all && self.storage != Storage::Workbook;
+        self.number == (",", ".") && (is_bare || self.storage == Storage::Json)
+    }
+
+    /// The options that leave nothing open.
+    fn options(&self) -> String {
+        let order = if self.date.starts_with("%m") || self.date.starts_with("%-m") { "mdy" } else { "dmy" };
+        format!("XPDUSD order={order} mark={}", if self.number.0 == "." { "point" } else { "comma" })
+    }
+
+    fn write(&self, table: &[(NaiveDate, Decimal)]) -> Vec<u8> {
+        let mut rows = vec![self.header.map(str::to_owned)];
+        rows.extend(table.iter().map(|(date, price)| [self.date(*date), self.number(*price)]));
+        if self.is_reversed {
+            rows.iter_mut().for_each(|row| row.reverse());
+        }
+        let title = if self.has_title { "Métaux précieux\r\n\r\n" } else { "" };
+        let text = format!("{title}{}", self.delimited(&rows));
+        match self.storage {
+            Storage::Utf8 => text.into(),
+            Storage::Utf8WithMark => format!("\u{feff}{text}").into(),
+            Storage::Utf16 => utf_16(&format!("\u{feff}{text}"), u16::to_le_bytes),
+            Storage::Windows1252 => windows_1252(&text),
+            Storage::Gzip => gzip(text.as_bytes()),
+            Storage::Zip => zip(&[("prices.csv", text)]),
+            Storage::Workbook => {
+                let lines: Vec<String> = rows.iter().map(|row| row.join("|")).collect();
+                workbook(&[("Prices", &format!("{title}{}", lines.join("\n")))])
+            }
+            Storage::Json => {
+                let object = |row: &[String; 2]| serde_json::json!({ &rows[0][0]: row[0], &rows[0][1]: row[1] });
+                serde_json::to_vec(&rows[1..].iter().map(object).collect::<Vec<_>>()).unwrap()
+            }
+        }
+    }
+
+    fn delimited(&self, rows: &[[String; 2]]) -> String {
+        let quoting = if self.quotes_all { csv::QuoteStyle::Always } else { csv::QuoteStyle::Necessary };
+        let mut writer = csv::WriterBuilder::new().delimiter(self.delimiter).quote_style(quoting).from_writer(vec![]);
+        rows.iter().for_each(|row| writer.write_record(row).unwrap());
+        String::from_utf8(writer.into_inner().unwrap()).unwrap()
+    }
+}
+
+prop_compose! {
+    fn form()(
+        storage in {
+            use Storage::*;
+            select(&[Utf8, Utf8WithMark, Utf16, Windows1252, Gzip, Zip, Workbook, Json][..])
+        },
+        delimiter in select(&b",;\t"[..]),
+        date in select(DATES),
+        number in select(NUMBERS),
+        header in select(HEADERS),
+        [has_currency_sign, has_title, is_reversed, quotes_all] in any::<[bool; 4]>(),
+    ) -> Form {
+        Form { storage, delimiter, date, number, header, has_currency_sign, has_title, is_reversed, quotes_all }
+    }
+}
+
+/// Short, so that many tables never show their date order or their decimal mark.
+fn table() -> impl Strategy<Value = Vec<(NaiveDate, Decimal)>> {
+    let date = (0..20_000_u64).prop_map(|days| NaiveDate::from_ymd_opt(1980, 1, 1).unwrap() + Days::new(days));
+    let digits = prop_oneof![1..1_000_000_i64, 1..1_000_000_000_000_i64];
+    let price = (digits, select(&[0, 0, 2, 3, 3, 6][..])).prop_map(|(digits, scale)| Decimal::new(digits, scale));
+    vec((date, price), 1..4)
+}
+
+fn config() -> ProptestConfig {
+    ProptestConfig { cases: 500, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Default::default() }
+}
+
+proptest! {
+    #![proptest_config(config())]
+
+    #[test]
+    fn a_table_comes_back_whole_or_is_refused_with_the_option_that_reads_it(table in table(), form in form()) {
+        let file = form.write(&table);
+        let fixings: Vec<String> = table.iter().map(|(date, price)| format!("XPDUSD {date} {price}")).collect();
+        let expected = fixings.join(" | ");
+        match read_file("XPDUSD", &file) {
+            Ok(_) if form.hides_thousands() => {}
+            Ok((rows, _)) => prop_assert_eq!(&show(&rows), &expected),
+            Err(error) => {
+                let names_option = error.cause.contains("--date-order") || error.cause.contains("--decimal-mark");
+                prop_assert!(names_option, "{error}");
+            }
+        }
+        prop_assert_eq!(read_file(&form.options(), &file).map(|(rows, _)| show(&rows)), Ok(expected));
+    }
+
+    #[test]
+    fn arbitrary_bytes_never_panic(
+        start in select(STARTS),
+        rest in prop_oneof![vec(any::<u8>(), 0..200), "[-0-9,;.:\"\n\r eTZ+()€é%]{0,80}".prop_map(String::into_bytes)],
+    ) {
+        let _ = read_file("XPDUSD zone=Europe/Berlin", [start, &rest].concat());
+    }
+
+    #[test]
+    fn a_damaged_file_never_panics(table in table(), form in form(), damage in vec(any::<(usize, u8)>(), 1..4)) {
+        let mut file = form.write(&table);
+        let length = file.len();
+        damage.into_iter().for_each(|(position, byte)| file[position % length] = byte);
+        let _ = read_file("XPDUSD", file);
+    }
+}

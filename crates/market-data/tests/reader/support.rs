@@ -1,0 +1,108 @@
+//! One way to read a file and to say what should come of it.
+
+use std::ops::ControlFlow;
+
+use engine::{Instrument, InstrumentKind, Instruments, Observation};
+use indexledger_market_data::{Options, ReadError, Reading, Row, Source, read};
+
+pub fn instruments() -> Instruments {
+    use InstrumentKind::*;
+    let mut instruments = Instruments::default();
+    for (id, kind, currency) in [
+        ("XAGUSD", Spot, "USD"),
+        ("XPDUSD", Spot, "USD"),
+        ("SI", Futures, "USD"),
+        ("SOFR", Rate, "USD"),
+        ("ESTR", Rate, "EUR"),
+        ("EURUSD", Fx, "USD"),
+        ("EURGBP", Fx, "GBP"),
+        ("DE0008404005.XETR", Share, "EUR"),
+        ("GB0007980591.XLON", Share, "GBX"),
+        ("NL0000226223.XMIL", Share, "EUR"),
+        ("NL0000226223.XPAR", Share, "EUR"),
+    ] {
+        let (id, currency) = (id.parse().unwrap(), currency.parse().unwrap());
+        instruments.add(Instrument { id, kind, name: String::new(), currency });
+    }
+    instruments
+}
+
+/// From words such as `XAGUSD column=USD`. An underscore in a column's title stands for a space.
+pub fn options(words: &str) -> Options {
+    let mut options = Options::default();
+    for word in words.split_whitespace() {
+        match word.split_once('=') {
+            None => options.instrument = Some(word.to_owned()),
+            Some(("column", title)) => options.column = Some(title.replace('_', " ")),
+            Some(("order", order)) => options.date_order = Some(order.parse().unwrap()),
+            Some(("mark", mark)) => options.decimal_mark = Some(mark.parse().unwrap()),
+            Some(("zone", zone)) => options.time_zone = Some(zone.parse().unwrap()),
+            Some(("encoding", label)) => options.encoding = Some(label.to_owned()),
+            Some(("sheet", name)) => options.sheet = Some(name.to_owned()),
+            Some(_) => panic!("no such option: {word}"),
+        }
+    }
+    options
+}
+
+pub fn read_source(source: &Source, words: &str) -> Result<(Vec<Row>, Reading), ReadError> {
+    let mut rows = Vec::new();
+    let reading = read(source, &options(words), &instruments(), &mut |row| {
+        rows.push(row);
+        ControlFlow::Continue(())
+    })?;
+    Ok((rows, reading))
+}
+
+pub fn read_file(words: &str, file: impl AsRef<[u8]>) -> Result<(Vec<Row>, Reading), ReadError> {
+    read_source(&Source::from_bytes("f", file.as_ref().to_vec()), words)
+}
+
+pub fn show(rows: &[Row]) -> String {
+    rows.iter().map(show_row).collect::<Vec<_>>().join(" | ")
+}
+
+fn show_row(row: &Row) -> String {
+    let named = |name: &str, value: Option<_>| value.map_or(String::new(), |value| format!(" {name}={value}"));
+    match &row.observation {
+        Observation::Fixing(fixing) => format!("{} {} {}", fixing.instrument, fixing.date, fixing.price),
+        Observation::Rate(rate) => format!("{} {} {}%", rate.instrument, rate.date, rate.rate),
+        Observation::Halt(halt) => format!("{} {:?} to {:?}", halt.instrument, halt.from, halt.until),
+        Observation::Tick(tick) => {
+            let extras = [named("volume", tick.volume), named("bid", tick.bid), named("ask", tick.ask)].concat();
+            let id = row.trade_id.as_ref().map_or(String::new(), |id| format!(" #{id}"));
+            format!("{} {:?} {}{extras}{id}", tick.instrument, tick.time, tick.price)
+        }
+        Observation::Action(action) => {
+            let given = action.terms.columns();
+            let terms = [named("amount", given.amount), named("ratio", given.ratio), named("price", given.price)];
+            let currency = given.currency.map_or(String::new(), |currency| format!(" {currency}"));
+            let kind = action.terms.kind().as_str();
+            format!("{} {} {kind}{}{currency}", action.instrument, action.ex_date, terms.concat())
+        }
+        Observation::Universe(universe) => {
+            format!("{} {} of {} from line {}", universe.index, universe.date, universe.candidates.len(), row.line)
+        }
+    }
+}
+
+/// `expected` is the observations, or `!` and pieces of the refusal with ` ... ` between them.
+#[track_caller]
+pub fn check(words: &str, file: impl AsRef<[u8]>, expected: &str) {
+    let outcome = read_file(words, &file).map(|(rows, _)| show(&rows)).map_err(|error| error.to_string());
+    let is_met = match (&outcome, expected.strip_prefix('!')) {
+        (Ok(rows), None) => rows == expected,
+        (Err(refusal), Some(pieces)) => pieces.split(" ... ").all(|piece| refusal.contains(piece)),
+        _ => false,
+    };
+    let start: String = String::from_utf8_lossy(file.as_ref()).chars().take(400).collect();
+    assert!(is_met, "options: {words}\nfile: {start:?}\nexpected: {expected}\ngot: {outcome:?}");
+}
+
+/// Each case is options, file, and what is expected.
+#[track_caller]
+pub fn check_all(cases: &[(&str, &str, &str)]) {
+    for (words, file, expected) in cases {
+        check(words, file, expected);
+    }
+}
