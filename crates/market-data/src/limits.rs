@@ -16,6 +16,8 @@ pub const MOST_LINE_BYTES: usize = 64 << 10;
 pub const MOST_COLUMNS: usize = 1_000;
 /// The lines of one file, blank ones included.
 pub const MOST_ROWS: u64 = 100_000_000;
+/// A spreadsheet can pad an export to its million rows, but no further.
+pub const MOST_BLANK_ROWS: u64 = 2_000_000;
 /// Title and metadata rows above the header.
 pub const MOST_TITLE_ROWS: usize = 100;
 /// The rows of a universe file, which is held in memory.

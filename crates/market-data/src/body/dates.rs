@@ -10,7 +10,7 @@ use crate::{
     error::{Fault, quoted},
     layout::{Column, Layout},
     table::{Record, Table},
-    value::{Clock, WrittenDate, split_clock},
+    value::{Clock, WrittenDate, plain_utc_clock, split_clock},
 };
 
 const NANOSECONDS_A_SECOND: u32 = 1_000_000_000;
@@ -24,12 +24,14 @@ pub struct Dates<'a> {
     zone: Option<Tz>,
     zone_used: Option<Tz>,
     forms_used: Vec<DateForm>,
+    /// Ticks come in runs of one day, which is then parsed and checked only once.
+    last_day: Option<([u8; 10], NaiveDate)>,
 }
 
 impl<'a> Dates<'a> {
     pub fn new(table: &'a Table, layout: &'a Layout, options: &Options) -> Self {
         let (order, zone) = (options.date_order, options.time_zone);
-        Self { table, layout, order, is_surveyed: false, zone, zone_used: None, forms_used: Vec::new() }
+        Self { table, layout, order, is_surveyed: false, zone, zone_used: None, forms_used: Vec::new(), last_day: None }
     }
 
     pub fn describe(&self, reading: &mut Reading) {
@@ -52,13 +54,21 @@ impl<'a> Dates<'a> {
         Ok(date)
     }
 
-    /// `date` is the column to use if the cell has only a time of day.
+    /// A UTC time on the day of the last one that [`Self::time`] read.
     #[inline]
+    pub fn plain_time(&self, text: &str) -> Option<Time> {
+        let (written, day) = self.last_day.as_ref()?;
+        Some(day.and_time(plain_utc_clock(text.as_bytes().strip_prefix(written)?)?).and_utc())
+    }
+
+    /// `date` is the column to use if the cell has only a time of day.
     pub fn time(&mut self, record: &Record, column: &Column, date: &Option<Column>) -> Result<Time, Fault> {
         let text = record.cell(column.index).text;
         let time = match DateTime::parse_from_rfc3339(text) {
             Ok(time) => {
                 self.note(DateForm::YearFirst);
+                let day = check_date(column.name(), time.date_naive())?;
+                self.last_day = text.as_bytes().first_chunk().map(|written| (*written, day));
                 time.to_utc()
             }
             Err(_) => self.read_time(record, column, date)?,

@@ -10,7 +10,7 @@ mod universe;
 
 use std::ops::ControlFlow;
 
-use engine::Instruments;
+use engine::{Instruments, Observation};
 
 use self::{dates::Dates, numbers::Numbers, sieve::Sieve, subjects::Subjects, universe::Universes};
 use crate::{
@@ -53,6 +53,9 @@ pub fn read(
         reading.rows += 1;
         match &layout.shape {
             Shape::Ticks(columns) => {
+                if let Some(tick) = cells.plain_tick(record, columns) {
+                    return Ok(sink(Row { line: record.line, observation: Observation::Tick(tick), trade_id: None }));
+                }
                 if let Some(row) = cells.tick(record, columns)? {
                     return Ok(sink(row));
                 }

@@ -39,8 +39,27 @@ impl<'a> Numbers<'a> {
         Ok(Self { table, layout, mark: given.filter(|_| !is_for_another_file), mark_used: None })
     }
 
+    /// Bare digits that are above zero and too few to pass any limit, in a column that states no currency.
+    #[inline(always)]
+    pub fn plain_positive(&self, record: &Record, column: &Column) -> Option<Decimal> {
+        let cell = record.cell(column.index);
+        let is_plain = cell.text.len() <= MOST_WHOLE_DIGITS as usize
+            && column.currency.is_none()
+            && self.mark_used == Some(DecimalMark::Point)
+            && self.is_point_certain(cell);
+        if is_plain { value::plain_decimal(cell.text).filter(|number| !number.is_zero()) } else { None }
+    }
+
+    /// The inner None is an empty cell or an absent column; the outer, anything that is not plain.
+    #[inline(always)]
+    pub fn plain_optional(&self, record: &Record, column: &Option<Column>) -> Option<Option<Decimal>> {
+        match column {
+            Some(column) if !record.cell(column.index).text.is_empty() => self.plain_positive(record, column).map(Some),
+            _ => Some(None),
+        }
+    }
+
     /// None for a mark of no value.
-    #[inline]
     pub fn read(&mut self, record: &Record, column: &Column, measure: Measure) -> Result<Option<Decimal>, Fault> {
         if let (Some(mark), Measure::Money(currency)) = (column.currency, measure) {
             check_currency(mark, currency, || format!("the {} column", column.name()))?;
@@ -58,7 +77,6 @@ impl<'a> Numbers<'a> {
     }
 
     /// For a column that the table, or one JSON row, may lack.
-    #[inline]
     pub fn optional(
         &mut self,
         record: &Record,

@@ -20,8 +20,21 @@ use crate::{
 };
 
 impl Cells<'_> {
-    /// None if the row has no price.
+    /// A shortcut for the rows that make up large files. None where [`Self::tick`] has anything to decide or refuse.
     #[inline]
+    pub fn plain_tick(&self, record: &Record, layout: &TickLayout) -> Option<Tick> {
+        let subject = self.subjects.familiar(record).filter(|_| layout.trade_id.is_none())?;
+        Some(Tick {
+            instrument: subject.id,
+            time: self.dates.plain_time(record.cell(layout.time.index).text)?,
+            price: self.numbers.plain_positive(record, &layout.price)?,
+            volume: self.numbers.plain_optional(record, &layout.volume)?,
+            bid: self.numbers.plain_optional(record, &layout.bid)?,
+            ask: self.numbers.plain_optional(record, &layout.ask)?,
+        })
+    }
+
+    /// None if the row has no price.
     pub fn tick(&mut self, record: &Record, layout: &TickLayout) -> Result<Option<Row>, Fault> {
         let subject = self.subjects.of(record)?;
         check_has_prices(&subject)?;
@@ -124,7 +137,6 @@ impl Cells<'_> {
     }
 }
 
-#[inline]
 fn check_has_prices(subject: &Subject) -> Result<(), Fault> {
     if subject.kind == InstrumentKind::Rate {
         return Err(format!("{} is an interest rate: its values go in columns named date and rate", subject.id).into());

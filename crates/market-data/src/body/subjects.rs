@@ -27,7 +27,16 @@ impl<'a> Subjects<'a> {
         Self { layout, instruments, spellings: BTreeMap::new() }
     }
 
+    /// An instrument that an earlier row named in the same way, where rows state no currency.
     #[inline]
+    pub fn familiar(&self, record: &Record) -> Option<&Subject> {
+        match &self.layout.instrument {
+            _ if self.layout.currency.is_some() => None,
+            Some(column) => self.spellings.get(record.cell(column.index).text),
+            None => self.layout.given.as_ref(),
+        }
+    }
+
     pub fn of(&mut self, record: &Record) -> Result<Subject, Fault> {
         let Some(column) = &self.layout.instrument else {
             return self.layout.given.ok_or_else(|| NO_INSTRUMENT.into());
@@ -71,7 +80,6 @@ impl<'a> Subjects<'a> {
     }
 
     /// What the currency column names, where that is not the instrument's own.
-    #[inline]
     pub fn foreign_currency(&self, record: &Record, subject: &Subject) -> Result<Option<Currency>, Fault> {
         let Some(column) = &self.layout.currency else { return Ok(None) };
         let text = record.cell(column.index).text;
@@ -82,7 +90,6 @@ impl<'a> Subjects<'a> {
         Ok(Some(currency).filter(|currency| *currency != subject.currency))
     }
 
-    #[inline]
     pub fn check_currency(&self, record: &Record, subject: &Subject) -> Result<(), Fault> {
         match self.foreign_currency(record, subject)? {
             Some(found) => {

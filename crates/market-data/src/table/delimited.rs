@@ -4,7 +4,7 @@
 //! closed swallow the rest of the file. Nor does it say whether a cell was quoted, or bound the length of a row.
 
 use super::{CONTINUE, Grid, Header, Origin, Record, Step, Table, VisitTable, header, lines, text::Text};
-use crate::{MOST_LINE_BYTES, Reading, error::Fault};
+use crate::{MOST_BLANK_ROWS, MOST_LINE_BYTES, Reading, error::Fault};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
@@ -18,6 +18,7 @@ pub fn visit_table(text: &Text, reading: &mut Reading, visit: &mut VisitTable) -
             Ok(Some(header)) if header.is_recognised => return grid.visit(header, reading, visit),
             Ok(Some(header)) => fallback = fallback.or(Some((grid, header))),
             Ok(None) => {}
+            Err(fault) if fault.too_large => return Err(fault),
             Err(fault) => first_fault = first_fault.or(Some(fault)),
         }
     }
@@ -35,6 +36,7 @@ impl Grid for Delimited<'_> {
         let mut record = Record::default();
         // The lines so far of a row with a line break inside quotes.
         let mut unfinished = String::new();
+        let mut blank_rows = 0;
         let flow = self.text.with_bytes(|bytes| {
             lines::for_each(bytes, |number, line| {
                 let line = self.text.decode(line).map_err(|fault| fault.at(number))?;
@@ -49,7 +51,11 @@ impl Grid for Delimited<'_> {
                 } else {
                     return CONTINUE;
                 }
-                if record.is_blank() { CONTINUE } else { visit(&record) }
+                if !record.is_blank() {
+                    return visit(&record);
+                }
+                blank_rows += 1;
+                if blank_rows > MOST_BLANK_ROWS { Err(too_many_blank_rows()) } else { CONTINUE }
             })
         })?;
         if unfinished.is_empty() { Ok(flow) } else { Err(unclosed_quote(&record)) }
@@ -66,6 +72,9 @@ impl Delimited<'_> {
     fn split(&self, mut rest: &str, record: &mut Record) -> Result<bool, Fault> {
         let (bare, quoted) =
             if self.delimiter == b',' { (Origin::Bare, Origin::Quoted) } else { (Origin::Text, Origin::Text) };
+        if record.fill_if_plain(rest, self.delimiter, bare) {
+            return Ok(true);
+        }
         loop {
             let mut end = self.end_of_cell(rest);
             match rest[..end].trim_ascii_start().strip_prefix('"') {
@@ -119,6 +128,10 @@ fn closing_quote(text: &str, mut from: usize) -> Option<usize> {
         }
         from = quote + 2;
     }
+}
+
+fn too_many_blank_rows() -> Fault {
+    Fault::too_large(format!("the file has more than the limit of {MOST_BLANK_ROWS} blank rows"))
 }
 
 fn unclosed_quote(record: &Record) -> Fault {

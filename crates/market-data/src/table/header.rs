@@ -75,10 +75,11 @@ impl Header {
         Self { titles, line, body_line: first.line, ..Self::default() }
     }
 
-    /// A row of units under a vendor's titles counts as part of them, so that its currencies are checked.
+    /// A row of units under the titles counts as part of them, so that its currencies are checked.
     fn take_units(&mut self, record: &Record) {
-        let has_instruments = self.titles.iter().any(|title| title.role == Some(Role::Instrument));
-        if has_instruments || record.width() > self.titles.len() {
+        let mut cells = self.titles.iter().zip(record.texts());
+        let names_instrument = cells.any(|(title, text)| title.role == Some(Role::Instrument) && !text.is_empty());
+        if names_instrument || record.width() > self.titles.len() {
             return;
         }
         for (title, unit) in self.titles.iter_mut().zip(record.texts().map(Title::new)) {

@@ -51,6 +51,25 @@ impl Record {
         Ok(())
     }
 
+    /// Takes a whole line in one copy if no cell needs trimming or unquoting, as in nearly every large file.
+    #[inline]
+    pub fn fill_if_plain(&mut self, line: &str, delimiter: u8, origin: Origin) -> bool {
+        if line.len() >= MOST_COLUMNS {
+            return false;
+        }
+        let (bytes, mut start) = (line.as_bytes(), 0);
+        for end in memchr::memchr_iter(delimiter, bytes).chain([bytes.len()]) {
+            if start < end && !(is_plain_edge(bytes[start]) && is_plain_edge(bytes[end - 1])) {
+                self.cells.clear();
+                return false;
+            }
+            self.cells.push((start..end, origin));
+            start = end + 1;
+        }
+        self.text.push_str(line);
+        true
+    }
+
     #[cold]
     fn overflow(&self) -> Fault {
         if self.cells.len() == MOST_COLUMNS { too_wide() } else { too_long() }.at(self.line)
@@ -61,11 +80,11 @@ impl Record {
     }
 
     pub fn is_blank(&self) -> bool {
-        self.text.is_empty()
+        self.cells.iter().all(|(range, _)| range.is_empty())
     }
 
     /// Empty beyond the end of the row.
-    #[inline]
+    #[inline(always)]
     pub fn cell(&self, index: usize) -> Cell<'_> {
         match self.cells.get(index) {
             Some((range, origin)) => Cell { text: &self.text[range.clone()], origin: *origin },
@@ -88,13 +107,13 @@ impl Record {
     }
 }
 
+fn is_plain_edge(byte: u8) -> bool {
+    byte.is_ascii_graphic() && byte != b'"'
+}
+
 /// Files joined end to end carry byte-order marks in the middle, so those go with the spaces.
-#[inline]
 fn trim(text: &str) -> &str {
-    match text.as_bytes() {
-        [b'!'..=b'~', .., b'!'..=b'~'] => text,
-        _ => text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'),
-    }
+    text.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}')
 }
 
 pub fn too_long() -> Fault {

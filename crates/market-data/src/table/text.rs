@@ -58,13 +58,15 @@ impl<'a> Text<'a> {
 
     #[inline]
     pub fn decode<'b>(&self, bytes: &'b [u8]) -> Result<Cow<'b, str>, Fault> {
-        match str::from_utf8(bytes) {
-            Ok(text) if text.is_ascii() => Ok(text.into()),
-            utf_8 => self.decode_beyond_ascii(bytes, utf_8.ok()),
+        // This borrows just when all is ASCII, and finds that out faster than `str::from_utf8` does.
+        match WINDOWS_1252.decode_without_bom_handling(bytes).0 {
+            ascii @ Cow::Borrowed(_) => Ok(ascii),
+            Cow::Owned(_) => self.decode_beyond_ascii(bytes),
         }
     }
 
-    fn decode_beyond_ascii<'b>(&self, bytes: &'b [u8], utf_8: Option<&'b str>) -> Result<Cow<'b, str>, Fault> {
+    fn decode_beyond_ascii<'b>(&self, bytes: &'b [u8]) -> Result<Cow<'b, str>, Fault> {
+        let utf_8 = str::from_utf8(bytes).ok();
         let encoding = self.encoding.get().unwrap_or(if utf_8.is_some() { UTF_8 } else { WINDOWS_1252 });
         self.encoding.set(Some(encoding));
         let text = match self.transcoded_from {

@@ -11,7 +11,7 @@ pub use self::{
     currency::CurrencyMark,
     date::WrittenDate,
     number::{Unit, WrittenNumber, plain_decimal},
-    time::{Clock, split_clock},
+    time::{Clock, plain_utc_clock, split_clock},
 };
 
 /// The marks for "no value". `NaN` is not among them: it is a calculation gone wrong.

@@ -16,15 +16,15 @@ pub fn plain_decimal(text: &str) -> Option<Decimal> {
     if text.is_empty() || text.len() > 18 {
         return None;
     }
-    let (mut mantissa, mut scale) = (0_i64, 0);
+    let (mut mantissa, mut scale) = (0_u64, 0);
     for (index, byte) in text.bytes().enumerate() {
         match byte {
-            b'0'..=b'9' => mantissa = mantissa * 10 + i64::from(byte - b'0'),
+            b'0'..=b'9' => mantissa = mantissa * 10 + u64::from(byte - b'0'),
             b'.' if scale == 0 && index + 1 < text.len() => scale = text.len() - index - 1,
             _ => return None,
         }
     }
-    Decimal::try_new(mantissa, scale as u32).ok()
+    Some(Decimal::from_parts(mantissa as u32, (mantissa >> 32) as u32, 0, false, scale as u32))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -11,6 +11,23 @@ pub fn split_clock(text: &str) -> (&str, &str) {
     (date.strip_suffix(['T', 't']).unwrap_or(date).trim_end_matches([' ', ',']), &text[date.len()..])
 }
 
+/// The common case, `T09:15:00Z` with or without a fraction, at full speed. Anything else is for [`Clock`].
+#[inline]
+pub fn plain_utc_clock(text: &[u8]) -> Option<NaiveTime> {
+    let &[b'T', h, hh, b':', m, mm, b':', s, ss, ref fraction @ .., b'Z'] = text else { return None };
+    let microseconds = match fraction {
+        [] => 0,
+        [b'.', places @ ..] if (1..=6).contains(&places.len()) => digits(places)? * 10_u32.pow(6 - places.len() as u32),
+        _ => return None,
+    };
+    NaiveTime::from_hms_micro_opt(digits(&[h, hh])?, digits(&[m, mm])?, digits(&[s, ss])?, microseconds)
+}
+
+#[inline]
+fn digits(text: &[u8]) -> Option<u32> {
+    text.iter().try_fold(0, |number, byte| Some(number * 10 + char::from(*byte).to_digit(10)?))
+}
+
 /// `09:15`, `9:15:00 AM` or `09:15:00.25+01:00`.
 #[derive(Clone, Copy, Debug)]
 pub struct Clock {
@@ -61,19 +78,17 @@ impl Clock {
 
 /// Abbreviations other than UTC and GMT are not read: `CST` and `IST` each name three zones.
 fn offset(text: &str) -> Option<FixedOffset> {
-    let digits = |tens: u8, ones: u8| {
-        (tens.is_ascii_digit() && ones.is_ascii_digit()).then(|| i32::from(tens - b'0') * 10 + i32::from(ones - b'0'))
-    };
     let text = ["UTC", "GMT"].iter().find_map(|name| text.strip_prefix(name)).unwrap_or(text);
     let (sign, hours, minutes) = match *text.as_bytes() {
         [] | [b'Z' | b'z'] => (b'+', 0, 0),
-        [sign, a, b] => (sign, digits(a, b)?, 0),
-        [sign, a, b, c, d] | [sign, a, b, b':', c, d] => (sign, digits(a, b)?, digits(c, d).filter(|&m| m < 60)?),
+        [sign, a, b] => (sign, digits(&[a, b])?, 0),
+        [sign, a, b, c, d] | [sign, a, b, b':', c, d] => (sign, digits(&[a, b])?, digits(&[c, d]).filter(|&m| m < 60)?),
         _ => return None,
     };
+    let seconds = i32::try_from(hours * 3600 + minutes * 60).ok()?;
     match sign {
-        b'+' => FixedOffset::east_opt(hours * 3600 + minutes * 60),
-        b'-' => FixedOffset::west_opt(hours * 3600 + minutes * 60),
+        b'+' => FixedOffset::east_opt(seconds),
+        b'-' => FixedOffset::west_opt(seconds),
         _ => None,
     }
 }

@@ -1,6 +1,8 @@
 //! Input past a limit is refused as too large.
 
-use indexledger_market_data::{MOST_COLUMNS, MOST_FILE_BYTES, MOST_JSON_BYTES, MOST_LINE_BYTES, Source};
+use indexledger_market_data::{
+    MOST_BLANK_ROWS, MOST_COLUMNS, MOST_FILE_BYTES, MOST_JSON_BYTES, MOST_LINE_BYTES, Source,
+};
 
 use crate::{
     support::read_file,
@@ -9,11 +11,12 @@ use crate::{
 
 #[test]
 fn content() {
-    let padded = format!("date,price\n{}", format!("#{}\n", "x".repeat(60_000)).repeat(300));
+    let padded = format!("date,price,note\n2021-03-04,1,\n{}", format!("#{}\n", "x".repeat(60_000)).repeat(290));
     let far_cell = r#"<row r="1048576"><c r="XFD1048576"><v>1</v></c></row>"#;
     for (bytes, cause) in [
         (format!("date,price\n{}", "1".repeat(MOST_LINE_BYTES + 1)).into(), "longer than the limit"),
         (format!("date,price\n1{}", ",".repeat(MOST_COLUMNS)).into(), "columns"),
+        (vec![b'\n'; MOST_BLANK_ROWS as usize + 1], "blank rows"),
         (gzip(padded.as_bytes()), "unpacks to more"),
         (zip(&[("a.csv", &padded)]), "unpacks to more"),
         (workbook_of_xml(&[("Data", padded.clone())]), "unpacks to more"),

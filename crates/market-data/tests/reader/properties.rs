@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 
 use crate::{
     support::{read_file, show},
-    writers::{gzip, utf_16, windows_1252, workbook, zip},
+    writers::{gzip, utf_16, windows_1252, workbook, workbook_of_xml, zip},
 };
 
 const SERIAL: &str = "serial";
@@ -15,6 +15,7 @@ const DATES: &[&str] =
 /// A decimal mark and a thousands separator.
 const NUMBERS: &[(&str, &str)] = &[(".", ""), (".", ","), (".", "'"), (",", ""), (",", "."), (",", "\u{a0}")];
 const HEADERS: &[[&str; 2]] = &[["date", "price"], ["DATE", "Close"], ["Trade Date", "Price (USD)"]];
+const NEARLY_DATA: &str = "[-0-9,;.:\"\n\r eTZ+()€é%]{0,80}";
 /// Beginnings that lead arbitrary bytes into each of the readers.
 const STARTS: &[&[u8]] =
     &[b"", b"date,price\n", b"time;price\n", b"[{\"date\":", b"PK\x03\x04", b"\x1f\x8b", b"\xff\xfe"];
@@ -156,7 +157,7 @@ proptest! {
     #[test]
     fn arbitrary_bytes_never_panic(
         start in select(STARTS),
-        rest in prop_oneof![vec(any::<u8>(), 0..200), "[-0-9,;.:\"\n\r eTZ+()€é%]{0,80}".prop_map(String::into_bytes)],
+        rest in prop_oneof![vec(any::<u8>(), 0..200), NEARLY_DATA.prop_map(String::into_bytes)],
     ) {
         let _ = read_file("XPDUSD zone=Europe/Berlin", [start, &rest].concat());
     }
@@ -167,5 +168,19 @@ proptest! {
         let length = file.len();
         damage.into_iter().for_each(|(position, byte)| file[position % length] = byte);
         let _ = read_file("XPDUSD", file);
+    }
+
+    /// Damage to the bytes of a zip is caught by its checksums, and never reaches the sheet.
+    #[test]
+    fn a_nonsensical_sheet_never_panics(
+        row in "0|2|429496729[4-7]|x",
+        place in "|A0|B2|ZZZZZZZZ1|B429496729[5-7]",
+        kind in "s|n|b|e|d|str|x",
+        style in "0|1|2|99",
+        value in "|0|-1|99|1e308|-1e308|NaN|é",
+    ) {
+        let place = if place.is_empty() { place } else { format!(r#"r="{place}""#) };
+        let rows = format!(r#"<row r="{row}"><c {place} t="{kind}" s="{style}"><v>{value}</v></c></row><row/>"#);
+        let _ = read_file("XPDUSD", workbook_of_xml(&[("Data", rows)]));
     }
 }

@@ -1,6 +1,6 @@
 //! The ways of writing one number, date or time.
 
-use crate::support::{check, check_all};
+use crate::support::{check, check_all, read_file};
 
 #[test]
 fn numbers() {
@@ -115,6 +115,19 @@ fn the_date_order_is_decided_for_the_whole_file() {
         ("SOFR order=mdy", "date,rate\n13/2/2020,1", "!--date-order mdy"),
         ("SOFR", "date,rate\n13/2/2020,1\n2/14/2020,1", "!line 3 ... on line 2"),
     ]);
+}
+
+#[test]
+fn a_time_reads_the_same_after_another_of_its_day() {
+    let after = |first: &str, clock: &str| {
+        let rows = read_file("XAGUSD", format!("time,price\n{first},1\n2021-03-04T{clock},2"));
+        rows.map(|(mut rows, _)| rows.pop())
+    };
+    for clock in
+        ["23:59:59Z", "08:15:00.25Z", "08:15:00.1234567Z", "08:15:00-02:00", "23:59:60Z", "24:00:00Z", "08:1x:00Z"]
+    {
+        assert_eq!(after("2021-03-04T00:30:00+01:00", clock), after("2021-03-03T12:00:00Z", clock), "{clock}");
+    }
 }
 
 #[test]
