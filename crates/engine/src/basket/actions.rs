@@ -1,0 +1,106 @@
+//! Corporate actions and removals, applied at the start of their ex-date.
+
+use rust_decimal::Decimal;
+
+use super::{BasketState, Member, round_holding};
+use crate::{
+    Action, ActionTerms, Exact, Fault, IndexEvent, Known, MemberTerms,
+    action::PriceChange,
+    day::{Context, Journal},
+    definition::{Basket, Listing},
+};
+
+impl BasketState {
+    pub(crate) fn begin_day(
+        &mut self,
+        rules: &Basket,
+        context: Context<'_>,
+        journal: &mut Journal<'_>,
+    ) -> Result<(), Fault> {
+        self.prices.begin_day();
+        if self.chaining_factor.is_none() {
+            return Ok(());
+        }
+        let today = context.day.date..=context.day.date;
+        let mut due: Vec<(Listing, Known<Action>)> = Vec::new();
+        for listing in self.followed() {
+            due.extend(
+                context.view.actions(listing.instrument, today.clone()).into_iter().map(|action| (listing, action)),
+            );
+        }
+        due.sort_by_key(|(_, action)| action.value.terms.kind());
+        for (listing, Known { position, value: action }) in due {
+            let change = match action.terms {
+                ActionTerms::Removal { price } => self.remove(rules, context, listing, price)?,
+                _ => self.correct(context, listing, action)?,
+            };
+            if let Some((before, after)) = change {
+                journal.announce(IndexEvent::CorporateAction { position, action, before, after });
+            }
+        }
+        Ok(())
+    }
+
+    /// Multiplies the correction factor by `p / p_ex`, and replaces `p` by `p_ex`. Returns both prices.
+    fn correct(
+        &mut self,
+        context: Context<'_>,
+        listing: Listing,
+        action: Action,
+    ) -> Result<Option<(Exact, Exact)>, Fault> {
+        let Ok(before) = self.prices.last(context, listing.instrument).map(|last| last.value.clone()) else {
+            return Ok(None);
+        };
+        let tax = context.definition().changed_tax(listing.instrument).unwrap_or(listing.withholding_tax);
+        let change = PriceChange::of(action, &before, tax, |amount, currency| {
+            self.prices.exchange(context, amount, currency)?.over(self.prices.exchange(
+                context,
+                Exact::ONE,
+                listing.currency,
+            )?)
+        })?;
+        let exceeded = Fault::ActionExceedsPrice { instrument: listing.instrument, date: action.ex_date };
+        let after = change.apply(&before).ok_or(exceeded)?.carried()?;
+        if let Some(member) = self.members.get_mut(&listing.instrument) {
+            member.correction_factor = (member.correction_factor.clone() * &before).over(&after)?.carried()?;
+        }
+        if let Some(review) = &mut self.review {
+            review.scale(listing.instrument, &after.clone().over(&before)?)?;
+        }
+        if let Some(last) = self.prices.last_mut(listing.instrument) {
+            *last = after.clone();
+        }
+        Ok(Some((before, after)))
+    }
+
+    /// Shares the member's value in equal amounts among the others. Returns its last price and the price it left at.
+    fn remove(
+        &mut self,
+        rules: &Basket,
+        context: Context<'_>,
+        listing: Listing,
+        price: Option<Decimal>,
+    ) -> Result<Option<(Exact, Exact)>, Fault> {
+        if let Some(review) = &mut self.review {
+            review.remove(listing.instrument);
+        }
+        let (leaving, staying): (Vec<_>, Vec<_>) = self
+            .member_terms(rules, context, &self.members)?
+            .into_iter()
+            .partition(|terms| terms.instrument == listing.instrument);
+        let Some(leaving) = leaving.into_iter().next() else { return Ok(None) };
+        if staying.is_empty() {
+            return Err(Fault::EmptyBasket { date: context.day.date });
+        }
+        let (before, after) = (leaving.price.clone(), price.map_or(leaving.price.clone(), Exact::from));
+        let share = MemberTerms { price: after.clone(), ..leaving }.value()?.over(staying.len() as i64)?;
+        self.members.remove(&listing.instrument);
+        self.prices.forget(listing.instrument);
+        for (member, terms) in self.members.values_mut().zip(staying) {
+            let holding =
+                round_holding(rules, context, &(share.clone().over(terms.converted_price()?)? + terms.holding))?;
+            *member = Member::new(member.listing, holding).1;
+        }
+        Ok(Some((before, after)))
+    }
+}

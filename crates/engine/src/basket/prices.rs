@@ -1,0 +1,189 @@
+//! The latest prices and exchange rates that a basket has seen.
+
+use std::collections::BTreeMap;
+
+use chrono::{Days, NaiveDate};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Currency, Exact, Fault, InstrumentId, Name, Position, Quote, Reason, Source, Tick,
+    day::{Context, Journal},
+    definition::{Basket, Listing},
+    terms::convert,
+};
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Prices {
+    last: BTreeMap<InstrumentId, LastPrice>,
+    /// Only rates that have ticked. For the others, the fixings say it all.
+    fx_ticks: BTreeMap<InstrumentId, Quote>,
+    /// Today's last FX tick before each venue's close, by venue and then by pair.
+    fx_at_venue_close: BTreeMap<Name, BTreeMap<InstrumentId, Decimal>>,
+    /// Whether today's fixings have been taken.
+    fixed: bool,
+}
+
+/// A price is exact rather than decimal, since a corporate action does not round it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct LastPrice {
+    pub value: Exact,
+    pub source: Source,
+}
+
+/// Whether `id` has the form of an exchange rate for `home`.
+pub(super) fn is_pair(home: Currency, id: InstrumentId) -> bool {
+    id.as_str().strip_prefix(home.as_str()).is_some_and(|other| other.parse::<Currency>().is_ok())
+}
+
+/// Whether a listing's exchange trades on `date`; `None` if it has no calendar.
+pub(super) fn trades(
+    rules: &Basket,
+    context: Context<'_>,
+    listing: InstrumentId,
+    date: NaiveDate,
+) -> Result<Option<bool>, Fault> {
+    let Some(calendar) = rules.venue(listing).and_then(|venue| venue.calendar) else { return Ok(None) };
+    match context.view.calendar(calendar)?.value.is_open(date) {
+        Err(_) if date < context.definition().start_date => Ok(Some(false)),
+        answer => answer.map(Some),
+    }
+}
+
+impl Prices {
+    pub fn begin_day(&mut self) {
+        self.fixed = false;
+        self.fx_at_venue_close.clear();
+    }
+
+    /// Says whether the tick was used.
+    pub fn take_tick(
+        &mut self,
+        rules: &Basket,
+        context: Context<'_>,
+        tick: &Tick,
+        position: Position,
+        journal: &mut Journal<'_>,
+    ) -> Result<bool, Fault> {
+        let local_date = rules
+            .venue(tick.instrument)
+            .map_or(context.day.date, |venue| tick.time.with_timezone(&venue.time_zone).date_naive());
+        let reason = if trades(rules, context, tick.instrument, local_date)? == Some(false) {
+            Reason::NoCalculationDay
+        } else if context.view.halts(tick.instrument).any(|(from, until)| (from..until).contains(&tick.time)) {
+            Reason::Halted
+        } else {
+            self.set(
+                rules,
+                context,
+                tick.instrument,
+                Quote { value: tick.price, source: Source::Tick { position, time: tick.time } },
+            )?;
+            return Ok(true);
+        };
+        journal.skip(tick.instrument, position, reason);
+        Ok(false)
+    }
+
+    pub fn take_fx_tick(&mut self, rules: &Basket, context: Context<'_>, tick: &Tick, position: Position) {
+        self.fx_ticks
+            .insert(tick.instrument, Quote { value: tick.price, source: Source::Tick { position, time: tick.time } });
+        for venue in rules.venues.iter().filter(|venue| tick.time <= venue.closes.on(context.day.date, venue.time_zone))
+        {
+            self.fx_at_venue_close.entry(venue.mic).or_default().insert(tick.instrument, tick.price);
+        }
+    }
+
+    /// A fixing of the day takes the place of its ticks.
+    pub fn take_fixings(
+        &mut self,
+        rules: &Basket,
+        context: Context<'_>,
+        listings: &[Listing],
+        journal: &mut Journal<'_>,
+    ) -> Result<(), Fault> {
+        for &Listing { instrument, .. } in listings {
+            match self.fixing(rules, context, instrument)? {
+                Some(fixing) => self.set(rules, context, instrument, fixing)?,
+                None => journal.skip_fixing(context, instrument, Reason::NoCalculationDay),
+            }
+        }
+        self.last.retain(|instrument, _| listings.iter().any(|listing| listing.instrument == *instrument));
+        self.fx_ticks.retain(|&pair, _| context.fixing(pair).is_none());
+        self.fixed = true;
+        Ok(())
+    }
+
+    /// Today's fixing, if the listing's exchange trades today.
+    pub fn fixing(&self, rules: &Basket, context: Context<'_>, listing: InstrumentId) -> Result<Option<Quote>, Fault> {
+        let Some(fixing) = context.fixing(listing) else { return Ok(None) };
+        Ok((trades(rules, context, listing, context.day.date)? != Some(false)).then_some(fixing))
+    }
+
+    /// Gives a listing that has not been followed so far its latest fixing.
+    pub fn look_back(&mut self, rules: &Basket, context: Context<'_>, listing: InstrumentId) -> Result<(), Fault> {
+        if self.last.contains_key(&listing) {
+            return Ok(());
+        }
+        let fixing = context.latest_fixing(listing, context.day.date, |date| {
+            trades(rules, context, listing, date) != Ok(Some(false))
+        })?;
+        self.set(rules, context, listing, fixing)
+    }
+
+    pub fn last(&self, context: Context<'_>, listing: InstrumentId) -> Result<&LastPrice, Fault> {
+        self.last.get(&listing).ok_or(Fault::NoPrice { instrument: listing, date: context.day.date })
+    }
+
+    pub fn last_mut(&mut self, listing: InstrumentId) -> Option<&mut Exact> {
+        self.last.get_mut(&listing).map(|last| &mut last.value)
+    }
+
+    pub fn forget(&mut self, listing: InstrumentId) {
+        self.last.remove(&listing);
+    }
+
+    /// The latest rate of a currency; `None` for the index's own.
+    pub fn fx(&self, context: Context<'_>, currency: Currency) -> Result<Option<Quote>, Fault> {
+        let home = context.definition().currency;
+        if currency.major().0 == home {
+            return Ok(None);
+        }
+        let pair = home.pair(currency);
+        let through = context.day.date - Days::new(u64::from(!self.fixed));
+        self.fx_ticks
+            .get(&pair)
+            .map_or_else(|| context.latest_fixing(pair, through, |_| true), |tick| Ok(*tick))
+            .map(Some)
+    }
+
+    /// An amount in the index currency, at the latest rate.
+    pub fn exchange(&self, context: Context<'_>, amount: Exact, currency: Currency) -> Result<Exact, Fault> {
+        convert(amount, currency, self.fx(context, currency)?.map(|fx| fx.value))
+    }
+
+    /// The last price in the index currency.
+    pub fn converted(&self, context: Context<'_>, listing: Listing) -> Result<Exact, Fault> {
+        self.exchange(context, self.last(context, listing.instrument)?.value.clone(), listing.currency)
+    }
+
+    /// Like [`Self::converted`], but at the rate of the moment when the listing's exchange closed, if FX has ticked.
+    pub fn converted_at_venue_close(
+        &self,
+        rules: &Basket,
+        context: Context<'_>,
+        listing: Listing,
+    ) -> Result<Exact, Fault> {
+        let rates = rules.venue(listing.instrument).and_then(|venue| self.fx_at_venue_close.get(&venue.mic));
+        match rates.and_then(|rates| rates.get(&context.definition().currency.pair(listing.currency))) {
+            Some(&fx) => convert(self.last(context, listing.instrument)?.value.clone(), listing.currency, Some(fx)),
+            None => self.converted(context, listing),
+        }
+    }
+
+    fn set(&mut self, rules: &Basket, context: Context<'_>, listing: InstrumentId, price: Quote) -> Result<(), Fault> {
+        let value = Exact::from(price.value).round(rules.price_decimals, context.definition().rounding.ties)?.into();
+        self.last.insert(listing, LastPrice { value, source: price.source });
+        Ok(())
+    }
+}

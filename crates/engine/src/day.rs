@@ -1,0 +1,171 @@
+//! One day's timetable, and the surroundings in which a step of a calculation runs.
+
+use std::sync::Arc;
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+
+use crate::{
+    Calendar, Definition, Exact, Fault, IndexEvent, IndexId, InstrumentId, Known, Level, Outcome, Output, Position,
+    Quote, Reason, Series, Status, Terms, Time, TimeOfDay, Unused, View, Warning,
+};
+
+/// Derived from the facts, and never stored.
+#[derive(Clone, Debug)]
+pub(crate) struct Day {
+    pub date: NaiveDate,
+    pub definition: Known<Arc<Definition>>,
+    pub calendar: Known<Arc<Calendar>>,
+    pub starts: Time,
+    pub opens: Time,
+    pub fixes: Time,
+    pub closes: Time,
+    pub suspensions: Vec<(Time, Time)>,
+}
+
+impl Day {
+    pub fn new(view: View<'_>, index: IndexId, date: NaiveDate) -> Result<Self, Fault> {
+        let Known { position, value: definition } = view.definition_on(index, date)?;
+        let calendar = view.calendar(definition.calendar)?;
+        let zone = definition.time_zone;
+        let (opens, closes) = (definition.opens.on(date, zone), definition.closes.on(date, zone));
+        let fixing = definition.factor.as_ref().map(|factor| factor.fixing);
+        Ok(Self {
+            date,
+            definition: Known { position, value: Arc::clone(definition) },
+            calendar: Known { position: calendar.position, value: Arc::clone(calendar.value) },
+            starts: TimeOfDay::START.on(date, zone),
+            opens,
+            fixes: fixing.map_or(closes, |fixing| fixing.time.on(date, fixing.time_zone.unwrap_or(zone)).max(opens)),
+            closes,
+            suspensions: view.suspensions(index),
+        })
+    }
+
+    pub fn in_hours(&self, time: Time) -> bool {
+        self.opens <= time && time < self.closes
+    }
+
+    pub fn is_suspended(&self, time: Time) -> bool {
+        within(&self.suspensions, time)
+    }
+}
+
+pub(crate) fn within(spans: &[(Time, Time)], time: Time) -> bool {
+    spans.iter().any(|&(from, until)| from <= time && time < until)
+}
+
+/// What a step may read.
+#[derive(Clone, Copy)]
+pub(crate) struct Context<'a> {
+    pub view: View<'a>,
+    pub day: &'a Day,
+    pub is_calculation_day: bool,
+    pub time: Time,
+}
+
+impl<'a> Context<'a> {
+    pub fn definition(self) -> &'a Definition {
+        &self.day.definition.value
+    }
+
+    pub fn calendar(self) -> &'a Calendar {
+        &self.day.calendar.value
+    }
+
+    /// Why nothing can be published at this time, if so.
+    pub fn closed(self) -> Option<Reason> {
+        if !self.is_calculation_day {
+            Some(Reason::NoCalculationDay)
+        } else if !self.day.in_hours(self.time) {
+            Some(Reason::OutsideHours)
+        } else {
+            self.day.is_suspended(self.time).then_some(Reason::Suspended)
+        }
+    }
+
+    pub fn round(self, value: &Exact) -> Result<Decimal, Fault> {
+        self.definition().rounding.apply(value)
+    }
+
+    pub fn level(self, series: Series, value: Decimal, status: Status, terms: Terms) -> Level {
+        Level {
+            series,
+            value,
+            status,
+            definition: self.day.definition.position,
+            calendar: self.day.calendar.position,
+            terms,
+        }
+    }
+
+    /// The close as calculated, unless the committee has set another.
+    pub fn close(self, value: Decimal, status: Status, terms: Terms) -> Result<Level, Fault> {
+        let Some(set) = self.view.overridden_close(self.definition().id, self.day.date) else {
+            return Ok(self.level(Series::Close, value, status, terms));
+        };
+        let terms = Terms::Override { decision: set.position, replaced: Box::new(terms) };
+        Ok(self.level(Series::Close, self.round(&set.value.into())?, Status::Overridden, terms))
+    }
+
+    pub fn fixing(self, instrument: InstrumentId) -> Option<Quote> {
+        self.view.value(instrument, self.day.date).map(|fixing| Quote::fixing(self.day.date, fixing))
+    }
+
+    /// The latest fixing dated `through` or earlier, on a day for which `counts` holds.
+    pub fn latest_fixing(
+        self,
+        instrument: InstrumentId,
+        through: NaiveDate,
+        counts: impl Fn(NaiveDate) -> bool,
+    ) -> Result<Quote, Fault> {
+        let found = self.view.values_back_from(instrument, through).find(|(date, _)| counts(*date));
+        found.map(|(date, fixing)| Quote::fixing(date, fixing)).ok_or(Fault::NoPrice { instrument, date: through })
+    }
+}
+
+/// Where a step writes.
+pub(crate) struct Journal<'a> {
+    pub time: Time,
+    pub date: NaiveDate,
+    pub outputs: &'a mut Vec<Output>,
+    pub unused: &'a mut Vec<Unused>,
+}
+
+impl Journal<'_> {
+    pub fn write(&mut self, outcome: Outcome) {
+        self.outputs.push(Output { time: self.time, date: self.date, outcome });
+    }
+
+    pub fn publish(&mut self, level: Level) {
+        self.write(Outcome::Level(level));
+    }
+
+    pub fn announce(&mut self, event: IndexEvent) {
+        self.write(Outcome::Event(event));
+    }
+
+    pub fn warn(&mut self, warning: Warning) {
+        self.write(Outcome::Warning(warning));
+    }
+
+    /// Unused inputs are counted, so that the log does not grow by ticks times indices.
+    pub fn skip(&mut self, instrument: InstrumentId, position: Position, reason: Reason) {
+        match self.unused.iter_mut().find(|tally| tally.reason == reason && tally.instrument == instrument) {
+            Some(tally) => (tally.count, tally.last) = (tally.count + 1, position),
+            None => self.unused.push(Unused { instrument, reason, count: 1, first: position, last: position }),
+        }
+    }
+
+    pub fn skip_fixing(&mut self, context: Context<'_>, instrument: InstrumentId, reason: Reason) {
+        if let Some(fixing) = context.view.value(instrument, self.date) {
+            self.skip(instrument, fixing.position, reason);
+        }
+    }
+
+    pub fn report_unused(&mut self) {
+        for tally in std::mem::take(self.unused) {
+            self.write(Outcome::Unused(tally));
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! The rules of an equally weighted basket.
+
+use chrono_tz::Tz;
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+
+use crate::{CalendarId, Currency, InstrumentId, Name, TimeOfDay, venue_of};
+
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Basket {
+    pub price_decimals: u32,
+    pub holding_decimals: u32,
+    /// A rebalance takes effect on the first calculation day of each of these months.
+    pub rebalance_months: Vec<u32>,
+    /// Calculation days from the selection to the rebalance.
+    pub selection_days_before: u8,
+    /// The members at the start.
+    pub members: Vec<Listing>,
+    #[serde(default)]
+    pub venues: Vec<Venue>,
+    pub selection: Option<SelectionRules>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Listing {
+    pub instrument: InstrumentId,
+    pub currency: Currency,
+    #[serde(default)]
+    pub withholding_tax: Decimal,
+}
+
+/// An exchange. Prices from one that is not described count on any day.
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Venue {
+    pub mic: Name,
+    pub calendar: Option<CalendarId>,
+    pub time_zone: Tz,
+    pub closes: TimeOfDay,
+}
+
+impl Basket {
+    pub(crate) fn venue(&self, listing: InstrumentId) -> Option<&Venue> {
+        let mic = venue_of(listing)?;
+        self.venues.iter().find(|venue| venue.mic == mic)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SelectionRules {
+    pub most_members: usize,
+    pub security_types: Vec<String>,
+    /// Where the primary listing and the domicile must be.
+    pub countries: Vec<String>,
+    /// Where the company must be neither domiciled nor incorporated.
+    #[serde(default)]
+    pub excluded_countries: Vec<String>,
+    pub least_market_cap: Decimal,
+    pub least_daily_turnover: Decimal,
+    /// Two members may not be linked by a stake above this.
+    pub most_cross_holding: Decimal,
+    pub segments: Vec<Segment>,
+}
+
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Segment {
+    pub name: String,
+    pub target: usize,
+    pub sectors: Vec<String>,
+    /// The description must match one. `a & b` needs both phrases. With none, the sector is enough.
+    #[serde(default)]
+    pub keywords: Vec<String>,
+    pub cap: Option<SectorCap>,
+    /// This segment fills the places that others leave, up to this percentage of the members, rounded up.
+    pub top_up_limit: Option<Decimal>,
+}
+
+/// A limit on one sector within a segment, which is relaxed if the segment falls short of its target.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SectorCap {
+    pub sector: String,
+    pub most: usize,
+    pub relaxed: usize,
+}

@@ -1,0 +1,177 @@
+//! Everything an index depends on except ticks, each with the log position at which it became known.
+//!
+//! Nothing is replaced here: a correction is a later entry, so any earlier state of knowledge can still be viewed.
+
+mod view;
+
+use std::{collections::BTreeMap, ops::RangeInclusive, sync::Arc};
+
+use chrono::NaiveDate;
+use rust_decimal::Decimal;
+pub use view::View;
+
+use crate::{
+    Action, ActionKind, ActionTerms, Calendar, CalendarId, Definition, Halt, IndexId, Instrument, InstrumentId,
+    Instruments, Name, Observation, Position, Time, Universe,
+};
+
+/// Where and when something entered the log.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Stamp {
+    pub position: Position,
+    pub recorded_at: Time,
+}
+
+/// A value and the position of the event that stated it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Known<T> {
+    pub position: Position,
+    pub value: T,
+}
+
+/// Successive statements of one thing, oldest first.
+type History<T> = Vec<Known<T>>;
+
+#[derive(Clone, Debug, Default)]
+struct InstrumentFacts {
+    /// Fixings or rates.
+    values: BTreeMap<NaiveDate, History<Decimal>>,
+    actions: BTreeMap<NaiveDate, History<ActionEntry>>,
+    halts: History<(Time, Time)>,
+    disregarded_ticks: History<(Time, Time)>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum ActionEntry {
+    Stated(ActionTerms),
+    /// Earlier actions of this kind no longer count.
+    Cancelled(ActionKind),
+}
+
+#[derive(Clone, Debug, Default)]
+struct IndexFacts {
+    definitions: History<Versions>,
+    universes: BTreeMap<NaiveDate, History<Arc<Universe>>>,
+    overrides: BTreeMap<NaiveDate, History<Decimal>>,
+    /// `true` suspends from that time, `false` resumes.
+    suspensions: History<(Time, bool)>,
+}
+
+/// A definition as written, and as it stands from each of its dates.
+#[derive(Clone, Debug)]
+struct Versions {
+    written: Arc<Definition>,
+    in_force: BTreeMap<NaiveDate, Arc<Definition>>,
+}
+
+/// Something became known about an instrument or an index, or, with no subject, about any.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Change {
+    pub stamp: Stamp,
+    pub subject: Option<Name>,
+}
+
+/// Facts must be added in the order of their positions.
+#[derive(Clone, Debug, Default)]
+pub struct Facts {
+    instruments: Instruments,
+    calendars: BTreeMap<CalendarId, History<Arc<Calendar>>>,
+    by_instrument: BTreeMap<InstrumentId, Arc<InstrumentFacts>>,
+    by_index: BTreeMap<IndexId, Arc<IndexFacts>>,
+    exclusions: History<RangeInclusive<Position>>,
+    pub(crate) changes: Vec<Change>,
+}
+
+fn known<T>(stamp: Stamp, value: T) -> Known<T> {
+    Known { position: stamp.position, value }
+}
+
+impl Facts {
+    /// What was known once the event at `position` had been recorded.
+    pub fn as_of(&self, position: Position) -> View<'_> {
+        View::new(self, position)
+    }
+
+    pub fn latest(&self) -> View<'_> {
+        self.as_of(Position::MAX)
+    }
+
+    pub fn add_instrument(&mut self, instrument: Instrument) {
+        self.instruments.add(instrument);
+    }
+
+    pub fn set_calendar(&mut self, stamp: Stamp, calendar: Calendar) {
+        self.changes.push(Change { stamp, subject: None });
+        self.calendars.entry(calendar.id).or_default().push(known(stamp, Arc::new(calendar)));
+    }
+
+    pub fn set_definition(&mut self, stamp: Stamp, definition: Definition) {
+        let dates = definition.versions.iter().map(|version| version.from).chain([NaiveDate::MIN]);
+        let in_force = dates.map(|date| (date, Arc::new(definition.on(date)))).collect();
+        let facts = self.index(stamp, definition.id);
+        facts.definitions.push(known(stamp, Versions { written: Arc::new(definition), in_force }));
+    }
+
+    /// Adds market data. Ticks are not facts: they go straight to a calculation.
+    pub fn observe(&mut self, stamp: Stamp, observation: Observation) {
+        match observation {
+            Observation::Tick(_) => {}
+            Observation::Fixing(fixing) => self.set_value(stamp, fixing.instrument, fixing.date, fixing.price),
+            Observation::Rate(rate) => self.set_value(stamp, rate.instrument, rate.date, rate.rate),
+            Observation::Action(Action { instrument, ex_date, terms }) => {
+                self.add_action(stamp, instrument, ex_date, ActionEntry::Stated(terms));
+            }
+            Observation::Halt(Halt { instrument, from, until }) => {
+                self.instrument(stamp, instrument).halts.push(known(stamp, (from, until)));
+            }
+            Observation::Universe(universe) => {
+                if let Ok(currency) = self.latest().definition(universe.index).map(|known| known.value.currency) {
+                    universe.instruments(currency).for_each(|instrument| self.instruments.add(instrument));
+                }
+                let history = self.index(stamp, universe.index).universes.entry(universe.date).or_default();
+                history.push(known(stamp, Arc::from(universe)));
+            }
+        }
+    }
+
+    pub fn cancel_actions(&mut self, stamp: Stamp, instrument: InstrumentId, ex_date: NaiveDate, kind: ActionKind) {
+        self.add_action(stamp, instrument, ex_date, ActionEntry::Cancelled(kind));
+    }
+
+    /// Disregards the ticks stamped `from` through `to`, both included.
+    pub fn disregard_ticks(&mut self, stamp: Stamp, instrument: InstrumentId, from: Time, to: Time) {
+        self.instrument(stamp, instrument).disregarded_ticks.push(known(stamp, (from, to)));
+    }
+
+    /// From now on, the inputs recorded at these positions count as never received.
+    pub fn exclude(&mut self, stamp: Stamp, subject: Name, positions: RangeInclusive<Position>) {
+        self.changes.push(Change { stamp, subject: Some(subject) });
+        self.exclusions.push(known(stamp, positions));
+    }
+
+    pub fn override_close(&mut self, stamp: Stamp, index: IndexId, date: NaiveDate, level: Decimal) {
+        self.index(stamp, index).overrides.entry(date).or_default().push(known(stamp, level));
+    }
+
+    pub fn set_suspended(&mut self, stamp: Stamp, index: IndexId, from: Time, suspended: bool) {
+        self.index(stamp, index).suspensions.push(known(stamp, (from, suspended)));
+    }
+
+    fn set_value(&mut self, stamp: Stamp, instrument: InstrumentId, date: NaiveDate, value: Decimal) {
+        self.instrument(stamp, instrument).values.entry(date).or_default().push(known(stamp, value));
+    }
+
+    fn add_action(&mut self, stamp: Stamp, instrument: InstrumentId, ex_date: NaiveDate, entry: ActionEntry) {
+        self.instrument(stamp, instrument).actions.entry(ex_date).or_default().push(known(stamp, entry));
+    }
+
+    fn instrument(&mut self, stamp: Stamp, id: InstrumentId) -> &mut InstrumentFacts {
+        self.changes.push(Change { stamp, subject: Some(id) });
+        Arc::make_mut(self.by_instrument.entry(id).or_default())
+    }
+
+    fn index(&mut self, stamp: Stamp, id: IndexId) -> &mut IndexFacts {
+        self.changes.push(Change { stamp, subject: Some(id) });
+        Arc::make_mut(self.by_index.entry(id).or_default())
+    }
+}

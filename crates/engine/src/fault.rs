@@ -1,0 +1,36 @@
+//! Why an index cannot be calculated further.
+
+use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
+
+use crate::{CalendarId, IndexId, InstrumentId};
+
+/// A fault stops one index, and no other.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error, Serialize, Deserialize)]
+#[serde(tag = "fault", rename_all = "snake_case")]
+pub enum Fault {
+    #[error("no price for {instrument} on or before {date}")]
+    NoPrice { instrument: InstrumentId, date: NaiveDate },
+    #[error("no {instrument} rate dated {date} or earlier")]
+    NoRate { instrument: InstrumentId, date: NaiveDate },
+    #[error("the start date {date} is not a calculation day of calendar {calendar}")]
+    StartOnClosedDay { calendar: CalendarId, date: NaiveDate },
+    #[error("{date} is outside calendar {calendar}, which covers {from} to {to}")]
+    OutsideCalendar { calendar: CalendarId, date: NaiveDate, from: NaiveDate, to: NaiveDate },
+    #[error("the corporate action of {instrument} on {date} leaves a price of zero or less")]
+    ActionExceedsPrice { instrument: InstrumentId, date: NaiveDate },
+    #[error("a removal of {instrument} on {date} applies to baskets only: replace the underlying or cease the index")]
+    RemovalOfUnderlying { instrument: InstrumentId, date: NaiveDate },
+    #[error("the basket has no members left on {date}")]
+    EmptyBasket { date: NaiveDate },
+    #[error("unknown index {index}")]
+    UnknownIndex { index: IndexId },
+    #[error("unknown calendar {calendar}")]
+    UnknownCalendar { calendar: CalendarId },
+    #[error("the stored state is of another kind of index than its definition")]
+    StateOfAnotherKind,
+    #[error("a value needs more than 28 digits")]
+    TooLarge,
+    #[error("a price rounds to zero")]
+    DivisionByZero,
+}

@@ -1,0 +1,51 @@
+//! Index methodologies as a pure state machine: no I/O, clock, floats or unordered maps.
+//!
+//! A [`Calculation`] takes [`Facts`], ticks in order of time and the passing of time, and gives [`Output`]s.
+//! A [`Runner`] drives one from inputs in the order in which they were recorded.
+
+mod action;
+mod basket;
+mod calculation;
+mod calendar;
+mod day;
+pub mod definition;
+mod exact;
+mod factor;
+mod facts;
+mod fault;
+mod futures;
+mod instrument;
+mod name;
+mod observation;
+mod output;
+mod runner;
+mod terms;
+mod universe;
+
+pub use self::{
+    basket::{Selection, Standing, Verdict, select},
+    calculation::{Calculation, Life, State},
+    calendar::{Calendar, TimeOfDay, midnight},
+    definition::Definition,
+    exact::{Exact, Ties},
+    factor::Parameters,
+    facts::{Facts, Known, Stamp, View},
+    fault::Fault,
+    futures::Contract,
+    instrument::*,
+    name::*,
+    observation::*,
+    output::*,
+    runner::{GRACE, Plan, RecordedTick, Runner},
+    terms::*,
+    universe::*,
+};
+
+pub type Time = chrono::DateTime<chrono::Utc>;
+
+/// An event's place in the log, from 1. Without a log, the order in which inputs were read.
+pub type Position = u64;
+
+/// Recorded with every run. It goes up whenever the same inputs would give other outputs, and the old behaviour stays
+/// available under the old number, so that what was published still verifies.
+pub const VERSION: u32 = 1;

@@ -1,0 +1,327 @@
+//! Runs a calculation on inputs as they arrive.
+//!
+//! The only clock is the time at which things were recorded. What a runner determines therefore follows from the log
+//! alone: it is the same live, after downtime and in an audit, however the passing of time is cut into calls.
+//! It also falls apart into UTC days, each of which can be redone from the state that ended the day before.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use chrono::{Days, NaiveDate, TimeDelta};
+use serde::{Deserialize, Serialize};
+
+use crate::{
+    Calculation, Facts, Fault, IndexEvent, IndexId, InstrumentId, Level, Life, Outcome, Output, Position, Reason,
+    Stamp, State, Status, Tick, Time, View, midnight,
+};
+
+/// How long a moment waits for ticks that were stamped before it and are still on their way.
+pub const GRACE: TimeDelta = TimeDelta::seconds(2);
+const INSTANT: TimeDelta = TimeDelta::microseconds(1);
+
+/// What a run is to determine. Days are UTC days.
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Plan {
+    pub index: IndexId,
+    pub from: NaiveDate,
+    /// Whether it begins before the index's start, rather than from the state that ended the day before `from`.
+    pub fresh: bool,
+    /// It stops when this day begins. Without one it carries on live.
+    pub until: Option<NaiveDate>,
+    /// Levels are published at the cadence from this time on.
+    pub launched_at: Option<Time>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct RecordedTick {
+    pub stamp: Stamp,
+    pub tick: Tick,
+}
+
+/// At one instant, the lower comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Next {
+    Midnight,
+    Moment,
+    Cadence,
+    Tick,
+}
+
+#[derive(Clone, Debug)]
+pub struct Runner {
+    plan: Plan,
+    calculation: Calculation,
+    inputs: BTreeSet<InstrumentId>,
+    day: NaiveDate,
+    /// The last position taken into account, and the time.
+    known: Position,
+    clock: Time,
+    /// Ticks that wait for their time or for a fixing, in order of time.
+    queue: VecDeque<RecordedTick>,
+    /// Ticks stamped before this, or before the last of their instrument, are late.
+    sealed: Time,
+    last_ticks: BTreeMap<InstrumentId, Time>,
+    /// No cadence level is owed before this.
+    cadence_from: Time,
+    finished: bool,
+}
+
+impl Runner {
+    /// A runner at the start of `day`, for the run that was recorded at `started`.
+    pub fn new(
+        facts: &Facts,
+        plan: Plan,
+        started: Stamp,
+        day: NaiveDate,
+        opening: Option<State>,
+    ) -> Result<Self, Fault> {
+        // A day only begins once the one before has had its grace, and by then these facts were known.
+        let clock = started.recorded_at.max(midnight(day) + GRACE);
+        let begun = facts.changes.partition_point(|change| change.stamp.recorded_at < clock);
+        let known = facts.changes[..begun].last().map_or(0, |change| change.stamp.position).max(started.position);
+        let view = facts.as_of(known);
+        let calculation = match opening {
+            Some(state) => Calculation::resume(view, plan.index, state)?,
+            None => Calculation::start(view, plan.index)?,
+        };
+        let finished = calculation.state().life != Life::Running || plan.until.is_some_and(|until| until <= day);
+        Ok(Self {
+            plan,
+            calculation,
+            inputs: view.inputs_of(plan.index),
+            day,
+            known,
+            clock: started.recorded_at,
+            queue: VecDeque::new(),
+            sealed: midnight(day),
+            last_ticks: BTreeMap::new(),
+            cadence_from: midnight(day),
+            finished,
+        })
+    }
+
+    /// The UTC day in progress.
+    pub fn day(&self) -> NaiveDate {
+        self.day
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.finished
+    }
+
+    pub fn calculation(&self) -> &Calculation {
+        &self.calculation
+    }
+
+    /// Takes a tick that was recorded before the run began. These come first, in order of time.
+    pub fn backlog(&mut self, facts: &Facts, recorded: RecordedTick, outputs: &mut Vec<Output>) {
+        self.enqueue(facts, recorded);
+        self.drain(facts, recorded.tick.time, outputs);
+    }
+
+    /// Says that the backlog holds no more ticks stamped before `time`.
+    pub fn backlog_complete_until(&mut self, facts: &Facts, time: Time, outputs: &mut Vec<Output>) {
+        self.drain(facts, time, outputs);
+    }
+
+    /// Takes a tick that was recorded after the run began. These come in order of position. Says whether it is late.
+    pub fn receive(&mut self, facts: &Facts, recorded: RecordedTick, outputs: &mut Vec<Output>) -> bool {
+        self.pass_time(facts, recorded.stamp, outputs);
+        let is_late = self.enqueue(facts, recorded);
+        self.drain(facts, Time::MAX_UTC, outputs);
+        is_late
+    }
+
+    /// Says that every tick up to `now.position` has been given, and that nothing more was recorded before its time.
+    ///
+    /// Each transaction, and each submission within one, must be recorded at a later time than the one before.
+    pub fn pass_time(&mut self, facts: &Facts, now: Stamp, outputs: &mut Vec<Output>) {
+        let unseen = match facts.changes.last() {
+            Some(last) if last.stamp.position > self.known => {
+                facts.changes.partition_point(|change| change.stamp.position <= self.known)
+            }
+            _ => facts.changes.len(),
+        };
+        for change in facts.changes[unseen..].iter().take_while(|change| change.stamp.position <= now.position) {
+            if self.finished {
+                return;
+            }
+            let concerns_index =
+                change.subject.is_none_or(|subject| subject == self.plan.index || self.inputs.contains(&subject));
+            if concerns_index {
+                // What was recorded together becomes known together: a close does not act on half a file of fixings.
+                if change.stamp.recorded_at > self.clock {
+                    self.run_clock(facts, change.stamp.recorded_at, outputs);
+                }
+                self.known = change.stamp.position;
+                let view = facts.as_of(self.known);
+                self.inputs = view.inputs_of(self.plan.index);
+                if let Err(cause) = self.calculation.refresh(view) {
+                    self.fail(cause, self.sealed, outputs);
+                }
+            }
+        }
+        self.run_clock(facts, now.recorded_at, outputs);
+        self.known = self.known.max(now.position);
+    }
+
+    /// When something is next determined if nothing is recorded.
+    pub fn next_due(&self, facts: &Facts) -> Time {
+        if self.finished { Time::MAX_UTC } else { self.next(facts.as_of(self.known)).2 }
+    }
+
+    fn run_clock(&mut self, facts: &Facts, to: Time, outputs: &mut Vec<Output>) {
+        loop {
+            let due = self.next_due(facts);
+            if due > to.max(self.clock) {
+                break;
+            }
+            self.clock = self.clock.max(due);
+            self.drain(facts, Time::MAX_UTC, outputs);
+        }
+        self.clock = self.clock.max(to);
+    }
+
+    fn enqueue(&mut self, facts: &Facts, recorded: RecordedTick) -> bool {
+        let RecordedTick { tick, stamp } = recorded;
+        if self.finished || tick.time < midnight(self.day) || !self.inputs.contains(&tick.instrument) {
+            return false;
+        }
+        let is_late =
+            tick.time < self.sealed || self.last_ticks.get(&tick.instrument).is_some_and(|last| tick.time < *last);
+        if is_late && facts.as_of(self.known).disregarding(&tick, stamp.position).is_none() {
+            self.calculation.skip(&tick, stamp.position, Reason::Late);
+            return true;
+        }
+        let place = self.queue.partition_point(|queued| queued.tick.time <= tick.time);
+        self.queue.insert(place, recorded);
+        false
+    }
+
+    /// What happens next, the instant that it belongs to, and the time on the clock from which it may happen.
+    fn next(&self, view: View<'_>) -> (Next, Time, Time) {
+        let day_end = midnight(self.day + Days::new(1));
+        let tick = self.queue.front().map(|queued| queued.tick.time).filter(|time| *time < day_end);
+        // A later tick shows that nothing earlier is on its way, so it ends the grace.
+        let after_grace = |time: Time| tick.map_or(time + GRACE, |tick| tick.max(time).min(time + GRACE));
+        let (moment, cadence) = (self.calculation.next_moment(), self.next_cadence());
+        let candidates = [
+            (day_end, Next::Midnight),
+            (moment, Next::Moment),
+            (cadence, Next::Cadence),
+            (tick.unwrap_or(Time::MAX_UTC), Next::Tick),
+        ];
+        let (time, next) = candidates.into_iter().min().unwrap_or(candidates[0]);
+        let (next, time, due) = match next {
+            Next::Moment if self.calculation.awaits_fixing(view) == Ok(true) => {
+                let wait = TimeDelta::minutes(self.calculation.day().definition.value.fixing_wait_minutes.into());
+                let deadline = (moment + wait).min(day_end);
+                if cadence < deadline {
+                    (Next::Cadence, cadence, cadence + GRACE)
+                } else {
+                    (next, time, deadline + GRACE)
+                }
+            }
+            Next::Midnight => (next, time, time + GRACE),
+            Next::Moment | Next::Cadence => (next, time, after_grace(time)),
+            Next::Tick => (next, time, time),
+        };
+        (next, time, due.max(midnight(self.day) + GRACE))
+    }
+
+    fn next_cadence(&self) -> Time {
+        let day = self.calculation.day();
+        let Some(launched_at) = self.plan.launched_at.filter(|_| self.calculation.is_open_today()) else {
+            return Time::MAX_UTC;
+        };
+        let period = i64::from(day.definition.value.cadence_seconds) * 1_000_000;
+        let elapsed =
+            (self.cadence_from.max(launched_at) - day.opens).num_microseconds().unwrap_or(i64::MAX / 2).max(0);
+        let time = day.opens + TimeDelta::microseconds((elapsed + period - 1) / period * period);
+        if time < day.closes { time } else { Time::MAX_UTC }
+    }
+
+    /// Does all that the clock allows, among the things that belong to `horizon` or earlier.
+    fn drain(&mut self, facts: &Facts, horizon: Time, outputs: &mut Vec<Output>) {
+        let view = facts.as_of(self.known);
+        while !self.finished {
+            let (next, time, due) = self.next(view);
+            if due > self.clock || time > horizon {
+                return;
+            }
+            let done = match next {
+                Next::Midnight => {
+                    self.end_day(outputs);
+                    Ok(())
+                }
+                Next::Moment => {
+                    self.sealed = self.sealed.max(time);
+                    self.calculation.pass_moment(view, outputs)
+                }
+                Next::Cadence => self.publish(view, time, outputs),
+                Next::Tick => self.take_tick(view, outputs),
+            };
+            if let Err(cause) = done {
+                self.fail(cause, time, outputs);
+            }
+        }
+    }
+
+    fn take_tick(&mut self, view: View<'_>, outputs: &mut Vec<Output>) -> Result<(), Fault> {
+        let Some(RecordedTick { tick, stamp }) = self.queue.pop_front() else { return Ok(()) };
+        if let Some(decision) = view.disregarding(&tick, stamp.position) {
+            self.calculation.skip(&tick, stamp.position, Reason::Disregarded { decision });
+        } else if self.calculation.tick(view, &tick, stamp.position, outputs)? {
+            self.last_ticks.insert(tick.instrument, tick.time);
+        }
+        Ok(())
+    }
+
+    fn publish(&mut self, view: View<'_>, time: Time, outputs: &mut Vec<Output>) -> Result<(), Fault> {
+        self.cadence_from = time + INSTANT;
+        let level = if self.calculation.next_moment() <= time {
+            self.held_level(view, time)
+        } else {
+            self.calculation.level(view, time)?
+        };
+        outputs.extend(level.map(|level| Output {
+            time,
+            date: self.calculation.date(),
+            outcome: Outcome::Level(level),
+        }));
+        Ok(())
+    }
+
+    /// While a close waits: the level as it would be if the close had fallen back. Nothing of that is kept.
+    fn held_level(&self, view: View<'_>, time: Time) -> Option<Level> {
+        let (mut estimate, discarded) = (self.calculation.clone(), &mut Vec::new());
+        for RecordedTick { tick, stamp } in self.queue.iter().take_while(|queued| queued.tick.time < time) {
+            if view.disregarding(tick, stamp.position).is_none() {
+                estimate.tick(view, tick, stamp.position, discarded).ok()?;
+            }
+        }
+        estimate.advance(view, time, discarded).ok()?;
+        Some(Level { status: Status::Held, ..estimate.level(view, time).ok()?? })
+    }
+
+    fn end_day(&mut self, outputs: &mut Vec<Output>) {
+        self.day = self.day + Days::new(1);
+        (self.sealed, self.cadence_from) = (midnight(self.day), midnight(self.day));
+        self.last_ticks.clear();
+        let (time, state) = (self.sealed - INSTANT, self.calculation.state().clone());
+        self.finished = state.life != Life::Running || self.plan.until.is_some_and(|until| until <= self.day);
+        self.calculation.report_unused(time, outputs);
+        outputs.push(Output { time, date: self.calculation.date(), outcome: Outcome::DayEnded(Box::new(state)) });
+    }
+
+    fn fail(&mut self, cause: Fault, time: Time, outputs: &mut Vec<Output>) {
+        if self.calculation.state().life == Life::Running {
+            outputs.push(Output {
+                time,
+                date: self.calculation.date(),
+                outcome: Outcome::Event(IndexEvent::Failed { cause }),
+            });
+            self.calculation.fail();
+        }
+    }
+}
