@@ -1,0 +1,204 @@
+//! Definition files: the built-in ones, and those that users write.
+
+use std::{collections::BTreeSet, fmt};
+
+use engine::{
+    Calendar, Definition, Facts, Instrument, InstrumentKind, Stamp, check_date, check_isin, definition::Mistake,
+};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::{Map, Value};
+
+macro_rules! built_in_files {
+    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../catalogue/", $name)))),*] };
+}
+
+const BUILT_IN: [(&str, &str); 7] = built_in_files!(
+    "instruments.toml",
+    "calendars.toml",
+    "icf-silver.toml",
+    "icf-palladium.toml",
+    "icf-leva3.toml",
+    "solactive-silver.toml",
+    "icf-green-tech.toml"
+);
+
+/// The contents of one or more definition files.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Catalogue {
+    pub instruments: Vec<Instrument>,
+    pub calendars: Vec<Calendar>,
+    pub indices: Vec<Definition>,
+}
+
+/// All that is wrong with a file, a line each.
+#[derive(Debug, thiserror::Error)]
+pub struct Mistakes(pub Vec<Mistake>);
+
+impl fmt::Display for Mistakes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.iter().map(Mistake::to_string).collect::<Vec<_>>().join("\n"))
+    }
+}
+
+fn mistake(field: impl Into<String>, cause: impl ToString) -> Mistake {
+    Mistake { field: field.into(), cause: cause.to_string() }
+}
+
+impl Catalogue {
+    /// The 71 indices, with their instruments and calendars.
+    pub fn built_in() -> Self {
+        let mut all = Self::default();
+        for (name, text) in BUILT_IN {
+            let file =
+                Self::parse(text).unwrap_or_else(|mistakes| panic!("the built-in {name} is invalid: {mistakes}"));
+            all.instruments.extend(file.instruments);
+            all.calendars.extend(file.calendars);
+            all.indices.extend(file.indices);
+        }
+        all
+    }
+
+    /// Reads the form of a file. [`Self::check`] then checks its sense.
+    pub fn parse(text: &str) -> Result<Self, Mistakes> {
+        let table: toml::Table = text.trim_start_matches('\u{feff}').parse().map_err(|error: toml::de::Error| {
+            let line = error
+                .span()
+                .and_then(|span| text.get(..span.start))
+                .map_or(1, |before| before.matches('\n').count() + 1);
+            Mistakes(vec![mistake(format!("line {line}"), error.message())])
+        })?;
+        let mut file: Map<String, Value> = table.into_iter().map(|(key, value)| (key, to_json(value))).collect();
+        let mut mistakes = Vec::new();
+        let defaults = file.remove("defaults").unwrap_or_default();
+        let catalogue = Self {
+            instruments: take(&mut file, "instrument", &Value::Null, &mut mistakes),
+            calendars: take(&mut file, "calendar", &Value::Null, &mut mistakes),
+            indices: take(&mut file, "index", &defaults, &mut mistakes),
+        };
+        mistakes.extend(
+            file.keys()
+                .map(|key| mistake(key, "a file holds only [[index]], [[instrument]], [[calendar]] and [defaults]")),
+        );
+        if mistakes.is_empty() { Ok(catalogue) } else { Err(Mistakes(mistakes)) }
+    }
+
+    /// Checks everything against what `facts` already hold. An index may take the place of one with its id.
+    pub fn check(&self, facts: &Facts) -> Result<(), Mistakes> {
+        let mut mistakes = Vec::new();
+        let mut facts = facts.clone();
+        for instrument in &self.instruments {
+            let field = format!("instrument {}", instrument.id);
+            mistakes.extend(check_instrument(instrument, &facts).err().map(|cause| mistake(field, cause)));
+            facts.add_instrument(instrument.clone());
+        }
+        for calendar in &self.calendars {
+            let field = format!("calendar {}", calendar.id);
+            if facts.latest().calendar(calendar.id).is_ok_and(|known| **known.value != *calendar) {
+                mistakes.push(mistake(&field, "a different calendar has this id: choose another"));
+            }
+            mistakes.extend(check_calendar(calendar).err().map(|cause| mistake(field, cause)));
+            facts.set_calendar(Stamp::default(), calendar.clone());
+        }
+        let mut seen = BTreeSet::new();
+        for index in &self.indices {
+            let mut own = index.mistakes(facts.latest());
+            if !seen.insert(index.id) || facts.latest().instruments().get(index.id).is_some() {
+                own.push(mistake("id", "another index or an instrument has this id"));
+            }
+            let namesake = index.isin.as_deref().and_then(|isin| facts.latest().find_index(isin));
+            own.extend(
+                namesake
+                    .filter(|other| other.id != index.id)
+                    .map(|other| mistake("isin", format!("{} has this ISIN", other.id))),
+            );
+            mistakes.extend(
+                own.into_iter().map(|Mistake { field, cause }| mistake(format!("index {}: {field}", index.id), cause)),
+            );
+        }
+        if mistakes.is_empty() { Ok(()) } else { Err(Mistakes(mistakes)) }
+    }
+
+    pub fn add_to(self, facts: &mut Facts, stamp: Stamp) {
+        self.instruments.into_iter().for_each(|instrument| facts.add_instrument(instrument));
+        self.calendars.into_iter().for_each(|calendar| facts.set_calendar(stamp, calendar));
+        self.indices.into_iter().for_each(|index| facts.set_definition(stamp, index));
+    }
+}
+
+fn check_instrument(instrument: &Instrument, facts: &Facts) -> Result<(), String> {
+    let known = facts.latest().instruments().get(instrument.id);
+    if known.is_some_and(|known| (known.kind, known.currency) != (instrument.kind, instrument.currency)) {
+        return Err("it is known already, with another kind or currency".to_owned());
+    }
+    if known.is_none() && facts.latest().definition(instrument.id).is_ok() {
+        return Err("an index has this id".to_owned());
+    }
+    match (instrument.kind, instrument.id.as_str().split_once('.')) {
+        (InstrumentKind::Share, Some((isin, _))) => check_isin(isin),
+        (InstrumentKind::Share, None) => Err("a share is named ISIN.MIC, such as DE0008404005.XETR".to_owned()),
+        (InstrumentKind::Futures, _) if instrument.id.as_str().len() > 12 => {
+            Err("a futures root has at most 12 characters".to_owned())
+        }
+        _ => Ok(()),
+    }
+}
+
+pub fn check_calendar(calendar: &Calendar) -> Result<(), String> {
+    let range = check_date("from", calendar.from)?..=check_date("to", calendar.to)?;
+    if range.is_empty() {
+        return Err("`to` is before `from`".to_owned());
+    }
+    if let Some(date) = calendar.closed.iter().chain(&calendar.open).find(|date| !range.contains(date)) {
+        return Err(format!("{date} is outside its range, {} to {}", calendar.from, calendar.to));
+    }
+    calendar
+        .closed
+        .intersection(&calendar.open)
+        .next()
+        .map_or(Ok(()), |date| Err(format!("{date} is both closed and open")))
+}
+
+/// Takes the tables under `key`; a single `[index]` is as good as `[[index]]`.
+fn take<T: DeserializeOwned>(
+    file: &mut Map<String, Value>,
+    key: &str,
+    defaults: &Value,
+    mistakes: &mut Vec<Mistake>,
+) -> Vec<T> {
+    let tables = match file.remove(key) {
+        Some(Value::Array(tables)) => tables,
+        other => other.into_iter().collect(),
+    };
+    let mut items = Vec::new();
+    for (number, mut table) in (1..).zip(tables) {
+        fill_in(&mut table, defaults);
+        let name = table["id"].as_str().map_or_else(|| format!("{key} number {number}"), |id| format!("{key} {id}"));
+        match serde_path_to_error::deserialize(table) {
+            Ok(item) => items.push(item),
+            Err(error) if error.path().iter().len() == 0 => mistakes.push(mistake(name, error.inner())),
+            Err(error) => mistakes.push(mistake(format!("{name}: {}", error.path()), error.inner())),
+        }
+    }
+    items
+}
+
+fn fill_in(table: &mut Value, defaults: &Value) {
+    if let (Value::Object(table), Value::Object(defaults)) = (table, defaults) {
+        for (key, default) in defaults {
+            fill_in(table.entry(key).or_insert_with(|| default.clone()), default);
+        }
+    }
+}
+
+/// A TOML float becomes the shortest decimal that reads back as it: what was written, up to 15 digits.
+fn to_json(value: toml::Value) -> Value {
+    match value {
+        toml::Value::String(text) => text.into(),
+        toml::Value::Integer(number) => number.into(),
+        toml::Value::Float(number) => number.to_string().into(),
+        toml::Value::Boolean(flag) => flag.into(),
+        toml::Value::Datetime(date) => date.to_string().into(),
+        toml::Value::Array(items) => items.into_iter().map(to_json).collect(),
+        toml::Value::Table(table) => table.into_iter().map(|(key, value)| (key, to_json(value))).collect(),
+    }
+}

@@ -1,0 +1,206 @@
+//! `calc`: levels from files, with no database.
+
+use std::{
+    collections::BTreeSet,
+    io::{self, Write},
+    path::PathBuf,
+};
+
+use anyhow::{Context, Result, anyhow, bail};
+use catalogue::Catalogue;
+use chrono::{NaiveDate, SecondsFormat};
+use engine::{Calculation, Facts, IndexEvent, IndexId, Life, Outcome, Output, Series, Stamp, Terms, View, check_date};
+
+use self::{data::Data, warnings::Warnings};
+use crate::files::{Files, Indices};
+
+mod data;
+mod warnings;
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  indexledger calc --family icf-silver ticks.csv fixings.csv
+  indexledger calc --index ICFXPDL2 --start 2024-01-02 XPDUSD=palladium.xlsx SOFR=SOFR.csv
+  indexledger calc --definition my-index.toml --show events prices.csv")]
+pub struct Calc {
+    #[command(flatten)]
+    indices: Indices,
+    /// A TOML file of further definitions. With no --index or --family, its indices are calculated
+    #[arg(long, value_name = "FILE")]
+    definition: Vec<PathBuf>,
+    /// Restart the indices at their start value on this date
+    #[arg(long, value_name = "DATE", value_parser = parse_date)]
+    start: Option<NaiveDate>,
+    /// The last day [default: the data's last]
+    #[arg(long, value_name = "DATE", value_parser = parse_date)]
+    to: Option<NaiveDate>,
+    /// What to print
+    #[arg(long, value_name = "WHAT", value_enum, default_value = "closes")]
+    show: Show,
+    #[command(flatten)]
+    files: Files,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Show {
+    /// Each day's close
+    Closes,
+    /// Restrikes, splits, rolls, rebalances and the like
+    Events,
+    /// The level at each tick
+    Levels,
+    /// The rolling futures strategy's level at each close
+    Strategy,
+    /// A basket's holdings and weights at each close
+    Holdings,
+    /// Why each candidate is in or out of a basket
+    Selection,
+}
+
+pub fn parse_date(text: &str) -> Result<NaiveDate, String> {
+    check_date("the date", text.parse().map_err(|_| "write a date as YYYY-MM-DD")?)
+}
+
+impl Show {
+    fn header(self) -> &'static str {
+        match self {
+            Self::Closes | Self::Strategy => "index,date,level",
+            Self::Events => "index,date,event,time,detail",
+            Self::Levels => "index,time,level,status",
+            Self::Holdings => "index,date,instrument,holding,price,currency,fx,weight",
+            Self::Selection => "index,date,instrument,company,segment,member,reason",
+        }
+    }
+}
+
+impl Calc {
+    pub fn run(self) -> Result<()> {
+        let mut facts = Facts::default();
+        Catalogue::built_in().add_to(&mut facts, Stamp::default());
+        let own = self.add_definitions(&mut facts)?;
+        let indices =
+            if self.indices.is_empty() && !own.is_empty() { own } else { self.indices.resolve(facts.latest())? };
+        for &index in &indices {
+            if let Some(start_date) = self.start {
+                let definition = engine::Definition { start_date, ..facts.latest().definition(index)?.value.clone() };
+                facts.set_definition(Stamp::default(), definition);
+            }
+        }
+        let data = Data::read(&self.files, &mut facts)?;
+        // Nothing is printed until all has been calculated, so that a refusal leaves no partial table behind.
+        let mut table = format!("{}\n", self.show.header()).into_bytes();
+        let mut warnings = Warnings::default();
+        for &index in &indices {
+            self.calculate(facts.latest(), index, &data, &mut table, &mut warnings)
+                .with_context(|| format!("cannot calculate {index}"))?;
+        }
+        warnings.print(&data);
+        Ok(io::stdout().write_all(&table)?)
+    }
+
+    fn add_definitions(&self, facts: &mut Facts) -> Result<BTreeSet<IndexId>> {
+        let mut added = BTreeSet::new();
+        for path in &self.definition {
+            let text = std::fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
+            let checked = Catalogue::parse(&text).and_then(|file| file.check(facts).map(|()| file));
+            let file = checked.map_err(|mistakes| anyhow!("{} has mistakes:\n{mistakes}", path.display()))?;
+            added.extend(file.indices.iter().map(|index| index.id));
+            file.add_to(facts, Stamp::default());
+        }
+        Ok(added)
+    }
+
+    fn calculate(
+        &self,
+        view: View<'_>,
+        index: IndexId,
+        data: &Data,
+        table: &mut Vec<u8>,
+        warnings: &mut Warnings,
+    ) -> Result<()> {
+        let (definition, inputs) = (view.definition(index)?.value, view.inputs_of(index));
+        let Some(to) = self.to.or_else(|| data.last_day(definition.time_zone)) else {
+            bail!("the files hold no prices")
+        };
+        if to < definition.start_date {
+            warnings
+                .note(index, format!("nothing to calculate: the start date {} is after {to}", definition.start_date));
+            return Ok(());
+        }
+        let from = engine::midnight(engine::State::first_day(definition));
+        let until = engine::TimeOfDay::END.on(to, definition.time_zone);
+        let mut calculation = Calculation::start(view, index)?;
+        let mut outputs = Vec::new();
+        for (position, tick) in data.ticks(&inputs, from..until) {
+            if calculation.state().life != Life::Running {
+                break;
+            }
+            if self.show != Show::Levels {
+                calculation.tick(view, tick, position, &mut outputs)?;
+            } else if let Some(level) = calculation.tick_level(view, tick, position, &mut outputs)? {
+                let time = tick.time.to_rfc3339_opts(SecondsFormat::AutoSi, true);
+                writeln!(table, "{index},{time},{},{}", level.value, <&str>::from(level.status))?;
+            }
+            for output in outputs.drain(..) {
+                self.show(index, &output, table, warnings)?;
+            }
+        }
+        calculation.finish_day(view, to, &mut outputs)?;
+        outputs.iter().try_for_each(|output| self.show(index, output, table, warnings))
+    }
+
+    fn show(&self, index: IndexId, output: &Output, table: &mut Vec<u8>, warnings: &mut Warnings) -> Result<()> {
+        let Output { time, date, outcome } = output;
+        match (self.show, outcome) {
+            (_, Outcome::Warning(warning)) => warnings.warn(index, *date, warning),
+            (_, Outcome::Unused(unused)) => warnings.unused(index, unused),
+            (Show::Closes, Outcome::Level(level)) if level.series == Series::Close => {
+                writeln!(table, "{index},{date},{}", level.value)?
+            }
+            (Show::Strategy, Outcome::Level(level)) if level.series == Series::Strategy => {
+                writeln!(table, "{index},{date},{}", level.value)?
+            }
+            (Show::Events, Outcome::Event(event)) => {
+                let time = time.to_rfc3339_opts(SecondsFormat::AutoSi, true);
+                write_row(table, index, *date, &[event.name(), &time, &event.to_string()])?;
+            }
+            (Show::Holdings, Outcome::Level(engine::Level { terms: Terms::Basket(basket), .. })) => {
+                for (member, weight) in basket.members.iter().zip(basket.weights()?) {
+                    let fx = member.fx.map(|fx| fx.value.to_string()).unwrap_or_default();
+                    let (price, currency) = (member.price.held()?, member.currency);
+                    writeln!(
+                        table,
+                        "{index},{date},{},{},{price},{currency},{fx},{weight}",
+                        member.instrument, member.holding
+                    )?;
+                }
+            }
+            (Show::Selection, Outcome::Event(IndexEvent::Selection { selection, .. })) => {
+                for verdict in &selection.verdicts {
+                    let (segment, member) =
+                        (verdict.segment.as_deref().unwrap_or_default(), verdict.standing.is_member().to_string());
+                    write_row(
+                        table,
+                        index,
+                        *date,
+                        &[
+                            verdict.instrument.as_str(),
+                            &verdict.company,
+                            segment,
+                            &member,
+                            &verdict.standing.to_string(),
+                        ],
+                    )?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+fn write_row(table: &mut Vec<u8>, index: IndexId, date: NaiveDate, cells: &[&str]) -> Result<()> {
+    write!(table, "{index},{date},")?;
+    Ok(csv::Writer::from_writer(table).write_record(cells)?)
+}

@@ -1,0 +1,55 @@
+//! Warnings, gathered so that one cause gives one line however many days and indices it touches.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use chrono::NaiveDate;
+use engine::{IndexId, InstrumentId, Position, Reason, Unused, Warning};
+
+use super::Data;
+
+const MOST_LISTED: usize = 5;
+
+#[derive(Default)]
+pub struct Warnings {
+    messages: BTreeMap<String, (BTreeSet<IndexId>, BTreeSet<NaiveDate>)>,
+    /// The first position, and each index's count.
+    unused: BTreeMap<(InstrumentId, Reason), (Position, BTreeMap<IndexId, u64>)>,
+}
+
+impl Warnings {
+    pub fn note(&mut self, index: IndexId, message: String) {
+        self.messages.entry(message).or_default().0.insert(index);
+    }
+
+    pub fn warn(&mut self, index: IndexId, date: NaiveDate, warning: &Warning) {
+        let (indices, dates) = self.messages.entry(warning.to_string()).or_default();
+        indices.insert(index);
+        dates.insert(date);
+    }
+
+    pub fn unused(&mut self, index: IndexId, unused: &Unused) {
+        let (_, counts) =
+            self.unused.entry((unused.instrument, unused.reason)).or_insert((unused.first, BTreeMap::new()));
+        *counts.entry(index).or_default() += unused.count;
+    }
+
+    pub fn print(&self, data: &Data) {
+        for (message, (indices, dates)) in &self.messages {
+            let on = if dates.is_empty() { String::new() } else { format!(" on {}", list(dates.iter())) };
+            eprintln!("warning: {message} ({}{on})", list(indices.iter()));
+        }
+        for ((instrument, reason), (first, counts)) in &self.unused {
+            let most = counts.values().max().unwrap_or(&0);
+            eprintln!(
+                "warning: {most} of the {instrument} prices not used, {reason}; the first is in {}",
+                data.place(*first)
+            );
+        }
+    }
+}
+
+fn list(items: impl ExactSizeIterator<Item = impl ToString>) -> String {
+    let more = items.len().saturating_sub(MOST_LISTED);
+    let shown = items.take(MOST_LISTED).map(|item| item.to_string()).collect::<Vec<_>>().join(", ");
+    if more == 0 { shown } else { format!("{shown} and {more} more") }
+}

@@ -1,0 +1,102 @@
+//! Market data files and index names on the command line.
+
+use std::{collections::BTreeSet, path::Path};
+
+use anyhow::{Result, bail};
+use chrono_tz::Tz;
+use engine::{IndexId, View};
+use market_data::{DateOrder, DecimalMark, Options, Source};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading files")]
+pub struct Files {
+    /// Market data: CSV, JSON, xlsx, zip or gzip. `-` is standard input. Write INSTRUMENT=PATH if the file names none
+    #[arg(value_name = "FILE", required = true, help_heading = None)]
+    files: Vec<String>,
+    /// The column that holds the value, in files that have several. INSTRUMENT=NAME applies to that instrument's file only
+    #[arg(long, value_name = "NAME")]
+    column: Vec<String>,
+    /// How to read 01/02/2024: `dmy` or `mdy`
+    #[arg(long, value_name = "ORDER")]
+    date_order: Option<DateOrder>,
+    /// How to read 1.234: `point` or `comma`
+    #[arg(long, value_name = "MARK")]
+    decimal_mark: Option<DecimalMark>,
+    /// The zone of times that have no offset, such as Europe/Berlin
+    #[arg(long, value_name = "ZONE")]
+    time_zone: Option<Tz>,
+    /// The text encoding, if it is not detected
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// The sheet of a workbook
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+}
+
+impl Files {
+    /// Universe files come first, since they introduce the instruments that other files may price.
+    pub fn open(&self) -> Result<Vec<(Source, Options)>> {
+        let mut opened = self.files.iter().map(|argument| self.open_one(argument)).collect::<Result<Vec<_>>>()?;
+        if opened.len() > 1 {
+            opened.sort_by_cached_key(|(source, options)| !market_data::is_universe(source, options));
+        }
+        Ok(opened)
+    }
+
+    fn open_one(&self, argument: &str) -> Result<(Source, Options)> {
+        let named = argument.split_once('=').filter(|(name, _)| !name.contains('/') && !Path::new(argument).exists());
+        let (instrument, path) = named.map_or((None, argument), |(instrument, path)| (Some(instrument), path));
+        let source = match path {
+            "-" => Source::from_reader("standard input", std::io::stdin().lock())?,
+            path => Source::from_path(Path::new(path))?,
+        };
+        let own_column = self.column.iter().filter_map(|column| column.split_once('=')).find_map(|(name, column)| {
+            instrument.is_some_and(|instrument| instrument.eq_ignore_ascii_case(name)).then_some(column)
+        });
+        let column =
+            own_column.or_else(|| self.column.iter().map(String::as_str).rfind(|column| !column.contains('=')));
+        let options = Options {
+            instrument: instrument.map(str::to_owned),
+            column: column.map(str::to_owned),
+            date_order: self.date_order,
+            decimal_mark: self.decimal_mark,
+            time_zone: self.time_zone,
+            encoding: self.encoding.clone(),
+            sheet: self.sheet.clone(),
+        };
+        Ok((source, options))
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Indices {
+    /// An index, by id, RIC or ISIN. May be repeated
+    #[arg(long, value_name = "ID")]
+    index: Vec<String>,
+    /// Every index of a family, such as icf-silver. May be repeated
+    #[arg(long, value_name = "NAME")]
+    family: Vec<String>,
+}
+
+impl Indices {
+    pub fn is_empty(&self) -> bool {
+        self.index.is_empty() && self.family.is_empty()
+    }
+
+    pub fn resolve(&self, view: View<'_>) -> Result<BTreeSet<IndexId>> {
+        if self.is_empty() {
+            bail!("name at least one index with --index or --family; `indexledger indices` lists them");
+        }
+        let mut found = BTreeSet::new();
+        for name in &self.index {
+            let Some(definition) = view.find_index(name) else {
+                bail!("unknown index {name:?}; `indexledger indices` lists them")
+            };
+            found.insert(definition.id);
+        }
+        for name in &self.family {
+            found.extend(view.family(name).map_err(anyhow::Error::msg)?);
+        }
+        Ok(found)
+    }
+}
