@@ -1,0 +1,80 @@
+//! Walks the whole log and recomputes its chains.
+
+use std::collections::HashMap;
+
+use engine::Time;
+use record::{Disagreement, Encoder, Envelope, Hash, Stream, StreamHead};
+use sqlx::PgConnection;
+
+use crate::{Head, Result, read};
+
+/// The chains, as recomputed up to some event.
+#[derive(Default)]
+pub struct Recomputed {
+    pub position: u64,
+    pub hash: Hash,
+    pub streams: HashMap<Stream, StreamHead>,
+    recorded_at: Time,
+}
+
+impl Recomputed {
+    fn extend(&mut self, envelope: &Envelope, digest: Hash, stored: Hash) -> std::result::Result<(), Disagreement> {
+        self.position += 1;
+        let at = |cause| Err(Disagreement::at(self.position, cause));
+        if envelope.position != self.position {
+            return at("the event is missing");
+        }
+        self.hash = self.hash.link(digest);
+        if self.hash != stored {
+            return at("the event does not match its hash: it has been altered");
+        }
+        let stream = self.streams.entry(envelope.stream).or_insert(StreamHead {
+            stream: envelope.stream,
+            length: 0,
+            hash: Hash::default(),
+        });
+        (stream.length, stream.hash) = (stream.length + 1, stream.hash.link(digest));
+        if stream.length != envelope.sequence {
+            return at("the event is out of sequence in its stream");
+        }
+        if std::mem::replace(&mut self.recorded_at, envelope.recorded_at) > envelope.recorded_at {
+            return at("the event was recorded earlier than the one before it");
+        }
+        Ok(())
+    }
+}
+
+/// Shows each intact event to `visit`, with the chains as they stand after it. Needs a snapshot that does not move.
+pub async fn check_chain(
+    connection: &mut PgConnection,
+    mut visit: impl FnMut(&Envelope, &Recomputed) -> std::result::Result<(), Disagreement>,
+) -> Result<Head> {
+    let (mut chains, mut encoder) = (Recomputed::default(), Encoder::default());
+    loop {
+        let page = read::page_after(connection, chains.position).await?;
+        if page.is_empty() {
+            break;
+        }
+        for (envelope, stored) in page {
+            chains.extend(&envelope, encoder.digest(&envelope), stored)?;
+            visit(&envelope, &chains)?;
+        }
+    }
+    let head = read::head(connection).await?;
+    if head.position > chains.position {
+        return Err(Disagreement::at(chains.position + 1, "the event is missing: the log ends before its head").into());
+    }
+    if (head.position, head.hash) != (chains.position, chains.hash) {
+        return Err(Disagreement::at(head.position, "the head does not match the end of the log").into());
+    }
+    let ends = read::streams_grown_since(connection, 0).await?;
+    let is_wrong = |end: &&crate::StreamEnd| chains.streams.get(&end.stream) != Some(&StreamHead::from(**end));
+    match ends.iter().find(is_wrong) {
+        Some(end) => Err(Disagreement::at(
+            end.last_position,
+            format!("the stored end of stream {} does not match its events", end.stream),
+        )
+        .into()),
+        None => Ok(head),
+    }
+}

@@ -1,0 +1,379 @@
+//! Every kind of event, with its payload and its stream.
+
+use chrono::NaiveDate;
+use engine::{
+    Action, ActionKind, Calendar, Definition, Fixing, Halt, IndexId, Instrument, InstrumentId, Name, Outcome, Output,
+    Plan, Position, Rate, RecordedTick, Tick, Time, Universe, midnight,
+};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::{Disagreement, Envelope, Stream, Topic, checkpoint::*, decision::*, office::*};
+
+/// The version of every payload written today. A kind whose payload changes gets a new one, and keeps reading the old.
+pub const PAYLOAD_VERSION: u16 = 1;
+
+macro_rules! events {
+    ($($variant:ident($payload:ty) = $kind:literal,)*) => {
+        #[derive(Clone, Debug, PartialEq, Eq)]
+        pub enum Event {
+            Tick(Tick, TickSource),
+            Determined(Box<Determined>),
+            $($variant(Box<$payload>),)*
+        }
+
+        $(impl From<$payload> for Event {
+            fn from(payload: $payload) -> Self {
+                Self::$variant(Box::new(payload))
+            }
+        })*
+
+        impl Event {
+            pub const KINDS: &[&str] = &[TICK, LEVEL, INDEX_EVENT, WARNING, UNUSED, DAY_ENDED, $($kind,)*];
+
+            pub fn kind(&self) -> &'static str {
+                match self {
+                    Self::Tick(..) => TICK,
+                    Self::Determined(determined) => determined.kind(),
+                    $(Self::$variant(_) => $kind,)*
+                }
+            }
+
+            pub fn payload(&self) -> String {
+                let encoded = match self {
+                    Self::Tick(tick, source) => serde_json::to_string(&TickPayload::new(tick, source)),
+                    Self::Determined(determined) => serde_json::to_string(determined),
+                    $(Self::$variant(payload) => serde_json::to_string(payload),)*
+                };
+                encoded.expect("payloads have only text keys, so they always encode")
+            }
+
+            fn parse(envelope: &Envelope) -> Result<Self, String> {
+                let parsed = match (&*envelope.kind, envelope.version, envelope.stream.subject) {
+                    (TICK, 1, Some(instrument)) => TickPayload::parse(&envelope.payload, instrument, envelope.applies_at),
+                    (LEVEL | INDEX_EVENT | WARNING | UNUSED | DAY_ENDED, 1, Some(index)) => {
+                        Determined::parse(&envelope.payload, index, envelope.applies_at)
+                    }
+                    $(($kind, 1, _) => serde_json::from_str(&envelope.payload).map(Self::$variant),)*
+                    (kind, version, _) => return Err(format!("this release does not know version {version} of {kind:?}")),
+                };
+                parsed.map_err(|error| format!("the {} event cannot be read: {error}", envelope.kind))
+            }
+        }
+    };
+}
+
+pub const TICK: &str = "tick_recorded";
+pub const LEVEL: &str = "level_published";
+pub const INDEX_EVENT: &str = "index_event_occurred";
+pub const WARNING: &str = "warning_raised";
+pub const UNUSED: &str = "inputs_not_used";
+pub const DAY_ENDED: &str = "day_ended";
+
+events! {
+    Instrument(Stated<Instrument>) = "instrument_added",
+    Calendar(Stated<Calendar>) = "calendar_set",
+    Definition(Stated<Definition>) = "definition_set",
+    Fixing(Stated<Fixing>) = "fixing_recorded",
+    Rate(Stated<Rate>) = "rate_recorded",
+    Action(Stated<Action>) = "action_recorded",
+    Halt(Stated<Halt>) = "halt_recorded",
+    Universe(Stated<Universe>) = "universe_recorded",
+    ActionsCancelled(Stated<ActionsCancelled>) = "actions_cancelled",
+    TicksDisregarded(Stated<TicksDisregarded>) = "ticks_disregarded",
+    InputsExcluded(Stated<InputSpans>) = "inputs_excluded",
+    InputsLate(InputSpans) = "inputs_arrived_late",
+    CloseOverridden(Stated<CloseOverridden>) = "close_overridden",
+    Suspension(Stated<Suspension>) = "suspension_changed",
+    RunStarted(RunStarted) = "run_started",
+    Drafted(Drafted) = "decision_drafted",
+    Proposed(Proposed) = "decision_proposed",
+    Previewed(Previewed) = "decision_previewed",
+    Approved(Approved) = "decision_approved",
+    Dropped(Dropped) = "decision_dropped",
+    AlertRaised(AlertRaised) = "alert_raised",
+    AlertAcknowledged(AlertAcknowledged) = "alert_acknowledged",
+    PersonAdded(PersonAdded) = "person_added",
+    PersonDeactivated(PersonDeactivated) = "person_deactivated",
+    TokenIssued(TokenIssued) = "token_issued",
+    TokenRevoked(TokenRevoked) = "token_revoked",
+    Entitlement(Entitlement) = "entitlement_granted",
+    EntitlementRevoked(EntitlementRevoked) = "entitlement_revoked",
+    RegisterEntry(RegisterEntry) = "register_entry_added",
+    RegisterStep(RegisterStep) = "register_entry_updated",
+    DataSubmitted(DataSubmitted) = "data_submitted",
+    DataRefused(DataRefused) = "data_refused",
+    KeyAdded(KeyAdded) = "key_added",
+    Checkpoint(SignedCheckpoint) = "checkpoint_signed",
+    PackExported(PackExported) = "pack_exported",
+}
+
+impl Event {
+    pub fn decode(envelope: &Envelope) -> Result<Self, Disagreement> {
+        Self::parse(envelope).map_err(|cause| Disagreement::at(envelope.position, cause))
+    }
+
+    /// When the fact applies, for an event recorded at `now`. A dated fact applies from the start of its UTC day.
+    pub fn applies_at(&self, now: Time) -> Time {
+        match self {
+            Self::Tick(tick, _) => tick.time,
+            Self::Determined(determined) => determined.time,
+            Self::Fixing(stated) => midnight(stated.value.date),
+            Self::Rate(stated) => midnight(stated.value.date),
+            Self::Action(stated) => midnight(stated.value.ex_date),
+            Self::Halt(stated) => stated.value.from,
+            Self::Universe(stated) => midnight(stated.value.date),
+            Self::ActionsCancelled(stated) => midnight(stated.value.ex_date),
+            Self::TicksDisregarded(stated) => stated.value.from,
+            Self::InputsExcluded(stated) => midnight(stated.value.from),
+            Self::InputsLate(late) => midnight(late.from),
+            Self::CloseOverridden(stated) => midnight(stated.value.date),
+            Self::Suspension(stated) => stated.value.from,
+            _ => now,
+        }
+    }
+
+    pub fn stream(&self, applies_at: Time) -> Stream {
+        let standing = |topic, subject| Stream { topic, subject, day: None };
+        let daily = |topic, subject| Stream { topic, subject, day: Some(applies_at.date_naive()) };
+        let data = |subject| standing(Topic::Data, Some(subject));
+        match self {
+            Self::Tick(tick, _) => daily(Topic::Ticks, Some(tick.instrument)),
+            Self::Determined(determined) => daily(Topic::Levels, Some(determined.index)),
+            Self::Instrument(_) | Self::Calendar(_) | Self::Definition(_) => standing(Topic::Catalogue, None),
+            Self::Fixing(stated) => data(stated.value.instrument),
+            Self::Rate(stated) => data(stated.value.instrument),
+            Self::Action(stated) => data(stated.value.instrument),
+            Self::Halt(stated) => data(stated.value.instrument),
+            Self::Universe(stated) => data(stated.value.index),
+            Self::ActionsCancelled(stated) => data(stated.value.instrument),
+            Self::TicksDisregarded(stated) => data(stated.value.instrument),
+            Self::InputsExcluded(stated) => data(stated.value.subject),
+            Self::InputsLate(late) => data(late.subject),
+            Self::CloseOverridden(stated) => data(stated.value.index),
+            Self::Suspension(stated) => data(stated.value.index),
+            Self::RunStarted(run) => standing(Topic::Runs, Some(run.plan.index)),
+            Self::Drafted(_) | Self::Proposed(_) | Self::Approved(_) | Self::Dropped(_) => {
+                standing(Topic::Decisions, None)
+            }
+            Self::AlertRaised(alert) => standing(Topic::Alerts, alert.subject),
+            Self::AlertAcknowledged(acknowledged) => standing(Topic::Alerts, acknowledged.subject),
+            Self::PersonAdded(_) | Self::PersonDeactivated(_) => standing(Topic::People, None),
+            Self::TokenIssued(_) | Self::TokenRevoked(_) | Self::Entitlement(_) | Self::EntitlementRevoked(_) => {
+                standing(Topic::Access, None)
+            }
+            Self::RegisterEntry(_) | Self::RegisterStep(_) => standing(Topic::Registers, None),
+            Self::KeyAdded(_) => standing(Topic::Keys, None),
+            Self::Previewed(_) | Self::DataSubmitted(_) | Self::PackExported(_) => daily(Topic::Operations, None),
+            Self::DataRefused(_) => daily(Topic::Refusals, None),
+            Self::Checkpoint(_) => daily(Topic::Checkpoints, None),
+        }
+    }
+
+    /// On whose authority a fact was stated, if this event states one.
+    pub fn provenance(&self) -> Option<&Provenance> {
+        Some(match self {
+            Self::Instrument(stated) => &stated.provenance,
+            Self::Calendar(stated) => &stated.provenance,
+            Self::Definition(stated) => &stated.provenance,
+            Self::Fixing(stated) => &stated.provenance,
+            Self::Rate(stated) => &stated.provenance,
+            Self::Action(stated) => &stated.provenance,
+            Self::Halt(stated) => &stated.provenance,
+            Self::Universe(stated) => &stated.provenance,
+            Self::ActionsCancelled(stated) => &stated.provenance,
+            Self::TicksDisregarded(stated) => &stated.provenance,
+            Self::InputsExcluded(stated) => &stated.provenance,
+            Self::CloseOverridden(stated) => &stated.provenance,
+            Self::Suspension(stated) => &stated.provenance,
+            _ => return None,
+        })
+    }
+}
+
+/// A fact, and where it came from.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Stated<T> {
+    pub value: T,
+    #[serde(flatten)]
+    pub provenance: Provenance,
+}
+
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Provenance {
+    /// The file or feed.
+    pub source: Option<String>,
+    pub decision: Option<Uuid>,
+    /// Present if the fact is on record but not in force.
+    pub withheld: Option<Withheld>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Withheld {
+    ConflictsWith(Position),
+    NeedsDecision,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct TickSource {
+    pub source: std::sync::Arc<str>,
+    pub trade_id: Option<String>,
+}
+
+/// A tick's instrument is in its stream's name, and its time is the event's.
+#[serde_with::skip_serializing_none]
+#[derive(Serialize, Deserialize)]
+struct TickPayload<'a> {
+    price: Decimal,
+    volume: Option<Decimal>,
+    bid: Option<Decimal>,
+    ask: Option<Decimal>,
+    trade_id: Option<std::borrow::Cow<'a, str>>,
+    #[serde(borrow)]
+    source: std::borrow::Cow<'a, str>,
+}
+
+impl<'a> TickPayload<'a> {
+    fn new(tick: &Tick, source: &'a TickSource) -> Self {
+        let Tick { price, volume, bid, ask, .. } = *tick;
+        Self {
+            price,
+            volume,
+            bid,
+            ask,
+            trade_id: source.trade_id.as_deref().map(Into::into),
+            source: (*source.source).into(),
+        }
+    }
+
+    fn parse(payload: &'a str, instrument: InstrumentId, time: Time) -> serde_json::Result<Event> {
+        let Self { price, volume, bid, ask, trade_id, source } = serde_json::from_str(payload)?;
+        let source = TickSource { source: source.into(), trade_id: trade_id.map(Into::into) };
+        Ok(Event::Tick(Tick { instrument, time, price, volume, bid, ask }, source))
+    }
+}
+
+/// Decodes an event of a tick stream.
+pub fn recorded_tick(envelope: &Envelope) -> Result<RecordedTick, Disagreement> {
+    match Event::decode(envelope)? {
+        Event::Tick(tick, _) => Ok(RecordedTick { stamp: envelope.stamp(), tick }),
+        _ => Err(Disagreement::at(envelope.position, "a tick stream holds something that is not a tick")),
+    }
+}
+
+/// An output of the engine. Its index is in its stream's name, and its time is the event's.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Determined {
+    #[serde(skip)]
+    pub index: IndexId,
+    #[serde(skip)]
+    pub time: Time,
+    /// The position of the `run_started` event.
+    pub run: Position,
+    pub date: NaiveDate,
+    pub outcome: Outcome,
+}
+
+impl Determined {
+    pub fn new(index: IndexId, run: Position, Output { time, date, outcome }: Output) -> Self {
+        Self { index, time, run, date, outcome }
+    }
+
+    fn kind(&self) -> &'static str {
+        match self.outcome {
+            Outcome::Level(_) => LEVEL,
+            Outcome::Event(_) => INDEX_EVENT,
+            Outcome::Warning(_) => WARNING,
+            Outcome::Unused(_) => UNUSED,
+            Outcome::DayEnded(_) => DAY_ENDED,
+        }
+    }
+
+    fn parse(payload: &str, index: IndexId, time: Time) -> serde_json::Result<Event> {
+        #[derive(Deserialize)]
+        struct Payload {
+            run: Position,
+            date: NaiveDate,
+            outcome: Outcome,
+        }
+        let Payload { run, date, outcome } = serde_json::from_str(payload)?;
+        Ok(Self { index, time, run, date, outcome }.into())
+    }
+
+    /// Decodes an event of a level stream.
+    pub fn decode(envelope: &Envelope) -> Result<Self, Disagreement> {
+        match Event::decode(envelope)? {
+            Event::Determined(determined) => Ok(*determined),
+            _ => Err(Disagreement::at(
+                envelope.position,
+                "a level stream holds something that the engine did not determine",
+            )),
+        }
+    }
+}
+
+impl From<Determined> for Event {
+    fn from(determined: Determined) -> Self {
+        Self::Determined(Box::new(determined))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ActionsCancelled {
+    pub instrument: InstrumentId,
+    pub ex_date: NaiveDate,
+    pub action: ActionKind,
+}
+
+/// Both ends are included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TicksDisregarded {
+    pub instrument: InstrumentId,
+    pub from: Time,
+    pub to: Time,
+}
+
+/// Inputs of one instrument, or universes of one index, dated `from` to `to`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct InputSpans {
+    pub subject: Name,
+    pub from: NaiveDate,
+    pub to: NaiveDate,
+    /// The first and last of each run of consecutive positions.
+    pub positions: Vec<(Position, Position)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct CloseOverridden {
+    pub index: IndexId,
+    pub date: NaiveDate,
+    pub level: Decimal,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Suspension {
+    pub index: IndexId,
+    pub from: Time,
+    pub suspended: bool,
+}
+
+/// Begins a series of outputs, which supersede all earlier ones from the plan's first day on.
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RunStarted {
+    pub plan: Plan,
+    pub cause: RunCause,
+    pub decision: Option<Uuid>,
+    pub engine: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum RunCause {
+    Backfill,
+    Launch,
+    Restatement,
+}

@@ -1,0 +1,111 @@
+//! What a decision would change.
+
+use chrono::NaiveDate;
+use engine::{Exact, IndexId, Ties};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// A close published since a preview may be this many basis points off the last previewed change.
+const TOLERANCE_BASIS_POINTS: Decimal = Decimal::ONE;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Impact {
+    /// Every index that would be recalculated.
+    pub indices: Vec<IndexImpact>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct IndexImpact {
+    #[schema(value_type = String)]
+    pub index: IndexId,
+    /// The last close that was compared.
+    pub through: Option<NaiveDate>,
+    pub closes: Vec<CloseChange>,
+    /// How many intraday and restrike levels change, appear or vanish.
+    pub intraday_levels: u64,
+    pub events_appearing: Vec<DatedEvent>,
+    pub events_vanishing: Vec<DatedEvent>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct CloseChange {
+    pub date: NaiveDate,
+    /// Null for a close that appears.
+    pub old: Option<Decimal>,
+    /// Null for a close that vanishes.
+    pub new: Option<Decimal>,
+    pub basis_points: Option<Decimal>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
+pub struct DatedEvent {
+    pub date: NaiveDate,
+    pub event: String,
+}
+
+/// `(new / old - 1) * 10000`, to two decimals.
+pub fn basis_points(old: Option<Decimal>, new: Option<Decimal>) -> Option<Decimal> {
+    ((Exact::from(new?).over(old?).ok()? - 1) * 10_000).round(2, Ties::AwayFromZero).ok()
+}
+
+impl IndexImpact {
+    pub fn none(index: IndexId) -> Self {
+        Self {
+            index,
+            through: None,
+            closes: Vec::new(),
+            intraday_levels: 0,
+            events_appearing: Vec::new(),
+            events_vanishing: Vec::new(),
+        }
+    }
+
+    /// Levels go on being published while a proposal waits. New closes that merely carry the previewed change on are no news.
+    fn material_difference(&self, previewed: &Self) -> Option<String> {
+        let (known, since): (Vec<CloseChange>, Vec<CloseChange>) =
+            self.closes.iter().partition(|close| Some(close.date) <= previewed.through);
+        if known != previewed.closes {
+            return Some("other closes would change, or by other amounts".to_owned());
+        }
+        let last = previewed.closes.last().filter(|last| Some(last.date) == previewed.through);
+        let carries_on = |close: &CloseChange| match (
+            close.basis_points,
+            last.map_or(Some(Decimal::ZERO), |last| last.basis_points),
+        ) {
+            (Some(change), Some(expected)) => {
+                let last_digit =
+                    close.old.and_then(|old| basis_points(Some(old), old.checked_add(Decimal::new(2, old.scale()))));
+                change.saturating_sub(expected).abs()
+                    <= TOLERANCE_BASIS_POINTS.saturating_add(last_digit.unwrap_or_default())
+            }
+            _ => last.is_some_and(|last| {
+                (last.old.is_some(), last.new.is_some()) == (close.old.is_some(), close.new.is_some())
+            }),
+        };
+        if let Some(close) = since.iter().find(|close| !carries_on(close)) {
+            return Some(format!("the close of {} would change in a way that was not previewed", close.date));
+        }
+        if (&self.events_appearing, &self.events_vanishing)
+            != (&previewed.events_appearing, &previewed.events_vanishing)
+        {
+            return Some("other restrikes, splits or similar events would appear or vanish".to_owned());
+        }
+        let is_news = self.intraday_levels > 0 && previewed.intraday_levels == 0 && previewed.closes.is_empty();
+        is_news.then(|| "intraday levels would change, which was not previewed".to_owned())
+    }
+}
+
+impl Impact {
+    /// How this differs materially from what was previewed, if it does.
+    pub fn material_difference(&self, previewed: &Self) -> Option<String> {
+        let of = |impact: &Self, index| {
+            impact.indices.iter().find(|own| own.index == index).cloned().unwrap_or_else(|| IndexImpact::none(index))
+        };
+        self.indices.iter().chain(&previewed.indices).find_map(|&IndexImpact { index, .. }| {
+            of(self, index)
+                .material_difference(&of(previewed, index))
+                .map(|difference| format!("in {index}, {difference}"))
+        })
+    }
+}

@@ -1,0 +1,214 @@
+//! Payloads of the events that no level depends on: people, access, alerts, registers and operations.
+
+use chrono::NaiveDate;
+use engine::{IndexId, Name, Position, Time};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::{Hash, Scope};
+
+/// The actor of what the service does by itself.
+pub const SYSTEM: Uuid = Uuid::nil();
+
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Serialize,
+    Deserialize,
+    ToSchema,
+    strum::Display,
+    strum::EnumString,
+    strum::VariantArray,
+    strum::VariantNames,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Role {
+    Admin,
+    Feed,
+    Committee,
+    Oversight,
+    Licensee,
+    Auditor,
+}
+
+/// A person or a system. The name stays outside the chain, so that it can be corrected or erased.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PersonAdded {
+    pub person: Uuid,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PersonDeactivated {
+    pub person: Uuid,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TokenIssued {
+    pub id: Uuid,
+    pub person: Uuid,
+    pub hash: Hash,
+    pub expires_at: Time,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct TokenRevoked {
+    pub id: Uuid,
+}
+
+/// Access to one index or one family on the UTC days `from` through `to`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Entitlement {
+    pub id: Uuid,
+    pub person: Uuid,
+    pub index: Option<IndexId>,
+    pub family: Option<String>,
+    pub from: Option<NaiveDate>,
+    pub to: Option<NaiveDate>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct EntitlementRevoked {
+    pub id: Uuid,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum AlertKind {
+    MissingHeartbeat,
+    UnchangedPrice,
+    Outlier,
+    UnitError,
+    LateData,
+    ConflictingData,
+    DecisionNeeded,
+    MissingFixing,
+    PathNotSeen,
+    NoVolume,
+    StaleRate,
+    Selection,
+    WipeOut,
+    CalculationFailed,
+    CalendarRunningOut,
+    ReviewOverdue,
+    UnendorsedKey,
+}
+
+/// An alert is known by the position of this event.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct AlertRaised {
+    pub kind: AlertKind,
+    /// The instrument, index or calendar.
+    pub subject: Option<Name>,
+    /// With the kind and the subject, tells one occasion from another.
+    pub occasion: String,
+    pub indices: Vec<IndexId>,
+    pub message: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct AlertAcknowledged {
+    pub alert: Position,
+    pub subject: Option<Name>,
+    pub note: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema, strum::Display, strum::VariantArray)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Register {
+    Complaints,
+    Communications,
+    Reviews,
+    Statements,
+}
+
+/// A file or a text kept outside the chain, with its hash inside.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Document {
+    pub name: String,
+    #[schema(value_type = String)]
+    pub sha256: Hash,
+    pub bytes: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RegisterEntry {
+    pub id: Uuid,
+    pub register: Register,
+    pub title: String,
+    pub family: Option<String>,
+    pub index: Option<IndexId>,
+    /// The entry's text, then its attachments.
+    pub documents: Vec<Document>,
+    /// When a complaint must be answered, or the next review is due.
+    pub due: Option<NaiveDate>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RegisterStep {
+    pub id: Uuid,
+    #[serde(flatten)]
+    pub step: Step,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(tag = "step", rename_all = "snake_case")]
+pub enum Step {
+    Assigned {
+        investigator: Uuid,
+    },
+    Closed {
+        outcome: Document,
+    },
+    /// The retention period is over, and the documents have been erased.
+    Expired,
+}
+
+/// Follows the inputs of one file or request.
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct DataSubmitted {
+    pub source: String,
+    pub sha256: Hash,
+    pub idempotency_key: Option<String>,
+    pub receipt: Receipt,
+}
+
+/// What became of the rows of a submission.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Receipt {
+    /// New rows, including those that are late or withheld.
+    pub recorded: u64,
+    /// Rows that the log held already.
+    pub repeated: u64,
+    /// Rows that came too late for levels already published.
+    pub late: u64,
+    /// Rows that are on record but not in force until the committee decides.
+    pub withheld: u64,
+    /// The first of those, each with its cause.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct DataRefused {
+    pub source: String,
+    /// Of the refused content, which is kept as a document unless it is very large.
+    pub sha256: Option<Hash>,
+    pub line: Option<u64>,
+    pub cause: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PackExported {
+    pub scope: Scope,
+}

@@ -1,0 +1,88 @@
+//! Streams: the parts of the log that have a hash chain of their own, so that an extract can prove itself complete.
+
+use std::{fmt, str::FromStr};
+
+use chrono::NaiveDate;
+use engine::Name;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, strum::IntoStaticStr, strum::EnumString)]
+#[strum(serialize_all = "snake_case")]
+pub enum Topic {
+    Catalogue,
+    People,
+    Access,
+    Keys,
+    Decisions,
+    Registers,
+    /// By instrument or index: fixings, rates, actions, universes and what decisions did to them.
+    Data,
+    /// By instrument or index.
+    Alerts,
+    /// By index.
+    Runs,
+    /// By instrument and day.
+    Ticks,
+    /// By index and day: all that the engine determined.
+    Levels,
+    /// By day, like the rest.
+    Refusals,
+    Operations,
+    Checkpoints,
+}
+
+/// `decisions`, `data/SOFR`, `ticks/XAGUSD/2020-03-16`, `refusals/-/2020-03-16`. Days are UTC days.
+///
+/// Streams without a day are the *standing* ones. They are small, and are held in memory.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Stream {
+    pub topic: Topic,
+    pub subject: Option<Name>,
+    pub day: Option<NaiveDate>,
+}
+
+impl Stream {
+    pub fn daily(topic: Topic, subject: Name, day: NaiveDate) -> Self {
+        Self { topic, subject: Some(subject), day: Some(day) }
+    }
+}
+
+impl fmt::Display for Stream {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.topic.into())?;
+        match (self.subject, self.day) {
+            (None, None) => Ok(()),
+            (Some(subject), None) => write!(f, "/{subject}"),
+            (subject, Some(day)) => write!(f, "/{}/{day}", subject.as_ref().map_or("-", Name::as_str)),
+        }
+    }
+}
+
+impl FromStr for Stream {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parse = || {
+            let mut parts = text.splitn(3, '/');
+            let topic = parts.next()?.parse().ok()?;
+            let subject = parts.next().filter(|subject| *subject != "-").map(str::parse).transpose().ok()?;
+            Some(Self { topic, subject, day: parts.next().map(str::parse).transpose().ok()? })
+        };
+        parse().ok_or_else(|| format!("{text:?} is not a stream"))
+    }
+}
+
+impl TryFrom<String> for Stream {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Stream> for String {
+    fn from(stream: Stream) -> Self {
+        stream.to_string()
+    }
+}

@@ -1,0 +1,279 @@
+//! Events and decisions in a line of plain words. Nothing is verified against these, so the wording is free to change.
+
+use chrono::SecondsFormat;
+use engine::{Action, ActionColumns, Outcome, Series, Time};
+
+use crate::{Decision, Determined, Event, InputSpans, Number, RunCause, Step, Withheld};
+
+fn instant(time: Time) -> String {
+    time.to_rfc3339_opts(SecondsFormat::AutoSi, true)
+}
+
+fn pairs<'a>(values: impl IntoIterator<Item = (&'a str, Option<String>)>) -> String {
+    values.into_iter().filter_map(|(name, value)| Some(format!("{name} {}", value?))).collect::<Vec<_>>().join(", ")
+}
+
+fn text(value: Option<impl ToString>) -> Option<String> {
+    value.map(|value| value.to_string())
+}
+
+fn action(Action { instrument, ex_date, terms }: Action) -> String {
+    let ActionColumns { amount, ratio, price, currency } = terms.columns();
+    let details =
+        pairs([("amount", text(amount)), ("in", text(currency)), ("ratio", text(ratio)), ("price", text(price))]);
+    format!("{instrument} {} on {ex_date} {details}", terms.kind().as_str()).trim_end().to_owned()
+}
+
+fn spans(InputSpans { subject, from, to, positions }: &InputSpans) -> String {
+    let count: u64 = positions.iter().map(|(first, last)| last.saturating_sub(*first) + 1).sum();
+    format!("{count} of the {subject} inputs dated {from} to {to}")
+}
+
+impl Event {
+    pub fn summary(&self) -> String {
+        let summary = match self {
+            Self::Tick(tick, _) => format!("{} at {}: {}", tick.instrument, instant(tick.time), tick.price),
+            Self::Determined(determined) => determined.summary(),
+            Self::Instrument(stated) => format!("Instrument {}: {}", stated.value.id, stated.value.name),
+            Self::Calendar(stated) => {
+                format!("Calendar {}, {} to {}", stated.value.id, stated.value.from, stated.value.to)
+            }
+            Self::Definition(stated) => format!("Definition of {}", stated.value.id),
+            Self::Fixing(stated) => {
+                format!("{} fixing of {}: {}", stated.value.instrument, stated.value.date, stated.value.price)
+            }
+            Self::Rate(stated) => {
+                format!("{} of {}: {}%", stated.value.instrument, stated.value.date, stated.value.rate)
+            }
+            Self::Action(stated) => action(stated.value),
+            Self::Halt(stated) => format!(
+                "{} halted from {} until {}",
+                stated.value.instrument,
+                instant(stated.value.from),
+                instant(stated.value.until)
+            ),
+            Self::Universe(stated) => format!(
+                "{} universe of {}: {} candidates",
+                stated.value.index,
+                stated.value.date,
+                stated.value.candidates.len()
+            ),
+            Self::ActionsCancelled(stated) => format!(
+                "Any earlier {} {} on {} no longer counts",
+                stated.value.instrument,
+                stated.value.action.as_str(),
+                stated.value.ex_date
+            ),
+            Self::TicksDisregarded(stated) => format!(
+                "{} ticks from {} to {} disregarded",
+                stated.value.instrument,
+                instant(stated.value.from),
+                instant(stated.value.to)
+            ),
+            Self::InputsExcluded(stated) => format!("{} set aside", spans(&stated.value)),
+            Self::InputsLate(late) => format!("{} arrived late", spans(late)),
+            Self::CloseOverridden(stated) => {
+                format!("{} close of {} set to {}", stated.value.index, stated.value.date, stated.value.level)
+            }
+            Self::Suspension(stated) => format!(
+                "{} {} from {}",
+                stated.value.index,
+                if stated.value.suspended { "suspended" } else { "resumed" },
+                instant(stated.value.from)
+            ),
+            Self::RunStarted(run) => match run.cause {
+                RunCause::Backfill => format!("{} back-filled from {}", run.plan.index, run.plan.from),
+                RunCause::Launch => format!("{} launched", run.plan.index),
+                RunCause::Restatement => format!("{} recalculated from {}", run.plan.index, run.plan.from),
+            },
+            Self::Drafted(draft) => format!("Drafted: {}", draft.decision.summary()),
+            Self::Proposed(proposed) => {
+                format!("Proposed: {}. Reason: {}", proposed.decision.summary(), proposed.reason)
+            }
+            Self::Previewed(previewed) => format!(
+                "Previewed {}: {} closes would change",
+                previewed.id,
+                previewed.impact.indices.iter().map(|index| index.closes.len()).sum::<usize>()
+            ),
+            Self::Approved(approved) => format!("Approved: {}", approved.summary),
+            Self::Dropped(dropped) => format!("Decision {} {}: {}", dropped.id, dropped.status, dropped.reason),
+            Self::AlertRaised(alert) => alert.message.clone(),
+            Self::AlertAcknowledged(acknowledged) => {
+                format!("Alert {} acknowledged: {}", acknowledged.alert, acknowledged.note)
+            }
+            Self::PersonAdded(added) => format!("Person {} added as {}", added.person, added.role),
+            Self::PersonDeactivated(gone) => format!("Person {} deactivated", gone.person),
+            Self::TokenIssued(token) => {
+                format!("Token {} issued to {}, until {}", token.id, token.person, token.expires_at.date_naive())
+            }
+            Self::TokenRevoked(token) => format!("Token {} revoked", token.id),
+            Self::Entitlement(grant) => format!(
+                "{} entitled to {}",
+                grant.person,
+                pairs([
+                    ("index", text(grant.index)),
+                    ("family", grant.family.clone()),
+                    ("from", text(grant.from)),
+                    ("to", text(grant.to))
+                ])
+            ),
+            Self::EntitlementRevoked(grant) => format!("Entitlement {} revoked", grant.id),
+            Self::RegisterEntry(entry) => format!("Register of {}: {}", entry.register, entry.title),
+            Self::RegisterStep(update) => match &update.step {
+                Step::Assigned { investigator } => format!("Complaint {} assigned to {investigator}", update.id),
+                Step::Closed { .. } => format!("Complaint {} closed", update.id),
+                Step::Expired => format!("The documents of entry {} expired", update.id),
+            },
+            Self::DataSubmitted(data) => {
+                format!("{}: {} rows recorded, {} repeated", data.source, data.receipt.recorded, data.receipt.repeated)
+            }
+            Self::DataRefused(data) => format!(
+                "{} refused{}: {}",
+                data.source,
+                data.line.map(|line| format!(" at line {line}")).unwrap_or_default(),
+                data.cause
+            ),
+            Self::KeyAdded(key) => format!("Signing key {}", key.public_key),
+            Self::Checkpoint(signed) => format!("Checkpoint signed with {}", signed.public_key),
+            Self::PackExported(pack) => format!(
+                "Audit pack of {}, {} to {}",
+                Vec::from_iter(pack.scope.indices.iter().map(|index| index.as_str())).join(" "),
+                pack.scope.from,
+                pack.scope.to
+            ),
+        };
+        match self.provenance().and_then(|provenance| provenance.withheld) {
+            Some(Withheld::ConflictsWith(position)) => {
+                format!("{summary} (not used: it conflicts with position {position})")
+            }
+            Some(Withheld::NeedsDecision) => format!("{summary} (not used: it needs a committee decision)"),
+            None => summary,
+        }
+    }
+}
+
+impl Determined {
+    fn summary(&self) -> String {
+        let Self { index, date, .. } = self;
+        match &self.outcome {
+            Outcome::Level(level) => match level.series {
+                Series::Close => format!("{index} close of {date}: {}", level.value),
+                Series::Strategy => format!("{index} strategy level of {date}: {}", level.value),
+                Series::Intraday | Series::Restrike => format!("{index} at {}: {}", instant(self.time), level.value),
+            },
+            Outcome::Event(event) => format!("{index} on {date}: {event}"),
+            Outcome::Warning(warning) => format!("{index} on {date}: {warning}"),
+            Outcome::Unused(unused) => {
+                format!("{index} did not use {} of the {} prices: {}", unused.count, unused.instrument, unused.reason)
+            }
+            Outcome::DayEnded(_) => format!("{index} state at the end of {}", self.time.date_naive()),
+        }
+    }
+}
+
+impl Decision {
+    pub fn summary(&self) -> String {
+        let number = |value: &Option<Number>| value.map(|value| value.0.to_string());
+        let percent = |value: &Option<Number>| value.map(|value| format!("{}%", value.0));
+        let target = |index: &Option<String>, family: &Option<String>| {
+            index.clone().or_else(|| family.clone()).unwrap_or_default()
+        };
+        let since = |from: &Option<Time>| from.map(|from| format!(" from {}", instant(from))).unwrap_or_default();
+        let dates = |dates: &[chrono::NaiveDate]| {
+            Some(Vec::from_iter(dates.iter().map(ToString::to_string)).join(" ")).filter(|list| !list.is_empty())
+        };
+        match self {
+            Self::CorrectFixing { instrument, date, price } => {
+                format!("Set the {instrument} fixing of {date} to {}", price.0)
+            }
+            Self::CorrectRate { instrument, date, rate } => format!("Set {instrument} of {date} to {}%", rate.0),
+            Self::CorrectAction { instrument, ex_date, action, amount, ratio, price, currency } => {
+                let details = pairs([
+                    ("amount", number(amount)),
+                    ("in", text(*currency)),
+                    ("ratio", number(ratio)),
+                    ("price", number(price)),
+                ]);
+                format!("Set the {instrument} {} of {ex_date}: {details}", action.as_str())
+            }
+            Self::CancelAction { instrument, ex_date, action } => {
+                format!("Cancel the {instrument} {} of {ex_date}", action.as_str())
+            }
+            Self::DisregardTicks { instrument, from, to } => {
+                format!("Disregard {instrument} ticks from {} to {}", instant(*from), instant(*to))
+            }
+            Self::OverrideLevel { index, date, level } => {
+                format!("Override the {index} close of {date} with {}", level.0)
+            }
+            Self::AcceptLateInputs { instrument, from } => {
+                format!("Restate from {from} with the late {instrument} inputs")
+            }
+            Self::DoNotRestate { instrument, from, to } => {
+                format!("Do not restate for the {instrument} inputs dated {from} to {to}")
+            }
+            Self::RFactor { instrument, ex_date, ratio } => {
+                format!("Adjust {instrument} by an R-factor of {} on {ex_date}", ratio.0)
+            }
+            Self::ReplaceUnderlying { index, from, instrument, r_factor, .. } => {
+                format!(
+                    "Replace the underlying of {index} by {instrument} from {from}, with an R-factor of {}",
+                    r_factor.0
+                )
+            }
+            Self::RemoveMember { instrument, ex_date, price } => {
+                format!(
+                    "Remove {instrument} on {ex_date} at {}",
+                    number(price).unwrap_or_else(|| "its last price".to_owned())
+                )
+            }
+            Self::Suspend { index, family, from } => format!("Suspend {}{}", target(index, family), since(from)),
+            Self::Resume { index, family, from } => format!("Resume {}{}", target(index, family), since(from)),
+            Self::ChangeParameters {
+                index,
+                family,
+                from,
+                fee,
+                spread,
+                threshold,
+                roll_fee,
+                withholding_tax,
+                member,
+                fixing_wait_minutes,
+            } => {
+                let changes = pairs([
+                    ("fee", percent(fee)),
+                    ("spread", percent(spread)),
+                    ("threshold", percent(threshold)),
+                    ("roll fee", percent(roll_fee)),
+                    ("withholding tax", percent(withholding_tax)),
+                    ("for", member.clone()),
+                    ("minutes to wait for a fixing", text(*fixing_wait_minutes)),
+                ]);
+                format!("Change {} from {from}: {changes}", target(index, family))
+            }
+            Self::SuccessorRate { rate, successor, spread, from } => {
+                format!("Replace {rate} by {successor} plus {}% from {from}", spread.0)
+            }
+            Self::AmendCalendar { calendar, close, open, extend_to, provisional_from } => {
+                let changes = pairs([
+                    ("close", dates(close)),
+                    ("open", dates(open)),
+                    ("extend to", text(*extend_to)),
+                    ("provisional from", text(*provisional_from)),
+                ]);
+                format!("Amend calendar {calendar}: {changes}")
+            }
+            Self::RegisterIndex { .. } => "Register a definition file".to_owned(),
+            Self::LaunchIndex { index, family, start_date } => {
+                format!(
+                    "Launch {}{}",
+                    target(index, family),
+                    start_date.map(|date| format!(", starting on {date}")).unwrap_or_default()
+                )
+            }
+            Self::CeaseIndex { index, family, last_date } => {
+                format!("Cease {} after {last_date}", target(index, family))
+            }
+        }
+    }
+}
