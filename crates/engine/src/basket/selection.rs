@@ -1,6 +1,6 @@
 //! Selects a basket's members from a universe, and says of each candidate why it is in or out.
 
-use std::{cmp::Reverse, fmt};
+use std::{cmp::Reverse, collections::BTreeMap, fmt};
 
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
@@ -83,20 +83,26 @@ struct Entry<'a> {
     standing: Standing,
 }
 
+/// The members so far. Each candidate is compared with these alone, as a universe can have 100,000 rows.
+type Seated<'a> = Vec<(&'a Candidate, &'a Segment)>;
+
 pub fn select(rules: &SelectionRules, universe: &Universe) -> Selection {
-    let mut entries: Vec<Entry<'_>> =
-        universe.candidates.iter().map(|candidate| screen(rules, universe, candidate)).collect();
+    let most_liquid = most_liquid_classes(rules, universe);
+    let screened = universe.candidates.iter().map(|candidate| {
+        screen(rules, candidate, most_liquid.get(candidate.company.as_str()).unwrap_or(&candidate).instrument)
+    });
+    let mut entries: Vec<Entry<'_>> = screened.collect();
     entries.sort_by_key(|Entry { candidate, .. }| {
         (Reverse((candidate.market_cap, candidate.daily_turnover)), candidate.instrument)
     });
 
-    fill_segments(rules, &mut entries, &[]);
+    let capped = fill_segments(rules, &mut entries, &[]);
     let short: Vec<&Segment> =
-        rules.segments.iter().filter(|segment| members_of(&entries, segment).count() < segment.target).collect();
-    fill_segments(rules, &mut entries, &short);
-    top_up(rules, &mut entries);
+        rules.segments.iter().filter(|segment| members_of(&capped, segment).count() < segment.target).collect();
+    let seated = fill_segments(rules, &mut entries, &short);
+    top_up(rules, &mut entries, seated);
 
-    let members = members(&entries).map(|Entry { candidate, .. }| Listing {
+    let members = entries.iter().filter(|entry| entry.standing.is_member()).map(|Entry { candidate, .. }| Listing {
         instrument: candidate.instrument,
         currency: candidate.currency,
         withholding_tax: candidate.withholding_tax,
@@ -110,16 +116,22 @@ pub fn select(rules: &SelectionRules, universe: &Universe) -> Selection {
     Selection { members: members.collect(), verdicts: verdicts.collect() }
 }
 
-fn screen<'a>(rules: &'a SelectionRules, universe: &Universe, candidate: &'a Candidate) -> Entry<'a> {
-    let is_share = |candidate: &Candidate| rules.security_types.contains(&candidate.security_type);
-    let classes = universe.candidates.iter().filter(|class| class.company == candidate.company && is_share(class));
-    let most_liquid =
-        classes.min_by_key(|class| (Reverse(class.daily_turnover), class.instrument)).unwrap_or(candidate).instrument;
+/// Each company's most liquid class, among those of an eligible security type.
+fn most_liquid_classes<'a>(rules: &SelectionRules, universe: &'a Universe) -> BTreeMap<&'a str, &'a Candidate> {
+    let mut classes = BTreeMap::new();
+    for class in universe.candidates.iter().filter(|class| rules.security_types.contains(&class.security_type)) {
+        let best = classes.entry(class.company.as_str()).or_insert(class);
+        *best = std::cmp::min_by_key(*best, class, |class| (Reverse(class.daily_turnover), class.instrument));
+    }
+    classes
+}
+
+fn screen<'a>(rules: &'a SelectionRules, candidate: &'a Candidate, most_liquid: InstrumentId) -> Entry<'a> {
     let mut of_sector = rules.segments.iter().filter(|segment| segment.sectors.contains(&candidate.sector));
     let matching = of_sector.clone().find(|segment| matches_keywords(&candidate.description, &segment.keywords));
     let segment = matching.or_else(|| of_sector.next());
     let screens = [
-        (is_share(candidate), Standing::NotAShare),
+        (rules.security_types.contains(&candidate.security_type), Standing::NotAShare),
         (most_liquid == candidate.instrument, Standing::LessLiquidClass { than: most_liquid }),
         (
             ![&candidate.domicile, &candidate.incorporation].iter().any(|c| rules.excluded_countries.contains(c)),
@@ -151,66 +163,58 @@ fn matches_keywords(description: &str, keywords: &[String]) -> bool {
 }
 
 /// Seats all segments in one pass, largest first, so that of two linked companies it is always the smaller that yields.
-fn fill_segments(rules: &SelectionRules, entries: &mut [Entry<'_>], relaxed: &[&Segment]) {
-    for rank in 0..entries.len() {
-        let (larger, entry) = (&entries[..rank], &entries[rank]);
-        entries[rank].standing = match (&entry.screened_out, entry.segment) {
-            (Some(standing), _) => standing.clone(),
-            (None, None) => Standing::NoSegment,
-            (None, Some(segment)) => {
-                let cap = segment.cap.as_ref().filter(|cap| cap.sector == entry.candidate.sector);
-                let places =
-                    cap.map_or(usize::MAX, |cap| if relaxed.contains(&segment) { cap.relaxed } else { cap.most });
-                if let Some(with) = linked_member(rules, larger, entry.candidate) {
-                    Standing::CrossHolding { with }
-                } else if members_of(larger, segment).count() >= segment.target {
-                    Standing::SegmentFull
-                } else if members_of(larger, segment)
-                    .filter(|member| member.candidate.sector == entry.candidate.sector)
-                    .count()
-                    >= places
-                {
-                    Standing::SectorCapReached
-                } else {
-                    Standing::Selected
-                }
-            }
+fn fill_segments<'a>(rules: &SelectionRules, entries: &mut [Entry<'a>], relaxed: &[&Segment]) -> Seated<'a> {
+    let mut seated = Seated::new();
+    for Entry { candidate, segment, screened_out, standing } in entries {
+        let (None, Some(segment)) = (&screened_out, *segment) else {
+            *standing = screened_out.clone().unwrap_or(Standing::NoSegment);
+            continue;
+        };
+        let cap = segment.cap.as_ref().filter(|cap| cap.sector == candidate.sector);
+        let places = cap.map_or(usize::MAX, |cap| if relaxed.contains(&segment) { cap.relaxed } else { cap.most });
+        *standing = if let Some(with) = linked_member(rules, &seated, candidate) {
+            Standing::CrossHolding { with }
+        } else if members_of(&seated, segment).count() >= segment.target {
+            Standing::SegmentFull
+        } else if members_of(&seated, segment).filter(|member| member.sector == candidate.sector).count() >= places {
+            Standing::SectorCapReached
+        } else {
+            seated.push((candidate, segment));
+            Standing::Selected
         };
     }
+    seated
 }
 
-fn top_up(rules: &SelectionRules, entries: &mut [Entry<'_>]) {
-    for rank in 0..entries.len() {
-        let (entry, total) = (&entries[rank], members(entries).count());
+fn top_up<'a>(rules: &SelectionRules, entries: &mut [Entry<'a>], mut seated: Seated<'a>) {
+    for entry in entries.iter_mut().filter(|entry| entry.standing == Standing::SegmentFull) {
+        if seated.len() >= rules.most_members {
+            return;
+        }
         let Some((segment, limit)) = entry.segment.and_then(|segment| Some((segment, segment.top_up_limit?))) else {
             continue;
         };
-        if entry.standing != Standing::SegmentFull || total >= rules.most_members {
-            continue;
-        }
         // With it the segment has n + 1 of total + 1, and n + 1 <= ceil(x) exactly when n < x.
-        let fits =
-            Exact::from(members_of(entries, segment).count() as i64) < Exact::percent(limit) * Decimal::from(total + 1);
-        entries[rank].standing = match linked_member(rules, entries, entry.candidate) {
+        let (own, total) = (Decimal::from(members_of(&seated, segment).count()), Decimal::from(seated.len() + 1));
+        entry.standing = match linked_member(rules, &seated, entry.candidate) {
             Some(with) => Standing::CrossHolding { with },
-            None if fits => Standing::ToppedUp,
+            None if Exact::from(own) < Exact::percent(limit) * total => {
+                seated.push((entry.candidate, segment));
+                Standing::ToppedUp
+            }
             None => Standing::TopUpLimitReached,
         };
     }
 }
 
-fn members<'a, 'b>(entries: &'b [Entry<'a>]) -> impl Iterator<Item = &'b Entry<'a>> {
-    entries.iter().filter(|entry| entry.standing.is_member())
+fn members_of<'a>(seated: &Seated<'a>, segment: &Segment) -> impl Iterator<Item = &'a Candidate> {
+    seated.iter().filter(move |(_, own)| std::ptr::eq(*own, segment)).map(|&(member, _)| member)
 }
 
-fn members_of<'a, 'b>(entries: &'b [Entry<'a>], segment: &'b Segment) -> impl Iterator<Item = &'b Entry<'a>> {
-    members(entries).filter(move |entry| entry.segment.is_some_and(|own| std::ptr::eq(own, segment)))
-}
-
-fn linked_member(rules: &SelectionRules, entries: &[Entry<'_>], candidate: &Candidate) -> Option<InstrumentId> {
+fn linked_member(rules: &SelectionRules, seated: &Seated<'_>, candidate: &Candidate) -> Option<InstrumentId> {
     let holds = |owner: &Candidate, owned: &Candidate| {
         owner.stakes.iter().any(|stake| stake.company == owned.company && stake.percent > rules.most_cross_holding)
     };
-    let mut seated = members(entries).map(|entry| entry.candidate);
-    seated.find(|member| holds(member, candidate) || holds(candidate, member)).map(|member| member.instrument)
+    let mut members = seated.iter().map(|&(member, _)| member);
+    members.find(|member| holds(member, candidate) || holds(candidate, member)).map(|member| member.instrument)
 }
