@@ -70,6 +70,9 @@ impl Catalogue {
         let mut file: Map<String, Value> = table.into_iter().map(|(key, value)| (key, to_json(value))).collect();
         let mut mistakes = Vec::new();
         let defaults = file.remove("defaults").unwrap_or_default();
+        if !defaults.is_object() && !defaults.is_null() {
+            mistakes.push(mistake("defaults", "write it as one table, [defaults]"));
+        }
         let catalogue = Self {
             instruments: take(&mut file, "instrument", &Value::Null, &mut mistakes),
             calendars: take(&mut file, "calendar", &Value::Null, &mut mistakes),
@@ -114,6 +117,7 @@ impl Catalogue {
             mistakes.extend(
                 own.into_iter().map(|Mistake { field, cause }| mistake(format!("index {}: {field}", index.id), cause)),
             );
+            facts.set_definition(Stamp::default(), index.clone());
         }
         if mistakes.is_empty() { Ok(()) } else { Err(Mistakes(mistakes)) }
     }

@@ -76,6 +76,11 @@ impl Checker<'_> {
         self.require(field, valid, "list months from 1 to 12 in ascending order");
     }
 
+    fn lower_case(&mut self, field: &str, names: &[String]) {
+        let valid = names.iter().all(|name| !name.contains(|c: char| c.is_uppercase() || c.is_whitespace()));
+        self.require(field, valid, "write names in lower case, with underscores for spaces");
+    }
+
     fn instrument(&mut self, field: &str, id: InstrumentId, kinds: &[InstrumentKind], role: &str) {
         match self.view.instruments().get(id) {
             None => self.require(field, false, format!("unknown instrument {id}: declare it under [[instrument]]")),
@@ -114,6 +119,11 @@ impl Checker<'_> {
         self.decimals("rounding.decimals", rounding.decimals);
         rounding.tiers.iter().for_each(|tier| self.decimals("rounding.tiers", tier.decimals));
         self.require("rounding.tiers", rounding.tiers.is_sorted_by(|a, b| a.below < b.below), "list the lowest first");
+        if definition.start_value > Decimal::ZERO && self.mistakes.iter().all(|m| !m.field.starts_with("rounding")) {
+            let published = rounding.apply(&definition.start_value.into());
+            let cause = "it has more decimals than `rounding` publishes";
+            self.require("start_value", published.is_err() || published == Ok(definition.start_value), cause);
+        }
         match (&definition.factor, &definition.basket) {
             (Some(factor), None) => self.factor(definition, factor),
             (None, Some(basket)) => self.basket(definition, basket),
@@ -134,6 +144,11 @@ impl Checker<'_> {
                 self.require("factor.roll.months", !roll.months.is_empty(), "list at least one month");
                 self.percentage("factor.roll.fee", roll.fee);
             }
+        }
+        // Dividends in other currencies are converted into the index's, and then taken from the share's price.
+        if let Some(share) = self.view.instruments().get(factor.underlying).filter(|known| known.kind == Share) {
+            let cause = format!("an index on {} is in {}, as the share is", share.id, share.currency);
+            self.require("currency", share.currency == definition.currency, cause);
         }
         self.check("factor.leverage", check_positive("the size of the leverage", leverage.abs()));
         self.percentage("factor.withholding_tax", factor.withholding_tax);
@@ -186,6 +201,8 @@ impl Checker<'_> {
     }
 
     fn basket(&mut self, definition: &Definition, basket: &Basket) {
+        let (major, _) = definition.currency.major();
+        self.require("currency", major == definition.currency, format!("a basket is calculated in {major}"));
         self.decimals("basket.price_decimals", basket.price_decimals);
         self.decimals("basket.holding_decimals", basket.holding_decimals);
         self.months("basket.rebalance_months", &basket.rebalance_months);
@@ -230,8 +247,20 @@ impl Checker<'_> {
         let fits = (1..=rules.most_members).contains(&targets) && rules.most_members <= 10_000;
         self.require("basket.selection.segments", fits, "the targets must add up to between 1 and `most_members`");
         self.percentage("basket.selection.most_cross_holding", rules.most_cross_holding);
-        for limit in rules.segments.iter().filter_map(|segment| segment.top_up_limit) {
-            self.percentage("basket.selection.segments.top_up_limit", limit);
+        // A universe is read into these forms, so a name in any other would silently match nothing.
+        for (field, codes) in [("countries", &rules.countries), ("excluded_countries", &rules.excluded_countries)] {
+            let valid = codes.iter().all(|code| code.len() == 2 && code.bytes().all(|byte| byte.is_ascii_uppercase()));
+            self.require(&format!("basket.selection.{field}"), valid, "use two-letter codes in upper case");
+        }
+        self.lower_case("basket.selection.security_types", &rules.security_types);
+        for (number, segment) in rules.segments.iter().enumerate() {
+            let field = |name: &str| format!("basket.selection.segments[{number}].{name}");
+            self.lower_case(&field("sectors"), &segment.sectors);
+            self.percentage(&field("top_up_limit"), segment.top_up_limit.unwrap_or_default());
+            if let Some(cap) = &segment.cap {
+                self.require(&field("cap.sector"), segment.sectors.contains(&cap.sector), "it is not among `sectors`");
+                self.require(&field("cap.relaxed"), cap.relaxed >= cap.most, "it must be at least `most`");
+            }
         }
     }
 

@@ -77,7 +77,7 @@ impl FactorState {
     }
 }
 
-/// A dividend in another currency than the index's converts at the latest fixing before today.
+/// An index on a share is in the share's currency. A dividend in another converts at the latest fixing before today.
 fn exchange(amount: Exact, currency: Currency, context: Context<'_>) -> Result<Exact, Fault> {
     let home = context.definition().currency;
     let fx = (currency.major().0 != home.major().0)
