@@ -1,73 +1,15 @@
 //! The state machine of one index. Its only inputs are facts, ticks and the passing of time.
 
 use chrono::{Days, NaiveDate};
-use serde::{Deserialize, Serialize};
 
 use crate::{
-    BasketTerms, Definition, Fault, IndexEvent, IndexId, Level, Outcome, Output, Parameters, Position, Reason, Terms,
+    BasketTerms, Fault, IndexEvent, IndexId, Level, Life, Outcome, Output, Parameters, Position, Reason, State, Terms,
     Tick, Time, Unused, View,
-    basket::BasketState,
     day::{Context, Day, Journal},
     definition::Method,
-    factor::{Derived, FactorState},
+    factor::Derived,
+    state::{MethodState, Stage},
 };
-
-/// How long before its start date an index follows prices, so that a last price can stand in for the first fixing.
-const WARM_UP: Days = Days::new(7);
-
-/// The moments of a day, in order. Each comes ahead of a tick stamped at the same instant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Stage {
-    Start,
-    Open,
-    Fix,
-    End,
-}
-
-/// Whether an index is still calculated.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::IntoStaticStr)]
-#[serde(rename_all = "snake_case")]
-#[strum(serialize_all = "snake_case")]
-pub enum Life {
-    Running,
-    Ended,
-    Failed,
-}
-
-/// All that a calculation needs in order to carry on.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct State {
-    pub life: Life,
-    date: NaiveDate,
-    next: Stage,
-    is_calculation_day: bool,
-    method: MethodState,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum MethodState {
-    Factor(Box<FactorState>),
-    Basket(Box<BasketState>),
-}
-
-impl State {
-    /// The state before anything has happened.
-    pub fn initial(definition: &Definition) -> Result<Self, Fault> {
-        let method = match definition.method()? {
-            Method::Factor(rules) => MethodState::Factor(Box::new(FactorState::new(definition, rules))),
-            Method::Basket(rules) => MethodState::Basket(Box::new(BasketState::new(rules))),
-        };
-        let date = definition.start_date - WARM_UP;
-        Ok(Self { life: Life::Running, date, next: Stage::Start, is_calculation_day: false, method })
-    }
-
-    /// The UTC day from which a new index follows prices.
-    pub fn first_day(definition: &Definition) -> NaiveDate {
-        crate::TimeOfDay::START.on(definition.start_date - WARM_UP, definition.time_zone).date_naive()
-    }
-}
 
 #[derive(Clone, Debug)]
 pub struct Calculation {
@@ -141,7 +83,8 @@ impl Calculation {
         Ok(())
     }
 
-    /// Takes a tick, after letting time pass up to it. Ticks come in order of time. Says whether it was used.
+    /// Takes a tick, after letting time pass up to it. Ticks come in order of time. Says whether it counts
+    /// towards the level.
     pub fn tick(
         &mut self,
         view: View<'_>,
@@ -149,9 +92,19 @@ impl Calculation {
         position: Position,
         outputs: &mut Vec<Output>,
     ) -> Result<bool, Fault> {
+        Ok(matches!(self.take_tick(view, tick, position, outputs)?, TickEffect::Priced | TickEffect::Triggered))
+    }
+
+    pub(crate) fn take_tick(
+        &mut self,
+        view: View<'_>,
+        tick: &Tick,
+        position: Position,
+        outputs: &mut Vec<Output>,
+    ) -> Result<TickEffect, Fault> {
         self.advance(view, tick.time, outputs)?;
         if self.state.life != Life::Running {
-            return Ok(false);
+            return Ok(TickEffect::Ignored);
         }
         let context =
             Context { view, day: &self.day, is_calculation_day: self.state.is_calculation_day, time: tick.time };
@@ -168,7 +121,7 @@ impl Calculation {
         if effect == TickEffect::Triggered {
             self.derive(view)?;
         }
-        Ok(matches!(effect, TickEffect::Priced | TickEffect::Triggered))
+        Ok(effect)
     }
 
     /// The intraday level, if there is one at `time`. Time must have passed up to then.
@@ -204,14 +157,13 @@ impl Calculation {
         Ok(level.filter(|level| !matches!(level.terms, Terms::WipedOut { .. })))
     }
 
-    /// Whether the next moment is a close whose fixings are not all known.
+    /// Whether the next moment takes fixings that are not all known yet.
     pub fn awaits_fixing(&self, view: View<'_>) -> Result<bool, Fault> {
         let context = self.context(view, self.next_moment);
         if self.state.next != Stage::Fix || self.derived.window_end.is_some_and(|end| end <= self.day.fixes) {
             return Ok(false);
         }
-        let closes_today = context.is_calculation_day && self.day.date >= context.definition().start_date;
-        Ok(closes_today && dispatch!(&self.state.method, context, |method, rules| method.lacks_fixing(rules, context))?)
+        dispatch!(&self.state.method, context, |method, rules| method.lacks_fixing(rules, context))
     }
 
     /// A factor index's base, reference price and barrier as they stand.
@@ -262,9 +214,8 @@ impl Calculation {
                 Ok(Stage::End)
             }
             Stage::End => {
-                if let (MethodState::Factor(factor), Some(rules)) = (&mut state.method, &definition.factor) {
-                    state.life = factor.end_day(rules, context, journal)?;
-                }
+                state.life =
+                    dispatch!(&mut state.method, context, |method, rules| method.end_day(rules, context, journal))?;
                 if state.life == Life::Running && definition.last_date.is_some_and(|last| last <= day.date) {
                     journal.announce(IndexEvent::Ceased);
                     state.life = Life::Ended;
@@ -327,6 +278,8 @@ impl Calculation {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum TickEffect {
     Ignored,
+    /// Its price is kept for later: that of a share about to join a basket, or a rate that no member is quoted in.
+    Followed,
     Priced,
     /// It reached the barrier, so the barrier or the timetable has changed.
     Triggered,

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use chrono::NaiveDate;
+use chrono::{Days, NaiveDate};
 use rust_decimal::Decimal;
 
 use crate::{
@@ -75,7 +75,11 @@ impl<'a> Context<'a> {
 
     /// Why nothing can be published at this time, if so.
     pub fn closed(self) -> Option<Reason> {
-        if !self.is_calculation_day {
+        // Once a day's hours are over the calculation has moved on to the next, though its evening is still to come.
+        let is_evening = self.time < self.day.starts;
+        if is_evening && self.calendar().is_open(self.day.date - Days::new(1)) == Ok(true) {
+            Some(Reason::OutsideHours)
+        } else if !self.is_calculation_day {
             Some(Reason::NoCalculationDay)
         } else if !self.day.in_hours(self.time) {
             Some(Reason::OutsideHours)

@@ -3,6 +3,8 @@
 //! A [`Calculation`] takes [`Facts`], ticks in order of time and the passing of time, and gives [`Output`]s.
 //! A [`Runner`] drives one from inputs in the order in which they were recorded.
 
+#![deny(clippy::float_arithmetic)]
+
 mod action;
 mod basket;
 mod calculation;
@@ -19,12 +21,13 @@ mod name;
 mod observation;
 mod output;
 mod runner;
+mod state;
 mod terms;
 mod universe;
 
 pub use self::{
     basket::{Selection, Standing, Verdict, select},
-    calculation::{Calculation, Life, State},
+    calculation::Calculation,
     calendar::{Calendar, TimeOfDay, midnight},
     definition::Definition,
     exact::{Exact, Ties},
@@ -37,6 +40,7 @@ pub use self::{
     observation::*,
     output::*,
     runner::{GRACE, Plan, RecordedTick, Runner},
+    state::{Life, State},
     terms::*,
     universe::*,
 };

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{
     Calculation, Facts, Fault, IndexEvent, IndexId, InstrumentId, Level, Life, Outcome, Output, Position, Reason,
-    Stamp, State, Status, Tick, Time, View, midnight,
+    Stamp, State, Status, Tick, Time, View, calculation::TickEffect, midnight,
 };
 
 /// How long a moment waits for ticks that were stamped before it and are still on their way.
@@ -155,7 +155,9 @@ impl Runner {
                 }
                 self.known = change.stamp.position;
                 let view = facts.as_of(self.known);
-                self.inputs = view.inputs_of(self.plan.index);
+                if !change.is_value {
+                    self.inputs = view.inputs_of(self.plan.index);
+                }
                 if let Err(cause) = self.calculation.refresh(view) {
                     self.fail(cause, self.sealed, outputs);
                 }
@@ -171,7 +173,7 @@ impl Runner {
     }
 
     fn run_clock(&mut self, facts: &Facts, to: Time, outputs: &mut Vec<Output>) {
-        loop {
+        while !self.finished {
             let due = self.next_due(facts);
             if due > to.max(self.clock) {
                 break;
@@ -184,7 +186,9 @@ impl Runner {
 
     fn enqueue(&mut self, facts: &Facts, recorded: RecordedTick) -> bool {
         let RecordedTick { tick, stamp } = recorded;
-        if self.finished || tick.time < midnight(self.day) || !self.inputs.contains(&tick.instrument) {
+        // A tick of a later day is sifted when that day begins, as it is when that day is redone on its own.
+        let is_wanted = self.inputs.contains(&tick.instrument) || tick.time >= self.day_end();
+        if self.finished || tick.time < midnight(self.day) || !is_wanted {
             return false;
         }
         let is_late =
@@ -198,9 +202,13 @@ impl Runner {
         false
     }
 
+    fn day_end(&self) -> Time {
+        midnight(self.day + Days::new(1))
+    }
+
     /// What happens next, the instant that it belongs to, and the time on the clock from which it may happen.
     fn next(&self, view: View<'_>) -> (Next, Time, Time) {
-        let day_end = midnight(self.day + Days::new(1));
+        let day_end = self.day_end();
         let tick = self.queue.front().map(|queued| queued.tick.time).filter(|time| *time < day_end);
         // A later tick shows that nothing earlier is on its way, so it ends the grace.
         let after_grace = |time: Time| tick.map_or(time + GRACE, |tick| tick.max(time).min(time + GRACE));
@@ -271,7 +279,7 @@ impl Runner {
         let Some(RecordedTick { tick, stamp }) = self.queue.pop_front() else { return Ok(()) };
         if let Some(decision) = view.disregarding(&tick, stamp.position) {
             self.calculation.skip(&tick, stamp.position, Reason::Disregarded { decision });
-        } else if self.calculation.tick(view, &tick, stamp.position, outputs)? {
+        } else if self.calculation.take_tick(view, &tick, stamp.position, outputs)? != TickEffect::Ignored {
             self.last_ticks.insert(tick.instrument, tick.time);
         }
         Ok(())
@@ -308,6 +316,8 @@ impl Runner {
         self.day = self.day + Days::new(1);
         (self.sealed, self.cadence_from) = (midnight(self.day), midnight(self.day));
         self.last_ticks.clear();
+        let day_end = self.day_end();
+        self.queue.retain(|queued| self.inputs.contains(&queued.tick.instrument) || queued.tick.time >= day_end);
         let (time, state) = (self.sealed - INSTANT, self.calculation.state().clone());
         self.finished = state.life != Life::Running || self.plan.until.is_some_and(|until| until <= self.day);
         self.calculation.report_unused(time, outputs);

@@ -13,8 +13,8 @@ use serde::{Deserialize, Serialize};
 
 use self::{prices::Prices, rebalance::Review};
 use crate::{
-    BasketTerms, Exact, Fault, IndexEvent, InstrumentId, Level, MemberTerms, Position, Series, Status, Terms, Tick,
-    Warning,
+    BasketTerms, Exact, Fault, IndexEvent, InstrumentId, Level, Life, MemberTerms, Position, Series, Status, Terms,
+    Tick, Warning,
     calculation::TickEffect,
     day::{Context, Journal},
     definition::{Basket, Listing},
@@ -75,14 +75,17 @@ impl BasketState {
         let home = context.definition().currency;
         let is_member = self.members.contains_key(&tick.instrument);
         let moves_level = if is_member || self.review.as_ref().is_some_and(|review| review.admits(tick.instrument)) {
-            self.prices.take_tick(rules, context, tick, position, journal)? && is_member
+            if !self.prices.take_tick(rules, context, tick, position, journal)? {
+                return Ok(TickEffect::Ignored);
+            }
+            is_member
         } else if prices::is_pair(home, tick.instrument) {
             self.prices.take_fx_tick(rules, context, tick, position);
             self.members.values().any(|member| home.pair(member.listing.currency) == tick.instrument)
         } else {
-            false
+            return Ok(TickEffect::Ignored);
         };
-        Ok(if moves_level { TickEffect::Priced } else { TickEffect::Ignored })
+        Ok(if moves_level { TickEffect::Priced } else { TickEffect::Followed })
     }
 
     pub fn level(&self, rules: &Basket, context: Context<'_>) -> Result<Option<Level>, Fault> {
@@ -107,8 +110,9 @@ impl BasketState {
         Ok(Some(BasketTerms { chaining_factor: chaining_factor_at(level, context)?, members }))
     }
 
+    /// Those about to join count too, and so do days with no close: their fixings decide later levels.
     pub fn lacks_fixing(&self, rules: &Basket, context: Context<'_>) -> Result<bool, Fault> {
-        Ok(!self.missing_fixings(rules, context)?.is_empty())
+        Ok(!missing_fixings(rules, context, self.followed().iter().map(|listing| listing.instrument))?.is_empty())
     }
 
     /// Runs on every day, as members trade on days when the index is not calculated.
@@ -126,7 +130,7 @@ impl BasketState {
         if context.day.is_suspended(context.time) {
             journal.announce(IndexEvent::CloseCancelled);
         } else if let Some(terms) = self.composition(rules, context, false)? {
-            let missing = self.missing_fixings(rules, context)?;
+            let missing = missing_fixings(rules, context, self.members.keys().copied())?;
             let status = if missing.is_empty() { Status::Official } else { Status::Fallback };
             missing.into_iter().for_each(|instrument| journal.warn(Warning::MissingFixing { instrument }));
             let close = context.close(level, status, Terms::Basket(terms))?;
@@ -134,6 +138,11 @@ impl BasketState {
             journal.publish(close);
         }
         self.review_members(rules, context, level, journal)
+    }
+
+    pub fn end_day(&mut self, _: &Basket, _: Context<'_>, _: &mut Journal<'_>) -> Result<Life, Fault> {
+        self.prices.end_day();
+        Ok(Life::Running)
     }
 
     /// Each holding is `start value / n / price`.
@@ -159,19 +168,6 @@ impl BasketState {
         self.members.values().map(|member| member.listing).chain(joining).collect()
     }
 
-    /// The members whose exchange traded today and which have no fixing.
-    fn missing_fixings(&self, rules: &Basket, context: Context<'_>) -> Result<Vec<InstrumentId>, Fault> {
-        let mut missing = Vec::new();
-        for &instrument in self.members.keys() {
-            if context.fixing(instrument).is_none()
-                && prices::trades(rules, context, instrument, context.day.date)?.unwrap_or(true)
-            {
-                missing.push(instrument);
-            }
-        }
-        Ok(missing)
-    }
-
     fn member_terms(
         &self,
         rules: &Basket,
@@ -192,6 +188,21 @@ impl BasketState {
         });
         terms.collect()
     }
+}
+
+/// The listings whose exchange traded today and which have no fixing.
+fn missing_fixings(
+    rules: &Basket,
+    context: Context<'_>,
+    listings: impl Iterator<Item = InstrumentId>,
+) -> Result<Vec<InstrumentId>, Fault> {
+    let mut missing = Vec::new();
+    for listing in listings.filter(|&listing| context.fixing(listing).is_none()) {
+        if prices::trades(rules, context, listing, context.day.date)?.unwrap_or(context.is_calculation_day) {
+            missing.push(listing);
+        }
+    }
+    Ok(missing)
 }
 
 fn chaining_factor_at(level: Decimal, context: Context<'_>) -> Result<Decimal, Fault> {

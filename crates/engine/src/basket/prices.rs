@@ -18,7 +18,7 @@ pub(super) struct Prices {
     last: BTreeMap<InstrumentId, LastPrice>,
     /// Only rates that have ticked. For the others, the fixings say it all.
     fx_ticks: BTreeMap<InstrumentId, Quote>,
-    /// Today's last FX tick before each venue's close, by venue and then by pair.
+    /// For each pair that has ticked today, the rate at each venue's close: by venue and then by pair.
     fx_at_venue_close: BTreeMap<Name, BTreeMap<InstrumentId, Decimal>>,
     /// Whether today's fixings have been taken.
     fixed: bool,
@@ -52,8 +52,12 @@ pub(super) fn trades(
 
 impl Prices {
     pub fn begin_day(&mut self) {
-        self.fixed = false;
         self.fx_at_venue_close.clear();
+    }
+
+    /// "Today" is the next day from here on, and its fixings must not be seen before their time.
+    pub fn end_day(&mut self) {
+        self.fixed = false;
     }
 
     /// Says whether the tick was used.
@@ -86,11 +90,14 @@ impl Prices {
     }
 
     pub fn take_fx_tick(&mut self, rules: &Basket, context: Context<'_>, tick: &Tick, position: Position) {
-        self.fx_ticks
-            .insert(tick.instrument, Quote { value: tick.price, source: Source::Tick { position, time: tick.time } });
-        for venue in rules.venues.iter().filter(|venue| tick.time <= venue.closes.on(context.day.date, venue.time_zone))
-        {
-            self.fx_at_venue_close.entry(venue.mic).or_default().insert(tick.instrument, tick.price);
+        let (pair, before) = (tick.instrument, self.rate(context, tick.instrument).ok());
+        self.fx_ticks.insert(pair, Quote { value: tick.price, source: Source::Tick { position, time: tick.time } });
+        for venue in &rules.venues {
+            if tick.time <= venue.closes.on(context.day.date, venue.time_zone) {
+                self.fx_at_venue_close.entry(venue.mic).or_default().insert(pair, tick.price);
+            } else if let Some(before) = before {
+                self.fx_at_venue_close.entry(venue.mic).or_default().entry(pair).or_insert(before.value);
+            }
         }
     }
 
@@ -146,15 +153,12 @@ impl Prices {
     /// The latest rate of a currency; `None` for the index's own.
     pub fn fx(&self, context: Context<'_>, currency: Currency) -> Result<Option<Quote>, Fault> {
         let home = context.definition().currency;
-        if currency.major().0 == home {
-            return Ok(None);
-        }
-        let pair = home.pair(currency);
+        (currency.major().0 != home).then(|| self.rate(context, home.pair(currency))).transpose()
+    }
+
+    fn rate(&self, context: Context<'_>, pair: InstrumentId) -> Result<Quote, Fault> {
         let through = context.day.date - Days::new(u64::from(!self.fixed));
-        self.fx_ticks
-            .get(&pair)
-            .map_or_else(|| context.latest_fixing(pair, through, |_| true), |tick| Ok(*tick))
-            .map(Some)
+        self.fx_ticks.get(&pair).map_or_else(|| context.latest_fixing(pair, through, |_| true), |tick| Ok(*tick))
     }
 
     /// An amount in the index currency, at the latest rate.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{BasketState, Member, Prices, chaining_factor_at, round_holding, select};
 use crate::{
-    Exact, Fault, IndexEvent, InstrumentId, Warning,
+    ActionKind, Exact, Fault, IndexEvent, InstrumentId, Warning,
     day::{Context, Journal},
     definition::{Basket, Listing},
 };
@@ -100,8 +100,9 @@ impl BasketState {
         let Some(review) = &mut self.review else { return Ok(()) };
         let mut closes = BTreeMap::new();
         for listing in review.listings() {
-            // A newcomer may have no price yet. That is a fault only once it is needed, at the rebalance.
-            let is_priced = self.prices.look_back(rules, context, listing.instrument).is_ok();
+            // A newcomer may have no price or exchange rate yet. That is a fault only at the rebalance.
+            let is_priced = self.prices.look_back(rules, context, listing.instrument).is_ok()
+                && self.prices.fx(context, listing.currency).is_ok();
             if is_priced && self.prices.fixing(rules, context, listing.instrument)?.is_some() {
                 closes.insert(
                     listing.instrument,
@@ -141,7 +142,12 @@ impl BasketState {
             return current;
         };
         let selection = select(selection_rules, universe.value);
-        let members = selection.members.clone();
+        // A universe can be weeks old. A share that has been removed since must not come back on the strength of it.
+        let is_removed = |listing: &Listing| {
+            let since = context.view.actions(listing.instrument, universe.value.date..=context.day.date);
+            since.iter().any(|action| action.value.terms.kind() == ActionKind::Removal)
+        };
+        let members: Vec<Listing> = selection.members.iter().copied().filter(|listing| !is_removed(listing)).collect();
         journal.announce(IndexEvent::Selection { effective, universe: universe.position, selection });
         if members.is_empty() {
             journal.warn(Warning::EmptySelection);

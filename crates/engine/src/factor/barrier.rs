@@ -6,7 +6,7 @@ use super::FactorState;
 use crate::{
     Exact, Fault, Ties, Time,
     day::Context,
-    definition::{Factor, Trigger},
+    definition::{Factor, Restrike, Trigger},
 };
 
 /// Derived from the state and the facts, and never stored.
@@ -21,9 +21,8 @@ pub(crate) struct Derived {
 #[derive(Clone, Debug)]
 struct Barrier {
     reference: Decimal,
-    threshold: Decimal,
+    rule: Restrike,
     is_long: bool,
-    trigger: Trigger,
     price: Exact,
     /// A little short of `price`. Nearly all ticks are cleared by comparing with this, which is cheap.
     near: Decimal,
@@ -34,19 +33,21 @@ impl Derived {
         self.halts.clear();
         self.halts.extend(context.view.halts(state.instrument).filter(|&(_, until)| until > context.day.starts));
         self.window_end = state.window.as_ref().map(|window| window.end(state.instrument, context)).transpose()?;
-        let Some((strike, restrike)) = state.strike.as_ref().zip(rules.restrike) else { return Ok(()) };
-        let (reference, threshold) = (strike.reference.value, restrike.threshold);
-        if self.barrier.as_ref().is_some_and(|barrier| (barrier.reference, barrier.threshold) == (reference, threshold))
+        let Some((strike, rule)) = state.strike.as_ref().zip(rules.restrike) else {
+            self.barrier = None;
+            return Ok(());
+        };
+        let (reference, is_long) = (strike.reference.value, rules.leverage.is_sign_positive());
+        if self.barrier.as_ref().is_some_and(|old| (old.reference, old.rule, old.is_long) == (reference, rule, is_long))
         {
             return Ok(());
         }
-        let is_long = rules.leverage.is_sign_positive();
         let adverse: i64 = if is_long { -1 } else { 1 };
-        let price = (Exact::percent(threshold) * adverse + 1) * reference;
+        let price = (Exact::percent(rule.threshold) * adverse + 1) * reference;
         let decimals = reference.scale().min(8);
         let near =
             price.round(decimals, Ties::ToEven)?.checked_sub(Decimal::new(adverse, decimals)).ok_or(Fault::TooLarge)?;
-        self.barrier = Some(Barrier { reference, threshold, is_long, trigger: restrike.trigger, price, near });
+        self.barrier = Some(Barrier { reference, rule, is_long, price, near });
         Ok(())
     }
 
@@ -57,7 +58,7 @@ impl Derived {
             return false;
         }
         let order = adverse(Exact::from(price).cmp(&barrier.price));
-        order.is_gt() || (order.is_eq() && barrier.trigger == Trigger::AtOrBeyond)
+        order.is_gt() || (order.is_eq() && barrier.rule.trigger == Trigger::AtOrBeyond)
     }
 
     pub fn barrier_price(&self) -> Option<Exact> {

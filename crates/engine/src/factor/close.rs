@@ -17,7 +17,8 @@ const STRATEGY_DECIMALS: u32 = 8;
 
 impl FactorState {
     pub(crate) fn lacks_fixing(&self, rules: &Factor, context: Context<'_>) -> Result<bool, Fault> {
-        if self.wiped_out.is_some() || self.close_is_cancelled(context) {
+        let closes_today = context.is_calculation_day && context.day.date >= context.definition().start_date;
+        if !closes_today || self.wiped_out.is_some() || self.close_is_cancelled(context) {
             return Ok(false);
         }
         let lacks_own = context.fixing(self.instrument).is_none() && !self.closes_on_last_tick(rules, context);
@@ -110,7 +111,7 @@ impl FactorState {
 
     /// A fixing beyond the barrier is used as it is, but the restrikes on the way to it are unknown.
     pub(crate) fn check_path(&self, derived: &Derived, context: Context<'_>, journal: &mut Journal<'_>) {
-        let is_used = context.is_calculation_day && self.wiped_out.is_none() && self.window.is_none();
+        let is_used = context.is_calculation_day && self.wiped_out.is_none() && !self.close_is_cancelled(context);
         if is_used && context.fixing(self.instrument).is_some_and(|fixing| derived.is_breached_by(fixing.value)) {
             journal.warn(Warning::PathNotSeen { instrument: self.instrument });
         }

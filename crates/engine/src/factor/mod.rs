@@ -83,10 +83,12 @@ impl FactorState {
     /// Before the start, settles which instrument the first close will be struck on.
     pub fn begin_day(&mut self, rules: &Factor, context: Context<'_>, _: &mut Journal<'_>) -> Result<(), Fault> {
         if self.strike.is_none() {
-            self.instrument = match &rules.roll {
+            let instrument = match &rules.roll {
                 Some(roll) => roll.held_on(rules.underlying, context.definition().start_date, context.calendar())?.id(),
                 None => rules.underlying,
             };
+            self.last = self.last.filter(|_| instrument == self.instrument);
+            self.instrument = instrument;
         }
         Ok(())
     }

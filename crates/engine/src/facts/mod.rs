@@ -69,6 +69,8 @@ struct Versions {
 pub(crate) struct Change {
     pub stamp: Stamp,
     pub subject: Option<Name>,
+    /// A fixing or a rate. Unlike other facts, it cannot make an index depend on a further instrument.
+    pub is_value: bool,
 }
 
 /// Facts must be added in the order of their positions.
@@ -101,7 +103,7 @@ impl Facts {
     }
 
     pub fn set_calendar(&mut self, stamp: Stamp, calendar: Calendar) {
-        self.changes.push(Change { stamp, subject: None });
+        self.changes.push(Change { stamp, subject: None, is_value: false });
         self.calendars.entry(calendar.id).or_default().push(known(stamp, Arc::new(calendar)));
     }
 
@@ -145,7 +147,7 @@ impl Facts {
 
     /// From now on, the inputs recorded at these positions count as never received.
     pub fn exclude(&mut self, stamp: Stamp, subject: Name, positions: RangeInclusive<Position>) {
-        self.changes.push(Change { stamp, subject: Some(subject) });
+        self.changes.push(Change { stamp, subject: Some(subject), is_value: false });
         self.exclusions.push(known(stamp, positions));
     }
 
@@ -158,7 +160,9 @@ impl Facts {
     }
 
     fn set_value(&mut self, stamp: Stamp, instrument: InstrumentId, date: NaiveDate, value: Decimal) {
-        self.instrument(stamp, instrument).values.entry(date).or_default().push(known(stamp, value));
+        self.changes.push(Change { stamp, subject: Some(instrument), is_value: true });
+        let facts = Arc::make_mut(self.by_instrument.entry(instrument).or_default());
+        facts.values.entry(date).or_default().push(known(stamp, value));
     }
 
     fn add_action(&mut self, stamp: Stamp, instrument: InstrumentId, ex_date: NaiveDate, entry: ActionEntry) {
@@ -166,12 +170,12 @@ impl Facts {
     }
 
     fn instrument(&mut self, stamp: Stamp, id: InstrumentId) -> &mut InstrumentFacts {
-        self.changes.push(Change { stamp, subject: Some(id) });
+        self.changes.push(Change { stamp, subject: Some(id), is_value: false });
         Arc::make_mut(self.by_instrument.entry(id).or_default())
     }
 
     fn index(&mut self, stamp: Stamp, id: IndexId) -> &mut IndexFacts {
-        self.changes.push(Change { stamp, subject: Some(id) });
+        self.changes.push(Change { stamp, subject: Some(id), is_value: false });
         Arc::make_mut(self.by_index.entry(id).or_default())
     }
 }

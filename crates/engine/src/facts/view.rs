@@ -123,6 +123,8 @@ impl<'a> View<'a> {
         for &Known { value: (time, suspended), .. } in switches {
             match suspensions.last_mut() {
                 Some((_, until)) if !suspended => *until = time,
+                // One resumption lifts it, however often it was ordered.
+                Some((from, until)) if *until == Time::MAX_UTC => *from = time.min(*from),
                 _ if suspended => suspensions.push((time, Time::MAX_UTC)),
                 _ => {}
             }
