@@ -1,0 +1,15 @@
+//! The engine, run on the built-in definitions. All prices here are invented.
+
+#![allow(clippy::unwrap_used)]
+
+mod basket;
+mod definitions;
+mod factor;
+mod futures;
+mod live;
+mod properties;
+mod recording;
+mod scenario;
+mod selection;
+mod shares;
+mod storm;

@@ -1,0 +1,244 @@
+//! What must hold on any data, for every family.
+
+use std::collections::BTreeSet;
+
+use chrono::{Days, TimeDelta};
+use engine::{
+    ActionTerms, Calculation, Exact, IndexEvent, Observation, Outcome, Output, Series, Status, Terms, Time, midnight,
+};
+use rand::{RngExt, rngs::StdRng, seq::IndexedRandom};
+use rust_decimal::{Decimal, dec};
+
+use crate::{
+    recording::{Recording, through_json},
+    scenario::{Input, Scenario},
+    storm::{Storm, storms},
+};
+
+/// Compares the encoded form too, in which `1.0` is not `1.00`.
+#[track_caller]
+fn assert_same(left: &[Output], right: &[Output]) {
+    let encode = |output: &Output| (output.time, output.date, serde_json::to_string(&output.outcome).unwrap());
+    left.iter().zip(right).for_each(|(left, right)| assert_eq!(encode(left), encode(right)));
+    assert_eq!(left.len(), right.len());
+}
+
+/// All but intraday levels, without the log positions, which depend on the order of recording.
+fn closes_and_events(outputs: &[Output]) -> Vec<String> {
+    let lines = outputs.iter().filter_map(|Output { time, outcome, .. }| match outcome {
+        Outcome::Level(level) if level.series != Series::Intraday => {
+            Some(format!("{time} {:?} {} {:?}", level.series, level.value, level.status))
+        }
+        Outcome::Event(event) => Some(format!("{time} {event}")),
+        _ => None,
+    });
+    lines.collect()
+}
+
+fn outputs_of(scenario: &Scenario) -> Vec<Output> {
+    let mut outputs = Vec::new();
+    scenario.calculate(&mut outputs).unwrap();
+    outputs
+}
+
+/// A run that begins before any data, or in the thick of it with a backlog.
+fn some_start(storm: &mut Storm) -> Time {
+    let hours = if storm.random.random() { -24 * 10 } else { storm.random.random_range(0..24 * 8) };
+    midnight(storm.scenario.definition().start_date) + TimeDelta::hours(hours)
+}
+
+#[test]
+fn the_storms_reach_every_kind_of_event() {
+    let outputs = storms(4).flat_map(|storm| outputs_of(&storm.scenario));
+    let seen: BTreeSet<_> = outputs
+        .filter_map(|output| if let Outcome::Event(event) = output.outcome { Some(event.name()) } else { None })
+        .collect();
+    let wanted = "triggered restrike split reverse_split roll corporate_action selection rebalance close_cancelled floored terminated";
+    assert!(wanted.split(' ').all(|event| seen.contains(event)), "{seen:?}");
+}
+
+#[test]
+fn a_runner_gives_the_same_however_time_is_cut_and_day_by_day() {
+    let (mut held, mut late) = (0, 0);
+    for mut storm in storms(4) {
+        let (times, started) = (storm.disorder(), some_start(&mut storm));
+        let recording = Recording::new(&storm.scenario, &times, started);
+        let whole = recording.live(|_, _| Vec::new());
+        let chunked = recording.live(|from, until| {
+            let span = (until - from).num_microseconds().unwrap();
+            let mut cuts: Vec<i64> =
+                (0..storm.random.random_range(0..4)).map(|_| storm.random.random_range(0..=span)).collect();
+            cuts.extend([0, span].into_iter().filter(|_| storm.random.random()));
+            cuts.sort_unstable();
+            cuts.into_iter().map(|cut| from + TimeDelta::microseconds(cut)).collect()
+        });
+        assert_same(&whole, &chunked);
+        assert_same(&whole, &recording.day_by_day());
+        held += whole.iter().filter(|o| matches!(&o.outcome, Outcome::Level(l) if l.status == Status::Held)).count();
+        late += whole
+            .iter()
+            .filter(|o| matches!(o.outcome, Outcome::Unused(u) if u.reason == engine::Reason::Late))
+            .count();
+    }
+    assert!(held > 0 && late > 0);
+}
+
+#[test]
+fn a_backlog_and_a_punctual_feed_give_the_closes_and_events_of_a_plain_calculation() {
+    for mut storm in storms(4) {
+        let expected = closes_and_events(&outputs_of(&storm.scenario));
+        for started in [midnight(storm.scenario.to + Days::new(9)), some_start(&mut storm)] {
+            let outputs = Recording::new(&storm.scenario, &storm.punctual, started).live(|_, _| Vec::new());
+            assert_eq!(closes_and_events(&outputs), expected, "started at {started}");
+        }
+    }
+}
+
+#[test]
+fn resuming_from_the_stored_state_at_any_point_changes_nothing() {
+    for mut storm in storms(4) {
+        storm.disorder();
+        let (facts, ticks) = storm.scenario.known();
+        let (view, index) = (facts.latest(), storm.scenario.index);
+        let mut run = |stops_in_a_thousand: u32| {
+            let (mut calculation, mut outputs) = (Calculation::start(view, index).unwrap(), Vec::new());
+            for (position, tick) in &ticks {
+                loop {
+                    if storm.random.random_ratio(stops_in_a_thousand, 1000) {
+                        calculation = Calculation::resume(view, index, through_json(calculation.state())).unwrap();
+                    }
+                    if calculation.next_moment() > tick.time {
+                        break;
+                    }
+                    calculation.advance(view, calculation.next_moment(), &mut outputs).unwrap();
+                }
+                calculation.tick(view, tick, *position, &mut outputs).unwrap();
+            }
+            calculation.finish_day(view, storm.scenario.to, &mut outputs).unwrap();
+            // The tallies of unused inputs are no part of the state: a `Runner` reports them before it stores one.
+            outputs.retain(|output| !matches!(output.outcome, Outcome::Unused(_)));
+            (outputs, calculation.state().clone())
+        };
+        let (straight, resumed) = (run(0), run(if ticks.len() > 500 { 150 } else { 700 }));
+        assert_same(&straight.0, &resumed.0);
+        assert_eq!(straight.1, resumed.1);
+    }
+}
+
+fn distance(a: Exact, b: Exact) -> Exact {
+    (a.clone() - &b).max(b - a)
+}
+
+#[test]
+fn a_split_or_a_rebalance_at_unchanged_prices_does_not_move_the_level() {
+    let mut seen = BTreeSet::new();
+    for storm in storms(4) {
+        let (facts, ticks) = storm.scenario.known();
+        let view = facts.latest();
+        // The unrounded level at the last prices, without carry.
+        let value = |calculation: &Calculation| match calculation.parameters() {
+            Some(now) => {
+                let leverage = storm.scenario.definition().factor.as_ref().unwrap().leverage;
+                let change = Exact::from(now.last_price).over(now.strike.reference.value).unwrap() - 1;
+                Some((change * leverage + 1) * now.strike.base)
+            }
+            None => calculation.composition(view, false).unwrap().map(|terms| terms.value().unwrap()),
+        };
+        let (mut calculation, mut ticks) =
+            (Calculation::start(view, storm.scenario.index).unwrap(), ticks.iter().peekable());
+        while calculation.date() <= storm.scenario.to && calculation.next_moment() < Time::MAX_UTC {
+            let (moment, mut outputs) = (calculation.next_moment(), Vec::new());
+            while let Some((position, tick)) = ticks.next_if(|(_, tick)| tick.time < moment) {
+                calculation.tick(view, tick, *position, &mut Vec::new()).unwrap();
+            }
+            if calculation.next_moment() < moment {
+                continue;
+            }
+            let mut expected = value(&calculation);
+            calculation.advance(view, moment, &mut outputs).unwrap();
+            let mut steps = Vec::new();
+            for output in outputs {
+                match output.outcome {
+                    Outcome::Level(level) if level.series == Series::Close => {
+                        steps.extend(matches!(level.terms, Terms::Basket(_)).then_some("basket close"));
+                        expected = Some(level.value.into());
+                    }
+                    Outcome::Event(IndexEvent::Split { factor } | IndexEvent::ReverseSplit { factor }) => {
+                        steps.push("index split");
+                        expected = expected.map(|level| level * factor);
+                    }
+                    // Dividends are left out: a factor index takes one from its last price and its reference alike.
+                    Outcome::Event(IndexEvent::CorporateAction { action, .. }) => {
+                        steps.extend(matches!(action.terms, ActionTerms::Split { .. }).then_some("share split"));
+                    }
+                    _ => {}
+                }
+            }
+            if let (false, Some(expected), Some(found)) = (steps.is_empty(), expected, value(&calculation)) {
+                // Half a cent on the close, and half a millionth of a share of each member.
+                let rounding = if calculation.parameters().is_some() { dec!(1e-18) } else { dec!(0.01) };
+                assert!(
+                    distance(found.clone(), expected.clone()) <= rounding.into(),
+                    "{moment}: {found}, not {expected}"
+                );
+                seen.extend(steps);
+            }
+        }
+    }
+    assert_eq!(seen.len(), 3, "{seen:?}");
+}
+
+fn extreme(random: &mut StdRng) -> Decimal {
+    let extremes = [
+        dec!(0.0000000000000001),
+        dec!(0.00004),
+        dec!(0.3333333333333333),
+        dec!(7),
+        dec!(999999999999),
+        dec!(999999999999.9999999999999999),
+    ];
+    engine::check_positive("the value", *extremes.choose(random).unwrap()).unwrap()
+}
+
+fn make_extreme(observation: &mut Observation, random: &mut StdRng) {
+    let [a, b, c] = [(); 3].map(|()| extreme(random));
+    match observation {
+        Observation::Tick(tick) => (tick.price, tick.volume, tick.bid, tick.ask) = (a, Some(b), Some(c), Some(a)),
+        Observation::Fixing(fixing) => fixing.price = a,
+        Observation::Rate(rate) => rate.rate = *[dec!(-1000), dec!(1000), dec!(1e-16)].choose(random).unwrap(),
+        Observation::Halt(halt) => halt.until = "2199-12-31T23:59:59Z".parse().unwrap(),
+        Observation::Universe(universe) => universe.candidates.truncate(random.random_range(0..2)),
+        Observation::Action(action) => {
+            action.terms = *[
+                ActionTerms::Dividend { amount: a, currency: "GBX".parse().ok().filter(|_| b > c) },
+                ActionTerms::Rights { amount: a, ratio: b, price: c },
+                ActionTerms::Rights { amount: dec!(0), ratio: b, price: dec!(0) },
+                ActionTerms::Split { ratio: a },
+                ActionTerms::WriteDown { ratio: a },
+                ActionTerms::Removal { price: Some(a) },
+            ]
+            .choose(random)
+            .unwrap();
+        }
+    }
+}
+
+#[test]
+fn no_input_within_the_limits_panics_or_hangs() {
+    for mut storm in storms(4) {
+        let times = storm.disorder();
+        let share = *[2, 20, 200].choose(&mut storm.random).unwrap();
+        for input in &mut storm.scenario.inputs {
+            if let (Input::Data(observation), true) = (input, storm.random.random_ratio(1, share)) {
+                make_extreme(observation, &mut storm.random);
+            }
+        }
+        // A fault is a proper answer here.
+        let mut outputs = Vec::new();
+        _ = storm.scenario.calculate(&mut outputs);
+        closes_and_events(&outputs);
+        let started = some_start(&mut storm);
+        let recording = Recording::new(&storm.scenario, &times, started);
+        assert_same(&recording.live(|_, _| Vec::new()), &recording.day_by_day());
+    }
+}

@@ -1,0 +1,163 @@
+//! Seeded, rough markets for one index of each family.
+
+use chrono::{Datelike, Days, NaiveDate, TimeDelta};
+use engine::{
+    Action, ActionTerms, Candidate, Fixing, Halt, InstrumentId, InstrumentKind, Observation, Rate, Tick, Time,
+    Universe, midnight,
+};
+use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
+use rust_decimal::{Decimal, dec};
+
+use crate::{
+    scenario::{Input, Scenario, berlin, name},
+    selection::candidate,
+};
+
+/// An index, a start, a number of days that take in a split, a roll or a rebalance, and the largest step of a price.
+const FAMILIES: [(&str, &str, u64, i64); 5] = [
+    ("ICFAGL15X", "2024-03-26", 28, 30),
+    ("ICFXPDS10", "2024-03-26", 28, 35),
+    ("ICFENEL3", "2024-03-26", 28, 110),
+    ("SOSIF10L", "2024-04-04", 22, 35),
+    ("ICFGTECHSEL", "2024-03-18", 16, 30),
+];
+
+pub struct Storm {
+    pub scenario: Scenario,
+    /// When each input is recorded if all goes well.
+    pub punctual: Vec<Time>,
+    pub random: StdRng,
+}
+
+/// Each family under each of `seeds` seeds. A test that fails has printed which.
+pub fn storms(seeds: u64) -> impl Iterator<Item = Storm> {
+    (0..seeds).flat_map(|seed| {
+        FAMILIES.into_iter().map(move |(index, start, days, step)| {
+            println!("{index}, seed {seed}");
+            // The roughest wipe an index out within days. The calmer ones begin at a level that calls for a split.
+            let (step, start_value) =
+                [(step, 100), (step * 2 / 3, 2), (step / 3, 9000), (step / 3, 2)][seed as usize % 4];
+            let scenario = Scenario::new(index, start).with(|definition| definition.start_value = start_value.into());
+            Storm::new(scenario, days, step, seed)
+        })
+    })
+}
+
+impl Storm {
+    fn new(scenario: Scenario, days: u64, step_per_mille: i64, seed: u64) -> Self {
+        let mut scenario = scenario.with(|definition| definition.cadence_seconds = 3000);
+        let first = scenario.to - Days::new(1);
+        scenario.to = scenario.to + Days::new(days);
+        let mut storm = Self { scenario, punctual: Vec::new(), random: StdRng::seed_from_u64(seed) };
+        storm.universe(first);
+        let (facts, _) = storm.scenario.known();
+        let mut inputs = facts.latest().inputs_of(storm.scenario.index);
+        inputs.retain(|id| !id.as_str().starts_with("SI") || ["SIK2024", "SIN2024"].contains(&id.as_str()));
+        let most_ticks = if inputs.len() > 5 { 2 } else { 24 };
+        for &instrument in &inputs {
+            let kind = facts.latest().instruments().get(instrument).unwrap().kind;
+            let mut price = dec!(50);
+            for date in first.iter_days().take(days as usize + 2) {
+                if kind == InstrumentKind::Rate {
+                    let rate = Decimal::new(storm.random.random_range(-100..500), 2);
+                    storm.add(berlin(date + Days::new(1), "06:00"), Observation::Rate(Rate { instrument, date, rate }));
+                    continue;
+                }
+                if kind == InstrumentKind::Share && storm.random.random_ratio(1, 6) {
+                    storm.act(instrument, date, &mut price);
+                }
+                storm.trade(instrument, date, &mut price, most_ticks, step_per_mille);
+                if date <= storm.scenario.definition().start_date || !storm.random.random_ratio(most_ticks, 150) {
+                    let recorded = storm.fixing_recorded(kind, date);
+                    storm.add(recorded, Observation::Fixing(Fixing { instrument, date, price }));
+                }
+            }
+        }
+        storm
+    }
+
+    fn add(&mut self, recorded: Time, observation: Observation) {
+        self.scenario.inputs.push(Input::Data(observation));
+        self.punctual.push(recorded);
+    }
+
+    /// Keeps all but three of a basket's members, and adds one on an exchange and in a currency that are new to it.
+    fn universe(&mut self, date: NaiveDate) {
+        let Some(basket) = &self.scenario.definition().basket else { return };
+        let sectors =
+            ["renewable_energy", "automotive", "renewable_energy", "semiconductors", "environmental_services"];
+        let listings = basket.members[3..].iter().map(|member| (member.instrument, member.currency));
+        let listings = listings.chain([(name("NEW.XSTO"), "SEK".parse().unwrap())]);
+        let candidates = listings
+            .zip(sectors.iter().cycle())
+            .map(|((id, currency), sector)| Candidate { currency, ..candidate(id.as_str(), sector, 500) })
+            .collect();
+        let universe = Universe { index: self.scenario.index, date, candidates };
+        self.add(midnight(date - Days::new(8)), Observation::Universe(Box::new(universe)));
+    }
+
+    /// Where a close waits for its fixing, that comes during the wait.
+    fn fixing_recorded(&self, kind: InstrumentKind, date: NaiveDate) -> Time {
+        let definition = self.scenario.definition();
+        let is_awaited = date >= definition.start_date && kind != InstrumentKind::Fx;
+        berlin(
+            date,
+            match definition.family.as_str() {
+                "icf-silver" if is_awaited => "13:20",
+                "icf-leva3" if is_awaited => "17:50",
+                "solactive-silver" if is_awaited => "22:10",
+                _ => "12:00",
+            },
+        )
+    }
+
+    fn act(&mut self, instrument: InstrumentId, ex_date: NaiveDate, price: &mut Decimal) {
+        let small = (*price / dec!(50)).round_dp(4);
+        let choices = [
+            (ActionTerms::Dividend { amount: small, currency: None }, dec!(0.98)),
+            (ActionTerms::Rights { amount: dec!(0), ratio: dec!(6), price: small }, dec!(0.86)),
+            (ActionTerms::Split { ratio: dec!(3) }, dec!(0.33)),
+            (ActionTerms::WriteDown { ratio: dec!(3) }, dec!(3)),
+            (ActionTerms::RFactor { ratio: dec!(0.9) }, dec!(0.9)),
+            (ActionTerms::Removal { price: None }, dec!(1)),
+        ];
+        let may_leave = self.scenario.definition().basket.is_some() && ex_date.day().is_multiple_of(4);
+        let &(terms, factor) = choices[..5 + usize::from(may_leave)].choose(&mut self.random).unwrap();
+        *price = (*price * factor).round_dp(4);
+        self.add(midnight(ex_date - Days::new(1)), Observation::Action(Action { instrument, ex_date, terms }));
+    }
+
+    /// Ticks lie on a five-minute grid, so that many fall on a fixing, a window's end, a halt or each other.
+    fn trade(&mut self, instrument: InstrumentId, date: NaiveDate, price: &mut Decimal, most: u32, step: i64) {
+        let opens = berlin(date, ["07:30", "12:45", "17:10"].choose(&mut self.random).unwrap());
+        let mut time = opens;
+        for _ in 0..self.random.random_range(0..=most) {
+            let gap = *[0, 1, 1, 2, 6, 12, 400 / i64::from(most)].choose(&mut self.random).unwrap();
+            time = (time + TimeDelta::minutes(5 * gap)).min(berlin(date, "22:30"));
+            *price = (*price * Decimal::new(1000 + self.random.random_range(-step..=step), 3)).round_dp(4);
+            let volume = self.random.random_ratio(4, 5).then(|| Decimal::from(self.random.random_range(0..100)));
+            let (bid, ask) = (Some(*price), volume.map(|_| *price + dec!(0.01)));
+            let tick = Tick { instrument, time, price: *price, volume, bid, ask };
+            self.add(time + TimeDelta::milliseconds(300), Observation::Tick(tick));
+            if self.random.random_ratio(1, 30) {
+                let (from, until) = (time + TimeDelta::minutes(5), time + TimeDelta::minutes(5 * gap + 10));
+                self.add(opens, Observation::Halt(Halt { instrument, from, until }));
+            }
+        }
+    }
+
+    /// Adds a suspension, and returns times at which many inputs are recorded early or late.
+    pub fn disorder(&mut self) -> Vec<Time> {
+        let from =
+            midnight(self.scenario.definition().start_date) + TimeDelta::hours(self.random.random_range(30..300));
+        for (time, suspended) in [(from, true), (from + TimeDelta::hours(self.random.random_range(1..40)), false)] {
+            self.scenario.inputs.push(Input::Suspended(time, suspended));
+            self.punctual.push(time);
+        }
+        // The first prices stay punctual, so that the index starts.
+        let running = midnight(self.scenario.definition().start_date + Days::new(2));
+        let delays = [0, 0, 0, 0, 0, 0, 1, 2, 3, 290, 900, 4000, 50_000, -5, -50_000];
+        let mut delay = || TimeDelta::seconds(*delays.choose(&mut self.random).unwrap());
+        self.punctual.iter().map(|&time| if time < running { time } else { time + delay() }).collect()
+    }
+}
