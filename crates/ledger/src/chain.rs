@@ -18,33 +18,33 @@ pub struct Recomputed {
 }
 
 impl Recomputed {
-    fn extend(&mut self, envelope: &Envelope, digest: Hash, stored: Hash) -> std::result::Result<(), Disagreement> {
-        self.position += 1;
-        let at = |cause| Err(Disagreement::at(self.position, cause));
-        if envelope.position != self.position {
-            return at("the event is missing");
-        }
-        self.hash = self.hash.link(digest);
-        if self.hash != stored {
-            return at("the event does not match its hash: it has been altered");
-        }
+    fn check(&self, envelope: &Envelope, digest: Hash, stored: Hash) -> std::result::Result<(), Disagreement> {
+        let cause = if envelope.position != self.position + 1 {
+            "the event is missing"
+        } else if self.hash.link(digest) != stored {
+            "the event does not match its hash: it has been altered"
+        } else if self.streams.get(&envelope.stream).map_or(0, |stream| stream.length) + 1 != envelope.sequence {
+            "the event is out of sequence in its stream"
+        } else if envelope.recorded_at < self.recorded_at {
+            "the event was recorded earlier than the one before it"
+        } else {
+            return Ok(());
+        };
+        Err(Disagreement::at(self.position + 1, cause))
+    }
+
+    fn extend(&mut self, envelope: &Envelope, digest: Hash, hash: Hash) {
         let stream = self.streams.entry(envelope.stream).or_insert(StreamHead {
             stream: envelope.stream,
             length: 0,
             hash: Hash::default(),
         });
         (stream.length, stream.hash) = (stream.length + 1, stream.hash.link(digest));
-        if stream.length != envelope.sequence {
-            return at("the event is out of sequence in its stream");
-        }
-        if std::mem::replace(&mut self.recorded_at, envelope.recorded_at) > envelope.recorded_at {
-            return at("the event was recorded earlier than the one before it");
-        }
-        Ok(())
+        (self.position, self.hash, self.recorded_at) = (envelope.position, hash, envelope.recorded_at);
     }
 }
 
-/// Shows each intact event to `visit`, with the chains as they stand after it. Needs a snapshot that does not move.
+/// Shows each intact event to `visit`, with the chains as they stood before it. Needs a snapshot that does not move.
 pub async fn check_chain(
     connection: &mut PgConnection,
     mut visit: impl FnMut(&Envelope, &Recomputed) -> std::result::Result<(), Disagreement>,
@@ -56,8 +56,10 @@ pub async fn check_chain(
             break;
         }
         for (envelope, stored) in page {
-            chains.extend(&envelope, encoder.digest(&envelope), stored)?;
+            let digest = encoder.digest(&envelope);
+            chains.check(&envelope, digest, stored)?;
             visit(&envelope, &chains)?;
+            chains.extend(&envelope, digest, stored);
         }
     }
     let head = read::head(connection).await?;

@@ -3,7 +3,7 @@
 use std::{collections::HashMap, ops::RangeInclusive};
 
 use chrono::NaiveDate;
-use engine::{Name, Position, Time};
+use engine::{Name, Position, RecordedTick, Time};
 use record::{Disagreement, Envelope, Event, Hash, Stream, Topic};
 use sqlx::{PgConnection, Row, postgres::PgRow};
 
@@ -69,6 +69,12 @@ pub async fn named_streams(connection: &mut PgConnection, streams: &[Stream]) ->
 /// The streams that have grown since `position`.
 pub async fn streams_grown_since(connection: &mut PgConnection, position: Position) -> Result<Vec<StreamEnd>> {
     let query = select_streams!("WHERE last_position > $1 ORDER BY name");
+    stream_ends(sqlx::query(query).bind(signed(position)).fetch_all(connection).await?)
+}
+
+/// The standing streams that have grown since `position`.
+pub async fn standing_streams(connection: &mut PgConnection, position: Position) -> Result<Vec<StreamEnd>> {
+    let query = select_streams!("WHERE is_standing AND last_position > $1");
     stream_ends(sqlx::query(query).bind(signed(position)).fetch_all(connection).await?)
 }
 
@@ -144,8 +150,23 @@ pub async fn page_after(connection: &mut PgConnection, position: Position) -> Re
     events(connection, rows, &[]).await
 }
 
+/// Every event but ticks, after one position and through another.
+pub async fn without_ticks(connection: &mut PgConnection, after: Position, through: Position) -> Result<Vec<Envelope>> {
+    let query = select_events!("WHERE position > $1 AND position <= $2 AND kind <> $3");
+    let rows = sqlx::query(query)
+        .bind(signed(after))
+        .bind(signed(through))
+        .bind(record::TICK)
+        .fetch_all(&mut *connection)
+        .await?;
+    envelopes(connection, rows, &[]).await
+}
+
 pub async fn at(connection: &mut PgConnection, positions: impl IntoIterator<Item = Position>) -> Result<Vec<Envelope>> {
     let positions: Vec<i64> = positions.into_iter().map(signed).collect();
+    if positions.is_empty() {
+        return Ok(Vec::new());
+    }
     let rows =
         sqlx::query(select_events!("WHERE position = ANY($1)")).bind(positions).fetch_all(&mut *connection).await?;
     envelopes(connection, rows, &[]).await
@@ -153,8 +174,7 @@ pub async fn at(connection: &mut PgConnection, positions: impl IntoIterator<Item
 
 /// The events of the standing streams, after one position and through another.
 pub async fn standing(connection: &mut PgConnection, after: Position, through: Position) -> Result<Vec<Envelope>> {
-    let query = select_streams!("WHERE is_standing AND last_position > $1");
-    let grown = stream_ends(sqlx::query(query).bind(signed(after)).fetch_all(&mut *connection).await?)?;
+    let grown = standing_streams(connection, after).await?;
     of_streams(connection, &grown, after, through).await
 }
 
@@ -180,6 +200,23 @@ pub async fn of_streams(
     envelopes(connection, rows, streams).await
 }
 
+/// How many events a stream has after `position`.
+pub async fn count_after(connection: &mut PgConnection, stream: Option<StreamEnd>, position: Position) -> Result<u64> {
+    let Some(stream) = stream.filter(|stream| stream.last_position > position) else { return Ok(0) };
+    let query = sqlx::query_scalar::<_, i64>("SELECT count(*) FROM events WHERE stream = $1 AND position + 0 > $2");
+    Ok(query.bind(stream.id).bind(signed(position)).fetch_one(connection).await? as u64)
+}
+
+/// The events of one stream that are of some kinds.
+pub async fn of_kinds(connection: &mut PgConnection, stream: StreamEnd, kinds: &[&str]) -> Result<Vec<Envelope>> {
+    let rows = sqlx::query(select_events!("WHERE stream = $1 AND kind = ANY($2)"))
+        .bind(stream.id)
+        .bind(kinds)
+        .fetch_all(&mut *connection)
+        .await?;
+    envelopes(connection, rows, &[stream]).await
+}
+
 /// The events of one stream that apply within a span of time.
 pub async fn applying(
     connection: &mut PgConnection,
@@ -192,27 +229,60 @@ pub async fn applying(
     envelopes(connection, rows, &[stream]).await
 }
 
-/// Walks one stream in pages, so that memory does not grow with its length.
+/// The ticks of some streams, after one position and through another.
+pub async fn ticks(
+    connection: &mut PgConnection,
+    streams: &[StreamEnd],
+    after: Position,
+    through: Position,
+) -> Result<Vec<RecordedTick>> {
+    let mut ticks = Vec::new();
+    let mut take = |envelopes: Vec<Envelope>| {
+        envelopes.iter().try_for_each(|envelope| record::recorded_tick(envelope).map(|tick| ticks.push(tick)))
+    };
+    if through.saturating_sub(after).min(streams.iter().map(|end| end.length).sum()) <= 10 * PAGE {
+        take(of_streams(connection, streams, after, through).await?)?;
+    } else {
+        for mut reader in streams.iter().copied().map(StreamReader::new) {
+            while !reader.is_done() {
+                take(reader.next_page(connection).await?)?;
+            }
+        }
+    }
+    ticks.retain(|tick| after < tick.stamp.position && tick.stamp.position <= through);
+    ticks.sort_by_key(|tick| tick.stamp.position);
+    Ok(ticks)
+}
+
+/// Walks one stream in pages, as it stood when its end was taken.
 pub struct StreamReader {
     stream: StreamEnd,
-    positions: std::vec::IntoIter<i64>,
+    /// The positions still to read, once they have been looked up.
+    positions: Option<std::vec::IntoIter<i64>>,
 }
 
 impl StreamReader {
-    /// Reads the stream as it stood when `stream` was taken.
-    pub async fn open(connection: &mut PgConnection, stream: StreamEnd) -> Result<Self> {
-        let query = "SELECT coalesce(array_agg(position ORDER BY position), '{}') FROM events WHERE stream = $1 AND position + 0 <= $2";
-        let positions: Vec<i64> =
-            sqlx::query_scalar(query).bind(stream.id).bind(signed(stream.last_position)).fetch_one(connection).await?;
-        Ok(Self { stream, positions: positions.into_iter() })
+    pub fn new(stream: StreamEnd) -> Self {
+        Self { stream, positions: None }
     }
 
-    /// Empty at the end.
+    pub fn is_done(&self) -> bool {
+        self.positions.as_ref().is_some_and(|positions| positions.len() == 0)
+    }
+
     pub async fn next_page(&mut self, connection: &mut PgConnection) -> Result<Vec<Envelope>> {
-        let positions: Vec<i64> = self.positions.by_ref().take(PAGE as usize).collect();
-        if positions.is_empty() {
-            return Ok(Vec::new());
+        let StreamEnd { id, length, last_position, .. } = self.stream;
+        if length <= PAGE {
+            self.positions = Some(Vec::new().into_iter());
+            return of_streams(connection, &[self.stream], 0, last_position).await;
         }
+        if self.positions.is_none() {
+            let query = "SELECT coalesce(array_agg(position ORDER BY position), '{}') FROM events WHERE stream = $1 AND position + 0 <= $2";
+            let positions: Vec<i64> =
+                sqlx::query_scalar(query).bind(id).bind(signed(last_position)).fetch_one(&mut *connection).await?;
+            self.positions = Some(positions.into_iter());
+        }
+        let positions: Vec<i64> = self.positions.iter_mut().flatten().take(PAGE as usize).collect();
         let rows =
             sqlx::query(select_events!("WHERE position = ANY($1)")).bind(positions).fetch_all(&mut *connection).await?;
         envelopes(connection, rows, &[self.stream]).await

@@ -75,10 +75,10 @@ impl Book {
             }
             Event::Dropped(dropped) => self.close(dropped.id, dropped.status, Some(dropped.reason.clone()), act),
             Event::PersonAdded(added) => {
-                drop(self.people.insert(added.person, Person { role: added.role, is_active: true }))
+                self.people.insert(added.person, Person { role: added.role, is_active: true });
             }
             Event::PersonDeactivated(gone) => {
-                drop(self.people.entry(gone.person).and_modify(|person| person.is_active = false))
+                self.people.entry(gone.person).and_modify(|person| person.is_active = false);
             }
             Event::KeyAdded(key) => self.keys.push((**key).clone()),
             Event::InputsExcluded(stated) => self.late.retain(|(_, late)| *late != stated.value),

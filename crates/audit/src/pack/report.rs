@@ -1,0 +1,111 @@
+//! The pack's report: one HTML page that needs nothing else.
+
+use engine::IndexId;
+use maud::{DOCTYPE, Markup, PreEscaped, html};
+use record::{Book, Checkpoint, PublicKey, Scope, basis_points};
+
+use super::tables::{Findings, decisions};
+use crate::{Names, table::optional, timestamp};
+
+const STYLE: &str = "
+body { font: 14px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }
+h2 { margin-top: 2.2rem; border-bottom: 1px solid #c9d0da } table { border-collapse: collapse; margin: .6rem 0 }
+th, td { text-align: left; vertical-align: top; padding: .2rem 1.2rem .2rem 0; border-bottom: 1px solid #e6e9ee }
+.number { text-align: right; font-variant-numeric: tabular-nums } .date { white-space: nowrap } .restated { background: #fff6dd }
+code { overflow-wrap: anywhere }";
+
+pub(super) fn render(
+    book: &Book,
+    names: &Names,
+    scope: &Scope,
+    checkpoint: &Checkpoint,
+    key: PublicKey,
+    findings: &Findings,
+) -> String {
+    let (cases, title) = (decisions(book, scope), format!("Audit pack, {} to {}", scope.from, scope.to));
+    let restated = findings
+        .closes
+        .values()
+        .flat_map(|closes| closes.values())
+        .filter(|(revisions, in_force)| revisions.len() > 1 || !in_force);
+    let page = html! {
+        (DOCTYPE)
+        html lang="en" {
+            head { meta charset="utf-8"; title { (title) } style { (PreEscaped(STYLE)) } }
+            body {
+                h1 { (title) }
+                table {
+                    tr { th { "Indices" } td { @for index in &scope.indices { a href={ "#" (index) } { (index) } " " } } }
+                    tr { th { "Exported" } td { (timestamp(checkpoint.signed_at)) ", at position " (checkpoint.position) " of the log" } }
+                    tr { th { "Signing key" } td { code { (key) } } }
+                    tr { th { "Ticks" } td { (findings.ticks) } }
+                    tr { th { "Restated closes" } td { (restated.count()) } }
+                    tr { th { "Inputs not used" } td { (findings.disregarded) ", counted once for each index; see tables/disregarded-inputs.csv" } }
+                }
+                p {
+                    "To check this pack, obtain the administrator's public key by another route, and run "
+                    code { "indexledger verify PACK --trusted-key KEY" }
+                    ". That needs no database or network. The record is under events/; this page and tables/ are views of it."
+                }
+                h2 { "Decisions" }
+                @if cases.is_empty() { p { "None." } } @else {
+                    table {
+                        tr { th { "Decision" } th { "Reason" } th { "Opened" } th { "Outcome" } }
+                        @for case in cases {
+                            tr {
+                                td { (case.decision.summary()) }
+                                td { (case.reason) }
+                                td { (names.actor(case.opened.by).name) ", " span.date { (case.opened.at.date_naive()) } }
+                                td { (case.status) @if let Some(act) = case.closed { " by " (names.actor(act.by).name) ", " span.date { (act.at.date_naive()) } } }
+                            }
+                        }
+                    }
+                }
+                h2 { "Registers" }
+                @if findings.register.is_empty() { p { "No entries." } } @else {
+                    table {
+                        @for (recorded_at, entry) in &findings.register {
+                            tr {
+                                td.date { (recorded_at.date_naive()) } td { (entry.register) } td { (entry.title) }
+                                td { @for document in &entry.documents { a href={ "documents/" (document.sha256) } download { (document.name) } " " } }
+                            }
+                        }
+                    }
+                }
+                @for &index in &scope.indices { (index_section(book, index, findings)) }
+            }
+        }
+    };
+    page.into_string()
+}
+
+fn index_section(book: &Book, index: IndexId, findings: &Findings) -> Markup {
+    html! {
+        h2 id=(index) { (index) @if let Ok(definition) = book.facts.latest().definition(index) { ": " (definition.value.name) } }
+        p {
+            @match book.launched_at(index) {
+                Some(time) => { "Launched at " (timestamp(time)) ". Earlier levels are back-filled." }
+                None => "Not launched. All levels are back-filled.",
+            }
+        }
+        @if let Some(events) = findings.events.get(&index) {
+            h3 { "Events and fallbacks" }
+            table { @for (date, summary) in events { tr { td.date { (date) } td { (summary) } } } }
+        }
+        h3 { "Closes" }
+        table {
+            tr { th { "Date" } th.number { "Level" } th { "Status" } th.number { "Earlier revisions" } th.number { "Change, bp" } }
+            @for (date, (revisions, in_force)) in findings.closes.get(&index).into_iter().flatten() {
+                @let (earlier, current) = revisions.split_at(revisions.len() - usize::from(*in_force));
+                @let (first, current) = (earlier.first().map(|(level, _)| *level), current.first());
+                tr.restated[!earlier.is_empty()] {
+                    td.date { (date) }
+                    td.number { (optional(current.map(|(level, _)| level))) }
+                    td { (current.map_or("withdrawn", |(_, status)| status.into())) }
+                    td.number { (earlier.iter().map(|(level, _)| level.to_string()).collect::<Vec<_>>().join(", ")) }
+                    td.number { (optional(basis_points(first, current.map(|(level, _)| *level)))) }
+                }
+            }
+        }
+    }
+}
