@@ -31,9 +31,7 @@ impl PriceChange {
             }
             ActionTerms::Split { ratio } => Exact::ONE.over(ratio)?,
             ActionTerms::WriteDown { ratio } | ActionTerms::RFactor { ratio } => ratio.into(),
-            ActionTerms::Removal { .. } => {
-                return Err(Fault::RemovalOfUnderlying { instrument: action.instrument, date: action.ex_date });
-            }
+            ActionTerms::Removal { .. } => Exact::ONE,
         };
         Ok(Self { dividend: Exact::ZERO, r_factor })
     }

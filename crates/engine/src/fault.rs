@@ -19,8 +19,6 @@ pub enum Fault {
     OutsideCalendar { calendar: CalendarId, date: NaiveDate, from: NaiveDate, to: NaiveDate },
     #[error("the corporate action of {instrument} on {date} leaves a price of zero or less")]
     ActionExceedsPrice { instrument: InstrumentId, date: NaiveDate },
-    #[error("a removal of {instrument} on {date} applies to baskets only: replace the underlying or cease the index")]
-    RemovalOfUnderlying { instrument: InstrumentId, date: NaiveDate },
     #[error("the basket has no members left on {date}")]
     EmptyBasket { date: NaiveDate },
     #[error("unknown index {index}")]

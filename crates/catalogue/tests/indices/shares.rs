@@ -52,12 +52,9 @@ fn actions_apply_after_the_start_on_the_next_calculation_day_by_ex_date() {
 }
 
 #[test]
-fn a_removal_and_a_dividend_above_the_price_stop_the_index() {
+fn a_dividend_above_the_price_stops_the_index() {
     short("03-05 dividend 100")
         .gives("the corporate action of IT0003128367.XMIL on 2024-03-05 leaves a price of zero or less");
-    long("03-05 removal").gives(
-        "a removal of IT0003128367.XMIL on 2024-03-05 applies to baskets only: replace the underlying or cease the index",
-    );
 }
 
 #[test]

@@ -4,7 +4,7 @@ use chrono::Days;
 
 use super::{FactorState, Window};
 use crate::{
-    Adjustment, Currency, Exact, Fault, IndexEvent, Known, Position,
+    ActionKind, Adjustment, Currency, Exact, Fault, IndexEvent, Known, Position,
     action::PriceChange,
     day::{Context, Journal},
     definition::Factor,
@@ -33,7 +33,10 @@ impl FactorState {
             self.instrument = rules.underlying;
         }
         let due = context.view.actions(self.instrument, self.actions_through + Days::new(1)..=context.day.date);
-        for Known { position, value: action } in due {
+        // A share that leaves a basket stays the underlying of its factor indices.
+        for Known { position, value: action } in
+            due.into_iter().filter(|action| action.value.terms.kind() != ActionKind::Removal)
+        {
             let before = self.reference();
             let change = PriceChange::of(action, &before, rules.withholding_tax, |amount, currency| {
                 exchange(amount, currency, context)
