@@ -84,6 +84,12 @@ impl Source {
         self.len == 0
     }
 
+    /// The bytes as they came, unless there are more than `most` or they cannot be read.
+    pub fn content_up_to(&self, most: u64) -> Option<Vec<u8>> {
+        let (mut stream, mut content) = (self.open().ok().filter(|_| self.len <= most)?, Vec::new());
+        stream.read_to_end(&mut content).ok().map(|_| content)
+    }
+
     /// The hash of the bytes, before any unpacking.
     pub fn sha256(&self) -> Result<[u8; 32], ReadError> {
         self.hash().map_err(|fault| fault.within(&self.name))

@@ -1,0 +1,315 @@
+//! Checks a decision, and turns it into the plain facts that carry it out. Replaying the log needs only those.
+
+use std::collections::BTreeMap;
+
+use chrono::{Days, NaiveDate, SubsecRound};
+use engine::{
+    Action, ActionColumns, ActionKind, ActionTerms, Definition, Fixing, IndexId, InstrumentId, InstrumentKind, Name,
+    Rate, Time, TimeOfDay, check_date, check_positive, check_rate, definition::CorrectionPolicy,
+};
+use record::{
+    ActionsCancelled, CloseOverridden, Decision, Event, Number, Provenance, Stated, Suspension, TicksDisregarded,
+};
+use uuid::Uuid;
+
+use crate::{Error, Result, State, error::invalid};
+
+#[derive(Default)]
+pub(super) struct Effects {
+    pub events: Vec<Event>,
+    /// For each index, the earliest instant at which it can be affected.
+    pub touched: BTreeMap<IndexId, Time>,
+    pub launched: Vec<IndexId>,
+    /// Those that licensees should hear about although nothing of theirs is recalculated.
+    pub notified: Vec<IndexId>,
+    pub effective: Option<NaiveDate>,
+}
+
+pub(super) struct Planner<'a> {
+    pub state: &'a State,
+    pub now: Time,
+    pub provenance: Provenance,
+    pub effects: Effects,
+}
+
+const PRICED: &[InstrumentKind] =
+    &[InstrumentKind::Share, InstrumentKind::Spot, InstrumentKind::Futures, InstrumentKind::Fx];
+
+/// The first instant at which an index takes notice of anything dated `date`.
+pub(crate) fn start_of(definition: &Definition, date: NaiveDate) -> Time {
+    if definition.basket.is_some() { TimeOfDay::START } else { definition.opens }.on(date, definition.time_zone)
+}
+
+impl Effects {
+    pub fn of(decision: &Decision, id: Uuid, state: &State, now: Time) -> Result<Self> {
+        let mut planner = Planner {
+            state,
+            now,
+            provenance: Provenance { decision: Some(id), ..Provenance::default() },
+            effects: Self::default(),
+        };
+        // An index or an instrument that the decision misnames is a fault of the request, not a missing resource.
+        planner
+            .plan(decision)
+            .map_err(|error| if let Error::NotFound(cause) = error { Error::Invalid(cause) } else { error })?;
+        Ok(planner.effects)
+    }
+
+    pub fn indices(&self) -> Vec<IndexId> {
+        self.touched.keys().chain(&self.launched).chain(&self.notified).copied().collect()
+    }
+}
+
+impl Planner<'_> {
+    fn plan(&mut self, decision: &Decision) -> Result<()> {
+        let value = |number: &Option<Number>| number.map(|number| number.0);
+        match decision {
+            Decision::CorrectFixing { instrument, date, price } => {
+                let (instrument, date) = (self.instrument(instrument, PRICED)?, self.effective_by_today(*date)?);
+                self.state(Fixing { instrument, date, price: check_positive("price", price.0).map_err(invalid)? });
+                self.touch_dependants(instrument, |definition| start_of(definition, date));
+            }
+            Decision::CorrectRate { instrument, date, rate } => {
+                let (instrument, date) =
+                    (self.instrument(instrument, &[InstrumentKind::Rate])?, self.effective_by_today(*date)?);
+                self.state(Rate { instrument, date, rate: check_rate("rate", rate.0).map_err(invalid)? });
+                self.touch_dependants(instrument, |definition| start_of(definition, date + Days::new(1)));
+            }
+            Decision::CorrectAction { instrument, ex_date, action, amount, ratio, price, currency } => {
+                let columns = ActionColumns {
+                    amount: value(amount),
+                    ratio: value(ratio),
+                    price: value(price),
+                    currency: *currency,
+                };
+                self.set_action(instrument, *ex_date, *action, Some(columns))?;
+            }
+            Decision::CancelAction { instrument, ex_date, action } => {
+                self.set_action(instrument, *ex_date, *action, None)?
+            }
+            Decision::RFactor { instrument, ex_date, ratio } => {
+                self.set_action(
+                    instrument,
+                    *ex_date,
+                    ActionKind::RFactor,
+                    Some(ActionColumns { ratio: Some(ratio.0), ..Default::default() }),
+                )?;
+            }
+            Decision::RemoveMember { instrument, ex_date, price } => {
+                self.set_action(
+                    instrument,
+                    *ex_date,
+                    ActionKind::Removal,
+                    Some(ActionColumns { price: value(price), ..Default::default() }),
+                )?;
+            }
+            Decision::DisregardTicks { instrument, from, to } => {
+                let (instrument, from, to) =
+                    (self.instrument(instrument, PRICED)?, self.instant(*from)?, self.instant(*to)?);
+                if to < from {
+                    return Err(invalid("`to` is before `from`"));
+                }
+                self.effective(from.date_naive())?;
+                self.state(TicksDisregarded { instrument, from, to });
+                self.touch_dependants(instrument, |_| from);
+            }
+            Decision::OverrideLevel { index, date, level } => {
+                let (definition, date) = (self.state.index(index)?, self.effective_by_today(*date)?);
+                let level = check_positive("level", level.0).map_err(invalid)?;
+                let rounded = definition.rounding.apply(&level.into())?;
+                if rounded != level {
+                    return Err(invalid(format!(
+                        "{} is published with {} decimals at that level",
+                        definition.id,
+                        rounded.scale()
+                    )));
+                }
+                self.state(CloseOverridden { index: definition.id, date, level });
+                self.touch(definition.id, start_of(definition, date));
+            }
+            Decision::AcceptLateInputs { instrument, from } => {
+                let (subject, from) = (subject(self.state, instrument)?, self.effective_by_today(*from)?);
+                self.touch_dependants(subject, |definition| start_of(definition, from).min(engine::midnight(from)));
+            }
+            Decision::DoNotRestate { instrument, from, to } => {
+                self.decline(subject(self.state, instrument)?, *from, *to)?
+            }
+            Decision::Suspend { index, family, from } => {
+                self.switch(self.state.indices(index.as_deref(), family.as_deref())?, *from, true)?
+            }
+            Decision::Resume { index, family, from } => {
+                self.switch(self.state.indices(index.as_deref(), family.as_deref())?, *from, false)?
+            }
+            _ => self.plan_definitions(decision)?,
+        }
+        Ok(())
+    }
+
+    pub fn state<T>(&mut self, value: T)
+    where
+        Stated<T>: Into<Event>,
+    {
+        self.effects.events.push(crate::stated(value, &self.provenance));
+    }
+
+    pub fn touch(&mut self, index: IndexId, from: Time) {
+        self.effects.touched.insert(index, from);
+    }
+
+    pub fn effective(&mut self, date: NaiveDate) -> Result<NaiveDate> {
+        self.effects.effective = Some(check_date("the date", date).map_err(invalid)?);
+        Ok(date)
+    }
+
+    pub fn instrument(&self, name: &str, kinds: &[InstrumentKind]) -> Result<InstrumentId> {
+        match self.state.view().instruments().resolve(name).map_err(invalid)? {
+            (id, known) if kinds.contains(&known.kind) => Ok(id),
+            (id, known) => Err(invalid(format!("this decision does not apply to {id} ({})", known.name))),
+        }
+    }
+
+    fn effective_by_today(&mut self, date: NaiveDate) -> Result<NaiveDate> {
+        if date > self.now.date_naive() + Days::new(1) {
+            return Err(invalid(format!("{date} is in the future")));
+        }
+        self.effective(date)
+    }
+
+    fn instant(&self, time: Time) -> Result<Time> {
+        check_date("the time", time.date_naive()).map(|_| time.trunc_subsecs(6)).map_err(invalid)
+    }
+
+    fn dependants(&self, subject: Name) -> Vec<&Definition> {
+        let indices = self.state.dependants().remove(&subject).unwrap_or_default();
+        indices.into_iter().filter_map(|index| Some(self.state.view().definition(index).ok()?.value)).collect()
+    }
+
+    fn touch_dependants(&mut self, subject: Name, from: impl Fn(&Definition) -> Time) {
+        let touched =
+            Vec::from_iter(self.dependants(subject).into_iter().map(|definition| (definition.id, from(definition))));
+        self.effects.touched.extend(touched);
+    }
+
+    /// Replaces the actions of one kind on one ex-date by this one, or by none.
+    fn set_action(
+        &mut self,
+        instrument: &str,
+        ex_date: NaiveDate,
+        kind: ActionKind,
+        columns: Option<ActionColumns>,
+    ) -> Result<()> {
+        let (instrument, ex_date) = (self.instrument(instrument, &[InstrumentKind::Share])?, self.effective(ex_date)?);
+        if self
+            .state
+            .view()
+            .actions(instrument, ex_date..=ex_date)
+            .iter()
+            .any(|action| action.value.terms.kind() == kind)
+        {
+            self.state(ActionsCancelled { instrument, ex_date, action: kind });
+        } else if columns.is_none() {
+            return Err(invalid(format!("{instrument} has no {} on {ex_date}", kind.as_str())));
+        }
+        if let Some(columns) = columns {
+            self.state(Action { instrument, ex_date, terms: ActionTerms::new(kind, columns).map_err(invalid)? });
+        }
+        self.touch_dependants(instrument, |definition| start_of(definition, ex_date));
+        if kind == ActionKind::Removal {
+            let view = self.state.view();
+            self.effects
+                .touched
+                .retain(|&index, _| view.definition(index).is_ok_and(|known| known.value.basket.is_some()));
+            if self.effects.touched.is_empty() {
+                return Err(invalid(format!(
+                    "{instrument} is in no basket: replace the underlying, or cease the index"
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    fn decline(&mut self, subject: Name, from: NaiveDate, to: NaiveDate) -> Result<()> {
+        if check_date("to", to).map_err(invalid)? < self.effective(from)? {
+            return Err(invalid("`to` is before `from`"));
+        }
+        let dependants = Vec::from_iter(
+            self.dependants(subject).into_iter().filter(|index| self.state.book.runs.contains_key(&index.id)).cloned(),
+        );
+        if let Some(strict) =
+            dependants.iter().find(|definition| definition.correction_policy == CorrectionPolicy::AlwaysRestate)
+        {
+            return Err(invalid(format!("the correction policy of {} is to restate for every error", strict.family)));
+        }
+        let runs = Vec::from_iter(dependants.iter().flat_map(|definition| &self.state.book.runs[&definition.id]));
+        for (position, late) in self
+            .state
+            .book
+            .late
+            .iter()
+            .filter(|(_, late)| late.subject == subject && from <= late.to && late.from <= to)
+        {
+            if late.from < from || to < late.to {
+                return Err(invalid(format!(
+                    "inputs dated {} to {} arrived together: decide on all of them",
+                    late.from, late.to
+                )));
+            }
+            // A restatement since then has used them, so they are part of published levels now.
+            if !runs.iter().any(|run| run.stamp.position > *position && run.started.plan.from <= late.from) {
+                self.state(late.clone());
+            }
+        }
+        self.effects.notified = dependants.iter().map(|definition| definition.id).collect();
+        Ok(())
+    }
+
+    fn switch(&mut self, indices: Vec<IndexId>, from: Option<Time>, suspended: bool) -> Result<()> {
+        let from = self.instant(from.unwrap_or(self.now))?;
+        self.effective(from.date_naive())?;
+        for index in indices {
+            let last = self.state.view().suspensions(index).pop();
+            if last.is_some_and(|(_, until)| until == Time::MAX_UTC) == suspended {
+                continue;
+            }
+            if last.is_some_and(|(since, until)| from < if suspended { until } else { since }) {
+                return Err(invalid(format!("that is before the last suspension or resumption of {index}")));
+            }
+            self.state(Suspension { index, from, suspended });
+            self.touch(index, from);
+        }
+        match self.effects.touched.is_empty() {
+            true if suspended => Err(Error::Conflict("that is suspended already".to_owned())),
+            true => Err(Error::Conflict("that is not suspended".to_owned())),
+            false => Ok(()),
+        }
+    }
+}
+
+/// An instrument; or an index, whose own inputs are its universes.
+fn subject(state: &State, name: &str) -> Result<Name> {
+    let instrument = state.view().instruments().resolve(name).map(|(id, _)| id).map_err(invalid);
+    instrument.or_else(|error| state.view().find_index(name).map(|definition| definition.id).ok_or(error))
+}
+
+/// Whether approving `decision` answers the question that `draft` raised.
+pub(super) fn settles(decision: &Decision, draft: &Decision, state: &State) -> bool {
+    let about = |decision: &Decision| {
+        let (instrument, dates) = match decision {
+            Decision::CorrectFixing { instrument, date, .. } | Decision::CorrectRate { instrument, date, .. } => {
+                (instrument, *date..=*date)
+            }
+            Decision::CorrectAction { instrument, ex_date, .. }
+            | Decision::RFactor { instrument, ex_date, .. }
+            | Decision::RemoveMember { instrument, ex_date, .. } => (instrument, *ex_date..=*ex_date),
+            Decision::AcceptLateInputs { instrument, from } => (instrument, *from..=NaiveDate::MAX),
+            Decision::DoNotRestate { instrument, from, to } => (instrument, *from..=*to),
+            _ => return None,
+        };
+        Some((subject(state, instrument).ok()?, dates))
+    };
+    let answers = decision.kind() == draft.kind() || matches!(decision, Decision::DoNotRestate { .. });
+    answers
+        && about(decision)
+            .zip(about(draft))
+            .is_some_and(|(own, asked)| own.0 == asked.0 && own.1.contains(asked.1.start()))
+}

@@ -1,0 +1,69 @@
+use market_data::ReadError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    /// The request itself is wrong.
+    #[error("{0}")]
+    Invalid(String),
+    #[error("{0}")]
+    NotFound(String),
+    /// The request does not fit the present state.
+    #[error("{0}")]
+    Conflict(String),
+    #[error("{0}")]
+    Forbidden(String),
+    /// Market data was refused, and the refusal is on record.
+    #[error(transparent)]
+    Refused(#[from] ReadError),
+    /// Nothing is known to have been recorded; trying again is safe.
+    #[error("{0}")]
+    Unavailable(String),
+    #[error(transparent)]
+    Ledger(#[from] ledger::Error),
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+impl From<sqlx::Error> for Error {
+    fn from(error: sqlx::Error) -> Self {
+        Self::Ledger(error.into())
+    }
+}
+
+impl From<record::Disagreement> for Error {
+    fn from(disagreement: record::Disagreement) -> Self {
+        Self::Ledger(disagreement.into())
+    }
+}
+
+impl From<engine::Fault> for Error {
+    fn from(fault: engine::Fault) -> Self {
+        Self::Invalid(fault.to_string())
+    }
+}
+
+impl From<tokio::task::JoinError> for Error {
+    fn from(error: tokio::task::JoinError) -> Self {
+        Self::Io(error.into())
+    }
+}
+
+pub(crate) fn invalid(cause: impl ToString) -> Error {
+    Error::Invalid(cause.to_string())
+}
+
+/// Text that a person must supply: trimmed, not blank, of bounded length, and with no control characters but line breaks.
+pub(crate) fn required_text(name: &str, text: &str, most_characters: usize) -> Result<String> {
+    let text = text.trim();
+    if !text.chars().any(char::is_alphanumeric) {
+        Err(invalid(format!("the {name} must not be blank")))
+    } else if text.chars().count() > most_characters {
+        Err(invalid(format!("the {name} is longer than {most_characters} characters")))
+    } else if text.chars().any(|c| c.is_control() && !c.is_whitespace()) {
+        Err(invalid(format!("the {name} contains a control character")))
+    } else {
+        Ok(text.to_owned())
+    }
+}

@@ -1,0 +1,232 @@
+//! What is derived on request rather than stored: the level at each tick, the next day's parameters, and holdings.
+
+use audit::explanation::Member;
+use chrono::{DateTime, Days, NaiveDate, Utc};
+use engine::{Calculation, Definition, Exact, IndexId, Life, Outcome, Position, Series, Terms, Ties, Time};
+use ledger::read;
+use record::{Determined, Run, Stream, Ticks, Topic};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use sqlx::PgConnection;
+use utoipa::ToSchema;
+
+use super::{Range, Reader};
+use crate::{
+    Error, Result,
+    determine::{frontiers, opening_of, opening_state},
+};
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct TickLevel {
+    pub time: DateTime<Utc>,
+    pub level: Decimal,
+    pub status: &'static str,
+}
+
+/// What a factor index moves from on its next calculation day, after any split, roll or corporate action.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct NextDay {
+    pub index: String,
+    /// The day on which these apply.
+    pub date: NaiveDate,
+    pub instrument: String,
+    pub base: Decimal,
+    pub base_date: NaiveDate,
+    pub reference_price: Decimal,
+    pub barrier_price: Option<Decimal>,
+    pub leverage: Decimal,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Moment {
+    #[default]
+    Close,
+    /// At the next calculation day's open, after its corporate actions and any rebalance.
+    NextOpen,
+    /// As the coming rebalance would leave it at that day's prices. Only between selection and rebalance.
+    ProForma,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Composition {
+    pub index: String,
+    pub date: NaiveDate,
+    pub at: Moment,
+    pub chaining_factor: Decimal,
+    pub members: Vec<Member>,
+}
+
+impl Reader {
+    fn run_of(&self, index: IndexId, day: NaiveDate) -> Option<&Run> {
+        self.state.book.runs.get(&index)?.iter().rfind(|run| run.started.plan.from <= day).filter(|run| run.covers(day))
+    }
+
+    async fn ticks(
+        &self,
+        connection: &mut PgConnection,
+        index: IndexId,
+        day: NaiveDate,
+        through: Position,
+    ) -> Result<Ticks> {
+        let streams =
+            read::daily_streams(connection, Topic::Ticks, self.state.view().inputs_of(index), day..=day).await?;
+        Ok(Ticks::new(read::ticks(connection, &streams, 0, through).await?))
+    }
+
+    /// Hands out the level at each tick of one UTC day, on the inputs that the published levels of that day rest on.
+    pub(super) async fn replay_ticks(
+        &self,
+        index: IndexId,
+        day: NaiveDate,
+        mut take: impl FnMut(Time, NaiveDate, engine::Level),
+    ) -> Result<Option<Run>> {
+        let mut connection = self.connection().await?;
+        let (Some(run), Some(frontier)) = (self.run_of(index, day), frontiers(&mut connection).await?.remove(&index))
+        else {
+            return Ok(None);
+        };
+        let published = read::named_streams(&mut connection, &[Stream::daily(Topic::Levels, index, day)]).await?.pop();
+        let through = match published {
+            _ if day == frontier.next_day && frontier.life == Life::Running => self.head,
+            Some(stream) if day < frontier.next_day => stream.last_position,
+            _ => return Ok(None),
+        };
+        let view = self.state.book.facts.as_of(through);
+        let mut calculation = match opening_of(&mut connection, run, day, through).await? {
+            Some(state) => Calculation::resume(view, index, state)?,
+            None => Calculation::start(view, index)?,
+        };
+        let late = self
+            .state
+            .book
+            .late
+            .iter()
+            .filter(|(position, late)| *position > run.stamp.position && (late.from..=late.to).contains(&day));
+        let late = Vec::from_iter(late.flat_map(|(_, late)| &late.positions));
+        let (ticks, mut outputs) = (self.ticks(&mut connection, index, day, through).await?, Vec::new());
+        for engine::RecordedTick { stamp, tick } in ticks.in_order_of_time() {
+            if view.disregarding(tick, stamp.position).is_some()
+                || late.iter().any(|(first, last)| (first..=last).contains(&&stamp.position))
+            {
+                continue;
+            }
+            match calculation.tick_level(view, tick, stamp.position, &mut outputs) {
+                Ok(level) => level.into_iter().for_each(|level| take(tick.time, calculation.date(), level)),
+                Err(_) => break,
+            }
+            outputs.clear();
+        }
+        Ok(Some(*run))
+    }
+
+    pub async fn tick_levels(&self, index: IndexId, day: NaiveDate) -> Result<Vec<TickLevel>> {
+        let mut levels = Vec::new();
+        self.replay_ticks(index, day, |time, _, level| {
+            levels.push(TickLevel { time, level: level.value, status: level.status.into() })
+        })
+        .await?;
+        Ok(levels)
+    }
+
+    /// The calculation at the open after `date`, if that day is over and the index goes on.
+    async fn at_next_open(&self, definition: &Definition, date: NaiveDate) -> Result<Option<Calculation>> {
+        let (index, view, mut connection) = (definition.id, self.state.view(), self.connection().await?);
+        let day = definition.closes.on(date, definition.time_zone).date_naive();
+        let (Some(run), Some(frontier)) = (self.run_of(index, day), frontiers(&mut connection).await?.remove(&index))
+        else {
+            return Ok(None);
+        };
+        let mut calculation = if day < frontier.next_day {
+            let Some(state) = opening_state(&mut connection, index, day + Days::new(1), Position::MAX).await? else {
+                return Ok(None);
+            };
+            Calculation::resume(view, index, state)?
+        } else if day == frontier.next_day && frontier.life == Life::Running {
+            let (opening, ticks) = (
+                opening_of(&mut connection, run, day, self.head).await?,
+                self.ticks(&mut connection, index, day, self.head).await?,
+            );
+            let (facts, discarded) = (&self.state.book.facts, &mut Vec::new());
+            let mut runner = run.resume(facts, day, opening, &ticks, discarded)?;
+            runner.pass_time(
+                facts,
+                engine::Stamp { position: self.head, recorded_at: self.administration.now() },
+                discarded,
+            );
+            runner.calculation().clone()
+        } else {
+            return Ok(None);
+        };
+        if calculation.date() <= date || calculation.state().life != Life::Running {
+            return Ok(None);
+        }
+        let next = view.calendar(definition.on(date + Days::new(1)).calendar)?.value.shift(date, 1)?;
+        calculation.refresh(view)?;
+        calculation.advance(view, definition.opens.on(next, definition.time_zone), &mut Vec::new())?;
+        Ok(Some(calculation))
+    }
+
+    /// `None` for a basket, until `date` is over, and once the index has ended.
+    pub async fn next_day(&self, definition: &Definition, date: NaiveDate) -> Result<Option<NextDay>> {
+        let Some(factor) = &definition.factor else { return Ok(None) };
+        let Some(calculation) = self.at_next_open(definition, date).await? else { return Ok(None) };
+        let Some(parameters) = calculation.parameters() else { return Ok(None) };
+        let shown = |price: Exact| price.round(10, Ties::AwayFromZero).map(|price| price.normalize());
+        Ok(Some(NextDay {
+            index: definition.id.to_string(),
+            date: calculation.date(),
+            instrument: parameters.instrument.to_string(),
+            base: parameters.strike.base.held()?,
+            base_date: parameters.strike.date,
+            reference_price: parameters.strike.reference.value,
+            barrier_price: parameters.barrier.map(shown).transpose()?,
+            leverage: factor.leverage,
+        }))
+    }
+
+    /// A basket's holdings, weights and exchange rates. A day without a close has those of the last close before it.
+    pub async fn composition(&self, definition: &Definition, date: NaiveDate, at: Moment) -> Result<Composition> {
+        let (index, range) = (definition.id, Range::days(definition, Some(date - Days::new(31)), Some(date)));
+        if definition.basket.is_none() {
+            return Err(Error::NotFound(format!("{index} is not a basket")));
+        }
+        let close = self
+            .levels(index, &[Series::Close], range)
+            .await?
+            .pop()
+            .ok_or_else(|| Error::NotFound(format!("{index} has no close by {date}")))?;
+        let terms = if at == Moment::Close {
+            let envelope = read::at(&mut *self.connection().await?, [close.position]).await?.pop();
+            envelope.as_ref().map(Determined::decode).transpose()?.and_then(|determined| match determined.outcome {
+                Outcome::Level(level) => basket_terms(level.terms),
+                _ => None,
+            })
+        } else {
+            let calculation = self.at_next_open(definition, close.date).await?;
+            calculation
+                .map(|calculation| calculation.composition(self.state.view(), at == Moment::ProForma))
+                .transpose()?
+                .flatten()
+        };
+        let cause =
+            if at == Moment::ProForma { "no rebalance is pending after" } else { "there is no next open after" };
+        let terms = terms.ok_or_else(|| Error::NotFound(format!("{index}: {cause} {}", close.date)))?;
+        Ok(Composition {
+            index: index.to_string(),
+            date: close.date,
+            at,
+            chaining_factor: terms.chaining_factor,
+            members: Member::all(&terms)?,
+        })
+    }
+}
+
+fn basket_terms(terms: Terms) -> Option<engine::BasketTerms> {
+    match terms {
+        Terms::Basket(basket) => Some(basket),
+        Terms::Override { replaced, .. } => basket_terms(*replaced),
+        _ => None,
+    }
+}

@@ -1,0 +1,119 @@
+//! Where each index stands just now.
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, Utc};
+use engine::{Definition, Exact, IndexId, Life, Outcome, Series, Terms, Ties};
+use ledger::read;
+use record::{Determined, basis_points};
+use rust_decimal::Decimal;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{Level, Reader};
+use crate::{Result, determine::frontiers};
+
+/// An index as the overview shows it.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Standing {
+    /// `registered`, `backfilled`, `live`, `suspended`, `wiped_out`, `ended` or `failed`.
+    pub status: &'static str,
+    pub launched_at: Option<DateTime<Utc>>,
+    pub latest: Option<Level>,
+    /// Against the last close of an earlier day, allowing for a split in between.
+    pub change_percent: Option<Decimal>,
+    pub barrier_price: Option<Decimal>,
+    /// The adverse move of the underlying that would now cause a restrike.
+    pub barrier_distance_percent: Option<Decimal>,
+}
+
+impl Reader {
+    pub async fn standings(&self, indices: &[IndexId]) -> Result<BTreeMap<IndexId, Standing>> {
+        let mut latest = self.latest_of(indices).await?;
+        let mut connection = self.administration.reader(self.news).await?;
+        let frontiers = frontiers(&mut connection).await?;
+        let recorded = read::at(&mut connection, Vec::from_iter(latest.iter().map(|level| level.position))).await?;
+        let query = "SELECT wanted.index_id, previous.value, ARRAY(
+                         SELECT payload FROM index_events JOIN events USING (position) WHERE index_id = wanted.index_id AND superseded_by IS NULL
+                         AND time >= previous.time AND time < wanted.time AND event IN ('split', 'reverse_split')
+                     ) FROM unnest($1::text[], $2::date[], $3::timestamptz[]) AS wanted (index_id, date, time), LATERAL (
+                         SELECT value, time FROM levels WHERE index_id = wanted.index_id AND series = 'close' AND date < wanted.date AND superseded_by IS NULL
+                         ORDER BY time DESC LIMIT 1
+                     ) previous";
+        let query = sqlx::query_as(query)
+            .bind(Vec::from_iter(latest.iter().map(|level| level.index.clone())))
+            .bind(Vec::from_iter(latest.iter().map(|level| level.date)))
+            .bind(Vec::from_iter(latest.iter().map(|level| level.time)));
+        let previous: Vec<(String, String, Vec<String>)> = query.fetch_all(&mut *connection).await?;
+        let mut standings = BTreeMap::new();
+        for &index in indices {
+            let latest = latest.extract_if(.., |level| level.index == index.as_str()).next();
+            let envelope = recorded.iter().find(|envelope| envelope.stream.subject == Some(index));
+            let determined = envelope.map(Determined::decode).transpose()?;
+            let level = determined
+                .as_ref()
+                .and_then(|d| if let Outcome::Level(level) = &d.outcome { Some((d.date, level)) } else { None });
+            let (now, launched_at) = (self.administration.now(), self.state.book.launched_at(index));
+            let status = match frontiers.get(&index).map(|frontier| frontier.life) {
+                None => "registered",
+                Some(Life::Ended) => "ended",
+                Some(Life::Failed) => "failed",
+                _ if level.is_some_and(|(_, level)| matches!(level.terms, Terms::WipedOut { .. })) => "wiped_out",
+                _ if launched_at.is_none() => "backfilled",
+                _ if self
+                    .state
+                    .view()
+                    .suspensions(index)
+                    .iter()
+                    .any(|(from, until)| (*from..*until).contains(&now)) =>
+                {
+                    "suspended"
+                }
+                _ => "live",
+            };
+            let base = previous
+                .iter()
+                .find(|(own, ..)| own == index.as_str())
+                .and_then(|(_, close, splits)| scaled(close, splits));
+            let change_percent = basis_points(base, latest.as_ref().map(|level| level.level))
+                .map(|points| (points / Decimal::ONE_HUNDRED).round_dp(2));
+            let barrier = level
+                .filter(|_| status != "ended")
+                .and_then(|(date, level)| barrier(self.state.view().definition_on(index, date).ok()?.value, level));
+            let (barrier_price, barrier_distance_percent) = barrier.unzip();
+            standings.insert(
+                index,
+                Standing { status, launched_at, latest, change_percent, barrier_price, barrier_distance_percent },
+            );
+        }
+        Ok(standings)
+    }
+}
+
+/// A close times the factors of the split events since.
+fn scaled(close: &str, splits: &[String]) -> Option<Decimal> {
+    let factor = |payload: &String| {
+        serde_json::from_str::<serde_json::Value>(payload).ok()?["outcome"]["event"]["factor"]
+            .as_str()?
+            .parse::<Exact>()
+            .ok()
+    };
+    splits.iter().try_fold(close.parse::<Exact>().ok()?, |close, payload| Some(close * factor(payload)?))?.held().ok()
+}
+
+/// The barrier's price, and how far away it is in percent.
+fn barrier(definition: &Definition, level: &engine::Level) -> Option<(Decimal, Decimal)> {
+    let factor = definition.factor.as_ref()?;
+    let (price, reference) = match (&level.terms, level.series) {
+        (Terms::Factor(terms), Series::Intraday) => {
+            (terms.price.value, terms.worst.unwrap_or(terms.strike.reference).value)
+        }
+        (Terms::Factor(terms), _) => (terms.price.value, terms.price.value),
+        (Terms::Start { price, .. }, _) => (price.value, price.value),
+        _ => return None,
+    };
+    let adverse: i64 = if factor.leverage.is_sign_positive() { -1 } else { 1 };
+    let barrier = (Exact::percent(factor.restrike?.threshold) * adverse + 1) * reference;
+    let distance = (barrier.clone().over(price).ok()? - 1) * (100 * adverse);
+    Some((barrier.round(6, Ties::AwayFromZero).ok()?.normalize(), distance.round(2, Ties::AwayFromZero).ok()?))
+}

@@ -1,0 +1,203 @@
+//! The audit trail: events by index, instrument, person, type and period.
+
+use std::collections::BTreeSet;
+
+use audit::Actor;
+use chrono::{DateTime, Days, NaiveDate, Utc};
+use engine::{IndexId, Name, Position, midnight};
+use ledger::{read, signed};
+use record::{Envelope, Event, Topic};
+use serde::Serialize;
+use sqlx::PgConnection;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::Reader;
+use crate::{Error, Result, error::invalid, state::calendars_of};
+
+/// Types that are left out unless they are asked for, as there are so many of them.
+const NUMEROUS: [(&str, Topic); 4] = [
+    (record::TICK, Topic::Ticks),
+    (record::LEVEL, Topic::Levels),
+    (record::DAY_ENDED, Topic::Levels),
+    ("data_submitted", Topic::Operations),
+];
+
+#[derive(Clone, Debug, Default)]
+pub struct TrailFilter {
+    /// The index's own events, and those of its instruments and calendars.
+    pub index: Option<String>,
+    pub instrument: Option<String>,
+    /// A name or an id.
+    pub person: Option<String>,
+    /// An event type, or a finer name such as `restrike`, `close` or `correct_fixing`.
+    pub kind: Option<String>,
+    /// UTC days on which the events apply, both included.
+    pub from: Option<NaiveDate>,
+    pub to: Option<NaiveDate>,
+    pub before: Option<Position>,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct TrailEntry {
+    pub position: Position,
+    pub stream: String,
+    #[serde(rename = "type")]
+    pub kind: String,
+    pub applies_at: DateTime<Utc>,
+    pub recorded_at: DateTime<Utc>,
+    pub actor: Actor,
+    pub summary: String,
+}
+
+/// The outcome of a run of `indexledger verify`.
+#[derive(Clone, Debug, Serialize, ToSchema, sqlx::FromRow)]
+pub struct Verification {
+    pub finished_at: DateTime<Utc>,
+    pub passed: bool,
+    pub report: String,
+}
+
+impl Reader {
+    /// Newest first.
+    pub async fn trail(&self, filter: &TrailFilter, limit: u32) -> Result<Vec<TrailEntry>> {
+        let actor = match &filter.person {
+            Some(person) if person.parse() == Ok(record::SYSTEM) => Some(record::SYSTEM),
+            Some(person) => Some(self.administration.find_person(person).await?),
+            None => None,
+        };
+        if filter.kind.as_ref().is_some_and(|kind| !kind.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_'))
+        {
+            return Err(invalid("an event type is written in lower-case letters and underscores"));
+        }
+        let day = |date: Option<NaiveDate>, year| {
+            date.map_or(Ok(NaiveDate::from_ymd_opt(year, 1, 1).unwrap_or_default()), |date| {
+                engine::check_date("the date", date)
+            })
+        };
+        let (from, to) = (day(filter.from, 1000).map_err(invalid)?, day(filter.to, 9000).map_err(invalid)?);
+        let search = Search {
+            subjects: self.subjects(filter)?,
+            actor,
+            from,
+            to,
+            before: signed(filter.before.unwrap_or(Position::MAX)),
+            limit: limit.into(),
+        };
+        let mut connection = self.connection().await?;
+        let positions = match NUMEROUS.iter().find(|(kind, _)| filter.kind.as_deref() == Some(kind)) {
+            Some(&(kind, topic)) => search.in_streams(&mut connection, kind, topic).await?,
+            None => search.in_trail(&mut connection, filter.kind.as_deref()).await?,
+        };
+        let envelopes =
+            read::at(&mut connection, Vec::from_iter(positions.into_iter().map(|position| position as u64))).await?;
+        drop(connection);
+        let names = self.administration.names().await?;
+        envelopes.iter().rev().map(|envelope| entry(envelope, &names)).collect()
+    }
+
+    /// One event, with its payload as it is stored.
+    pub async fn event(&self, position: Position) -> Result<(TrailEntry, String)> {
+        let found = read::at(&mut *self.connection().await?, [position]).await?.pop();
+        let envelope = found.ok_or_else(|| Error::NotFound(format!("the log has no position {position}")))?;
+        Ok((entry(&envelope, &self.administration.names().await?)?, envelope.payload))
+    }
+
+    pub async fn latest_verification(&self) -> Result<Option<Verification>> {
+        let query = sqlx::query_as("SELECT * FROM verifications ORDER BY finished_at DESC LIMIT 1");
+        Ok(query.fetch_optional(&mut *self.connection().await?).await?)
+    }
+
+    fn subjects(&self, filter: &TrailFilter) -> Result<Option<BTreeSet<Name>>> {
+        let view = self.state.view();
+        let of_index = |name: &str| {
+            let definition = self.state.index(name)?;
+            Ok::<BTreeSet<IndexId>, Error>(
+                view.inputs_of(definition.id)
+                    .into_iter()
+                    .chain(calendars_of(definition))
+                    .chain([definition.id])
+                    .collect(),
+            )
+        };
+        let instrument =
+            filter.instrument.as_deref().map(|name| view.instruments().resolve(name).map(|(id, _)| id)).transpose();
+        let instrument = instrument.map_err(|unknown| Error::NotFound(unknown.to_string()))?;
+        Ok(match (filter.index.as_deref().map(of_index).transpose()?, instrument) {
+            (Some(subjects), Some(instrument)) => {
+                Some(subjects.into_iter().filter(|subject| *subject == instrument).collect())
+            }
+            (subjects, instrument) => subjects.or(instrument.map(|instrument| [instrument].into())),
+        })
+    }
+}
+
+fn entry(envelope: &Envelope, names: &audit::Names) -> Result<TrailEntry> {
+    Ok(TrailEntry {
+        position: envelope.position,
+        stream: envelope.stream.to_string(),
+        kind: envelope.kind.to_string(),
+        applies_at: envelope.applies_at,
+        recorded_at: envelope.recorded_at,
+        actor: names.actor(envelope.actor),
+        summary: Event::decode(envelope)?.summary(),
+    })
+}
+
+struct Search {
+    subjects: Option<BTreeSet<Name>>,
+    actor: Option<Uuid>,
+    from: NaiveDate,
+    to: NaiveDate,
+    before: i64,
+    limit: i64,
+}
+
+impl Search {
+    async fn in_trail(&self, connection: &mut PgConnection, kind: Option<&str>) -> Result<Vec<i64>> {
+        let query = "SELECT position FROM trail
+                     WHERE ($1::text[] IS NULL OR subjects && $1) AND ($2::uuid IS NULL OR actor = $2) AND ($3::text IS NULL OR $3 IN (kind, detail))
+                     AND applies_at >= $4 AND applies_at < $5 AND position < $6 ORDER BY position DESC LIMIT $7";
+        let subjects = self.subjects.as_ref().map(|subjects| Vec::from_iter(subjects.iter().map(Name::as_str)));
+        let query = sqlx::query_scalar(query).persistent(false).bind(subjects).bind(self.actor).bind(kind);
+        Ok(query
+            .bind(midnight(self.from))
+            .bind(midnight(self.to + Days::new(1)))
+            .bind(self.before)
+            .bind(self.limit)
+            .fetch_all(connection)
+            .await?)
+    }
+
+    /// Looks through streams, newest first, until no older one can hold a later event than those found.
+    async fn in_streams(&self, connection: &mut PgConnection, kind: &str, topic: Topic) -> Result<Vec<i64>> {
+        let mut streams = match &self.subjects {
+            Some(subjects) => read::daily_streams(connection, topic, subjects.clone(), self.from..=self.to).await?,
+            None => read::streams_grown_since(connection, 0).await?,
+        };
+        streams.retain(|end| {
+            end.stream.topic == topic && end.stream.day.is_some_and(|day| (self.from..=self.to).contains(&day))
+        });
+        streams.sort_by_key(|end| std::cmp::Reverse(end.last_position));
+        let query = "SELECT position FROM events WHERE stream = $1 AND kind = $2 AND ($3::uuid IS NULL OR actor = $3) AND position + 0 < $4
+                     ORDER BY position + 0 DESC LIMIT $5";
+        let mut found: Vec<i64> = Vec::new();
+        for end in streams {
+            if found.len() as i64 == self.limit
+                && found.last().is_some_and(|&oldest| signed(end.last_position) < oldest)
+            {
+                break;
+            }
+            let query = sqlx::query_scalar::<_, i64>(query)
+                .bind(end.id)
+                .bind(kind)
+                .bind(self.actor)
+                .bind(self.before)
+                .bind(self.limit);
+            found.extend(query.fetch_all(&mut *connection).await?);
+            found.sort_unstable_by_key(|&position| std::cmp::Reverse(position));
+            found.truncate(self.limit as usize);
+        }
+        Ok(found)
+    }
+}

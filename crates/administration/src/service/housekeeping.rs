@@ -1,0 +1,68 @@
+//! The leader's daily duties.
+
+use chrono::{Days, TimeDelta};
+use record::{AlertKind, AlertRaised, SYSTEM};
+use tokio::sync::watch;
+
+use crate::{Administration, Result, State, alerts::alert, state::calendars_of};
+
+const EVERY: TimeDelta = TimeDelta::minutes(1);
+const CALENDAR_WARNING: Days = Days::new(120);
+
+pub(super) async fn keep_house(administration: Administration, mut is_leader: watch::Receiver<bool>) {
+    while is_leader.wait_for(|leads| *leads).await.is_ok() {
+        let next = administration.now() + EVERY;
+        if let Err(error) = administration.keep_house().await {
+            tracing::error!(%error, "the daily checkpoint or the daily checks failed");
+        }
+        administration.0.config.clock.sleep_until(next).await;
+    }
+}
+
+impl Administration {
+    /// Raises alerts for what is running out or overdue, and signs a checkpoint if the UTC day has none yet.
+    pub async fn keep_house(&self) -> Result<()> {
+        let (state, today) = (self.refresh().await?.state, self.now().date_naive());
+        let alerts = Vec::from_iter(
+            calendars_running_out(&state, today)
+                .chain(overdue(&state, today))
+                .filter(|alert| state.alerts.is_news(alert)),
+        );
+        if !alerts.is_empty() {
+            let mut write = self.write().await?;
+            write.raise(alerts).await?;
+            write.commit().await?;
+        }
+        if self.latest_checkpoint().await?.is_none_or(|(_, signed_at)| signed_at.date_naive() < today) {
+            self.checkpoint(SYSTEM).await?;
+        }
+        Ok(())
+    }
+}
+
+fn calendars_running_out(state: &State, today: chrono::NaiveDate) -> impl Iterator<Item = AlertRaised> {
+    state.view().calendars().filter(move |calendar| calendar.to < today + CALENDAR_WARNING).filter_map(|calendar| {
+        let users = state
+            .view()
+            .definitions()
+            .filter(|index| state.book.launched_at(index.id).is_some() && calendars_of(index).contains(&calendar.id));
+        let indices = Vec::from_iter(users.map(|index| index.id));
+        let message = format!("calendar {} ends on {}: extend it, or its indices stop", calendar.id, calendar.to);
+        (!indices.is_empty()).then(|| alert(AlertKind::CalendarRunningOut, calendar.id, calendar.to, indices, message))
+    })
+}
+
+fn overdue(state: &State, today: chrono::NaiveDate) -> impl Iterator<Item = AlertRaised> {
+    state.registers.entries.iter().filter(move |entry| entry.is_overdue(today)).map(move |entry| {
+        let entry = &entry.details;
+        let message =
+            format!("register of {}: \"{}\" was due on {}", entry.register, entry.title, entry.due.unwrap_or(today));
+        AlertRaised {
+            kind: AlertKind::ReviewOverdue,
+            subject: None,
+            occasion: entry.id.to_string(),
+            indices: Vec::from_iter(entry.index),
+            message,
+        }
+    })
+}
