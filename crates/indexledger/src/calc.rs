@@ -8,8 +8,10 @@ use std::{
 
 use anyhow::{Context, Result, anyhow, bail};
 use catalogue::Catalogue;
-use chrono::{NaiveDate, SecondsFormat};
-use engine::{Calculation, Facts, IndexEvent, IndexId, Life, Outcome, Output, Series, Stamp, Terms, View, check_date};
+use chrono::{Days, NaiveDate, SecondsFormat};
+use engine::{
+    ActionKind, Calculation, Facts, IndexEvent, IndexId, Life, Outcome, Output, Series, Stamp, Terms, View, check_date,
+};
 
 use self::{data::Data, warnings::Warnings};
 use crate::files::{Files, Indices};
@@ -127,6 +129,16 @@ impl Calc {
             warnings
                 .note(index, format!("nothing to calculate: the start date {} is after {to}", definition.start_date));
             return Ok(());
+        }
+        let mut actions =
+            inputs.iter().flat_map(|&input| view.actions(input, definition.start_date + Days::new(1)..=to));
+        if let Some(removal) =
+            actions.find(|action| definition.factor.is_some() && action.value.terms.kind() == ActionKind::Removal)
+        {
+            bail!(
+                "{}: a removal applies to baskets only, not to the underlying of a factor index",
+                data.place(removal.position)
+            );
         }
         let from = engine::midnight(engine::State::first_day(definition));
         let until = engine::TimeOfDay::END.on(to, definition.time_zone);

@@ -1,11 +1,162 @@
+//! The command line.
+
 mod calc;
+mod database;
+mod demo;
 mod files;
-use clap::Parser;
+mod history;
+mod people;
+mod progress;
+mod proof;
+mod serve;
+
+use std::{
+    io::{self, IsTerminal, Write},
+    process::ExitCode,
+};
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+use tracing_subscriber::EnvFilter;
+
+use self::database::Database;
+
+/// Event-sourced index administration: every published level can be reproduced, offline, years later.
 #[derive(Parser)]
-enum C {
-    Calc(calc::Calc),
+#[command(
+    name = "indexledger",
+    version,
+    max_term_width = 110,
+    after_help = "\
+Examples:
+  indexledger demo                                       sample data, a live feed, the console and the API
+  indexledger calc --family icf-silver ticks.csv fixings.csv
+  indexledger import XPDUSD=palladium.csv SOFR=SOFR.csv
+  indexledger backfill --family icf-palladium --to 2024-12-30
+  indexledger verify audit-ICFXPDL2-2024-01-02-2024-12-30.zip"
+)]
+struct Arguments {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    database: Database,
 }
-fn main() -> anyhow::Result<()> {
-    let C::Calc(c) = C::parse();
-    c.run()
+
+#[derive(Subcommand)]
+enum Command {
+    /// Set up generated sample data and people, and serve them with a simulated feed
+    Demo(demo::Demo),
+    /// Calculate levels from files, with no database
+    Calc(calc::Calc),
+    /// List the built-in indices
+    Indices,
+    /// Serve the API and the console, and run launched indices on the wall clock
+    Serve(serve::Serve),
+    /// Record market data from files. Nothing is determined
+    Import(history::Import),
+    /// Determine and record the history of indices that are not launched yet
+    Backfill(history::Backfill),
+    /// Check the hash chain and recalculate every level, in the database or in an audit pack
+    Verify(proof::Verify),
+    /// Write an audit pack
+    Export(proof::Export),
+    /// Sign the log as it stands, and print the checkpoint
+    Checkpoint,
+    /// Show or rotate the signing key
+    #[command(subcommand)]
+    Key(proof::Key),
+    /// Add, list or deactivate people and systems
+    #[command(subcommand)]
+    Person(people::Person),
+    /// Issue or revoke tokens
+    #[command(subcommand)]
+    Token(people::Token),
+    /// Grant or revoke access to an index or a family
+    #[command(subcommand)]
+    Entitlement(people::Entitlement),
+    /// Rebuild every projection from the log
+    Rebuild,
+    /// Give an existing database role what the service needs, and no means to alter the log
+    GrantServiceRole {
+        /// The Postgres role
+        role: String,
+    },
+    /// Print a completion script for a shell
+    Completions { shell: clap_complete::Shell },
+}
+
+fn main() -> ExitCode {
+    let Arguments { command, database } = Arguments::parse();
+    start_logging(matches!(command, Command::Serve(_)));
+    match run(command, &database) {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader of our output has seen enough, as `head` does.
+        Err(error)
+            if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            eprintln!("error: {}", causes(&error));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(command: Command, database: &Database) -> Result<()> {
+    match command {
+        Command::Calc(calc) => calc.run(),
+        Command::Indices => list_indices(),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "indexledger", &mut script);
+            Ok(io::stdout().write_all(&script)?)
+        }
+        Command::Verify(verify) => verify.run(database),
+        Command::Demo(demo) => database.serve(async |ledger| demo.run(ledger, database).await),
+        Command::Serve(serve) => database.serve(async |ledger| serve.run(ledger).await),
+        Command::Import(import) => import.run(database),
+        Command::Backfill(backfill) => database.act(async |ledger, actor| backfill.run(ledger, actor).await),
+        Command::Export(export) => database.act(async |ledger, actor| export.run(ledger, actor).await),
+        Command::Checkpoint => database.act(proof::checkpoint),
+        Command::Key(key) => database.act(async |ledger, actor| key.run(ledger, actor).await),
+        Command::Person(person) => database.act(async |ledger, actor| person.run(ledger, actor).await),
+        Command::Token(token) => database.act(async |ledger, actor| token.run(ledger, actor).await),
+        Command::Entitlement(entitlement) => database.act(async |ledger, actor| entitlement.run(ledger, actor).await),
+        Command::Rebuild => database.open(history::rebuild),
+        Command::GrantServiceRole { role } => {
+            database.open(async |ledger| Ok(ledger.grant_service_rights(&role).await?))
+        }
+    }
+}
+
+/// The chain of causes, without those that the one before has quoted already.
+fn causes(error: &anyhow::Error) -> String {
+    let mut messages = Vec::from_iter(error.chain().map(ToString::to_string));
+    messages.dedup_by(|cause, before| before.contains(cause.as_str()));
+    messages.join(": ")
+}
+
+/// Logs go to standard error: as text on a terminal, and else as JSON lines. `RUST_LOG` sets the level.
+fn start_logging(is_server: bool) {
+    let filter = EnvFilter::try_from_default_env()
+        .unwrap_or_else(|_| EnvFilter::new(if is_server { "info,sqlx=warn" } else { "error" }));
+    let subscriber = tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr);
+    if io::stderr().is_terminal() { subscriber.init() } else { subscriber.json().flatten_event(true).init() }
+}
+
+fn list_indices() -> Result<()> {
+    let mut output = io::stdout().lock();
+    for index in catalogue::Catalogue::built_in().indices {
+        writeln!(
+            output,
+            "{:12} {:12} {:16} {} {}",
+            index.id,
+            index.isin.unwrap_or_default(),
+            index.family,
+            index.start_date,
+            index.name
+        )?;
+    }
+    Ok(())
 }

@@ -1,0 +1,105 @@
+//! Where the ledger is, and who is acting on it.
+
+use std::path::PathBuf;
+
+use administration::{Administration, Clock, Config};
+use anyhow::{Context, Result, bail};
+use local_postgres::Cluster;
+use record::{Role, SYSTEM};
+use tokio::signal::unix::{SignalKind, signal};
+use uuid::Uuid;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The ledger")]
+pub struct Database {
+    /// Holds the signing key and, without a database URL, a private Postgres
+    #[arg(long, global = true, env = "INDEXLEDGER_DATA_DIR", value_name = "DIR", default_value = "indexledger-data")]
+    pub data_dir: PathBuf,
+    /// The Postgres database. Prefer the environment, where other users cannot see a password
+    #[arg(long, global = true, env = "DATABASE_URL", hide_env_values = true, value_name = "URL")]
+    database_url: Option<String>,
+    /// A streaming replica for reads and exports
+    #[arg(long, global = true, env = "DATABASE_REPLICA_URL", hide_env_values = true, value_name = "URL")]
+    replica_url: Option<String>,
+    /// The signing key's file [default: DIR/signing-key]
+    #[arg(long, global = true, env = "INDEXLEDGER_SIGNING_KEY", value_name = "FILE")]
+    signing_key: Option<PathBuf>,
+    /// The person to record as acting [default: the operating system's user]
+    #[arg(long = "as", global = true, env = "INDEXLEDGER_AS", value_name = "NAME")]
+    actor: Option<String>,
+}
+
+/// Completes on Ctrl-C or SIGTERM.
+pub fn stop_signal() -> Result<impl Future<Output = ()>> {
+    let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+    Ok(async move {
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    })
+}
+
+/// A signal drops the work, which rolls its transaction back and lets a private database stop cleanly.
+pub async fn unless_stopped<T>(work: impl Future<Output = Result<T>>) -> Result<T> {
+    let stop = stop_signal()?;
+    tokio::select! {
+        outcome = work => outcome,
+        () = stop => bail!("interrupted"),
+    }
+}
+
+impl Database {
+    /// Runs `work` with the database's URL, starting and stopping a private Postgres around it if need be.
+    pub fn connect<T>(&self, work: impl AsyncFnOnce(String) -> Result<T>) -> Result<T> {
+        let (url, _cluster) = match self.database_url.clone().filter(|url| !url.is_empty()) {
+            Some(url) => (url, None),
+            None => Cluster::start(&self.data_dir).map(|cluster| (cluster.url(), Some(cluster)))?,
+        };
+        let runtime = tokio::runtime::Runtime::new()?;
+        let outcome = runtime.block_on(work(url));
+        runtime.shutdown_background();
+        outcome
+    }
+
+    /// Whether there is a ledger to look at, as opposed to one that would first be created.
+    pub fn exists(&self) -> bool {
+        self.database_url.as_ref().is_some_and(|url| !url.is_empty()) || self.data_dir.join("postgres").exists()
+    }
+
+    /// For work that handles signals itself.
+    pub fn serve(&self, work: impl AsyncFnOnce(&Administration) -> Result<()>) -> Result<()> {
+        self.connect(async |database_url| {
+            let signing_key = self.signing_key.clone().unwrap_or_else(|| self.data_dir.join("signing-key"));
+            let config = Config {
+                database_url,
+                replica_url: self.replica_url.clone().filter(|url| !url.is_empty()),
+                signing_key,
+                clock: Clock::system(),
+            };
+            work(&unless_stopped(async { Administration::open(config).await.context("cannot open the ledger") }).await?)
+                .await
+        })
+    }
+
+    pub fn open(&self, work: impl AsyncFnOnce(&Administration) -> Result<()>) -> Result<()> {
+        self.serve(async |ledger| unless_stopped(work(ledger)).await)
+    }
+
+    /// For work that is recorded under a person's name.
+    pub fn act(&self, work: impl AsyncFnOnce(&Administration, Uuid) -> Result<()>) -> Result<()> {
+        self.open(async |ledger| work(ledger, self.actor(ledger).await?).await)
+    }
+
+    /// Whoever can reach the database needs no token. They are put on record, with no token of their own.
+    pub async fn actor(&self, ledger: &Administration) -> Result<Uuid> {
+        let user =
+            std::env::var("USER").or_else(|_| std::env::var("LOGNAME")).unwrap_or_else(|_| "unknown user".to_owned());
+        let person = match &self.actor {
+            Some(name) => ledger.find_person(name).await?,
+            None => ledger.find_or_add_person(SYSTEM, &format!("Command line ({user})"), Role::Admin).await?,
+        };
+        ledger.refresh().await?.state.active_role(person)?;
+        Ok(person)
+    }
+}

@@ -1,0 +1,168 @@
+//! An invented market. Each price is a function of its instrument and the time, so a restarted feed joins up.
+
+use std::{f64::consts::TAU, fmt::Write, time::Duration};
+
+use administration::{Service, State, Submission};
+use anyhow::Result;
+use chrono::{Datelike, Days, NaiveDate, SubsecRound, TimeDelta, Timelike};
+use engine::{Contract, InstrumentId, InstrumentKind, Time, midnight};
+use market_data::{Options, Source};
+use record::Hash;
+use uuid::Uuid;
+
+const TICKS: &str = "instrument,time,price,volume\n";
+const FEED_EVERY: Duration = Duration::from_secs(3);
+/// Shares and currencies tick in one round out of this many.
+const SLOWER_BY: u32 = 5;
+/// A fall, by what it hits, its day after the start and its size. Each is spread over `FALL`, so that no index is wiped out.
+const FALLS: [(&str, u64, f64); 3] = [("XAGUSD", 8, 0.075), ("XPDUSD", 20, 0.09), ("IT0003497168.XMIL", 30, 0.24)];
+const FALL: TimeDelta = TimeDelta::minutes(120);
+
+pub struct Market {
+    start: NaiveDate,
+    instruments: Vec<(InstrumentId, InstrumentKind)>,
+}
+
+impl Market {
+    pub fn new(state: &State) -> Result<Self> {
+        let instruments =
+            catalogue::Catalogue::built_in().instruments.into_iter().map(|instrument| (instrument.id, instrument.kind));
+        Ok(Self { start: state.index("ICFAGL2X")?.start_date, instruments: instruments.collect() })
+    }
+
+    fn fall_begins(&self, day: u64) -> Time {
+        midnight(self.start + Days::new(day)) + TimeDelta::hours(12)
+    }
+
+    fn price(&self, id: InstrumentId, time: Time) -> String {
+        let contract = Contract::parse(id).filter(|contract| contract.root.as_str() == "SI");
+        let name = if contract.is_some() { "XAGUSD" } else { id.as_str() };
+        let (seed, seconds) = (Hash::of(name).0.map(f64::from), (time - midnight(self.start)).as_seconds_f64());
+        let (level, liveliness) = match name {
+            "XAGUSD" => (31.0 * contract.map_or(1.0, |_| 1.004), 1.0),
+            "XPDUSD" => (1050.0, 1.1),
+            "EURHKD" | "EURDKK" | "EURNOK" => (7.5 + seed[0] / 64.0, 0.2),
+            _ if name.starts_with("EUR") => (0.85 + seed[0] / 400.0, 0.2),
+            _ => (10.0 + seed[0], 1.4),
+        };
+        // Waves from a minute to three months long, each as large as a random walk would wander in that time.
+        let waves = (1..=16).map(|n| {
+            let period = 40.0 * 2.13_f64.powi(n) * (0.8 + seed[n as usize] / 640.0);
+            (TAU * (seconds / period + seed[n as usize + 15] / 256.0)).sin() * 0.0022 * (period / 86_400.0).sqrt()
+        });
+        let fallen = FALLS.iter().filter(|(hit, ..)| *hit == name).map(|&(_, day, size)| {
+            1.0 - size * ((time - self.fall_begins(day)).as_seconds_f64() / FALL.as_seconds_f64()).clamp(0.0, 1.0)
+        });
+        let decimals = if level > 500.0 {
+            2
+        } else if level > 10.0 {
+            3
+        } else {
+            4
+        };
+        format!("{:.decimals$}", level * (waves.sum::<f64>() * liveliness).exp() * fallen.product::<f64>())
+    }
+
+    /// What has prices on a day, and whether it ticks often. Of futures, that is the next two contracts.
+    fn quoted(&self, date: NaiveDate) -> Vec<(InstrumentId, bool)> {
+        let quoted = self.instruments.iter().flat_map(|&(id, kind)| match kind {
+            InstrumentKind::Rate => Vec::new(),
+            InstrumentKind::Futures => {
+                let contracts =
+                    (date.year()..).flat_map(|year| [3, 5, 7, 9, 12].map(|month| Contract { root: id, year, month }));
+                contracts
+                    .filter(|c| (c.year, c.month) > (date.year(), date.month()))
+                    .take(2)
+                    .map(|contract| (contract.id(), true))
+                    .collect()
+            }
+            _ => vec![(id, kind == InstrumentKind::Spot)],
+        });
+        quoted.collect()
+    }
+
+    fn ticks(&self, time: Time, wanted: impl Fn(bool) -> bool, csv: &mut String) {
+        for (id, _) in self.quoted(time.date_naive()).into_iter().filter(|&(_, is_busy)| wanted(is_busy)) {
+            _ = writeln!(csv, "{id},{},{},100", audit::timestamp(time), self.price(id, time));
+        }
+    }
+
+    /// The fixings and rates of some days that are out by `now` and are not `known`, as two files.
+    fn daily(
+        &self,
+        days: impl Iterator<Item = NaiveDate>,
+        now: Time,
+        known: impl Fn(InstrumentId, NaiveDate) -> bool,
+    ) -> [String; 2] {
+        let (mut fixings, mut rates) = ("instrument,date,price\n".to_owned(), "instrument,date,rate\n".to_owned());
+        for date in days {
+            for (id, is_busy) in self.quoted(date) {
+                let (hour, minute) = match id.as_str() {
+                    "XAGUSD" => (13, 0),
+                    _ if is_busy => (22, 0),
+                    _ => (17, 35),
+                };
+                let local = date
+                    .and_hms_opt(hour, minute, 0)
+                    .and_then(|local| local.and_local_timezone(chrono_tz::Europe::Berlin).earliest());
+                if let Some(time) = local.map(|time| time.to_utc()).filter(|time| *time <= now && !known(id, date)) {
+                    _ = writeln!(fixings, "{id},{date},{}", self.price(id, time));
+                }
+            }
+            for (id, _) in
+                self.instruments.iter().filter(|&&(id, kind)| kind == InstrumentKind::Rate && !known(id, date))
+            {
+                _ = writeln!(rates, "{id},{date},{}", if id.as_str().starts_with('E') { "1.93" } else { "3.65" });
+            }
+        }
+        [fixings, rates]
+    }
+
+    pub fn history(&self, now: Time) -> Vec<(Source, Options)> {
+        let mut ticks = TICKS.to_owned();
+        for time in (0..).map(|minute| midnight(self.start) + TimeDelta::minutes(minute)).take_while(|time| *time < now)
+        {
+            let is_falling =
+                FALLS.iter().any(|&(_, day, _)| (TimeDelta::zero()..=FALL).contains(&(time - self.fall_begins(day))));
+            if is_falling || time.minute() % 20 == 0 {
+                self.ticks(
+                    time,
+                    |is_busy| is_busy || is_falling || (time.minute() == 0 && time.hour() % 3 == 0),
+                    &mut ticks,
+                );
+            }
+        }
+        let [fixings, rates] = self.daily(
+            (self.start - Days::new(1)).iter_days().take_while(|date| *date <= now.date_naive()),
+            now,
+            |_, _| false,
+        );
+        let dividend = |days| format!("DE0008404005.XETR,{},dividend,0.4,,\n", self.start + Days::new(days));
+        let actions = format!("instrument,ex_date,action,amount,ratio,price\n{}{}", dividend(40), dividend(85));
+        [ticks, fixings, rates, actions].map(generated).into()
+    }
+
+    /// Sends ticks, and fixings as they fall due, for as long as the demo runs.
+    pub async fn feed(self, service: Service, actor: Uuid) {
+        for round in 0_u32.. {
+            let (now, state) =
+                (service.administration().now().trunc_subsecs(3), service.administration().snapshot().state);
+            let mut ticks = TICKS.to_owned();
+            self.ticks(now, |is_busy| is_busy || round % SLOWER_BY == 0, &mut ticks);
+            let [fixings, rates] =
+                self.daily([now.date_naive()].into_iter(), now, |id, date| state.view().value(id, date).is_some());
+            for (source, options) in
+                [rates, fixings, ticks].into_iter().filter(|csv| csv.lines().count() > 1).map(generated)
+            {
+                if let Err(error) = service.submit(Submission { actor, source, options, idempotency_key: None }).await {
+                    tracing::warn!(%error, "the simulated feed was refused");
+                }
+            }
+            tokio::time::sleep(FEED_EVERY).await;
+        }
+    }
+}
+
+fn generated(csv: String) -> (Source, Options) {
+    (Source::from_bytes("generated", csv.into_bytes()), Options::default())
+}

@@ -1,0 +1,121 @@
+//! `demo`: a ledger with people, generated history and a simulated feed.
+
+mod market;
+mod sample;
+
+use std::{
+    collections::BTreeMap,
+    fs::{self, OpenOptions},
+    io::Write,
+    os::unix::fs::OpenOptionsExt,
+    path::Path,
+};
+
+use administration::{Administration, Grant, Service};
+use anyhow::{Context, Result, bail};
+use record::{Hash, Role, SYSTEM};
+use uuid::Uuid;
+
+use crate::{
+    database::{Database, unless_stopped},
+    serve::Serve,
+};
+
+const ACCOUNTS: [(&str, &str, Role); 7] = [
+    ("admin", "Demo admin", Role::Admin),
+    ("feed", "Demo feed", Role::Feed),
+    ("committee1", "Demo committee member 1", Role::Committee),
+    ("committee2", "Demo committee member 2", Role::Committee),
+    ("oversight", "Demo oversight", Role::Oversight),
+    ("licensee", "Demo licensee", Role::Licensee),
+    ("auditor", "Demo auditor", Role::Auditor),
+];
+const LICENSED_FAMILIES: [&str; 2] = ["icf-palladium", "icf-silver"];
+const TOKEN_DAYS: u32 = 365;
+
+#[derive(clap::Args)]
+#[command(after_help = "Tokens are written to DIR/demo-tokens.json. Run again, it carries on with what is there.")]
+pub struct Demo {
+    /// Only the people and the catalogue: no market data, and no index launched
+    #[arg(long)]
+    empty: bool,
+    #[command(flatten)]
+    serve: Serve,
+}
+
+/// By account.
+type People = BTreeMap<&'static str, Uuid>;
+
+impl Demo {
+    pub async fn run(self, ledger: &Administration, database: &Database) -> Result<()> {
+        let (listener, tokens_file) = (self.serve.bind().await?, database.data_dir.join("demo-tokens.json"));
+        let (people, tokens, market) = unless_stopped(async {
+            let people = add_people(ledger).await?;
+            let tokens = issue_tokens(ledger, &people, &tokens_file)
+                .await
+                .with_context(|| format!("cannot write {}", tokens_file.display()))?;
+            let market = if self.empty { None } else { sample::set_up(ledger, &people).await? };
+            Ok((people, tokens, market))
+        })
+        .await?;
+        let (service, url) = (Service::start(ledger.clone()), format!("http://{}", listener.local_addr()?));
+        let route = if market.is_some() { "indices/ICFXPDL2/latest" } else { "indices" };
+        if let Some(market) = market {
+            println!("All prices are generated. The indices run round the clock here, so that levels always move.");
+            tokio::spawn(market.feed(service.clone(), people["feed"]));
+        }
+        println!(
+            "Listening on {url}\n\n  Console   {url}/\n  API docs  {url}/docs\n  Tokens    {}\n",
+            tokens_file.display()
+        );
+        println!("Sign in to the console as a committee member with\n  {}\n", tokens["committee1"]);
+        println!("or try\n  curl -H 'Authorization: Bearer {}' {url}/v1/{route}", tokens["licensee"]);
+        self.serve.serve(listener, service).await
+    }
+}
+
+async fn add_people(ledger: &Administration) -> Result<People> {
+    let state = ledger.snapshot().state;
+    if !state.access.tokens.is_empty() && ledger.find_person(ACCOUNTS[0].1).await.is_err() {
+        bail!(
+            "this ledger has real users, so demo accounts are not added to it: choose another --data-dir, or use `serve`"
+        );
+    }
+    let mut people = People::new();
+    for (account, name, role) in ACCOUNTS {
+        people.insert(account, ledger.find_or_add_person(SYSTEM, name, role).await?);
+    }
+    if state.access.tokens.is_empty() && state.access.entitlements.is_empty() {
+        for family in LICENSED_FAMILIES {
+            ledger
+                .grant(
+                    people["admin"],
+                    people["licensee"],
+                    Grant { family: Some(family.to_owned()), ..Grant::default() },
+                )
+                .await?;
+        }
+    }
+    Ok(people)
+}
+
+/// Keeps the tokens in the file that still work, and issues the others.
+async fn issue_tokens(ledger: &Administration, people: &People, path: &Path) -> Result<BTreeMap<String, String>> {
+    let mut tokens: BTreeMap<String, String> =
+        fs::read(path).ok().and_then(|json| serde_json::from_slice(&json).ok()).unwrap_or_default();
+    let state = ledger.snapshot().state;
+    for (&account, &person) in people.iter().filter(|(_, person)| state.active_role(**person).is_ok()) {
+        if tokens.get(account).and_then(|token| state.authenticate(Hash::of(token), ledger.now())).is_none() {
+            tokens.insert(account.to_owned(), ledger.issue_token(people["admin"], person, TOKEN_DAYS).await?.secret);
+        }
+    }
+    let partial = path.with_extension("partial");
+    path.parent().map_or(Ok(()), fs::create_dir_all)?;
+    let mut file = OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&partial)?;
+    writeln!(file, "{}", serde_json::to_string_pretty(&tokens)?)?;
+    fs::rename(partial, path)?;
+    for account in people.keys() {
+        tokens.entry((*account).to_owned()).or_default();
+    }
+    Ok(tokens)
+}

@@ -1,0 +1,133 @@
+//! The demo's history, made by the same commands and decisions as a real one.
+
+use administration::{Administration, NewEntry};
+use anyhow::Result;
+use catalogue::Catalogue;
+use chrono::{Days, NaiveDate};
+use engine::{Definition, IndexId, TimeOfDay};
+use record::{Decision, Number, Register};
+use rust_decimal::dec;
+
+use super::{People, market::Market};
+use crate::progress::Bar;
+
+/// Long enough for a monthly review and the split that follows it.
+const HISTORY: Days = Days::new(75);
+const CALENDAR: &str = "DEMO";
+
+/// Does whatever of the set-up is still to do. A ledger that holds other data is left alone, and gets no feed.
+pub async fn set_up(ledger: &Administration, people: &People) -> Result<Option<Market>> {
+    let (state, today) = (ledger.snapshot().state, ledger.now().date_naive());
+    if state.view().calendar(CALENDAR.parse()?).is_err() {
+        let has_prices = state
+            .view()
+            .instruments()
+            .iter()
+            .any(|instrument| state.view().values_back_from(instrument.id, NaiveDate::MAX).next().is_some());
+        if has_prices || !state.book.runs.is_empty() {
+            return Ok(None);
+        }
+        let definition = round_the_clock(today - HISTORY)?;
+        decide(
+            ledger,
+            people,
+            Decision::RegisterIndex { definition },
+            "The demo runs every index round the clock, from a recent start.",
+        )
+        .await?;
+    }
+    let state = ledger.snapshot().state;
+    let market = Market::new(&state)?;
+    let waiting = Vec::from_iter(state.view().families().into_iter().filter(|family| {
+        state
+            .view()
+            .family(family)
+            .is_ok_and(|indices| indices.iter().all(|&index| state.book.launched_at(index).is_none()))
+    }));
+    if waiting.is_empty() || !state.registers.entries.is_empty() {
+        return Ok(Some(market));
+    }
+    let bar = Bar::new("Generating sample history");
+    ledger.import(people["feed"], &market.history(ledger.now()), false, &|_, _| {}).await?;
+    let indices: Vec<IndexId> = waiting.iter().flat_map(|family| state.view().family(family)).flatten().collect();
+    ledger.backfill(people["admin"], &indices, today - Days::new(1), &|done, total| bar.show(done, total)).await?;
+    for family in waiting {
+        let launch = Decision::LaunchIndex { index: None, family: Some(family.to_owned()), start_date: None };
+        decide(ledger, people, launch, "The back-filled history has been reviewed.").await?;
+    }
+    add_committee_work(ledger, people, today).await?;
+    Ok(Some(market))
+}
+
+async fn decide(ledger: &Administration, people: &People, decision: Decision, reason: &str) -> Result<()> {
+    let proposal = ledger.propose(people["committee1"], decision, reason).await?;
+    Ok(ledger.approve(people["committee2"], proposal.id, None).await.map(drop)?)
+}
+
+/// The built-in definitions as a file, with other hours, calendar and start.
+fn round_the_clock(start_date: NaiveDate) -> Result<String> {
+    let calendar = CALENDAR.parse()?;
+    let indices = Catalogue::built_in().indices.into_iter().map(|mut index| {
+        index.basket.iter_mut().flat_map(|basket| &mut basket.venues).for_each(|venue| venue.calendar = None);
+        Definition { start_date, calendar, opens: TimeOfDay::START, closes: TimeOfDay::END, ..index }
+    });
+    let (from, to) = (start_date - Days::new(400), start_date + Days::new(3650));
+    let calendar = engine::Calendar {
+        id: calendar,
+        from,
+        to,
+        provisional_from: None,
+        weekends_open: true,
+        closed: [].into(),
+        open: [].into(),
+    };
+    let file = serde_json::json!({ "calendar": [calendar], "index": Vec::from_iter(indices) });
+    Ok(toml::to_string(&without_nulls(file))?)
+}
+
+fn without_nulls(value: serde_json::Value) -> serde_json::Value {
+    match value {
+        serde_json::Value::Object(fields) => fields
+            .into_iter()
+            .filter(|(_, value)| !value.is_null())
+            .map(|(key, value)| (key, without_nulls(value)))
+            .collect(),
+        serde_json::Value::Array(items) => items.into_iter().map(without_nulls).collect(),
+        other => other,
+    }
+}
+
+/// A restatement to look at, a proposal to approve, and a benchmark statement.
+async fn add_committee_work(ledger: &Administration, people: &People, today: NaiveDate) -> Result<()> {
+    let state = ledger.snapshot().state;
+    let correction = |instrument: &str, days_ago, factor| -> Result<Decision> {
+        let date = today - Days::new(days_ago);
+        let recorded = state.view().value(instrument.parse()?, date).map_or(dec!(1), |fixing| fixing.value);
+        let price = Number(rust_decimal::Decimal::round_dp(&(recorded * factor), 3));
+        Ok(Decision::CorrectFixing { instrument: instrument.to_owned(), date, price })
+    };
+    decide(
+        ledger,
+        people,
+        correction("XAGUSD", 6, dec!(1.012))?,
+        "Sample: the vendor sent the previous day's fixing, and has corrected it.",
+    )
+    .await?;
+    ledger
+        .propose(
+            people["committee2"],
+            correction("XPDUSD", 3, dec!(0.99))?,
+            "Sample: the last tick of the day was off the market.",
+        )
+        .await?;
+    let statement = NewEntry {
+        register: Register::Statements,
+        title: "Sample benchmark statement".to_owned(),
+        text: "This sample stands in for a benchmark statement. The indices of this demo are calculated from generated prices.".to_owned(),
+        family: Some("icf-silver".to_owned()),
+        index: None,
+        due: None,
+        attachments: Vec::new(),
+    };
+    Ok(ledger.add_register_entry(people["oversight"], statement).await.map(drop)?)
+}

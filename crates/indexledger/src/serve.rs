@@ -1,0 +1,45 @@
+//! `serve`.
+
+use std::num::NonZeroU32;
+
+use administration::{Administration, Service};
+use anyhow::{Context, Result};
+use tokio::net::TcpListener;
+
+use crate::database::stop_signal;
+
+#[derive(clap::Args)]
+pub struct Serve {
+    /// The address to listen on. Beyond loopback, put a TLS proxy in front
+    #[arg(long, env = "INDEXLEDGER_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:8080")]
+    listen: String,
+    /// Requests a second for each token, beyond which the answer is 429
+    #[arg(long, env = "INDEXLEDGER_RATE_LIMIT", value_name = "N", default_value = "10000")]
+    rate_limit: NonZeroU32,
+}
+
+impl Serve {
+    pub async fn run(self, ledger: &Administration) -> Result<()> {
+        let listener = self.bind().await?;
+        println!("Listening on http://{}", listener.local_addr()?);
+        self.serve(listener, Service::start(ledger.clone())).await
+    }
+
+    pub async fn bind(&self) -> Result<TcpListener> {
+        TcpListener::bind(&self.listen)
+            .await
+            .with_context(|| format!("cannot listen on {}; choose another address with --listen", self.listen))
+    }
+
+    pub async fn serve(&self, listener: TcpListener, service: Service) -> Result<()> {
+        server::serve(
+            listener,
+            service.clone(),
+            server::Config { requests_per_second: self.rate_limit },
+            stop_signal()?,
+        )
+        .await?;
+        service.stop().await;
+        Ok(())
+    }
+}

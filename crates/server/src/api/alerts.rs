@@ -1,0 +1,96 @@
+//! Alerts.
+
+use audit::{Actor, Names};
+use axum::{Json, extract::State};
+use chrono::{DateTime, Utc};
+use record::AlertKind;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::{
+    App,
+    caller::{Committee, Staff},
+    extract::{Body, Limit, Path, Query},
+    problem::Result,
+    respond::Page,
+};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(list_alerts)).routes(routes!(acknowledge_alert))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Alert {
+    id: u64,
+    kind: AlertKind,
+    subject: Option<String>,
+    indices: Vec<String>,
+    message: String,
+    raised_at: DateTime<Utc>,
+    acknowledged_by: Option<Actor>,
+    acknowledged_at: Option<DateTime<Utc>>,
+    note: Option<String>,
+}
+
+fn describe(alert: &administration::Alert, names: &Names) -> Alert {
+    let (act, note) = alert.acknowledged.clone().unzip();
+    Alert {
+        id: alert.id,
+        kind: alert.details.kind,
+        subject: alert.details.subject.map(|subject| subject.to_string()),
+        indices: alert.details.indices.iter().map(ToString::to_string).collect(),
+        message: alert.details.message.clone(),
+        raised_at: alert.raised_at,
+        acknowledged_by: act.map(|act| names.actor(act.by)),
+        acknowledged_at: act.map(|act| act.at),
+        note,
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct AlertQuery {
+    /// Only those that are not acknowledged, or only those that are.
+    open: Option<bool>,
+    cursor: Option<u64>,
+    #[serde(default)]
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 10000)]
+    limit: Limit,
+}
+
+/// Alerts, newest first.
+#[utoipa::path(get, path = "/v1/alerts", tag = "alerts", params(AlertQuery), responses((status = 200, description = "The alerts", body = Page<Alert>)))]
+async fn list_alerts(
+    State(app): State<App>,
+    caller: Staff,
+    Query(query): Query<AlertQuery>,
+) -> Result<Json<Page<Alert>>> {
+    let names = app.administration().names().await?;
+    let alerts = caller.state().alerts.all.range(..query.cursor.unwrap_or(u64::MAX)).rev().map(|(_, alert)| alert);
+    let wanted = alerts
+        .filter(|alert| query.open.is_none_or(|open| open == alert.acknowledged.is_none()))
+        .take(query.limit.0 as usize + 1);
+    Ok(Json(Page::new(wanted.map(|alert| describe(alert, &names)).collect(), query.limit.0, |alert| {
+        alert.id.to_string()
+    })))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Acknowledgement {
+    /// What you found.
+    note: String,
+}
+
+/// Acknowledges an alert, on record.
+#[utoipa::path(post, path = "/v1/alerts/{id}/acknowledge", tag = "alerts", params(("id" = u64, Path)), request_body = Acknowledgement,
+    responses((status = 200, description = "Acknowledged", body = Alert)))]
+async fn acknowledge_alert(
+    State(app): State<App>,
+    caller: Committee,
+    Path(id): Path<u64>,
+    Body(body): Body<Acknowledgement>,
+) -> Result<Json<Alert>> {
+    let alert = app.administration().acknowledge(caller.person(), id, &body.note).await?;
+    Ok(Json(describe(&alert, &app.administration().names().await?)))
+}

@@ -1,0 +1,150 @@
+//! The audit trail, packs, keys and checkpoints.
+
+use administration::queries::{TrailEntry, TrailFilter, Verification};
+use axum::{Json, extract::State, response::Response};
+use record::SignedCheckpoint;
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::{
+    App,
+    caller::{Admin, Examiner, Staff},
+    extract::{Date, Limit, Path, Query},
+    problem::{Problem, Result},
+    respond::{self, Page},
+};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(list_trail))
+        .routes(routes!(get_event))
+        .routes(routes!(export_pack))
+        .routes(routes!(get_verification))
+        .routes(routes!(list_keys))
+        .routes(routes!(rotate_key))
+        .routes(routes!(get_checkpoint))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct TrailQuery {
+    /// The index's own events, and those of its instruments and calendars.
+    index: Option<String>,
+    instrument: Option<String>,
+    /// A name or an id.
+    person: Option<String>,
+    /// An event type, or a finer name such as `restrike` or `correct_fixing`. `tick_recorded`, intraday `level_published`,
+    /// `day_ended` and `data_submitted` are listed only when asked for here.
+    #[serde(rename = "type")]
+    kind: Option<String>,
+    /// The first UTC day on which the events apply.
+    from: Option<Date>,
+    to: Option<Date>,
+    cursor: Option<u64>,
+    #[serde(default)]
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 10000)]
+    limit: Limit,
+}
+
+impl From<TrailQuery> for TrailFilter {
+    fn from(TrailQuery { index, instrument, person, kind, from, to, cursor, .. }: TrailQuery) -> Self {
+        Self { index, instrument, person, kind, from: from.map(|from| from.0), to: to.map(|to| to.0), before: cursor }
+    }
+}
+
+/// The audit trail, newest first.
+#[utoipa::path(get, path = "/v1/audit/events", tag = "audit", params(TrailQuery), responses((status = 200, description = "The events", body = Page<TrailEntry>)))]
+async fn list_trail(caller: Staff, Query(query): Query<TrailQuery>) -> Result<Json<Page<TrailEntry>>> {
+    let Limit(limit) = query.limit;
+    Ok(Json(Page::new(caller.reader.trail(&query.into(), limit + 1).await?, limit, |entry| entry.position.to_string())))
+}
+
+#[derive(Serialize, ToSchema)]
+struct StoredEvent {
+    #[serde(flatten)]
+    entry: TrailEntry,
+    #[schema(value_type = Object)]
+    payload: Box<RawValue>,
+}
+
+/// One event, with its payload as it is stored.
+#[utoipa::path(get, path = "/v1/audit/events/{position}", tag = "audit", params(("position" = u64, Path)), responses((status = 200, description = "The event", body = StoredEvent)))]
+async fn get_event(caller: Staff, Path(position): Path<u64>) -> Result<Json<StoredEvent>> {
+    let (entry, payload) = caller.reader.event(position).await?;
+    Ok(Json(StoredEvent { entry, payload: RawValue::from_string(payload).map_err(std::io::Error::from)? }))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct ExportQuery {
+    /// Give either this or `family`.
+    #[param(example = "ICFXPDL2")]
+    index: Option<String>,
+    family: Option<String>,
+    /// By default, the start of the history.
+    from: Option<Date>,
+    to: Option<Date>,
+}
+
+impl ExportQuery {
+    pub async fn export(self, app: &App, caller: &Examiner) -> Result<Response> {
+        let indices = caller.state().indices(self.index.as_deref(), self.family.as_deref())?;
+        let (from, to) = (self.from.map(|from| from.0), self.to.map(|to| to.0));
+        Ok(respond::pack(app.administration().export(caller.person(), &indices, from, to).await?))
+    }
+}
+
+/// The audit pack, which `indexledger verify PACK` checks offline. The export is itself recorded.
+#[utoipa::path(get, path = "/v1/audit/export", tag = "audit", params(ExportQuery), responses((status = 200, description = "The pack", content_type = "application/zip")))]
+async fn export_pack(State(app): State<App>, caller: Examiner, Query(query): Query<ExportQuery>) -> Result<Response> {
+    query.export(&app, &caller).await
+}
+
+/// The result of the latest `indexledger verify` on this database.
+#[utoipa::path(get, path = "/v1/audit/verification", tag = "audit", responses((status = 200, description = "The result", body = Verification)))]
+async fn get_verification(caller: Staff) -> Result<Json<Verification>> {
+    caller
+        .reader
+        .latest_verification()
+        .await?
+        .map(Json)
+        .ok_or_else(|| Problem::not_found("`indexledger verify` has not been run yet"))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Key {
+    /// Ed25519, in hexadecimal.
+    public_key: String,
+    /// The key that it took over from.
+    endorsed_by: Option<String>,
+}
+
+/// The public signing keys, oldest first.
+#[utoipa::path(get, path = "/v1/keys", tag = "audit", security(()), responses((status = 200, description = "The keys", body = Page<Key>)))]
+async fn list_keys(State(app): State<App>) -> Result<Json<Page<Key>>> {
+    let book = app.administration().refresh().await?.state.book;
+    let keys = book.keys.iter().map(|key| Key {
+        public_key: key.public_key.to_string(),
+        endorsed_by: key.endorsement.as_ref().map(|e| e.by.to_string()),
+    });
+    Ok(Json(Page::whole(keys.collect())))
+}
+
+/// Replaces this server's signing key by a new one, which the old one endorses.
+#[utoipa::path(post, path = "/v1/keys/rotate", tag = "audit", responses((status = 200, description = "The keys, with the new one last", body = Page<Key>)))]
+async fn rotate_key(State(app): State<App>, caller: Admin) -> Result<Json<Page<Key>>> {
+    app.administration().rotate_key(caller.person()).await?;
+    list_keys(State(app)).await
+}
+
+/// The latest signed checkpoint. Keep it: `indexledger verify --checkpoint` later shows that the log has only grown.
+#[utoipa::path(get, path = "/v1/checkpoints/latest", tag = "audit", security(()), responses((status = 200, description = "The checkpoint", body = SignedCheckpoint)))]
+async fn get_checkpoint(State(app): State<App>) -> Result<Json<SignedCheckpoint>> {
+    app.administration()
+        .latest_checkpoint()
+        .await?
+        .map(|(signed, _)| Json(signed))
+        .ok_or_else(|| Problem::not_found("no checkpoint has been signed yet"))
+}

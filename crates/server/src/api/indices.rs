@@ -1,0 +1,197 @@
+//! Indices, their definitions, and what they hold.
+
+use administration::queries::{Composition, Moment, NextDay, Range, Standing};
+use axum::Json;
+use chrono::NaiveDate;
+use engine::{Definition, IndexEvent};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::{
+    App,
+    caller::Anyone,
+    extract::{Date, Path, Query},
+    problem::{Problem, Result},
+    respond::Page,
+};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(list_indices))
+        .routes(routes!(get_index))
+        .routes(routes!(get_definition))
+        .routes(routes!(get_next_day))
+        .routes(routes!(get_holdings))
+        .routes(routes!(get_selection))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct IndexPath {
+    /// The id, RIC or ISIN, in any letter case.
+    #[param(example = "ICFXPDL2")]
+    pub id: String,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct DayPath {
+    #[param(example = "ICFXPDL2")]
+    pub id: String,
+    pub date: Date,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Index {
+    id: String,
+    name: String,
+    ric: String,
+    isin: Option<String>,
+    family: String,
+    currency: String,
+    start_date: NaiveDate,
+    /// Null for a basket.
+    leverage: Option<Decimal>,
+    #[serde(flatten)]
+    standing: Standing,
+}
+
+async fn describe(caller: &Anyone, definitions: Vec<&Definition>) -> Result<Vec<Index>> {
+    let mut standings = caller.reader.standings(&Vec::from_iter(definitions.iter().map(|index| index.id))).await?;
+    let indices = definitions.into_iter().filter_map(|definition| {
+        Some(Index {
+            id: definition.id.to_string(),
+            name: definition.name.clone(),
+            ric: format!(".{}", definition.id),
+            isin: definition.isin.clone(),
+            family: definition.family.clone(),
+            currency: definition.currency.to_string(),
+            start_date: definition.start_date,
+            leverage: definition.factor.as_ref().map(|factor| factor.leverage),
+            standing: standings.remove(&definition.id)?,
+        })
+    });
+    Ok(indices.collect())
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct FamilyQuery {
+    family: Option<String>,
+}
+
+/// The indices that you are entitled to, each with its latest level.
+#[utoipa::path(get, path = "/v1/indices", tag = "indices", params(FamilyQuery), responses((status = 200, description = "The indices", body = Page<Index>)))]
+async fn list_indices(caller: Anyone, Query(FamilyQuery { family }): Query<FamilyQuery>) -> Result<Json<Page<Index>>> {
+    let wanted = caller
+        .indices()
+        .filter(|index| family.as_ref().is_none_or(|family| index.family.eq_ignore_ascii_case(family)))
+        .collect();
+    Ok(Json(Page::whole(describe(&caller, wanted).await?)))
+}
+
+/// One index, with its latest level.
+#[utoipa::path(get, path = "/v1/indices/{id}", tag = "indices", params(IndexPath), responses((status = 200, description = "The index", body = Index)))]
+async fn get_index(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Json<Index>> {
+    describe(&caller, vec![caller.index(&id)?])
+        .await?
+        .pop()
+        .map(Json)
+        .ok_or_else(|| Problem::not_found("unknown index"))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct OnQuery {
+    /// Apply the dated versions up to this day. Without it, the definition is given as written.
+    on: Option<Date>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct DefinitionResponse {
+    /// Of the event that set it.
+    position: u64,
+    /// It has the fields of a definition file.
+    #[schema(value_type = Object)]
+    definition: Definition,
+}
+
+/// An index's definition, with its dated versions.
+#[utoipa::path(get, path = "/v1/indices/{id}/definition", tag = "indices", params(IndexPath, OnQuery),
+    responses((status = 200, description = "The definition", body = DefinitionResponse)))]
+async fn get_definition(
+    caller: Anyone,
+    Path(IndexPath { id }): Path<IndexPath>,
+    Query(OnQuery { on }): Query<OnQuery>,
+) -> Result<Json<DefinitionResponse>> {
+    let known = caller.state().view().definition(caller.index(&id)?.id).map_err(Problem::not_found)?;
+    Ok(Json(DefinitionResponse {
+        position: known.position,
+        definition: on.map_or_else(|| known.value.clone(), |on| known.value.on(on.0)),
+    }))
+}
+
+/// The base, reference price and barrier that a factor index takes into the next calculation day.
+#[utoipa::path(get, path = "/v1/indices/{id}/next-day/{date}", tag = "indices", params(DayPath),
+    responses((status = 200, description = "The parameters after that day", body = NextDay)))]
+async fn get_next_day(caller: Anyone, Path(DayPath { id, date }): Path<DayPath>) -> Result<Json<NextDay>> {
+    let next_day = caller.reader.next_day(caller.index(&id)?, date.0).await?;
+    next_day.map(Json).ok_or_else(|| Problem::not_found("that day is not over, or no factor index runs on after it"))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct MomentQuery {
+    at: Option<Moment>,
+}
+
+/// A basket's holdings, weights and exchange rates.
+#[utoipa::path(get, path = "/v1/indices/{id}/holdings/{date}", tag = "indices", params(DayPath, MomentQuery),
+    responses((status = 200, description = "The members", body = Composition)))]
+async fn get_holdings(
+    caller: Anyone,
+    Path(DayPath { id, date }): Path<DayPath>,
+    Query(MomentQuery { at }): Query<MomentQuery>,
+) -> Result<Json<Composition>> {
+    Ok(Json(caller.reader.composition(caller.index(&id)?, date.0, at.unwrap_or_default()).await?))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Selection {
+    date: NaiveDate,
+    effective: NaiveDate,
+    /// The position of the universe that was used.
+    universe: u64,
+    candidates: Vec<Candidate>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Candidate {
+    instrument: String,
+    company: String,
+    segment: Option<String>,
+    member: bool,
+    reason: String,
+}
+
+/// A basket's latest selection on or before a date, with the reason why each candidate is in or out.
+#[utoipa::path(get, path = "/v1/indices/{id}/selection/{date}", tag = "indices", params(DayPath),
+    responses((status = 200, description = "The selection", body = Selection)))]
+async fn get_selection(caller: Anyone, Path(DayPath { id, date }): Path<DayPath>) -> Result<Json<Selection>> {
+    let definition = caller.index(&id)?;
+    let events = caller.reader.events(definition.id, Range::days(definition, None, Some(date.0))).await?;
+    let latest = events.into_iter().rev().find_map(|event| {
+        let IndexEvent::Selection { effective, universe, selection } = event.details else { return None };
+        let candidates = selection.verdicts.into_iter().map(|verdict| Candidate {
+            instrument: verdict.instrument.to_string(),
+            company: verdict.company,
+            segment: verdict.segment,
+            member: verdict.standing.is_member(),
+            reason: verdict.standing.to_string(),
+        });
+        Some(Selection { date: event.date, effective, universe, candidates: candidates.collect() })
+    });
+    latest.map(Json).ok_or_else(|| Problem::not_found(format!("{} has had no selection by {}", definition.id, date.0)))
+}

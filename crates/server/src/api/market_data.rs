@@ -1,0 +1,107 @@
+//! Ingestion.
+
+use administration::Submission;
+use axum::{Json, body::Body, extract::State, http::HeaderMap};
+use market_data::{Options, ReadError, Source};
+use record::Receipt;
+use serde::Deserialize;
+use utoipa::IntoParams;
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::{
+    App,
+    caller::Feed,
+    extract::Query,
+    problem::{Problem, Result},
+};
+
+const MOST_BYTES: usize = 64 << 20;
+const MOST_KEY_BYTES: usize = 200;
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(submit_market_data))
+}
+
+/// How to read a file that does not say everything itself.
+#[derive(Default, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(crate) struct ReadingQuery {
+    /// The vendor or file, for the record.
+    pub source: Option<String>,
+    /// For a file with no instrument column.
+    instrument: Option<String>,
+    /// The column that holds the value.
+    column: Option<String>,
+    /// `dmy` or `mdy`.
+    date_order: Option<String>,
+    /// `point` or `comma`.
+    decimal_mark: Option<String>,
+    /// For times with no offset, such as `Europe/Berlin`.
+    time_zone: Option<String>,
+    encoding: Option<String>,
+    sheet: Option<String>,
+}
+
+impl ReadingQuery {
+    pub fn options(self) -> Result<Options> {
+        fn parse<T: std::str::FromStr<Err: std::fmt::Display>>(name: &str, text: Option<String>) -> Result<Option<T>> {
+            text.map(|text| text.parse().map_err(|cause| Problem::bad_request(format!("{name} {text:?}: {cause}"))))
+                .transpose()
+        }
+        Ok(Options {
+            instrument: self.instrument,
+            column: self.column,
+            date_order: parse("date_order", self.date_order)?,
+            decimal_mark: parse("decimal_mark", self.decimal_mark)?,
+            time_zone: parse("time_zone", self.time_zone)?,
+            encoding: self.encoding,
+            sheet: self.sheet,
+        })
+    }
+}
+
+/// Records ticks, fixings, rates, corporate actions, halts or a universe: all of the body, or none of it.
+///
+/// The answer comes once the data is durable. Sending the same rows again changes nothing.
+#[utoipa::path(post, path = "/v1/market-data", tag = "market data",
+    params(ReadingQuery, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "A repeat with the same key gets the first answer")),
+    request_body(description = "Any file that `indexledger import` reads, or JSON rows with the same column names", content(
+        (String = "text/csv", example = "instrument,date,price\nXPDUSD,2019-03-05,1500.00\n"),
+        (Vec<std::collections::HashMap<String, String>> = "application/json", example = json!([{"instrument": "XAGUSD", "time": "2020-03-16T08:15:00Z", "price": "12.50"}])),
+    )),
+    responses((status = 200, description = "Recorded", body = Receipt)))]
+async fn submit_market_data(
+    State(app): State<App>,
+    caller: Feed,
+    Query(query): Query<ReadingQuery>,
+    headers: HeaderMap,
+    body: Body,
+) -> Result<Json<Receipt>> {
+    let key = headers
+        .get("idempotency-key")
+        .map(|key| key.to_str().ok().filter(|key| (1..=MOST_KEY_BYTES).contains(&key.len())));
+    let key = key
+        .map(|key| {
+            key.ok_or_else(|| {
+                Problem::bad_request(format!("an Idempotency-Key is 1 to {MOST_KEY_BYTES} ASCII characters"))
+            })
+        })
+        .transpose()?;
+    let source_name = query.source.clone().unwrap_or_else(|| "request".to_owned());
+    let options = query.options()?;
+    let Ok(bytes) = axum::body::to_bytes(body, MOST_BYTES).await else {
+        let cause = format!("the body was cut off, or is larger than {} MiB", MOST_BYTES >> 20);
+        return Err(app
+            .administration()
+            .refuse(caller.person(), None, ReadError { source_name, line: None, cause, too_large: true })
+            .await
+            .into());
+    };
+    let source = Source::from_bytes(&source_name, bytes.into());
+    Ok(Json(
+        app.0
+            .service
+            .submit(Submission { actor: caller.person(), source, options, idempotency_key: key.map(str::to_owned) })
+            .await?,
+    ))
+}

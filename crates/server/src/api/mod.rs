@@ -1,0 +1,78 @@
+//! The REST API. Each route is registered together with its OpenAPI description.
+
+mod alerts;
+mod audit;
+pub(crate) mod decisions;
+mod end_of_day;
+mod feeds;
+mod indices;
+mod levels;
+mod market_data;
+mod operations;
+pub(crate) mod people;
+pub(crate) mod registers;
+
+use utoipa::openapi::{
+    ComponentsBuilder, Content, InfoBuilder, OpenApi, OpenApiBuilder, Ref, ResponseBuilder,
+    security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme},
+};
+use utoipa_axum::router::OpenApiRouter;
+
+pub(crate) use self::{levels::LatestLevels, operations::install_metrics};
+use crate::{App, problem::Problem};
+
+const DESCRIPTION: &str = "Index levels, committee decisions and audit exports. Decimals are JSON strings. Errors are \
+    RFC 9457 problem documents. Every response has an `Indexledger-Position` header; send it back as \
+    `Indexledger-Min-Position` to read your own writes from any server.";
+
+/// What the routes do not describe themselves: the schemas that only parameters and errors refer to, and the token.
+fn description() -> OpenApi {
+    let components = ComponentsBuilder::new()
+        .schema_from::<Problem>()
+        .schema_from::<crate::extract::Date>()
+        .schema_from::<crate::extract::Instant>()
+        .schema_from::<administration::queries::Moment>()
+        .security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    OpenApiBuilder::new()
+        .info(InfoBuilder::new().title("indexledger").version(env!("CARGO_PKG_VERSION")).description(Some(DESCRIPTION)))
+        .components(Some(components.build()))
+        .security(Some([SecurityRequirement::new("token", [""; 0])]))
+        .build()
+}
+
+pub(crate) fn router() -> OpenApiRouter<App> {
+    let parts = [
+        indices::routes,
+        levels::routes,
+        feeds::routes,
+        end_of_day::routes,
+        market_data::routes,
+        decisions::routes,
+        alerts::routes,
+        audit::routes,
+        registers::routes,
+        people::routes,
+        operations::routes,
+    ];
+    parts.into_iter().fold(OpenApiRouter::with_openapi(description()), |router, routes| router.merge(routes()))
+}
+
+pub fn openapi() -> OpenApi {
+    let mut document = router().into_openapi();
+    let problem = |description| {
+        ResponseBuilder::new()
+            .description(description)
+            .content("application/problem+json", Content::new(Some(Ref::from_schema_name("Problem"))))
+            .build()
+            .into()
+    };
+    for operation in
+        document.paths.paths.values_mut().flat_map(|path| [&mut path.get, &mut path.post, &mut path.delete]).flatten()
+    {
+        let responses = &mut operation.responses.responses;
+        responses.insert("4XX".to_owned(), problem("Refused; `detail` has the cause"));
+        responses
+            .insert("503".to_owned(), problem("Busy, or the database is away; try again after `Retry-After` seconds"));
+    }
+    document
+}

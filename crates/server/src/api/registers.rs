@@ -1,0 +1,260 @@
+//! The registers of complaints, communications, reviews and benchmark statements.
+
+use administration::{Entry, NewEntry};
+use audit::{Actor, Names};
+use axum::{Json, extract::State, http::StatusCode, response::Response};
+use base64::{Engine, prelude::BASE64_STANDARD};
+use chrono::{DateTime, NaiveDate, Utc};
+use record::{Document, Hash, Register};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::{router::OpenApiRouter, routes};
+use uuid::Uuid;
+
+use super::{decisions::IdPath, indices::IndexPath};
+use crate::{
+    App,
+    caller::{Anyone, Officer, Oversight, Staff},
+    extract::{Body, Date, Path, Query},
+    problem::{Problem, Result},
+    respond::{Page, download},
+};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(list_entries, add_entry))
+        .routes(routes!(get_entry))
+        .routes(routes!(get_document))
+        .routes(routes!(assign_complaint))
+        .routes(routes!(close_complaint))
+        .routes(routes!(expire_communication))
+        .routes(routes!(get_statement))
+}
+
+#[derive(Serialize, ToSchema)]
+struct EntryResponse {
+    id: Uuid,
+    register: Register,
+    title: String,
+    family: Option<String>,
+    index: Option<String>,
+    /// Of a statement or a review, within its family.
+    version: Option<usize>,
+    added_by: Actor,
+    added_at: DateTime<Utc>,
+    due: Option<NaiveDate>,
+    overdue: bool,
+    investigator: Option<Actor>,
+    closed_at: Option<DateTime<Utc>>,
+    expired: bool,
+    /// The entry's text, its attachments, and a complaint's outcome.
+    documents: Vec<Document>,
+}
+
+fn describe(entry: &Entry, names: &Names, today: NaiveDate) -> EntryResponse {
+    let details = entry.details.clone();
+    EntryResponse {
+        id: details.id,
+        register: details.register,
+        title: details.title,
+        family: details.family,
+        index: details.index.map(|index| index.to_string()),
+        version: entry.version,
+        added_by: names.actor(entry.added.by),
+        added_at: entry.added.at,
+        due: details.due,
+        overdue: entry.is_overdue(today),
+        investigator: entry.investigator.map(|id| names.actor(id)),
+        closed_at: entry.outcome.as_ref().map(|(act, _)| act.at),
+        expired: entry.has_expired,
+        documents: entry.documents().cloned().collect(),
+    }
+}
+
+async fn respond(app: &App, entry: &Entry) -> Result<Json<EntryResponse>> {
+    Ok(Json(describe(entry, &app.administration().names().await?, app.administration().now().date_naive())))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct EntryQuery {
+    register: Option<Register>,
+    family: Option<String>,
+}
+
+/// Register entries, newest first.
+#[utoipa::path(get, path = "/v1/registers", tag = "registers", params(EntryQuery), responses((status = 200, description = "The entries", body = Page<EntryResponse>)))]
+async fn list_entries(
+    State(app): State<App>,
+    caller: Staff,
+    Query(EntryQuery { register, family }): Query<EntryQuery>,
+) -> Result<Json<Page<EntryResponse>>> {
+    let names = app.administration().names().await?;
+    let entries = caller.state().registers.entries.iter().rev();
+    let wanted = entries.filter(|entry| {
+        register.is_none_or(|register| entry.details.register == register)
+            && (family.is_none() || entry.details.family == family)
+    });
+    Ok(Json(Page::whole(wanted.map(|entry| describe(entry, &names, caller.now.date_naive())).collect())))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct NewEntryRequest {
+    register: Register,
+    /// It goes into the log for good, so leave personal details to the text.
+    title: String,
+    text: String,
+    /// A statement and a review need one.
+    family: Option<String>,
+    index: Option<String>,
+    /// To bring the usual date forward: 30 days for a complaint, a year for a review, two for a statement.
+    due: Option<Date>,
+    #[serde(default)]
+    attachments: Vec<Attachment>,
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Attachment {
+    name: String,
+    base64: String,
+}
+
+/// Adds an entry. A statement or a review becomes its family's next version. Only oversight records reviews.
+#[utoipa::path(post, path = "/v1/registers", tag = "registers", request_body = NewEntryRequest, responses((status = 201, description = "Added", body = EntryResponse)))]
+async fn add_entry(
+    State(app): State<App>,
+    caller: Officer,
+    Body(new): Body<NewEntryRequest>,
+) -> Result<(StatusCode, Json<EntryResponse>)> {
+    let NewEntryRequest { register, title, text, family, index, due, attachments } = new;
+    let decode = |Attachment { name, base64 }| match BASE64_STANDARD.decode(base64) {
+        Ok(content) => Ok((name, content)),
+        Err(error) => Err(Problem::invalid(format!("attachment {name:?} is not base64: {error}"))),
+    };
+    let new = NewEntry {
+        register,
+        title,
+        text,
+        family,
+        index,
+        due: due.map(|due| due.0),
+        attachments: attachments.into_iter().map(decode).collect::<Result<_>>()?,
+    };
+    Ok((
+        StatusCode::CREATED,
+        respond(&app, &app.administration().add_register_entry(caller.person(), new).await?).await?,
+    ))
+}
+
+/// One entry.
+#[utoipa::path(get, path = "/v1/registers/{id}", tag = "registers", params(IdPath), responses((status = 200, description = "The entry", body = EntryResponse)))]
+async fn get_entry(
+    State(app): State<App>,
+    caller: Staff,
+    Path(IdPath { id }): Path<IdPath>,
+) -> Result<Json<EntryResponse>> {
+    respond(&app, caller.state().registers.entry(id)?).await
+}
+
+/// The text of an entry, or an attachment. Also the content of refused market data, by the hash in its event.
+#[utoipa::path(get, path = "/v1/documents/{sha256}", tag = "registers", params(("sha256" = String, Path, pattern = "^[0-9a-f]{64}$")),
+    responses((status = 200, description = "The content", content_type = "application/octet-stream")))]
+async fn get_document(State(app): State<App>, caller: Staff, Path(sha256): Path<Hash>) -> Result<Response> {
+    document(&app, &caller, sha256).await
+}
+
+pub(crate) async fn document(app: &App, caller: &Staff, sha256: Hash) -> Result<Response> {
+    let content =
+        app.administration().document(sha256).await?.ok_or_else(|| Problem::not_found("no such document is kept"))?;
+    let named =
+        caller.state().registers.entries.iter().flat_map(Entry::documents).find(|document| document.sha256 == sha256);
+    Ok(download(named.map_or("document", |document| &document.name), "application/octet-stream", content))
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Assignment {
+    /// The name or id of a member of the committee or of oversight who took no part in decisions on the indices concerned.
+    investigator: String,
+}
+
+/// Assigns a complaint to an investigator.
+#[utoipa::path(post, path = "/v1/registers/{id}/assign", tag = "registers", params(IdPath), request_body = Assignment, responses((status = 200, description = "Assigned", body = EntryResponse)))]
+async fn assign_complaint(
+    State(app): State<App>,
+    caller: Oversight,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(body): Body<Assignment>,
+) -> Result<Json<EntryResponse>> {
+    let investigator = app.administration().find_person(&body.investigator).await?;
+    respond(&app, &app.administration().assign_complaint(caller.person(), id, investigator).await?).await
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Closure {
+    outcome: String,
+}
+
+/// Closes a complaint. Only its investigator can.
+#[utoipa::path(post, path = "/v1/registers/{id}/close", tag = "registers", params(IdPath), request_body = Closure, responses((status = 200, description = "Closed", body = EntryResponse)))]
+async fn close_complaint(
+    State(app): State<App>,
+    caller: Officer,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(body): Body<Closure>,
+) -> Result<Json<EntryResponse>> {
+    respond(&app, &app.administration().close_complaint(caller.person(), id, &body.outcome).await?).await
+}
+
+/// Erases the content of a communication that is more than three years old. Its hashes stay in the log.
+#[utoipa::path(post, path = "/v1/registers/{id}/expire", tag = "registers", params(IdPath), responses((status = 200, description = "Erased", body = EntryResponse)))]
+async fn expire_communication(
+    State(app): State<App>,
+    caller: Oversight,
+    Path(IdPath { id }): Path<IdPath>,
+) -> Result<Json<EntryResponse>> {
+    respond(&app, &app.administration().expire_communication(caller.person(), id).await?).await
+}
+
+#[derive(Serialize, ToSchema)]
+struct Statement {
+    family: String,
+    version: Option<usize>,
+    title: String,
+    text: String,
+    published_at: DateTime<Utc>,
+    review_due: Option<NaiveDate>,
+}
+
+/// The current benchmark statement of an index's family.
+#[utoipa::path(get, path = "/v1/indices/{id}/statement", tag = "indices", params(IndexPath), responses((status = 200, description = "The statement", body = Statement)))]
+async fn get_statement(
+    State(app): State<App>,
+    caller: Anyone,
+    Path(IndexPath { id }): Path<IndexPath>,
+) -> Result<Json<Statement>> {
+    let family = &caller.index(&id)?.family;
+    let is_statement = |entry: &&Entry| {
+        entry.details.register == Register::Statements && entry.details.family.as_ref() == Some(family)
+    };
+    let entry = caller
+        .state()
+        .registers
+        .entries
+        .iter()
+        .rfind(is_statement)
+        .ok_or_else(|| Problem::not_found(format!("{family} has no benchmark statement yet")))?;
+    let text = app
+        .administration()
+        .document(entry.documents().next().map(|text| text.sha256).unwrap_or_default())
+        .await?
+        .unwrap_or_default();
+    Ok(Json(Statement {
+        family: family.clone(),
+        version: entry.version,
+        title: entry.details.title.clone(),
+        text: String::from_utf8_lossy(&text).into_owned(),
+        published_at: entry.added.at,
+        review_due: entry.details.due,
+    }))
+}

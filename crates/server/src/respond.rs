@@ -1,0 +1,77 @@
+//! Pages, CSV and downloads.
+
+use std::io;
+
+use administration::Export;
+use audit::table::Table;
+use axum::{
+    body::Body,
+    http::{HeaderMap, header},
+    response::{IntoResponse, Response},
+};
+use futures_util::{StreamExt, stream};
+use serde::Serialize;
+use tokio_util::io::{ReaderStream, SyncIoBridge};
+use utoipa::ToSchema;
+
+pub const CSV: &str = "text/csv; charset=utf-8";
+pub const ZIP: &str = "application/zip";
+
+#[derive(Serialize, ToSchema)]
+pub struct Page<T> {
+    pub items: Vec<T>,
+    /// Pass this as `cursor` for the next page. Null on the last.
+    pub next_cursor: Option<String>,
+}
+
+impl<T> Page<T> {
+    /// `items` was fetched with one more than `limit`, which tells whether another page follows.
+    pub fn new(mut items: Vec<T>, limit: u32, cursor: impl Fn(&T) -> String) -> Self {
+        let has_more = items.len() > limit as usize;
+        items.truncate(limit as usize);
+        Self { next_cursor: items.last().filter(|_| has_more).map(cursor), items }
+    }
+
+    pub fn whole(items: Vec<T>) -> Self {
+        Self { items, next_cursor: None }
+    }
+}
+
+pub fn accepts(headers: &HeaderMap, media_type: &str) -> bool {
+    headers
+        .get(header::ACCEPT)
+        .and_then(|value| value.to_str().ok())
+        .is_some_and(|accepted| accepted.to_lowercase().contains(media_type))
+}
+
+pub fn csv<T>(
+    header: &str,
+    rows: &[T],
+    write: impl Fn(&mut Table<Vec<u8>>, &T) -> io::Result<()>,
+) -> io::Result<Vec<u8>> {
+    let mut table = Table::new(Vec::new(), header)?;
+    rows.iter().try_for_each(|row| write(&mut table, row))?;
+    table.finish()
+}
+
+/// A file that the browser saves, and never shows. Whatever its name was, only harmless characters reach the header.
+pub fn download(name: &str, media_type: &'static str, body: impl Into<Body>) -> Response {
+    let name: String =
+        name.chars().map(|c| if c.is_ascii_alphanumeric() || ".-_".contains(c) { c } else { '_' }).collect();
+    let disposition = format!("attachment; filename=\"{}\"", name.trim_start_matches('.'));
+    ([(header::CONTENT_TYPE, media_type)], [(header::CONTENT_DISPOSITION, disposition)], body.into()).into_response()
+}
+
+/// Sends a pack while it is written. A failure breaks the transfer off, so that half a pack never looks whole.
+pub fn pack(export: Export) -> Response {
+    let (name, (writer, reader)) = (export.file_name(), tokio::io::duplex(256 << 10));
+    let writing = tokio::spawn(export.write_to(SyncIoBridge::new(writer)));
+    let ending = stream::once(async {
+        let written = writing.await.map_err(io::Error::other)?;
+        written
+            .map(|()| Default::default())
+            .inspect_err(|error| tracing::warn!(%error, "an export was cut short"))
+            .map_err(io::Error::other)
+    });
+    download(&name, ZIP, Body::from_stream(ReaderStream::with_capacity(reader, 64 << 10).chain(ending)))
+}
