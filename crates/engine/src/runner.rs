@@ -115,8 +115,10 @@ impl Runner {
 
     /// Takes a tick that was recorded before the run began. These come first, in order of time.
     pub fn backlog(&mut self, facts: &Facts, recorded: RecordedTick, outputs: &mut Vec<Output>) {
-        self.enqueue(facts, recorded);
-        self.drain(facts, recorded.tick.time, outputs);
+        if self.inputs.contains(&recorded.tick.instrument) {
+            self.enqueue(facts, recorded);
+            self.drain(facts, recorded.tick.time, outputs);
+        }
     }
 
     /// Says that the backlog holds no more ticks stamped before `time`.

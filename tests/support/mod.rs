@@ -1,0 +1,6 @@
+//! What the tests share.
+
+mod client;
+mod installation;
+
+pub use self::{client::*, installation::*};
