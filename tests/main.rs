@@ -4,4 +4,20 @@
 
 mod support;
 
+mod access;
+mod alerts;
+mod command_line;
+mod compatibility;
 mod console;
+mod corrections;
+mod decisions;
+mod explanations;
+mod faults;
+mod feeds;
+mod history;
+mod ingestion;
+mod live;
+mod operations;
+mod packs;
+mod registers;
+mod tampering;

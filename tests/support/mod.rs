@@ -1,6 +1,23 @@
 //! What the tests share.
 
+mod archive;
 mod client;
 mod installation;
+mod round_the_clock;
+mod simulation;
+mod storm;
 
-pub use self::{client::*, installation::*};
+pub use self::{archive::*, client::*, installation::*, round_the_clock::*, simulation::*, storm::*};
+
+pub fn time(text: &str) -> engine::Time {
+    text.parse().unwrap()
+}
+
+pub fn date(text: &str) -> chrono::NaiveDate {
+    text.parse().unwrap()
+}
+
+/// One field of each item, as text.
+pub fn column(items: &[serde_json::Value], field: &str) -> Vec<String> {
+    items.iter().map(|item| item[field].as_str().map_or_else(|| item[field].to_string(), str::to_owned)).collect()
+}

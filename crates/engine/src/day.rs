@@ -29,14 +29,13 @@ impl Day {
         let calendar = view.calendar(definition.calendar)?;
         let zone = definition.time_zone;
         let (opens, closes) = (definition.opens.on(date, zone), definition.closes.on(date, zone));
-        let fixing = definition.factor.as_ref().map(|factor| factor.fixing);
         Ok(Self {
             date,
             definition: Known { position, value: Arc::clone(definition) },
             calendar: Known { position: calendar.position, value: Arc::clone(calendar.value) },
             starts: TimeOfDay::START.on(date, zone),
             opens,
-            fixes: fixing.map_or(closes, |fixing| fixing.time.on(date, fixing.time_zone.unwrap_or(zone)).max(opens)),
+            fixes: definition.fixes_at(date).max(opens),
             closes,
             suspensions: view.suspensions(index),
         })

@@ -75,8 +75,13 @@ impl From<StreamEnd> for record::StreamHead {
 /// Connects, and fails at once with the cause if it cannot.
 pub async fn connect(url: &str) -> Result<PgPool> {
     // A writer that hangs or vanishes must not hold the head lock for ever.
-    let settings =
-        [("idle_in_transaction_session_timeout", "120s"), ("client_min_messages", "warning"), ("jit", "off")];
+    let settings = [
+        ("idle_in_transaction_session_timeout", "120s"),
+        ("client_min_messages", "warning"),
+        ("jit", "off"),
+        // A plan that is cached while a table is small would go on scanning it after one transaction has made it large.
+        ("enable_seqscan", "off"),
+    ];
     let options =
         url.parse::<PgConnectOptions>()?.application_name("indexledger").options(settings).disable_statement_logging();
     sqlx::Connection::close(options.connect().await?).await?;

@@ -3,17 +3,22 @@
 use catalogue::Catalogue;
 use chrono::{Days, NaiveDate};
 use engine::{
-    Calendar, CalendarId, Definition, IndexId, Instrument, InstrumentId, InstrumentKind, check_date,
+    Calendar, CalendarId, Definition, IndexId, Instrument, InstrumentId, InstrumentKind, Time, TimeOfDay, check_date,
     definition::Version,
 };
 use record::{Decision, Number};
 
-use super::effects::{Planner, start_of};
+use super::effects::Planner;
 use crate::{Error, Result, error::invalid, state::calendars_of};
 
 const MOST_DEFINITION_BYTES: usize = 1 << 20;
 /// Roll days and selection days are counted back from later days, so a calendar change reaches this far into the past.
 const CALENDAR_REACH: Days = Days::new(31);
+
+/// Whether a day is a calculation day is settled as it begins, hours before the open.
+fn local_midnight(definition: &Definition, date: NaiveDate) -> Time {
+    TimeOfDay::START.on(date, definition.time_zone)
+}
 
 impl Planner<'_> {
     pub(super) fn plan_definitions(&mut self, decision: &Decision) -> Result<()> {
@@ -113,7 +118,7 @@ impl Planner<'_> {
                 let last_date = self.effective(*last_date)?;
                 self.state.indices(index.as_deref(), family.as_deref())?.into_iter().try_for_each(|index| {
                     let old = self.state.view().definition(index)?.value;
-                    self.touch(index, start_of(old, old.last_date.unwrap_or(last_date).min(last_date)));
+                    self.touch(index, local_midnight(old, old.last_date.unwrap_or(last_date).min(last_date)));
                     self.set(Catalogue {
                         indices: vec![Definition { last_date: Some(last_date), ..old.clone() }],
                         ..Catalogue::default()
@@ -133,7 +138,7 @@ impl Planner<'_> {
     fn add_version(&mut self, index: IndexId, version: Version, instruments: Vec<Instrument>) -> Result<()> {
         let mut definition = self.state.view().definition(index)?.value.clone();
         let from = self.effective(version.from)?;
-        self.touch(index, start_of(&definition, from));
+        self.touch(index, local_midnight(&definition, from));
         definition.versions.push(version);
         self.set(Catalogue { indices: vec![definition], instruments, ..Catalogue::default() })
     }
@@ -200,7 +205,7 @@ impl Planner<'_> {
             let counts_back = definition.factor.as_ref().is_none_or(|factor| factor.roll.is_some());
             self.touch(
                 definition.id,
-                start_of(definition, if counts_back { first_change - CALENDAR_REACH } else { first_change }),
+                local_midnight(definition, if counts_back { first_change - CALENDAR_REACH } else { first_change }),
             );
         }
         Ok(())

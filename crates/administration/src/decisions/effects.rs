@@ -35,7 +35,7 @@ pub(super) struct Planner<'a> {
 const PRICED: &[InstrumentKind] =
     &[InstrumentKind::Share, InstrumentKind::Spot, InstrumentKind::Futures, InstrumentKind::Fx];
 
-/// The first instant at which an index takes notice of anything dated `date`.
+/// The first instant at which an index takes notice of market data dated `date`.
 pub(crate) fn start_of(definition: &Definition, date: NaiveDate) -> Time {
     if definition.basket.is_some() { TimeOfDay::START } else { definition.opens }.on(date, definition.time_zone)
 }

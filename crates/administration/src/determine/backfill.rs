@@ -1,7 +1,7 @@
 //! Determines the history of indices that are not launched yet.
 
 use chrono::{Days, NaiveDate};
-use engine::{GRACE, IndexId, Life, Outcome, Plan, Series, State, TimeOfDay};
+use engine::{GRACE, IndexId, Life, Outcome, Plan, Series, State};
 use record::{Run, RunCause, RunStarted};
 use uuid::Uuid;
 
@@ -39,12 +39,7 @@ impl Administration {
                 )));
             }
             let (definition, frontier) = (write.state.view().definition(index)?.value, frontiers.get(&index));
-            let fixing = definition.factor.as_ref().map(|factor| factor.fixing);
-            let fixes = fixing.map(|fixing| fixing.time.on(to, fixing.time_zone.unwrap_or(definition.time_zone)));
-            let day_ends = definition
-                .closes
-                .on(to, definition.time_zone)
-                .max(fixes.unwrap_or(TimeOfDay::START.on(to, definition.time_zone)));
+            let day_ends = definition.closes.on(to, definition.time_zone).max(definition.fixes_at(to));
             let until = (day_ends.date_naive() + Days::new(1)).min(today);
             let from = frontier.map_or(State::first_day(definition), |frontier| frontier.next_day);
             if frontier.is_some_and(|frontier| frontier.life != Life::Running) {

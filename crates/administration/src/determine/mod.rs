@@ -6,7 +6,7 @@ mod comparison;
 use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::{Days, NaiveDate, TimeDelta};
-use engine::{Facts, IndexId, InstrumentId, Life, Outcome, Output, Position, State, midnight};
+use engine::{Facts, IndexId, InstrumentId, Life, Outcome, Output, Position, State, Time, midnight};
 use ledger::{StreamEnd, read};
 use record::{Determined, Run, SYSTEM, Stream, Ticks, Topic, closing_state};
 use sqlx::PgConnection;
@@ -22,17 +22,21 @@ pub(crate) struct Frontier {
     pub next_day: NaiveDate,
     pub life: Life,
     pub last_close: Option<NaiveDate>,
+    pub wiped_out_at: Option<Time>,
 }
 
 pub(crate) async fn frontiers(connection: &mut PgConnection) -> Result<BTreeMap<IndexId, Frontier>> {
     let query = "SELECT index_id, next_day, life, (
                      SELECT date FROM levels WHERE index_id = frontiers.index_id AND series = 'close' AND superseded_by IS NULL
                      ORDER BY time DESC LIMIT 1
+                 ), (
+                     SELECT min(time) FROM index_events
+                     WHERE index_id = frontiers.index_id AND event IN ('floored', 'terminated') AND superseded_by IS NULL
                  ) FROM frontiers";
-    let rows: Vec<(String, NaiveDate, String, Option<NaiveDate>)> = sqlx::query_as(query).fetch_all(connection).await?;
-    let frontiers = rows.into_iter().filter_map(|(index, next_day, life, last_close)| {
+    let rows: Vec<(String, _, String, _, _)> = sqlx::query_as(query).fetch_all(connection).await?;
+    let frontiers = rows.into_iter().filter_map(|(index, next_day, life, last_close, wiped_out_at)| {
         let life = [Life::Running, Life::Ended, Life::Failed].into_iter().find(|&known| life == <&str>::from(known))?;
-        Some((index.parse().ok()?, Frontier { next_day, life, last_close }))
+        Some((index.parse().ok()?, Frontier { next_day, life, last_close, wiped_out_at }))
     });
     Ok(frontiers.collect())
 }

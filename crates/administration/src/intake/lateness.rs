@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::{Datelike, Days, Months, NaiveDate, TimeDelta};
 use engine::{
-    Calendar, Definition, IndexId, Known, Life, Name, Observation, Position, RecordedTick, Time, definition::Basket,
-    midnight,
+    Calendar, Definition, GRACE, IndexId, Known, Life, Name, Observation, Position, RecordedTick, Time,
+    definition::Basket, midnight,
 };
 use record::{AlertKind, Decision, InputSpans, SYSTEM};
 
@@ -36,24 +36,36 @@ struct History<'a> {
 impl History<'_> {
     /// The date of an input, if it would have been used in what has been determined.
     fn missed(&self, observation: &Observation) -> Option<NaiveDate> {
-        let (definition, last_close) = (self.definition, self.frontier.last_close);
+        let definition = self.definition;
+        // The clock counts as well as the log: what fell due while no server was running is determined without this input.
+        let has_closed = |date| {
+            Some(date) <= self.frontier.last_close
+                || definition.fixes_at(date) + TimeDelta::minutes(definition.fixing_wait_minutes.into())
+                    < self.determined_until
+        };
         let counts = |date| definition.basket.is_some() || self.calendar.is_open(date) != Ok(false);
         let (date, is_late) = match observation {
-            Observation::Tick(tick) => {
-                (tick.time.date_naive(), tick.time < midnight(self.frontier.next_day) && counts(tick.time.date_naive()))
-            }
-            Observation::Fixing(fixing) => (fixing.date, Some(fixing.date) <= last_close && counts(fixing.date)),
+            Observation::Tick(tick) => (
+                tick.time.date_naive(),
+                tick.time < midnight(self.determined_until.date_naive()) && counts(tick.time.date_naive()),
+            ),
+            Observation::Fixing(fixing) => (fixing.date, has_closed(fixing.date) && counts(fixing.date)),
             // Intraday levels use the rate that is known at the time, so only a close makes a rate late.
-            Observation::Rate(rate) => (rate.date, Some(rate.date) < last_close),
+            Observation::Rate(rate) => (rate.date, has_closed(self.calendar.shift(rate.date, 1).unwrap_or(rate.date))),
             Observation::Action(action) => {
                 (action.ex_date, start_of(definition, action.ex_date) < self.determined_until)
             }
             Observation::Halt(halt) => (halt.from.date_naive(), halt.from + HALT_ALLOWANCE < self.determined_until),
-            Observation::Universe(universe) => (
-                universe.date,
-                Some(selection_day(definition.basket.as_ref()?, self.calendar, universe.date)?) <= last_close,
-            ),
+            Observation::Universe(universe) => {
+                (universe.date, has_closed(selection_day(definition.basket.as_ref()?, self.calendar, universe.date)?))
+            }
         };
+        let needed_at = if matches!(observation, Observation::Fixing(_)) {
+            definition.fixes_at(date)
+        } else {
+            super::facts::place(observation).1
+        };
+        let is_late = is_late && self.frontier.wiped_out_at.is_none_or(|wiped_out_at| needed_at <= wiped_out_at);
         let is_awaited = self.frontier.life == Life::Failed && date < self.frontier.next_day;
         ((is_late && date >= definition.start_date - LOOK_BACK) || is_awaited).then_some(date)
     }
@@ -104,7 +116,7 @@ impl Late {
         let history = |index: &IndexId| {
             let frontier = *frontiers.get(index)?;
             let is_live = frontier.life == Life::Running && state.book.launched_at(*index).is_some();
-            let determined_until = if is_live { now } else { midnight(frontier.next_day) };
+            let determined_until = if is_live { now - GRACE } else { midnight(frontier.next_day) };
             let definition = state.view().definition(*index).ok()?.value;
             Some(History {
                 definition,

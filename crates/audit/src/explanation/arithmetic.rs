@@ -16,7 +16,7 @@ const OBSERVED: &str = "max(0, max(0, B * (1 + L * (q / A - 1) + (w * (r + s) - 
 pub struct Arithmetic {
     /// In the symbols of `terms`; for a basket, a sum over `members`.
     pub formula: String,
-    /// The same with its numbers.
+    /// The same with its numbers, as decimals.
     pub calculation: String,
     pub terms: Vec<Term>,
     pub members: Vec<Member>,
@@ -30,8 +30,11 @@ pub struct Arithmetic {
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Term {
     pub symbol: &'static str,
-    /// Exact: a decimal, or `numerator/denominator` where no decimal is.
+    /// A decimal. It is exact unless there is a `fraction`.
     pub value: String,
+    /// `numerator/denominator`, where 28 digits cannot hold the value.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fraction: Option<String>,
     pub meaning: String,
 }
 
@@ -47,8 +50,10 @@ pub struct Step {
 pub struct Member {
     pub instrument: String,
     pub holding: Decimal,
-    /// Exact, like a term.
-    pub price: String,
+    pub price: Decimal,
+    /// The exact price, where a corporate action has left one that 28 digits cannot hold.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub price_fraction: Option<String>,
     pub currency: String,
     /// 100 for pence, and else 1.
     pub units: u32,
@@ -65,7 +70,8 @@ impl Member {
             Ok(Self {
                 instrument: member.instrument.to_string(),
                 holding: member.holding,
-                price: member.price.to_string(),
+                price: member.price.held()?,
+                price_fraction: fraction(&member.price),
                 currency: member.currency.to_string(),
                 units: member.currency.major().1,
                 fx: member.fx.map_or(Decimal::ONE, |fx| fx.value),
@@ -79,7 +85,11 @@ impl Member {
 }
 
 fn term(symbol: &'static str, value: impl ToString, meaning: impl ToString) -> Term {
-    Term { symbol, value: value.to_string(), meaning: meaning.to_string() }
+    Term { symbol, value: value.to_string(), fraction: None, meaning: meaning.to_string() }
+}
+
+fn fraction(value: &Exact) -> Option<String> {
+    Some(value.to_string()).filter(|text| text.contains('/'))
 }
 
 fn origin(quote: Quote) -> String {
@@ -96,7 +106,7 @@ fn origin(quote: Quote) -> String {
     }
 }
 
-/// Replaces each symbol by its value. Negative numbers and fractions get brackets.
+/// Replaces each symbol by its value. Negative numbers get brackets.
 fn fill_in(formula: &str, terms: &[Term]) -> String {
     let characters: Vec<char> = formula.chars().collect();
     let words = characters.chunk_by(|a, b| a.is_alphabetic() == b.is_alphabetic()).map(String::from_iter);
@@ -106,7 +116,7 @@ fn fill_in(formula: &str, terms: &[Term]) -> String {
 }
 
 fn bracketed(value: &str) -> String {
-    if value.contains(['-', '/']) { format!("({value})") } else { value.to_owned() }
+    if value.starts_with('-') { format!("({value})") } else { value.to_owned() }
 }
 
 impl Arithmetic {
@@ -175,9 +185,7 @@ impl Arithmetic {
                 let summands = members.iter().map(|m| {
                     let divisors =
                         [Decimal::from(m.units), m.fx].into_iter().filter(|divisor| *divisor != Decimal::ONE);
-                    divisors.fold(format!("{} * {}", m.holding, bracketed(&m.price)), |text, divisor| {
-                        format!("{text} / {divisor}")
-                    })
+                    divisors.fold(format!("{} * {}", m.holding, m.price), |text, divisor| format!("{text} / {divisor}"))
                 });
                 let terms =
                     vec![term("K", basket.chaining_factor, "the chaining factor, which the holdings already include")];
@@ -203,7 +211,10 @@ impl Arithmetic {
             format!("{} of {}, in percent a year", rate.instrument, rate.date)
         });
         let mut terms = vec![
-            term("B", &strike.base, format!("the base: the {struck} of {}{adjusted}", strike.date)),
+            Term {
+                fraction: fraction(&strike.base),
+                ..term("B", strike.base.held()?, format!("the base: the {struck} of {}{adjusted}", strike.date))
+            },
             term("L", factor.leverage, "the leverage"),
             term("p", price.value, format!("the price of {instrument}: {}", origin(*price))),
             term("A", strike.reference.value, format!("the reference price: {}{adjusted}", origin(strike.reference))),
@@ -242,7 +253,7 @@ impl Arithmetic {
 }
 
 fn adjustment(adjustment: &Adjustment) -> Result<Step, Fault> {
-    let exact = |value: &Exact| bracketed(&value.to_string());
+    let exact = |value: &Exact| value.held().unwrap_or_default();
     let (what, calculation, result) = match adjustment {
         Adjustment::Split { before, factor } => {
             ("Base after the split", format!("{} * {}", exact(before), exact(factor)), before.clone() * factor)

@@ -12,7 +12,7 @@ use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 pub use validate::Mistake;
 
-use crate::{CalendarId, Currency, Exact, Fault, IndexId, InstrumentId, Ties, TimeOfDay};
+use crate::{CalendarId, Currency, Exact, Fault, IndexId, InstrumentId, Ties, Time, TimeOfDay};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -128,6 +128,14 @@ impl Definition {
     pub(crate) fn method(&self) -> Result<Method<'_>, Fault> {
         let factor = self.factor.as_ref().map(Method::Factor);
         factor.or(self.basket.as_ref().map(Method::Basket)).ok_or(Fault::StateOfAnotherKind)
+    }
+
+    /// The instant at which the close of `date` is struck.
+    pub fn fixes_at(&self, date: NaiveDate) -> Time {
+        match self.factor.as_ref().map(|factor| factor.fixing) {
+            Some(fixing) => fixing.time.on(date, fixing.time_zone.unwrap_or(self.time_zone)),
+            None => self.closes.on(date, self.time_zone),
+        }
     }
 
     /// The definition with every version dated `date` or earlier applied. Of two on one date, the later listed wins.

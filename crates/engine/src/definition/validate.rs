@@ -133,7 +133,7 @@ impl Checker<'_> {
 
     fn factor(&mut self, definition: &Definition, factor: &Factor) {
         use InstrumentKind::{Futures, Fx, Rate, Share, Spot};
-        let Factor { leverage, carry, fixing, .. } = factor;
+        let Factor { leverage, carry, .. } = factor;
         match &factor.roll {
             None => {
                 self.instrument("factor.underlying", factor.underlying, &[Share, Spot, Fx], "priced without a `roll`")
@@ -159,7 +159,7 @@ impl Checker<'_> {
         self.check("factor.carry.spread", check_rate("the spread", carry.spread));
         self.check("factor.carry.rate_spread", check_rate("the spread", carry.rate_spread));
         if let Ok(date) = check_date("", definition.start_date) {
-            let time = fixing.time.on(date, fixing.time_zone.unwrap_or(definition.time_zone));
+            let time = definition.fixes_at(date);
             let day =
                 definition.opens.on(date, definition.time_zone)..=crate::TimeOfDay::END.on(date, definition.time_zone);
             self.require(

@@ -115,15 +115,13 @@ impl EndOfDay {
         let constituents =
             csv("index,date,at,instrument,holding,price,currency,fx,weight", &self.compositions, |table, basket| {
                 basket.members.iter().try_for_each(|member| {
-                    let price =
-                        optional(member.price.parse::<engine::Exact>().ok().and_then(|price| price.held().ok()));
                     table.row(&[
                         &basket.index,
                         &basket.date,
                         &basket.at,
                         &member.instrument,
                         &member.holding,
-                        &price,
+                        &member.price,
                         &member.currency,
                         &member.fx,
                         &member.weight,

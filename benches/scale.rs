@@ -1,0 +1,90 @@
+//! The same work on a log of 10M ticks and on one of 1M.
+
+use std::time::Instant;
+
+use chrono::{Days, Utc};
+use serde_json::json;
+
+use crate::{support::*, tools::*};
+
+const TICKS_A_DAY: i64 = 40_000;
+const COMMANDS: [&str; 4] =
+    ["import ticks.csv fixings.csv", "verify", "rebuild", "export --family icf-silver -o pack.zip"];
+const QUERIES: [&str; 4] = ["restart", "latest level", "an explanation", "a one-week restatement"];
+
+pub async fn measure() {
+    let (small, large) = (run_on(25).await, run_on(250).await);
+    for (number, query) in QUERIES.iter().enumerate() {
+        report(
+            &format!("{query} at 10M ticks, against 1M"),
+            (large.0[number], small.0[number]),
+            "ms",
+            Target::AtMost(1.5),
+        );
+    }
+    for (number, command) in COMMANDS.iter().filter_map(|command| command.split(' ').next()).enumerate() {
+        report(
+            &format!("`{command}` at 10M ticks, against 1M"),
+            (large.1[number].0, small.1[number].0),
+            "s",
+            Target::AtMost(12.0),
+        );
+        report(
+            &format!("`{command}` at 10M ticks, peak memory"),
+            (large.1[number].1, 300.0),
+            "MB",
+            Target::AtMost(1.0),
+        );
+    }
+}
+
+/// The median of some runs, in milliseconds.
+async fn median(runs: usize, mut work: impl AsyncFnMut(usize)) -> f64 {
+    let mut samples = Vec::new();
+    for number in 0..runs {
+        let started = Instant::now();
+        work(number).await;
+        samples.push(started.elapsed().as_secs_f64() * 1000.0);
+    }
+    quantile(samples, 0.5)
+}
+
+/// The 14 silver indices, launched on this many trading days up to yesterday.
+async fn run_on(trading_days: usize) -> ([f64; 4], [(f64, f64); 4]) {
+    let calendar =
+        catalogue::Catalogue::built_in().calendars.into_iter().find(|calendar| calendar.id.as_str() == "XETR").unwrap();
+    let earlier = (Utc::now().date_naive() - Days::new(1)).iter_days().rev();
+    let mut days = Vec::from_iter(earlier.filter(|day| calendar.is_open(*day).unwrap()).take(trading_days));
+    days.reverse();
+    let installation = Installation::new();
+    write_silver(installation.directory.path(), &days, TICKS_A_DAY);
+    let server = installation.start("demo --empty --rate-limit 1000000");
+    let import = run(installation.command(COMMANDS[0]));
+    let (first, second) = (server.client("committee1"), server.client("committee2"));
+    decide(&first, &second, json!({"kind": "launch_index", "family": "icf-silver", "start_date": days[0]})).await;
+    // Postgres would otherwise do this in the background, while the rest is being timed.
+    installation.sql("VACUUM ANALYZE").unwrap();
+    installation.sql("CHECKPOINT").unwrap();
+
+    let (week_ago, mut connection) = (days[days.len() - 5], Connection::open(&server.client("auditor")).await);
+    let latest = median(5000, async |_| _ = connection.exchange("GET /v1/indices/ICFAGL2X/latest", "").await).await;
+    let explanation = median(300, async |_| {
+        _ = connection.exchange(&format!("GET /v1/indices/ICFAGL2X/closes/{week_ago}/explanation"), "").await
+    })
+    .await;
+    let fixing = installation.sql(&format!("SELECT payload::json -> 'value' ->> 'price' FROM events WHERE kind = 'fixing_recorded' AND applies_at = '{week_ago}Z'")).unwrap();
+    let correction = |number| json!({"kind": "correct_fixing", "instrument": "XAGUSD", "date": week_ago, "price": format!("{fixing}{}", number + 1)});
+    let restatement = median(3, async |number| drop(decide(&first, &second, correction(number)).await)).await;
+    server.stop();
+
+    // Until it leads, and has taken a tick through the live indices.
+    let restart = median(9, async |_| {
+        let server = installation.start("serve");
+        let feed = server.client("feed");
+        while feed.get("/readyz").await.ok()["leader"] != true {}
+        feed.submit(&format!("instrument,time,price\nXAGUSD,{},{fixing}\n", audit::timestamp(Utc::now()))).await.ok();
+    });
+    let restart = restart.await;
+    let [verify, rebuild, export] = [1, 2, 3].map(|number| run(installation.command(COMMANDS[number])));
+    ([restart, latest, explanation, restatement], [import, verify, rebuild, export])
+}

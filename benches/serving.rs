@@ -1,0 +1,214 @@
+//! Ingestion and queries, against what Postgres does bare.
+
+use std::{
+    cell::Cell,
+    time::{Duration, Instant},
+};
+
+use chrono::{TimeDelta, Utc};
+use futures_util::future::join_all;
+use serde_json::json;
+use sqlx::{Connection as _, PgConnection};
+
+use crate::{support::*, tools::*};
+
+const TICKS: usize = 1_000_000;
+const WHILE: Duration = Duration::from_secs(5);
+const PROBES: usize = 500;
+
+/// Each instrument that is followed, with its latest price.
+type Prices = [(String, String)];
+
+pub async fn measure() {
+    let copy_rate = import();
+    let installation = Installation::new();
+    installation.start("demo").stop();
+    let server = installation.start("serve --rate-limit 1000000");
+    let latest = "SELECT DISTINCT ON (1) split_part(name, '/', 2), payload::json ->> 'price' FROM events JOIN streams ON id = stream
+                  WHERE kind = 'tick_recorded' AND applies_at > now() - interval '1 day' ORDER BY 1, position DESC";
+    let prices = Vec::from_iter(
+        installation
+            .sql(latest)
+            .unwrap()
+            .lines()
+            .map(|line| line.split_once('|').map(|(a, b)| (a.to_owned(), b.to_owned())).unwrap()),
+    );
+    assert!(
+        column(&server.client("auditor").items("/v1/indices").await, "status").iter().all(|status| status == "live")
+    );
+    latest_level(&installation, &server).await;
+    restrike_latency(&server, &prices).await;
+    single_ticks(&installation, &server, &prices).await;
+    report(
+        "batches of 1,000 over HTTP, 71 indices live, against `COPY`",
+        (batches(&server, &prices).await, copy_rate),
+        "/s",
+        Target::AtLeast(0.4),
+    );
+}
+
+/// Returns the rate of the bare COPY.
+fn import() -> f64 {
+    let (mut imports, mut copies, mut bytes) = (Vec::new(), Vec::new(), 0.0);
+    for _ in 0..3 {
+        let installation = Installation::new();
+        write_silver(
+            installation.directory.path(),
+            &Vec::from_iter(date("2024-01-01").iter_days().take(25)),
+            TICKS as i64 / 25,
+        );
+        installation.run("import fixings.csv");
+        let size = || {
+            installation.sql("CHECKPOINT; SELECT pg_database_size(current_database())").unwrap().parse::<f64>().unwrap()
+        };
+        let before = size();
+        imports.push(TICKS as f64 / run(installation.command("import ticks.csv")).0);
+        bytes = (size() - before) / TICKS as f64;
+        // The very same rows, hashes included, encoded beforehand in the fastest format.
+        let rows = installation.path("rows").display().to_string();
+        installation.sql(&format!("\\copy (SELECT * FROM events WHERE kind = 'tick_recorded' ORDER BY position) TO '{rows}' (FORMAT binary)")).unwrap();
+        installation.sql("CREATE TABLE bare (LIKE events INCLUDING INDEXES); CHECKPOINT").unwrap();
+        copies.push(
+            TICKS as f64
+                / seconds(|| drop(installation.sql(&format!("\\copy bare FROM '{rows}' (FORMAT binary)")).unwrap())),
+        );
+    }
+    let copy_rate = quantile(copies, 0.5);
+    report("`import` of 1M ticks, against `COPY`", (quantile(imports, 0.5), copy_rate), "/s", Target::AtLeast(0.7));
+    report("a tick on disk, with its indexes", (bytes, 300.0), "B", Target::AtMost(1.0));
+    copy_rate
+}
+
+/// `count` ticks that go round the instruments, a microsecond apart from `first`.
+fn ticks(prices: &Prices, first: engine::Time, count: usize) -> String {
+    let rows = prices.iter().cycle().zip(0..count as i64);
+    rows.fold("instrument,time,price\n".to_owned(), |csv, ((instrument, price), number)| {
+        csv + instrument + "," + &audit::timestamp(first + TimeDelta::microseconds(number)) + "," + price + "\n"
+    })
+}
+
+/// Four feeds, each with a quarter of the instruments.
+async fn batches(server: &Server, prices: &Prices) -> f64 {
+    let (first, mut feeds) = (Utc::now(), Vec::new());
+    for own in prices.chunks(prices.len().div_ceil(4)) {
+        let bodies = Vec::from_iter(
+            (0..TICKS as i64 / 4000).map(|batch| ticks(own, first + TimeDelta::milliseconds(batch), 1000)),
+        );
+        feeds.push((Connection::open(&server.client("feed")).await, bodies));
+    }
+    let started = Instant::now();
+    join_all(feeds.iter_mut().map(async |(connection, bodies)| {
+        for body in bodies {
+            connection.post(body).await;
+        }
+    }))
+    .await;
+    TICKS as f64 / started.elapsed().as_secs_f64()
+}
+
+/// Requests a second, from `clients` connections that each wait for their answers.
+async fn rate(client: &Client, clients: usize, request: impl AsyncFn(&mut Connection, usize)) -> f64 {
+    let (started, count) = (Instant::now(), Cell::new(0));
+    join_all((0..clients).map(async |number| {
+        let mut connection = Connection::open(client).await;
+        while started.elapsed() < WHILE {
+            request(&mut connection, number).await;
+            count.set(count.get() + 1);
+        }
+    }))
+    .await;
+    f64::from(count.get()) / started.elapsed().as_secs_f64()
+}
+
+async fn single_ticks(installation: &Installation, server: &Server, prices: &Prices) {
+    installation.sql("CREATE TABLE bare (LIKE events INCLUDING INDEXES)").unwrap();
+    let (mut connection, started, mut rows) =
+        (PgConnection::connect(&installation.cluster().url()).await.unwrap(), Instant::now(), 0_i64);
+    while started.elapsed() < WHILE {
+        rows += 1;
+        let insert = "INSERT INTO bare VALUES ($1, now(), now(), $2, 1, 1, 1, 'tick_recorded', '{\"price\":\"25.000\",\"source\":\"request\"}', $3)";
+        sqlx::query(insert)
+            .bind(rows)
+            .bind(record::SYSTEM)
+            .bind(&[0_u8; 32][..])
+            .execute(&mut connection)
+            .await
+            .unwrap();
+    }
+    let baseline = rows as f64 / started.elapsed().as_secs_f64();
+    let measured = rate(&server.client("feed"), 32, async |connection, number| {
+        connection.post(&ticks(&prices[number..], Utc::now(), 1)).await
+    })
+    .await;
+    report(
+        "single ticks from 32 clients, against single-row commits",
+        (measured, baseline),
+        "/s",
+        Target::AtLeast(1.0),
+    );
+}
+
+async fn latest_level(installation: &Installation, server: &Server) {
+    let pgbench = |arguments: &str| {
+        String::from_utf8(installation.cluster().tool("pgbench").args(arguments.split(' ')).output().unwrap().stdout)
+            .unwrap()
+    };
+    pgbench("--initialize --quiet");
+    let output = pgbench(&format!("--select-only --client 8 --time {}", WHILE.as_secs()));
+    let baseline = output.split_once("tps = ").unwrap().1.split(' ').next().unwrap().parse().unwrap();
+    let measured = rate(&server.client("licensee"), 8, async |connection, _| {
+        _ = connection.exchange("GET /v1/indices/ICFXPDL2/latest", "").await
+    })
+    .await;
+    report("latest level, 8 clients, against `pgbench -S`", (measured, baseline), "/s", Target::AtLeast(1.0));
+}
+
+/// A further index with a tiny threshold, so that each probe restrikes it.
+async fn restrike_latency(server: &Server, prices: &Prices) {
+    let start = Utc::now().date_naive().pred_opt().unwrap();
+    let definition = format!(
+        "instrument = [{{ id = 'PROBE', kind = 'spot', name = 'Probe', currency = 'USD' }}]
+         index = [{{ id = 'PROBED', name = 'Probed', family = 'probe', currency = 'USD', start_date = {start}, start_value = 100, calendar = 'DEMO', \
+         time_zone = 'UTC', opens = '00:00', closes = '24:00', fixing_wait_minutes = 0, rounding.decimals = 8, \
+         factor = {{ underlying = 'PROBE', leverage = 1, fixing.time = '12:00', restrike.threshold = 0.001 }} }}]"
+    );
+    let (first, second, feed) = (server.client("committee1"), server.client("committee2"), server.client("feed"));
+    decide(&first, &second, json!({"kind": "register_index", "definition": definition})).await;
+    feed.submit(&format!("instrument,date,price\nPROBE,{start},10000\n")).await.ok();
+    decide(&first, &second, json!({"kind": "launch_index", "index": "PROBED"})).await;
+
+    let (mut stream, mut prober, mut price) =
+        (Connection::open(&server.client("auditor")).await, Connection::open(&feed).await, 10_000);
+    stream.send("GET /v1/stream?index=PROBED", "").await;
+    stream.read_until(|text| text.contains("retry")).await;
+    let mut probe = async || {
+        let mut milliseconds = Vec::new();
+        for _ in 0..PROBES {
+            tokio::time::sleep(Duration::from_millis(17)).await;
+            price -= 1;
+            let (tick, sent) = (ticks(&[("PROBE".to_owned(), price.to_string())], Utc::now(), 1), Instant::now());
+            tokio::join!(prober.post(&tick), stream.read_until(|text| text.contains("event: restrike")));
+            milliseconds.push(sent.elapsed().as_secs_f64() * 1000.0);
+        }
+        quantile(milliseconds, 0.99)
+    };
+    let idle = probe().await;
+    let load = async {
+        let (mut connection, mut beat) =
+            (Connection::open(&feed).await, tokio::time::interval(Duration::from_millis(10)));
+        loop {
+            beat.tick().await;
+            connection.post(&ticks(prices, Utc::now() - TimeDelta::microseconds(50), 50)).await;
+        }
+    };
+    let loaded = tokio::select! {
+        loaded = probe() => loaded,
+        never = load => never,
+    };
+    report(
+        "p99 from tick to restrike on the stream at 5,000 ticks/s, against idle",
+        (loaded, idle),
+        "ms",
+        Target::AtMost(5.0),
+    );
+}

@@ -1,0 +1,183 @@
+//! Who may do what.
+
+use reqwest::Method;
+use serde_json::json;
+
+use crate::support::*;
+
+const PUBLIC: &str = "nobody admin feed committee1 oversight licensee auditor";
+const SIGNED_IN: &str = "admin feed committee1 oversight licensee auditor";
+const ENTITLED: &str = "committee1 oversight licensee auditor";
+const STAFF: &str = "committee1 oversight auditor";
+
+const WHO_MAY: &[(&str, &str)] = &[
+    ("get /healthz", PUBLIC),
+    ("get /readyz", PUBLIC),
+    ("get /metrics", PUBLIC),
+    ("get /openapi.json", PUBLIC),
+    ("get /v1/keys", PUBLIC),
+    ("get /v1/checkpoints/latest", PUBLIC),
+    ("get /v1/me", SIGNED_IN),
+    // These answer everyone, with only what they are entitled to.
+    ("get /v1/indices", SIGNED_IN),
+    ("get /v1/stream", SIGNED_IN),
+    ("get /v1/notices", SIGNED_IN),
+    ("get /v1/corrections", SIGNED_IN),
+    ("get /v1/end-of-day/{date}", SIGNED_IN),
+    ("get /v1/indices/{id}", ENTITLED),
+    ("get /v1/indices/{id}/definition", ENTITLED),
+    ("get /v1/indices/{id}/statement", ENTITLED),
+    ("get /v1/indices/{id}/latest", ENTITLED),
+    ("get /v1/indices/{id}/closes", ENTITLED),
+    ("get /v1/indices/{id}/closes/{date}/revisions", ENTITLED),
+    ("get /v1/indices/{id}/closes/{date}/explanation", ENTITLED),
+    ("get /v1/indices/{id}/levels", ENTITLED),
+    ("get /v1/indices/{id}/levels/{time}/revisions", ENTITLED),
+    ("get /v1/indices/{id}/levels/{time}/explanation", ENTITLED),
+    ("get /v1/indices/{id}/ticks/{date}", ENTITLED),
+    ("get /v1/indices/{id}/strategy", ENTITLED),
+    ("get /v1/indices/{id}/events", ENTITLED),
+    ("get /v1/indices/{id}/next-day/{date}", ENTITLED),
+    ("get /v1/indices/{id}/holdings/{date}", ENTITLED),
+    ("get /v1/indices/{id}/selection/{date}", ENTITLED),
+    ("post /v1/market-data", "feed"),
+    ("get /v1/decisions", STAFF),
+    ("get /v1/decisions/{id}", STAFF),
+    ("get /v1/decisions/{id}/levels", STAFF),
+    ("post /v1/decisions", "committee1"),
+    ("post /v1/decisions/{id}/propose", "committee1"),
+    ("post /v1/decisions/{id}/preview", "committee1"),
+    ("post /v1/decisions/{id}/approve", "committee1"),
+    ("post /v1/decisions/{id}/reject", "committee1"),
+    ("post /v1/decisions/{id}/withdraw", "committee1"),
+    ("get /v1/alerts", STAFF),
+    ("post /v1/alerts/{id}/acknowledge", "committee1"),
+    ("get /v1/audit/events", STAFF),
+    ("get /v1/audit/events/{position}", STAFF),
+    ("get /v1/audit/verification", STAFF),
+    ("get /v1/audit/export", "oversight auditor"),
+    ("get /v1/registers", STAFF),
+    ("get /v1/registers/{id}", STAFF),
+    ("get /v1/documents/{sha256}", STAFF),
+    ("post /v1/registers", "committee1 oversight"),
+    ("post /v1/registers/{id}/close", "committee1 oversight"),
+    ("post /v1/registers/{id}/assign", "oversight"),
+    ("post /v1/registers/{id}/expire", "oversight"),
+    ("get /v1/people", "admin oversight auditor"),
+    ("post /v1/people", "admin"),
+    ("post /v1/people/{id}/deactivate", "admin"),
+    ("post /v1/people/{id}/tokens", "admin"),
+    ("post /v1/people/{id}/entitlements", "admin"),
+    ("delete /v1/tokens/{id}", "admin"),
+    ("delete /v1/entitlements/{id}", "admin"),
+    ("post /v1/keys/rotate", "admin"),
+];
+
+#[tokio::test]
+async fn every_route_admits_exactly_the_roles_in_the_table() {
+    let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-05")).await;
+    let nobody = Client::new(&simulation.client("admin").url, None);
+    let (document, mut routes) = (nobody.get("/openapi.json").await.ok(), 0);
+    for (template, methods) in document["paths"].as_object().unwrap() {
+        for method in methods.as_object().unwrap().keys() {
+            let route = format!("{method} {template}");
+            let (_, allowed) = WHO_MAY
+                .iter()
+                .find(|(known, _)| *known == route)
+                .unwrap_or_else(|| panic!("{route} is missing from the table"));
+            let status = async |account: &str, id: &str| {
+                let values = [
+                    ("{id}", id),
+                    ("{date}", "2024-03-05"),
+                    ("{time}", "2024-03-05T09:00:07Z"),
+                    ("{position}", "1"),
+                    ("{sha256}", &"0".repeat(64)),
+                ];
+                let path = values.iter().fold(template.clone(), |path, (name, value)| path.replace(name, value));
+                let request = simulation
+                    .clients
+                    .get(account)
+                    .unwrap_or(&nobody)
+                    .request(Method::from_bytes(method.to_uppercase().as_bytes()).unwrap(), &path);
+                request.send().await.unwrap().status().as_u16()
+            };
+            let id =
+                if template.starts_with("/v1/indices") { "ICFXPDL8" } else { "00000000-0000-0000-0000-000000000001" };
+            for account in PUBLIC.split(' ') {
+                match (status(account, id).await, allowed.split(' ').any(|allowed| allowed == account)) {
+                    (status, true) => {
+                        assert!(![401, 403, 405].contains(&status) && status < 500, "{route} gave {account} {status}")
+                    }
+                    (status, false) => {
+                        assert_eq!(status, if account == "nobody" { 401 } else { 403 }, "{route} as {account}")
+                    }
+                }
+            }
+            if *allowed == ENTITLED {
+                assert_eq!(status("licensee", "ICFAGL8X").await, 403, "{route} on another family");
+            }
+            routes += 1;
+        }
+    }
+    assert_eq!(routes, WHO_MAY.len());
+}
+
+#[tokio::test]
+async fn tokens_and_entitlements_hold_only_while_they_are_in_force() {
+    let simulation = Simulation::at("2024-03-05T12:00:00Z").await;
+    let admin = simulation.client("admin");
+    let person = format!(
+        "/v1/people/{}",
+        admin.post("/v1/people", json!({"name": "Desk", "role": "licensee"})).await.ok()["id"].as_str().unwrap()
+    );
+    admin.post("/v1/people", json!({"name": "desk", "role": "feed"})).await.refused(409, "already a person");
+    let issue = async |days: u32| admin.post(&format!("{person}/tokens"), json!({"days": days})).await.ok();
+    let (brief, revoked, lasting) = (issue(1).await, issue(30).await, issue(30).await);
+    let holder = |issued: &serde_json::Value| Client::new(&admin.url, issued["token"].as_str());
+    assert_eq!(
+        simulation
+            .installation
+            .sql(&format!(
+                "SELECT count(*) FROM events WHERE payload LIKE '%{}%'",
+                &brief["token"].as_str().unwrap()[3..]
+            ))
+            .unwrap(),
+        "0"
+    );
+    admin
+        .post(&format!("{person}/entitlements"), json!({"index": ".sosif2l", "from": "2024-03-06", "to": "2024-03-07"}))
+        .await
+        .ok();
+    admin.delete(&format!("/v1/tokens/{}", revoked["id"].as_str().unwrap())).await.ok();
+    holder(&revoked).get("/v1/me").await.refused(401, "revoked");
+
+    for (now, visible) in [
+        ("2024-03-05T23:59:59Z", &[][..]),
+        ("2024-03-06T00:00:00Z", &["SOSIF2L"]),
+        ("2024-03-07T23:59:59Z", &["SOSIF2L"]),
+        ("2024-03-08T00:00:00Z", &[]),
+    ] {
+        simulation.clock.set(time(now));
+        assert_eq!(column(&holder(&lasting).items("/v1/indices").await, "id"), visible, "{now}");
+    }
+    holder(&brief).get("/v1/me").await.refused(401, "expired");
+    admin.post(&format!("{person}/deactivate"), json!({})).await.ok();
+    holder(&lasting).get("/v1/me").await.refused(401, "revoked");
+    assert!(column(&admin.items("/v1/people").await, "name").contains(&"Desk".to_owned()));
+}
+
+/// Run with `UPDATE_SNAPSHOTS=1` to rewrite the committed document.
+#[test]
+fn the_committed_openapi_document_is_the_one_served() {
+    let (path, served) = (
+        concat!(env!("CARGO_MANIFEST_DIR"), "/../../openapi/openapi.json"),
+        server::openapi().to_pretty_json().unwrap() + "\n",
+    );
+    if std::env::var_os("UPDATE_SNAPSHOTS").is_some() {
+        std::fs::write(path, &served).unwrap();
+    }
+    assert!(
+        std::fs::read_to_string(path).unwrap() == served,
+        "openapi/openapi.json is out of date: run this test with UPDATE_SNAPSHOTS=1"
+    );
+}

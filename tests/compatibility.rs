@@ -1,0 +1,104 @@
+//! What a release has stored opens and verifies in every later one. Never rewrite a fixture: add one for a new format.
+
+use std::{fs, io::Write, path::PathBuf, process::Stdio};
+
+use serde_json::json;
+
+use crate::support::*;
+
+fn fixtures() -> PathBuf {
+    PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures")
+}
+
+#[test]
+fn every_kept_format_opens_verifies_and_carries_on() {
+    let formats = Vec::from_iter(
+        fs::read_dir(fixtures()).unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.is_dir()),
+    );
+    assert!(!formats.is_empty());
+    for format in formats {
+        let (installation, kept) = (Installation::new(), unzip(&fs::read(format.join("database.zip")).unwrap()));
+        let mut psql = installation
+            .cluster()
+            .tool("psql")
+            .args(["-Xq", "-v", "ON_ERROR_STOP=1"])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::null())
+            .spawn()
+            .unwrap();
+        psql.stdin.take().unwrap().write_all(kept["dump.sql"].as_bytes()).unwrap();
+        assert!(psql.wait().unwrap().success());
+        installation.write("kept.json", &kept["checkpoint.json"]);
+        fs::copy(format.join("pack.zip"), installation.path("pack.zip")).unwrap();
+        for subject in ["", "pack.zip"] {
+            installation.run(&format!("verify {subject} --trusted-key {} --checkpoint kept.json", kept["public-key"]));
+        }
+        installation.run("rebuild");
+        assert_eq!(installation.sql(CLOSES).unwrap(), kept["closes"]);
+        installation.run("export --index ICFGTECHSEL --index SOSIF8L --to 2024-03-08 -o again.zip");
+        installation.run("verify again.zip");
+    }
+}
+
+const CLOSES: &str = "SELECT index_id, date, value, revision FROM levels WHERE series = 'close' ORDER BY position";
+
+#[tokio::test]
+#[ignore = "writes the fixture of a new format"]
+async fn write_fixture() {
+    let simulation = Simulation::at("2024-03-07T22:45:00Z").await;
+    let storms = [Storm::silver, Storm::palladium, Storm::shares, Storm::futures, Storm::basket]
+        .map(|storm| storm("2024-03-04", "2024-03-07"));
+    for storm in &storms {
+        simulation.load(storm).await;
+    }
+    simulation.tick("XPDUSD", "2024-03-08T07:00:20Z", "87").await;
+    simulation.client("feed").submit(&format!("{FIXINGS}\nXAGUSD,2024-03-05,1\nXPDUSD,2024-03-05,100\n")).await.ok();
+    simulation.client("feed").submit("not market data").await.refused(422, "");
+    simulation.pass(time("2024-03-08T07:01:10Z")).await;
+    for decision in [
+        json!({"kind": "do_not_restate", "instrument": "XPDUSD", "from": "2024-03-05", "to": "2024-03-05"}),
+        json!({"kind": "correct_action", "instrument": ENEL, "ex_date": "2024-03-05", "action": "dividend", "amount": "0.6"}),
+        json!({"kind": "disregard_ticks", "instrument": "SIK2024", "from": "2024-03-06T14:20:00Z", "to": "2024-03-06T14:23:00Z"}),
+        json!({"kind": "override_level", "index": "ICFAGL8X", "date": "2024-03-05", "level": "101"}),
+        json!({"kind": "remove_member", "instrument": "CA8934631091", "ex_date": "2024-03-07"}),
+        json!({"kind": "change_parameters", "index": "ICFXPDL8", "from": "2024-03-07", "fee": "2"}),
+        json!({"kind": "suspend", "index": "ICFAGS8X"}),
+    ] {
+        simulation.decide(decision).await;
+    }
+    simulation
+        .client("oversight")
+        .post(
+            "/v1/registers",
+            json!({"register": "reviews", "title": "Review", "text": "Generated.", "family": "icf-silver"}),
+        )
+        .await
+        .ok();
+    let (ledger, installation) = (simulation.ledger(), &simulation.installation);
+    let public_key = ledger.public_key().await.unwrap().to_string();
+    ledger.rotate_key(record::SYSTEM).await.unwrap();
+    let checkpoint = json!(ledger.latest_checkpoint().await.unwrap().unwrap().0).to_string();
+    let folder = fixtures().join(format!("format-{}", audit::pack::FORMAT));
+    fs::create_dir(&folder).unwrap();
+    let export = ledger
+        .export(record::SYSTEM, &storms.map(|storm| storm.indices[0].parse().unwrap()), Some(date("2024-03-06")), None)
+        .await
+        .unwrap();
+    export.write_to(fs::File::create(folder.join("pack.zip")).unwrap()).await.unwrap();
+    let dump =
+        String::from_utf8(installation.cluster().tool("pg_dump").arg("--no-owner").output().unwrap().stdout).unwrap();
+    // Older clients do not know these two commands.
+    let dump = dump
+        .lines()
+        .filter(|line| !line.starts_with("\\restrict") && !line.starts_with("\\unrestrict"))
+        .map(|line| format!("{line}\n"))
+        .collect();
+    let kept = [
+        ("dump.sql", dump),
+        ("public-key", public_key),
+        ("checkpoint.json", checkpoint),
+        ("closes", installation.sql(CLOSES).unwrap()),
+    ];
+    fs::write(folder.join("database.zip"), zip(&kept.map(|(name, content)| (name.to_owned(), content)).into()))
+        .unwrap();
+}

@@ -1,0 +1,160 @@
+//! An explanation is enough to recompute its level.
+
+use engine::{Exact, Ties};
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+/// A pocket calculator with exact fractions: `+ - * /`, brackets, `max`, and the explanation's symbols.
+struct Calculator<'a> {
+    tokens: std::iter::Peekable<std::vec::IntoIter<String>>,
+    terms: &'a Value,
+}
+
+impl<'a> Calculator<'a> {
+    fn evaluate(formula: &str, terms: &'a Value) -> Exact {
+        let spaced = formula
+            .chars()
+            .map(|c| if "+-*/(),".contains(c) { format!(" {c} ") } else { c.to_string() })
+            .collect::<String>();
+        let mut calculator =
+            Self { tokens: Vec::from_iter(spaced.split_whitespace().map(str::to_owned)).into_iter().peekable(), terms };
+        let value = calculator.sum();
+        assert_eq!(calculator.tokens.next(), None);
+        value
+    }
+
+    fn sum(&mut self) -> Exact {
+        let mut value = self.product();
+        while let Some(operator) = self.tokens.next_if(|token| token == "+" || token == "-") {
+            value = if operator == "+" { value + self.product() } else { value - self.product() };
+        }
+        value
+    }
+
+    fn product(&mut self) -> Exact {
+        let mut value = self.operand();
+        while let Some(operator) = self.tokens.next_if(|token| token == "*" || token == "/") {
+            value = if operator == "*" { value * self.operand() } else { value.over(self.operand()).unwrap() };
+        }
+        value
+    }
+
+    fn operand(&mut self) -> Exact {
+        match self.tokens.next().unwrap().as_str() {
+            "-" => Exact::ZERO - self.operand(),
+            "max" => self.operand(),
+            "(" => {
+                let mut value = self.sum();
+                while self.tokens.next().unwrap() == "," {
+                    value = value.max(self.sum());
+                }
+                value
+            }
+            word => self
+                .terms
+                .as_array()
+                .unwrap()
+                .iter()
+                .find(|term| term["symbol"] == word)
+                .map_or(word, |term| term["fraction"].as_str().or(term["value"].as_str()).unwrap())
+                .parse()
+                .unwrap(),
+        }
+    }
+}
+
+fn assert_recomputes(explanation: &Value) {
+    let exact =
+        |value: &Value| value.as_str().map_or_else(|| value.to_string(), str::to_owned).parse::<Exact>().unwrap();
+    let from_terms = match explanation["formula"].as_str().unwrap() {
+        "sum of holding * price / units / fx" => {
+            let members = explanation["members"].as_array().unwrap().iter();
+            members
+                .map(|member| {
+                    (exact(&member["holding"]) * exact(member.get("price_fraction").unwrap_or(&member["price"])))
+                        .over(exact(&member["units"]) * exact(&member["fx"]))
+                        .unwrap()
+                })
+                .sum()
+        }
+        formula => Calculator::evaluate(formula, &explanation["terms"]),
+    };
+    for value in [from_terms, Calculator::evaluate(explanation["calculation"].as_str().unwrap(), &json!([]))] {
+        let rounded = value.round(explanation["decimals"].as_u64().unwrap() as u32, Ties::AwayFromZero).unwrap();
+        assert_eq!(rounded.to_string(), explanation["level"], "{explanation}");
+    }
+}
+
+#[tokio::test]
+async fn every_close_and_the_levels_of_a_crash_follow_from_their_terms_alone() {
+    let simulation = Simulation::at("2024-03-22T22:45:00Z").await;
+    let auditor = simulation.client("auditor");
+    let (first, last) = ("2024-03-11", "2024-03-22");
+    for storm in [
+        Storm::silver("2024-02-26", last),
+        Storm::palladium(first, last),
+        Storm::shares(first, last),
+        Storm::futures("2024-02-12", last),
+        Storm::basket(first, last),
+    ] {
+        simulation.load(&storm).await;
+        let path = format!("/v1/indices/{}", storm.indices[0]);
+        for close in auditor.items(&format!("{path}/closes")).await {
+            let explanation =
+                auditor.get(&format!("{path}/closes/{}/explanation", close["date"].as_str().unwrap())).await.ok();
+            assert_eq!(explanation["level"], close["level"]);
+            assert_recomputes(&explanation);
+        }
+        for time in column(&auditor.items(&format!("{path}/ticks/{}", storm.weekday(2))).await, "time")
+            .iter()
+            .filter(|time| time.contains("T14:"))
+        {
+            assert_recomputes(&auditor.get(&format!("{path}/levels/{time}/explanation")).await.ok());
+        }
+    }
+}
+
+#[tokio::test]
+async fn an_explanation_names_its_inputs_what_was_not_used_and_who_decided() {
+    let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-08")).await;
+    simulation
+        .decide(json!({"kind": "correct_fixing", "instrument": "XPDUSD", "date": "2024-03-05", "price": "101.5"}))
+        .await;
+    let explain = async |query: &str| {
+        simulation.client("licensee").get(&format!("/v1/indices/ICFXPDL8/closes/2024-03-05/explanation{query}")).await
+    };
+    let (first, second) = (explain("?revision=1").await.ok(), explain("").await.ok());
+    [&first, &second].into_iter().for_each(assert_recomputes);
+    let inputs = first["inputs"].as_array().unwrap();
+    assert_eq!(column(inputs, "role"), ["price", "reference price", "rate", "definition", "calendar"]);
+    assert_eq!(
+        (&inputs[0]["event"], &inputs[0]["source"], &inputs[0]["submitter"]["name"]),
+        (&json!("tick_recorded"), &json!("request"), &json!("feed"))
+    );
+    let reasons = column(first["disregarded"].as_array().unwrap(), "reason");
+    assert!(
+        ["it was recorded after this level had been published", "outside the calculation hours"]
+            .iter()
+            .all(|reason| reasons.contains(&reason.to_string())),
+        "{reasons:?}"
+    );
+
+    assert_eq!(
+        (&second["revision"], &second["inputs"][0]["summary"], &second["versions"]["engine"]),
+        (&json!(2), &json!("XPDUSD fixing of 2024-03-05: 101.5"), &json!(1))
+    );
+    let decision = second["decisions"].as_array().unwrap().last().unwrap();
+    assert_eq!(
+        [&decision["kind"], &decision["reason"], &decision["proposed_by"]["name"], &decision["approved_by"]["name"]],
+        ["correct_fixing", "For the test.", "committee1", "committee2"]
+    );
+    explain("?revision=3").await.refused(404, "no such revision");
+
+    let trail = async |query: &str| {
+        column(&simulation.client("auditor").items(&format!("/v1/audit/events?{query}")).await, "type")
+    };
+    assert_eq!(trail("index=ICFXPDL8&type=correct_fixing").await, ["decision_approved", "decision_proposed"]);
+    assert_eq!(trail("instrument=SOFR&from=2024-03-05&to=2024-03-06").await, ["rate_recorded"; 2]);
+    assert_eq!(trail("index=ICFXPDS8&type=restrike&person=feed").await, [""; 0]);
+}

@@ -1,0 +1,68 @@
+//! Complaints, communications, reviews and benchmark statements.
+
+use serde_json::json;
+
+use crate::support::*;
+
+#[tokio::test]
+async fn a_complaint_is_closed_by_an_investigator_who_was_not_involved() {
+    let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-05")).await;
+    let (oversight, committee) = (simulation.client("oversight"), simulation.client("committee1"));
+    let attachment = json!({"name": "a\"\r\nSet-Cookie: x.html", "base64": "PGI+"});
+    let entry = committee.post("/v1/registers", json!({"register": "complaints", "title": "A close", "text": "From a client.", "index": "ICFXPDL8", "attachments": [attachment]})).await.ok();
+    let path = format!("/v1/registers/{}", entry["id"].as_str().unwrap());
+    let download = oversight.get(&format!("/v1/documents/{}", entry["documents"][1]["sha256"].as_str().unwrap())).await;
+    assert_eq!(
+        (download.text().as_str(), download.headers["content-disposition"].to_str().unwrap()),
+        ("<b>", "attachment; filename=\"a___Set-Cookie__x.html\"")
+    );
+    assert_eq!(
+        simulation.installation.sql("SELECT count(*) FROM events WHERE payload LIKE '%From a client%'").unwrap(),
+        "0"
+    );
+
+    oversight
+        .post(&format!("{path}/assign"), json!({"investigator": "committee2"}))
+        .await
+        .refused(409, "took part in a decision");
+    oversight.post(&format!("{path}/assign"), json!({"investigator": "oversight"})).await.ok();
+    committee.post(&format!("{path}/close"), json!({"outcome": "Fine."})).await.refused(403, "only its investigator");
+    assert!(
+        oversight.post(&format!("{path}/close"), json!({"outcome": "Upheld."})).await.ok()["closed_at"].is_string()
+    );
+}
+
+#[tokio::test]
+async fn statements_have_versions_reviews_fall_due_and_communications_expire() {
+    let simulation = Simulation::at("2024-03-05T12:00:00Z").await;
+    let (oversight, committee) = (simulation.client("oversight"), simulation.client("committee1"));
+    let entry = |register: &str, text: &str| json!({"register": register, "title": "Palladium", "text": text, "family": "icf-palladium"});
+    committee.post("/v1/registers", entry("reviews", "Fine.")).await.refused(403, "only oversight");
+    assert_eq!(oversight.post("/v1/registers", entry("reviews", "Fine.")).await.ok()["due"], "2025-03-05");
+    for text in ["First.", "Second."] {
+        committee.post("/v1/registers", entry("statements", text)).await.ok();
+    }
+    let statement = simulation.client("licensee").get("/v1/indices/ICFXPDL2/statement").await.ok();
+    assert_eq!(
+        (&statement["version"], &statement["text"], &statement["review_due"]),
+        (&json!(2), &json!("Second."), &json!("2026-03-05"))
+    );
+    let call = committee.post("/v1/registers", entry("communications", "A call with the vendor.")).await.ok();
+    let expire = format!("/v1/registers/{}/expire", call["id"].as_str().unwrap());
+    oversight.post(&expire, json!({})).await.refused(409, "kept until 2027-03-05");
+
+    for (now, overdue) in [("2025-03-05T12:00:00Z", 0), ("2025-03-06T12:00:00Z", 1), ("2027-03-06T12:00:00Z", 2)] {
+        simulation.clock.set(time(now));
+        simulation.ledger().keep_house().await.unwrap();
+        assert_eq!(simulation.open_alerts().await, vec!["review_overdue"; overdue]);
+        let checkpoint: record::SignedCheckpoint =
+            serde_json::from_value(oversight.get("/v1/checkpoints/latest").await.ok()).unwrap();
+        assert_eq!(checkpoint.open().unwrap().signed_at.date_naive(), time(now).date_naive());
+    }
+    oversight.post(&expire, json!({})).await.ok();
+    oversight
+        .get(&format!("/v1/documents/{}", call["documents"][0]["sha256"].as_str().unwrap()))
+        .await
+        .refused(404, "no such document");
+    simulation.installation.run("verify");
+}

@@ -1,0 +1,54 @@
+//! An index that is live at whatever time the tests run, for those that use the wall clock.
+
+use chrono::{Days, Utc};
+use serde_json::{Value, json};
+
+use super::{Client, Server};
+
+pub const ALWAYS: &str = "ALWAYS2X";
+
+/// Proposes as one member and approves as the other. Returns the proposal, with its preview.
+pub async fn decide(proposer: &Client, approver: &Client, mut decision: Value) -> Value {
+    decision["reason"] = "For the test.".into();
+    let proposal = proposer.post("/v1/decisions", decision).await.ok();
+    approver.post(&format!("/v1/decisions/{}/approve", proposal["id"].as_str().unwrap()), json!({})).await.ok();
+    proposal
+}
+
+/// Registers and launches a twofold silver index that publishes every second. It started at 25.00 three days ago.
+pub async fn launch_round_the_clock(server: &Server) {
+    let start = Utc::now().date_naive() - Days::new(3);
+    let definition = format!(
+        r#"calendar = [{{ id = "ALWAYS", from = 2020-01-01, to = 2099-12-31, weekends_open = true }}]
+        [[index]]
+        id = "{ALWAYS}"
+        name = "Round the clock"
+        family = "icf-silver"
+        currency = "USD"
+        start_date = {start}
+        start_value = 100
+        calendar = "ALWAYS"
+        time_zone = "UTC"
+        opens = "00:00"
+        closes = "24:00"
+        cadence_seconds = 1
+        fixing_wait_minutes = 0
+        rounding.decimals = 4
+        factor = {{ underlying = "XAGUSD", leverage = 2, fixing.time = "12:00", restrike.threshold = 10 }}"#
+    );
+    let fixings = start.iter_days().take(3).map(|date| format!("XAGUSD,{date},25.00\n"));
+    server.client("feed").submit(&format!("instrument,date,price\n{}", fixings.collect::<String>())).await.ok();
+    let (first, second) = (server.client("committee1"), server.client("committee2"));
+    decide(&first, &second, json!({"kind": "register_index", "definition": definition})).await;
+    decide(&first, &second, json!({"kind": "launch_index", "index": ALWAYS})).await;
+}
+
+/// Asserts one level for each second from the first to the last.
+pub async fn assert_no_level_missing_or_doubled(client: &Client) {
+    let table = client.csv(&format!("/v1/indices/{ALWAYS}/levels")).await;
+    let times = Vec::from_iter(table.lines().skip(1).map(|line| super::time(line.split(',').nth(1).unwrap())));
+    assert!(times.len() > 1);
+    for pair in times.windows(2) {
+        assert_eq!((pair[1] - pair[0]).num_milliseconds(), 1000, "after {}", pair[0]);
+    }
+}

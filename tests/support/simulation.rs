@@ -1,0 +1,174 @@
+//! A server on a simulated clock, with real HTTP and real Postgres.
+
+use std::collections::BTreeMap;
+
+use administration::{Administration, Clock, Config, Grant, Service};
+use engine::Time;
+use record::{Role, SYSTEM};
+use serde_json::{Value, json};
+use tokio::{net::TcpListener, sync::oneshot, task::JoinHandle};
+
+use super::{Client, Installation, Storm, time};
+
+pub const ACCOUNTS: [(&str, Role); 7] = [
+    ("admin", Role::Admin),
+    ("feed", Role::Feed),
+    ("committee1", Role::Committee),
+    ("committee2", Role::Committee),
+    ("oversight", Role::Oversight),
+    ("licensee", Role::Licensee),
+    ("auditor", Role::Auditor),
+];
+
+pub struct Simulation {
+    running: Running,
+    pub clock: Clock,
+    pub clients: BTreeMap<&'static str, Client>,
+    pub installation: Installation,
+}
+
+struct Running {
+    service: Service,
+    url: String,
+    stop: oneshot::Sender<()>,
+    server: JoinHandle<std::io::Result<()>>,
+}
+
+impl Running {
+    async fn start(installation: &Installation, clock: &Clock) -> Self {
+        let signing_key = installation.path("data/signing-key");
+        let config =
+            Config { database_url: installation.cluster().url(), replica_url: None, signing_key, clock: clock.clone() };
+        let service = Service::start(Administration::open(config).await.unwrap());
+        let (listener, (stop, stopped)) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), oneshot::channel());
+        let (url, config) = (
+            format!("http://{}", listener.local_addr().unwrap()),
+            server::Config { requests_per_second: u32::MAX.isqrt().try_into().unwrap() },
+        );
+        let server = tokio::spawn(server::serve(listener, service.clone(), config, async { _ = stopped.await }));
+        service.settle().await.unwrap();
+        Self { service, url, stop, server }
+    }
+
+    async fn stop(self) {
+        self.stop.send(()).unwrap();
+        self.server.await.unwrap().unwrap();
+        self.service.stop().await;
+    }
+}
+
+impl Simulation {
+    /// The licensee is entitled to the palladium family.
+    pub async fn at(now: &str) -> Self {
+        let (installation, clock, mut clients) = (Installation::new(), Clock::simulated(time(now)), BTreeMap::new());
+        let running = Running::start(&installation, &clock).await;
+        let ledger = running.service.administration();
+        for (account, role) in ACCOUNTS {
+            let person = ledger.add_person(SYSTEM, account, role).await.unwrap();
+            clients.insert(
+                account,
+                Client::new(&running.url, Some(&ledger.issue_token(SYSTEM, person, 3650).await.unwrap().secret)),
+            );
+            if role == Role::Licensee {
+                ledger
+                    .grant(SYSTEM, person, Grant { family: Some("icf-palladium".to_owned()), ..Grant::default() })
+                    .await
+                    .unwrap();
+            }
+        }
+        Self { running, clock, clients, installation }
+    }
+
+    /// Indices launched after a storm, which is thus their back-filled history.
+    pub async fn after(storm: &Storm) -> Self {
+        let simulation = Self::at(&format!("{}T22:45:00Z", storm.last)).await;
+        simulation.load(storm).await;
+        simulation
+    }
+
+    pub async fn load(&self, storm: &Storm) {
+        for file in storm.files().values() {
+            self.client("feed").submit(file).await.ok();
+        }
+        self.launch(storm).await;
+    }
+
+    pub async fn launch(&self, storm: &Storm) {
+        for index in storm.indices {
+            self.decide(json!({"kind": "launch_index", "index": index, "start_date": storm.first})).await;
+        }
+    }
+
+    pub fn client(&self, account: &str) -> &Client {
+        &self.clients[account]
+    }
+
+    pub fn ledger(&self) -> &Administration {
+        self.running.service.administration()
+    }
+
+    /// Moves the clock, and waits for all that is due by then.
+    pub async fn pass(&self, until: Time) {
+        self.clock.set(until);
+        self.running.service.settle().await.unwrap();
+    }
+
+    /// Sends one tick at the time that it is stamped with.
+    pub async fn tick(&self, instrument: &str, at: &str, price: &str) -> Value {
+        self.clock.set(time(at));
+        self.client("feed").submit(&format!("instrument,time,price,volume\n{instrument},{at},{price},100\n")).await.ok()
+    }
+
+    pub async fn decide(&self, decision: Value) -> Value {
+        super::decide(self.client("committee1"), self.client("committee2"), decision).await
+    }
+
+    /// Stops the server, and starts another at `until` that has only the log to go by.
+    pub async fn restart(self, until: Time) -> Self {
+        let Self { running, clock, mut clients, installation } = self;
+        running.stop().await;
+        clock.set(until);
+        let running = Running::start(&installation, &clock).await;
+        clients.values_mut().for_each(|client| client.url.clone_from(&running.url));
+        Self { running, clock, clients, installation }
+    }
+
+    /// Stops the server and Postgres.
+    pub async fn stop(self) -> Installation {
+        let Self { running, mut installation, .. } = self;
+        running.stop().await;
+        installation.cluster = None;
+        installation
+    }
+
+    /// The closes or the events of some indices, in the form that `calc` prints.
+    pub async fn published(&self, indices: &[&str], what: &str, query: &str) -> Vec<String> {
+        let mut lines = Vec::new();
+        for index in indices {
+            lines.extend(
+                self.client("auditor")
+                    .csv(&format!("/v1/indices/{index}/{what}?{query}"))
+                    .await
+                    .lines()
+                    .skip(1)
+                    .map(str::to_owned),
+            );
+        }
+        lines.sort();
+        lines
+    }
+
+    /// Asserts the same closes and events as `calc` gives with these arguments.
+    pub async fn assert_equal_to_calc(&self, storm: &Storm, arguments: &str) {
+        for what in ["closes", "events"] {
+            let calculated = storm.calc(&self.installation, &format!("--show {what} {arguments}"));
+            assert_eq!(self.published(storm.indices, what, &format!("to={}", storm.last)).await, calculated, "{what}");
+        }
+    }
+
+    pub async fn open_alerts(&self) -> Vec<String> {
+        let mut kinds = super::column(&self.client("oversight").items("/v1/alerts?open=true").await, "kind");
+        kinds.sort();
+        kinds
+    }
+}
