@@ -63,6 +63,8 @@ pub struct Runner {
     last_ticks: BTreeMap<InstrumentId, Time>,
     /// No cadence level is owed before this.
     cadence_from: Time,
+    /// Nothing but ticks happens before this. It spares nearly every tick the search for what comes next.
+    quiet_until: Time,
     finished: bool,
 }
 
@@ -96,6 +98,7 @@ impl Runner {
             sealed: midnight(day),
             last_ticks: BTreeMap::new(),
             cadence_from: midnight(day),
+            quiet_until: Time::MIN_UTC,
             finished,
         })
     }
@@ -116,8 +119,7 @@ impl Runner {
     /// Takes a tick that was recorded before the run began. These come first, in order of time.
     pub fn backlog(&mut self, facts: &Facts, recorded: RecordedTick, outputs: &mut Vec<Output>) {
         if self.inputs.contains(&recorded.tick.instrument) {
-            self.enqueue(facts, recorded);
-            self.drain(facts, recorded.tick.time, outputs);
+            self.offer(facts, recorded, recorded.tick.time, outputs);
         }
     }
 
@@ -129,9 +131,7 @@ impl Runner {
     /// Takes a tick that was recorded after the run began. These come in order of position. Says whether it is late.
     pub fn receive(&mut self, facts: &Facts, recorded: RecordedTick, outputs: &mut Vec<Output>) -> bool {
         self.pass_time(facts, recorded.stamp, outputs);
-        let is_late = self.enqueue(facts, recorded);
-        self.drain(facts, Time::MAX_UTC, outputs);
-        is_late
+        self.offer(facts, recorded, Time::MAX_UTC, outputs)
     }
 
     /// Says that every tick up to `now.position` has been given, and that nothing more was recorded before its time.
@@ -155,7 +155,7 @@ impl Runner {
                 if change.stamp.recorded_at > self.clock {
                     self.run_clock(facts, change.stamp.recorded_at, outputs);
                 }
-                self.known = change.stamp.position;
+                (self.known, self.quiet_until) = (change.stamp.position, Time::MIN_UTC);
                 let view = facts.as_of(self.known);
                 if !change.is_value {
                     self.inputs = view.inputs_of(self.plan.index);
@@ -175,7 +175,7 @@ impl Runner {
     }
 
     fn run_clock(&mut self, facts: &Facts, to: Time, outputs: &mut Vec<Output>) {
-        while !self.finished {
+        while !self.finished && (!self.queue.is_empty() || to.max(self.clock) >= self.quiet_until) {
             let due = self.next_due(facts);
             if due > to.max(self.clock) {
                 break;
@@ -186,11 +186,12 @@ impl Runner {
         self.clock = self.clock.max(to);
     }
 
-    fn enqueue(&mut self, facts: &Facts, recorded: RecordedTick) -> bool {
+    /// Says whether the tick is late.
+    fn offer(&mut self, facts: &Facts, recorded: RecordedTick, horizon: Time, outputs: &mut Vec<Output>) -> bool {
         let RecordedTick { tick, stamp } = recorded;
         // A tick of a later day is sifted when that day begins, as it is when that day is redone on its own.
         let is_wanted = self.inputs.contains(&tick.instrument) || tick.time >= self.day_end();
-        if self.finished || tick.time < midnight(self.day) || !is_wanted {
+        if self.finished || !is_wanted || (tick.time < self.sealed && tick.time < midnight(self.day)) {
             return false;
         }
         let is_late =
@@ -199,8 +200,18 @@ impl Runner {
             self.calculation.skip(&tick, stamp.position, Reason::Late);
             return true;
         }
-        let place = self.queue.partition_point(|queued| queued.tick.time <= tick.time);
-        self.queue.insert(place, recorded);
+        if self.queue.is_empty() && tick.time < self.quiet_until && tick.time <= self.clock {
+            let moment = self.calculation.next_moment();
+            if let Err(cause) = self.take_tick(facts.as_of(self.known), recorded, outputs) {
+                self.fail(cause, tick.time, outputs);
+            }
+            if self.calculation.next_moment() == moment {
+                return false;
+            }
+        } else {
+            self.queue.insert(self.queue.partition_point(|queued| queued.tick.time <= tick.time), recorded);
+        }
+        self.drain(facts, horizon, outputs);
         false
     }
 
@@ -257,6 +268,9 @@ impl Runner {
         while !self.finished {
             let (next, time, due) = self.next(view);
             if due > self.clock || time > horizon {
+                let has_begun = self.clock >= midnight(self.day) + GRACE;
+                let quiet_until = self.day_end().min(self.calculation.next_moment()).min(self.next_cadence());
+                self.quiet_until = if has_begun { quiet_until } else { Time::MIN_UTC };
                 return;
             }
             let done = match next {
@@ -269,7 +283,7 @@ impl Runner {
                     self.calculation.pass_moment(view, outputs)
                 }
                 Next::Cadence => self.publish(view, time, outputs),
-                Next::Tick => self.take_tick(view, outputs),
+                Next::Tick => self.queue.pop_front().map_or(Ok(()), |first| self.take_tick(view, first, outputs)),
             };
             if let Err(cause) = done {
                 self.fail(cause, time, outputs);
@@ -277,8 +291,12 @@ impl Runner {
         }
     }
 
-    fn take_tick(&mut self, view: View<'_>, outputs: &mut Vec<Output>) -> Result<(), Fault> {
-        let Some(RecordedTick { tick, stamp }) = self.queue.pop_front() else { return Ok(()) };
+    fn take_tick(
+        &mut self,
+        view: View<'_>,
+        RecordedTick { tick, stamp }: RecordedTick,
+        outputs: &mut Vec<Output>,
+    ) -> Result<(), Fault> {
         if let Some(decision) = view.disregarding(&tick, stamp.position) {
             self.calculation.skip(&tick, stamp.position, Reason::Disregarded { decision });
         } else if self.calculation.take_tick(view, &tick, stamp.position, outputs)? != TickEffect::Ignored {

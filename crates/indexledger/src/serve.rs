@@ -20,25 +20,19 @@ pub struct Serve {
 
 impl Serve {
     pub async fn run(self, ledger: &Administration) -> Result<()> {
-        let listener = self.bind().await?;
-        println!("Listening on http://{}", listener.local_addr()?);
-        self.serve(listener, Service::start(ledger.clone())).await
+        self.serve(self.bind().await?, Service::start(ledger.clone()), "").await
     }
 
     pub async fn bind(&self) -> Result<TcpListener> {
-        TcpListener::bind(&self.listen)
-            .await
-            .with_context(|| format!("cannot listen on {}; choose another address with --listen", self.listen))
+        let bound = TcpListener::bind(&self.listen).await;
+        bound.with_context(|| format!("cannot listen on {}; choose another address with --listen", self.listen))
     }
 
-    pub async fn serve(&self, listener: TcpListener, service: Service) -> Result<()> {
-        server::serve(
-            listener,
-            service.clone(),
-            server::Config { requests_per_second: self.rate_limit },
-            stop_signal()?,
-        )
-        .await?;
+    /// Prints the address and a `greeting` only once a signal would be heard.
+    pub async fn serve(&self, listener: TcpListener, service: Service, greeting: &str) -> Result<()> {
+        let (config, stop) = (server::Config { requests_per_second: self.rate_limit }, stop_signal()?);
+        println!("Listening on http://{}{greeting}", listener.local_addr()?);
+        server::serve(listener, service.clone(), config, stop).await?;
         service.stop().await;
         Ok(())
     }

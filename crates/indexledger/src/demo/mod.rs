@@ -64,13 +64,13 @@ impl Demo {
             println!("All prices are generated. The indices run round the clock here, so that levels always move.");
             tokio::spawn(market.feed(service.clone(), people["feed"]));
         }
-        println!(
-            "Listening on {url}\n\n  Console   {url}/\n  API docs  {url}/docs\n  Tokens    {}\n",
-            tokens_file.display()
+        let (file, committee, licensee) = (tokens_file.display(), &tokens["committee1"], &tokens["licensee"]);
+        let greeting = format!(
+            "\n\n  Console   {url}/\n  API docs  {url}/docs\n  Tokens    {file}\n\n\
+             Sign in to the console as a committee member with\n  {committee}\n\n\
+             or try\n  curl -H 'Authorization: Bearer {licensee}' {url}/v1/{route}"
         );
-        println!("Sign in to the console as a committee member with\n  {}\n", tokens["committee1"]);
-        println!("or try\n  curl -H 'Authorization: Bearer {}' {url}/v1/{route}", tokens["licensee"]);
-        self.serve.serve(listener, service).await
+        self.serve.serve(listener, service, &greeting).await
     }
 }
 
