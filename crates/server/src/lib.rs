@@ -77,7 +77,7 @@ fn router(app: App) -> Router {
     let (api, _) = api::router().split_for_parts();
     let documentation =
         SwaggerUi::new("/docs").config(utoipa_swagger_ui::Config::from("/openapi.json").validator_url("none"));
-    api.merge(console::router())
+    api.merge(console::router(app.clone()))
         .merge(documentation)
         .fallback(async || Problem::not_found("there is nothing at this address; /docs lists the routes"))
         .method_not_allowed_fallback(async || {

@@ -1,13 +1,13 @@
 //! The REST API. Each route is registered together with its OpenAPI description.
 
 mod alerts;
-mod audit;
+pub(crate) mod audit;
 pub(crate) mod decisions;
-mod end_of_day;
+pub(crate) mod end_of_day;
 mod feeds;
 mod indices;
 mod levels;
-mod market_data;
+pub(crate) mod market_data;
 mod operations;
 pub(crate) mod people;
 pub(crate) mod registers;

@@ -1,0 +1,131 @@
+//! One decision: what it says, what it would change, and the steps that are open to the viewer.
+
+use audit::Names;
+use axum::response::Redirect;
+use maud::{Markup, html};
+use record::{Act, Case, DecisionStatus};
+use serde::Deserialize;
+use serde_json::Value;
+use uuid::Uuid;
+
+use super::impact;
+use crate::{
+    caller::{Committee, Staff},
+    console::web::{Control, Field, Page, Session, show},
+    extract::{Path, Query},
+    problem::Result,
+};
+
+#[derive(Deserialize)]
+pub struct Focus {
+    /// The index whose impact is shown in full.
+    index: Option<String>,
+}
+
+pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Query<Focus>) -> Result<Page> {
+    let (case, names) = (session.state().case(id)?, session.administration().names().await?);
+    let preview = session.administration().latest_preview(id).await?;
+    let is_open = matches!(case.status, DecisionStatus::Draft | DecisionStatus::Proposed);
+    let may_act = is_open && Committee::admits(session.role());
+    let impact = match &preview {
+        Some(preview) => {
+            impact::preview(&session, id, &preview.impact, preview.at, focus.index.as_deref(), is_open).await?
+        }
+        None => html! { section.card { (show::empty("This draft has not been previewed yet.")) } },
+    };
+    let content = html! {
+        div.columns {
+            (show::card("Decision", particulars(case, &names)))
+            @if may_act { (show::card("Your decision", steps(&session, case))) }
+        }
+        div.heading {
+            h2 { "Impact preview" }
+            @if let Some(preview) = &preview {
+                span.muted { "Made at " (show::time(preview.at)) " UTC by " (names.actor(preview.by).name) }
+            }
+            @if may_act {
+                @let label = if preview.is_some() { "Preview again" } else { "Preview" };
+                (session.visit.button(&format!("/decisions/{id}/preview"), label, None))
+            }
+        }
+        (impact)
+    };
+    Ok(Page::new(case.decision.summary(), content)
+        .subtitle(html! { (show::badge(case.status)) (show::words(case.decision.kind())) " · " (id) }))
+}
+
+fn particulars(case: &Case, names: &Names) -> Markup {
+    let act = |act: Act| html! { (names.actor(act.by).name) ", " a href={ "/trail/" (act.position) } { (show::time(act.at)) } };
+    let decision = serde_json::to_value(&case.decision).unwrap_or_default();
+    html! {
+        dl.facts {
+            @for (name, value) in decision.as_object().into_iter().flatten().filter(|(name, _)| *name != "kind") {
+                (show::fact(&show::words(name), parameter(value)))
+            }
+            (show::fact("Reason", html! { span.text #reason { (case.reason) } }))
+            (show::fact("Indices", show::indices(&case.indices)))
+            (show::fact(if case.opened.by == record::SYSTEM { "Drafted by" } else { "Proposed by" }, act(case.opened)))
+            @if let Some(closed) = case.closed { (show::fact(&format!("{} by", show::words(case.status)), act(closed))) }
+            @if let Some(note) = &case.closing_note { (show::fact("Note", html! { span.text { (note) } })) }
+        }
+    }
+}
+
+fn parameter(value: &Value) -> Markup {
+    html! {
+        @match value {
+            Value::String(text) if text.contains('\n') => pre { (text) },
+            Value::String(text) => (text),
+            Value::Array(items) => { @for item in items { (parameter(item)) " " } },
+            other => (other),
+        }
+    }
+}
+
+/// Only a convenience: `administration` decides who may take which step.
+fn steps(session: &Session<Staff>, case: &Case) -> Markup {
+    let form = |step: &str, field: Field, submit: &str| {
+        session.visit.post(&format!("/decisions/{}/{step}", case.id), &[field], submit)
+    };
+    let reason = |label: &str| Field::required("reason", label, Control::Prose);
+    let drop = |step: &str, label: &str| {
+        let was_refused = session.visit.form.action.ends_with(step);
+        html! { details.secondary open[was_refused] { summary { (label) "…" } (form(step, reason("Why"), label)) } }
+    };
+    html! {
+        @if case.status == DecisionStatus::Draft {
+            (form("propose", reason("Reason").initially(&case.reason), "Propose as your own"))
+            (drop("reject", "Dismiss"))
+        } @else if case.opened.by == session.person() {
+            p { "This is your proposal. Another committee member has to approve it." }
+            (drop("withdraw", "Withdraw"))
+        } @else {
+            @let comment = Field::optional("comment", "Comment", Control::Prose)
+                .hint("Approval carries the decision out and publishes the impact below at once.");
+            (form("approve", comment, "Approve"))
+            (drop("reject", "Reject"))
+        }
+    }
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Step {
+    Propose,
+    Preview,
+    Approve,
+    Reject,
+    Withdraw,
+}
+
+pub async fn take_step(session: Session<Committee>, Path((id, step)): Path<(Uuid, Step)>) -> Result<Redirect> {
+    let (administration, member, form) = (session.administration(), session.person(), &session.visit.form);
+    match step {
+        Step::Propose => administration.propose_draft(member, id, form.text("reason")).await,
+        Step::Preview => administration.preview(member, id).await,
+        Step::Approve => administration.approve(member, id, form.get("comment")).await,
+        Step::Reject => administration.reject(member, id, form.text("reason")).await,
+        Step::Withdraw => administration.withdraw(member, id, form.text("reason")).await,
+    }?;
+    Ok(session.visit.back())
+}

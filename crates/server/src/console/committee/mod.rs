@@ -1,0 +1,30 @@
+//! The committee's work. Oversight and auditors can read it all, and change none of it.
+
+mod alerts;
+mod decision;
+mod impact;
+mod kinds;
+mod proposal;
+mod queue;
+mod upload;
+
+use axum::{
+    Router,
+    routing::{get, post},
+};
+
+use crate::App;
+
+pub fn routes() -> Router<App> {
+    Router::new()
+        .route("/queue", get(queue::waiting))
+        .route("/alerts", get(alerts::list))
+        .route("/alerts/{id}/acknowledge", post(alerts::acknowledge))
+        .route("/decisions", get(queue::decisions))
+        .route("/decisions/new", get(proposal::choose))
+        .route("/decisions/new/{kind}", get(proposal::form).post(proposal::propose))
+        .route("/decisions/{id}", get(decision::page))
+        .route("/decisions/{id}/levels", get(impact::day))
+        .route("/decisions/{id}/{step}", post(decision::take_step))
+        .route("/market-data", get(upload::form).post(upload::upload))
+}

@@ -1,0 +1,102 @@
+//! What waits for the committee, and all that it has decided.
+
+use std::cmp::Reverse;
+
+use audit::Names;
+use engine::Position;
+use maud::{Markup, html};
+use record::{
+    Case,
+    DecisionStatus::{self, Approved, Draft, Proposed, Rejected, Superseded, Withdrawn},
+};
+use serde::Deserialize;
+
+use super::alerts;
+use crate::{
+    caller::{Committee, Staff},
+    console::web::{
+        Control, Field, Page, Session,
+        show::{self, PAGE_ROWS},
+    },
+    extract::Query,
+    problem::Result,
+    respond,
+};
+
+pub async fn waiting(session: Session<Staff>) -> Result<Page> {
+    let names = session.administration().names().await?;
+    let [proposals, drafts] = [Proposed, Draft].map(|status| cases(&session, |case| case.status == status));
+    let open = Vec::from_iter(session.state().alerts.open().rev());
+    let newest = &open[..open.len().min(PAGE_ROWS as usize)];
+    let content = html! {
+        (new_decision(&session))
+        (show::card("Proposals", table(&names, &proposals, "No proposal is waiting for a second member.")))
+        (show::card("Drafts", table(&names, &drafts, "No draft. The service opens one when an input is late or conflicts.")))
+        (show::card("Open alerts", html! {
+            (alerts::table(&session, &names, newest, "No alert is open."))
+            @if open.len() > newest.len() { p.more { a href="/alerts?status=open" { "All open alerts →" } } }
+        }))
+    };
+    Ok(Page::new("Queue", content).subtitle(html! {
+        (show::count(proposals.len(), "proposal", "proposals")) " · " (show::count(drafts.len(), "draft", "drafts")) " · "
+        (show::count(open.len(), "open alert", "open alerts"))
+    }))
+}
+
+#[derive(Deserialize)]
+pub struct DecisionQuery {
+    status: Option<DecisionStatus>,
+    index: Option<String>,
+    cursor: Option<Position>,
+}
+
+pub async fn decisions(session: Session<Staff>, Query(query): Query<DecisionQuery>) -> Result<Page> {
+    let names = session.administration().names().await?;
+    let index = query.index.map(|name| session.index(&name).map(|index| index.id)).transpose()?;
+    let wanted = cases(&session, |case| {
+        query.status.is_none_or(|status| case.status == status)
+            && index.is_none_or(|index| case.indices.contains(&index))
+            && query.cursor.is_none_or(|cursor| case.opened.position < cursor)
+    });
+    let page = respond::Page::new(wanted, PAGE_ROWS, |case| case.opened.position.to_string());
+    let fields = [
+        Field::optional(
+            "status",
+            "Status",
+            Control::choice([Draft, Proposed, Approved, Rejected, Withdrawn, Superseded]),
+        ),
+        Field::optional("index", "Index", Control::Choice(session.index_ids())),
+    ];
+    let content = html! {
+        (new_decision(&session))
+        (session.visit.filter(&fields, "Filter"))
+        section.card { (table(&names, &page.items, "No decision matches.")) (show::older(&session.visit, &page)) }
+    };
+    Ok(Page::new("Decisions", content).subtitle(html! { "One member proposes, and another approves." }))
+}
+
+/// Newest first.
+fn cases(session: &Session<Staff>, is_wanted: impl Fn(&Case) -> bool) -> Vec<&Case> {
+    let mut cases = Vec::from_iter(session.state().book.decisions.values().filter(|case| is_wanted(case)));
+    cases.sort_by_key(|case| Reverse(case.opened.position));
+    cases
+}
+
+fn new_decision(session: &Session<Staff>) -> Markup {
+    html! { @if Committee::admits(session.role()) { a.action href="/decisions/new" { "Propose a decision" } } }
+}
+
+fn table(names: &Names, cases: &[&Case], empty: &str) -> Markup {
+    let rows = html! {
+        @for case in cases {
+            tr {
+                td { (show::time(case.opened.at)) }
+                td { a href={ "/decisions/" (case.id) } { (case.decision.summary()) } div.muted.excerpt { (case.reason) } }
+                td { (show::indices(&case.indices)) }
+                td.tight { (names.actor(case.opened.by).name) }
+                td { (show::badge(case.status)) }
+            }
+        }
+    };
+    show::table(&["Opened (UTC)", "Decision and reason", "Indices", "By", "Status"], rows, empty)
+}

@@ -1,0 +1,80 @@
+//! Market data from a file, for when no feed delivers it.
+
+use administration::Submission;
+use market_data::Source;
+use maud::{Markup, html};
+use record::Receipt;
+
+use crate::{
+    api::market_data::ReadingQuery,
+    caller::Committee,
+    console::web::{Control, Field, Page, Session, show},
+    problem::{Problem, Result},
+};
+
+const RECORD: &str = "record";
+const DRY_RUN: &str = "dry_run";
+
+pub async fn form(session: Session<Committee>) -> Page {
+    page(&session, None)
+}
+
+fn page(session: &Session<Committee>, result: Option<Markup>) -> Page {
+    let fields = [
+        Field::optional("file", "File", Control::File).hint("CSV, Excel, JSON or a zip."),
+        Field::optional("source", "Source", Control::Text).hint("For the record. By default, the file's name."),
+        Field::required("mode", "Mode", Control::choice([DRY_RUN, RECORD]))
+            .initially(DRY_RUN)
+            .hint("A dry run records nothing."),
+        Field::optional("rows", "Or paste rows, with their header", Control::Code),
+        Field::optional("instrument", "Instrument", Control::Suggested(session.instrument_ids()))
+            .hint("If the file names none."),
+        Field::optional("column", "Value column", Control::Text).hint("Its title or number."),
+        Field::optional("sheet", "Sheet", Control::Text).hint("Or the file in a zip."),
+        Field::optional("date_order", "Date order", Control::choice(["dmy", "mdy"])),
+        Field::optional("decimal_mark", "Decimal mark", Control::choice(["point", "comma"])),
+        Field::optional("time_zone", "Time zone", Control::Text).hint("Such as Europe/Berlin."),
+        Field::optional("encoding", "Encoding", Control::Text).hint("Such as windows-1250."),
+    ];
+    let content = html! {
+        div #result aria-live="polite" { @if let Some(result) = result { (result) } }
+        section.card.form { (session.visit.post("/market-data", &fields, "Upload")) }
+    };
+    Page::new("Market data", content)
+        .subtitle(html! { "Ticks, fixings, rates, corporate actions, halts or a universe: all of a file is recorded, or none of it." })
+}
+
+pub async fn upload(session: Session<Committee>) -> Result<Page> {
+    let form = &session.visit.form;
+    let (name, content) = match (&form.files[..], form.text("rows")) {
+        ([(name, content)], rows) if rows.trim().is_empty() => (name.as_str(), content.clone()),
+        ([], rows) if !rows.trim().is_empty() => ("pasted rows", rows.into()),
+        _ => return Err(Problem::invalid("either choose one file or paste rows")),
+    };
+    let reading = form.parse::<ReadingQuery>()?;
+    let source = Source::from_bytes(reading.source.as_deref().unwrap_or(name), content);
+    let (actor, options) = (session.person(), reading.options()?);
+    let result = if form.text("mode") == RECORD {
+        let submitted =
+            session.app.0.service.submit(Submission { actor, source, options, idempotency_key: None }).await?;
+        show::card("Receipt", receipt("Recorded", &submitted))
+    } else {
+        let imported = session.administration().import(actor, &[(source, options)], true, &|_, _| {}).await?;
+        let report =
+            html! { @for file in &imported { (receipt("Would be recorded", &file.receipt)) pre { (file.reading) } } };
+        show::card("Dry run: nothing was recorded", report)
+    };
+    Ok(page(&session, Some(result)))
+}
+
+fn receipt(outcome: &str, Receipt { recorded, repeated, late, withheld, warnings }: &Receipt) -> Markup {
+    html! {
+        dl.figures {
+            (show::fact(outcome, recorded))
+            (show::fact("Known already", repeated))
+            (show::fact("Late", late))
+            (show::fact("Awaiting a decision", withheld))
+        }
+        @for warning in warnings { p.banner.warning { (warning) } }
+    }
+}

@@ -1,0 +1,96 @@
+//! What a basket holds, and why.
+
+use administration::{
+    Error,
+    queries::{Moment, Range},
+};
+use audit::explanation::Member;
+use engine::{IndexEvent, View};
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use super::frame;
+use crate::{
+    caller::Anyone,
+    console::web::{Control, Field, Page, Session, show},
+    extract::{Date, Path, Query},
+    problem::Result,
+};
+
+#[derive(Deserialize)]
+pub struct HoldingsQuery {
+    date: Option<Date>,
+    #[serde(default)]
+    at: Moment,
+}
+
+pub async fn page(
+    session: Session<Anyone>,
+    Path(id): Path<String>,
+    Query(query): Query<HoldingsQuery>,
+) -> Result<Page> {
+    let index = session.index(&id)?;
+    let date = query.date.map_or(session.now.date_naive(), |date| date.0);
+    let holdings = match session.reader.composition(index, date, query.at).await {
+        Ok(basket) => html! {
+            p.muted { "From the close of " (basket.date) ", with a chaining factor of " (basket.chaining_factor) "." }
+            (members(session.state().view(), &basket.members))
+        },
+        Err(Error::NotFound(cause)) => show::empty(&cause),
+        Err(error) => return Err(error.into()),
+    };
+    let events = session.reader.events(index.id, Range::days(index, None, Some(date))).await?;
+    let fields = [
+        Field::optional("date", "Day", Control::Date).initially(date),
+        Field::optional("at", "At", Control::choice([Moment::Close, Moment::NextOpen, Moment::ProForma]))
+            .initially(Moment::Close),
+    ];
+    let latest_selection = events.iter().rev().find_map(selection);
+    let content = html! {
+        (session.visit.filter(&fields, "Show"))
+        (show::card("Weights", holdings))
+        (show::card("Latest selection", latest_selection.unwrap_or_else(|| show::empty("There has been no selection by this day."))))
+    };
+    frame(&session, index, "/constituents", content).await
+}
+
+pub fn members(view: View<'_>, members: &[Member]) -> Markup {
+    let name = |member: &Member| Some(&view.instruments().resolve(&member.instrument).ok()?.1.name);
+    let heaviest = members.iter().map(|member| member.weight).max().unwrap_or_default();
+    let rows = html! {
+        @for member in members {
+            tr {
+                td { (member.instrument) }
+                td { (show::optional(name(member))) }
+                td.number { (member.holding) }
+                td.number { (member.price) }
+                td.muted { (member.currency) }
+                td.number { (show::on_point(member.fx)) }
+                td.number { (member.value) }
+                td.number { (member.weight) "%" }
+                td { meter value=(member.weight) max=(heaviest) aria-hidden="true" {} }
+            }
+        }
+    };
+    let headings = ["Instrument", "Name", ">Holding", ">Price", "Currency", ">Exchange rate", ">Value", ">Weight", ""];
+    show::table(&headings, rows, "The basket is empty.")
+}
+
+fn selection(event: &administration::queries::IndexEvent) -> Option<Markup> {
+    let IndexEvent::Selection { effective, selection, .. } = &event.details else { return None };
+    let rows = html! {
+        @for verdict in &selection.verdicts {
+            tr {
+                td { (verdict.instrument) }
+                td { (verdict.company) }
+                td { (show::optional(verdict.segment.as_ref())) }
+                td { (show::badge(if verdict.standing.is_member() { "member" } else { "out" })) }
+                td { (show::sentence(&verdict.standing.to_string())) }
+            }
+        }
+    };
+    Some(html! {
+        p.muted { "Made on " (event.date) " for the rebalance of " (effective) "." }
+        (show::table(&["Instrument", "Company", "Segment", "Result", "Reason"], rows, "The universe had no candidate."))
+    })
+}

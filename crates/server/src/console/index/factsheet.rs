@@ -1,0 +1,124 @@
+//! One printable page on an index and its performance.
+
+use administration::queries::Range;
+use chrono::{Datelike, Months, NaiveDate};
+use engine::Definition;
+use maud::{Markup, html};
+use rust_decimal::{Decimal, prelude::ToPrimitive};
+
+use super::{
+    closes::Closes,
+    identifiers,
+    performance::{Close, Period},
+};
+use crate::{
+    caller::Anyone,
+    console::web::{Chart, Line, Page, Session, Tone, show},
+    extract::Path,
+    problem::Result,
+};
+
+const TRAILING_MONTHS: [(&str, u32); 6] =
+    [("1 month", 1), ("3 months", 3), ("6 months", 6), ("1 year", 12), ("3 years", 36), ("5 years", 60)];
+/// Beyond this ratio of the highest close to the lowest, a linear scale would show a flat line.
+const WIDEST_LINEAR_RANGE: f64 = 20.0;
+
+pub async fn page(session: Session<Anyone>, Path(id): Path<String>) -> Result<Page> {
+    let index = session.index(&id)?;
+    let closes = Closes::load(&session.reader, index.id, Range::ALL).await?;
+    let content = match closes.levels.last() {
+        None => html! { section.card { (show::empty("A factsheet needs closes, and this index has none yet.")) } },
+        Some(last) => html! {
+            p.screen { button data-print { "Print" } }
+            article.card.sheet {
+                dl.figures {
+                    (show::fact(&format!("Close of {}", last.date), last.level.to_string()))
+                    (key_facts(&index.on(last.date), session.state().book.launched_at(index.id)))
+                }
+                (performance(&closes, last.date))
+            }
+        },
+    };
+    Ok(Page::new(format!("{}: factsheet", index.name), content).subtitle(identifiers(index)))
+}
+
+fn key_facts(index: &Definition, launched_at: Option<engine::Time>) -> Markup {
+    html! {
+        @if let Some(factor) = &index.factor {
+            (show::fact("Underlying", factor.underlying.as_str()))
+            (show::fact("Leverage", format!("{}×", factor.leverage)))
+            (show::fact("Threshold", show::optional(factor.restrike.map(|restrike| format!("{}%", restrike.threshold)))))
+            (show::fact("Fee a year", format!("{}%", factor.carry.fee)))
+        }
+        (show::fact("Start", index.start_date.to_string()))
+        (show::fact("Launch", show::optional(launched_at.map(|time| time.date_naive()))))
+    }
+}
+
+fn performance(closes: &Closes, last: NaiveDate) -> Markup {
+    let adjusted = closes.split_adjusted();
+    let history = Vec::from_iter(closes.levels.iter().zip(&adjusted).map(|(close, level)| Close {
+        date: close.date,
+        level: level.and_then(|level| level.to_f64()).unwrap_or(f64::NAN),
+        is_backfilled: close.backfilled,
+    }));
+    let (all, levels) = (Period(&history), || history.iter().map(|close| close.level));
+    let chart = Chart {
+        is_logarithmic: levels().fold(0.0, f64::max) > WIDEST_LINEAR_RANGE * levels().fold(f64::MAX, f64::min),
+        ..closes.chart(Line { label: "Split-adjusted close", tone: Tone::Level, values: adjusted })
+    };
+    let drawdowns = all.drawdowns().map(|drawdown| percent(Some(drawdown))).collect();
+    let rows = html! { @for (name, period) in periods(all, last) { (row(&name, period)) } };
+    html! {
+        h2 { "Split-adjusted closes" @if chart.is_logarithmic { ", on a logarithmic scale" } }
+        (chart)
+        h2 { "Drawdown, in percent" }
+        div.low { (closes.chart(Line { label: "Drawdown", tone: Tone::Loss, values: drawdowns })) }
+        h2 { "Return and risk" }
+        (show::table(&["Period", ">Return", ">Volatility a year", ">Deepest drawdown"], rows, "There is only one close."))
+        @if all.has_backfill() {
+            p.footnote { "† Includes back-filled history, which was calculated afterwards for days before the launch." }
+        }
+        p.footnote {
+            "All figures are from split-adjusted closes. Volatility is the standard deviation of daily returns, scaled by "
+            "the number of closes a year. Past performance does not predict future returns."
+        }
+    }
+}
+
+/// The trailing periods that the history covers, all of it, and then each calendar year.
+fn periods(all: Period<'_>, last: NaiveDate) -> Vec<(String, Period<'_>)> {
+    let trailing = TRAILING_MONTHS
+        .into_iter()
+        .filter_map(|(name, months)| Some((name.to_owned(), all.since(last - Months::new(months))?)));
+    let end_of = |year| NaiveDate::from_ymd_opt(year, 12, 31).unwrap_or_default();
+    let years = (all.0.first().map_or(last, |first| first.date).year()..=last.year()).rev().map(|year| {
+        let until = all.until(end_of(year));
+        match until.since(end_of(year - 1)) {
+            None => (format!("{year} from the start"), until),
+            Some(period) if year == last.year() => (format!("{year} to date"), period),
+            Some(period) => (year.to_string(), period),
+        }
+    });
+    trailing
+        .chain([("Since the start".to_owned(), all)])
+        .chain(years)
+        .filter(|(_, period)| period.0.len() > 1)
+        .collect()
+}
+
+fn row(name: &str, period: Period<'_>) -> Markup {
+    html! {
+        tr {
+            td { (name) @if period.has_backfill() { " †" } }
+            td.number { (show::change(percent(period.total_return()), "%")) }
+            td.number { (show::optional(percent(period.volatility()).map(|volatility| format!("{volatility}%")))) }
+            td.number { (show::change(percent(period.deepest_drawdown()), "%")) }
+        }
+    }
+}
+
+/// `None` for what is no number, such as a return on a level of zero.
+fn percent(fraction: Option<f64>) -> Option<Decimal> {
+    format!("{:.2}", fraction? * 100.0).parse().ok()
+}

@@ -1,0 +1,134 @@
+//! The levels of one day.
+
+use administration::queries::{Range, TickLevel};
+use audit::timestamp;
+use chrono::NaiveDate;
+use engine::{Definition, Series};
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use super::{Hindsight, closes::mark, frame};
+use crate::{
+    caller::Anyone,
+    console::web::{
+        Chart, Control, Field, Line, Page, Session, Tone, Visit,
+        show::{self, PAGE_ROWS},
+    },
+    extract::{Date, Instant, Path, Query},
+    problem::Result,
+    respond,
+};
+
+/// More than a screen has pixels.
+const MOST_STRETCHES: usize = 2000;
+
+#[derive(Deserialize)]
+pub struct DayQuery {
+    date: Option<Date>,
+    cursor: Option<Instant>,
+}
+
+/// A level on the chart, published or derived.
+struct Point {
+    time: engine::Time,
+    level: rust_decimal::Decimal,
+    status: String,
+}
+
+pub async fn page(
+    session: Session<Anyone>,
+    Path(id): Path<String>,
+    Query(query): Query<DayQuery>,
+    Query(hindsight): Query<Hindsight>,
+) -> Result<Page> {
+    let index = session.index(&id)?;
+    let date = match query.date {
+        Some(Date(date)) => date,
+        None => session.reader.latest(index.id).await?.map_or(session.now.date_naive(), |latest| latest.date),
+    };
+    let range = Range { as_known_at: hindsight.time(), ..Range::days(index, Some(date), Some(date)) };
+    let (label, points) = points(&session, index, date, range).await?;
+    let (events, drawn) = (session.reader.events(index.id, range).await?, extremes(&points));
+    let link = format!("/indices/{}/levels/{{}}{}", index.id, hindsight.query());
+    let chart = Chart {
+        description: format!("{label}s on {date}"),
+        points: drawn.iter().map(|point| timestamp(point.time)).collect(),
+        lines: vec![Line { label, tone: Tone::Level, values: drawn.iter().map(|point| Some(point.level)).collect() }],
+        marks: events.iter().filter_map(|event| mark(event, timestamp(event.time))).collect(),
+        link: Some(link.clone()),
+        ..Chart::default()
+    };
+    let events =
+        html! { @for event in events.iter().rev() { tr { td { (show::time(event.time)) } td { (event.summary) } } } };
+    let content = html! {
+        (session.visit.filter(&[Field::optional("date", "Day", Control::Date).initially(date), Hindsight::field()], "Show"))
+        (hindsight.banner())
+        @if points.is_empty() {
+            section.card { (show::empty(&format!("There is no intraday level for {date}. Choose a calculation day with ticks."))) }
+        } @else {
+            section.card { (chart) }
+            div.columns {
+                (show::card(&format!("{label}s"), table(&session.visit, &points, query.cursor, &link)))
+                (show::card("Events", show::table(&["Time (UTC)", "Event"], events, "No event on this day.")))
+            }
+        }
+    };
+    frame(&session, index, "/intraday", content).await
+}
+
+/// The published levels. Back-filled days have none but their restrikes, so there the ticks stand in.
+async fn points(
+    session: &Session<Anyone>,
+    index: &Definition,
+    date: NaiveDate,
+    range: Range,
+) -> Result<(&'static str, Vec<Point>)> {
+    let published = session.reader.levels(index.id, &[Series::Intraday, Series::Restrike], range).await?;
+    // Levels at ticks are derived from today's facts, so they cannot be shown as known earlier.
+    if range.as_known_at.is_none() && published.iter().all(|level| level.series == "restrike") {
+        let mut derived = Vec::new();
+        // Ticks are kept by UTC day, and a calculation day can straddle two.
+        let [opens, closes] = [index.opens, index.closes].map(|time| time.on(date, index.time_zone));
+        for day in opens.date_naive().iter_days().take_while(|&day| engine::midnight(day) < closes) {
+            derived.extend(session.reader.tick_levels(index.id, day).await?);
+        }
+        derived.retain(|tick| (opens..=closes).contains(&tick.time));
+        if !derived.is_empty() {
+            let point = |TickLevel { time, level, status }| Point { time, level, status: status.to_owned() };
+            return Ok(("Tick-derived level", derived.into_iter().map(point).collect()));
+        }
+    }
+    let points = published.into_iter().map(|level| Point {
+        time: level.time,
+        level: level.level,
+        status: if level.series == "restrike" { level.series } else { level.status },
+    });
+    Ok(("Published level", points.collect()))
+}
+
+/// Thins a busy day out to the lowest and highest level of each stretch, so that no spike is lost.
+fn extremes(points: &[Point]) -> Vec<&Point> {
+    let stretches = points.chunks(points.len().div_ceil(MOST_STRETCHES).max(1));
+    let kept = stretches.flat_map(|stretch| {
+        [stretch.iter().min_by_key(|point| point.level), stretch.iter().max_by_key(|point| point.level)]
+    });
+    let mut kept = Vec::from_iter(kept.flatten());
+    kept.sort_by_key(|point| point.time);
+    kept.dedup_by_key(|point| point.time);
+    kept
+}
+
+fn table(visit: &Visit, points: &[Point], before: Option<Instant>, link: &str) -> Markup {
+    let newest = points.iter().rev().filter(|point| before.is_none_or(|before| point.time < before.0));
+    let page = respond::Page::new(newest.collect(), PAGE_ROWS, |point| timestamp(point.time));
+    let rows = html! {
+        @for point in &page.items {
+            tr {
+                td { (show::time(point.time)) }
+                td.number { a href=(link.replace("{}", &timestamp(point.time))) { (point.level) } }
+                td { (show::badge(&point.status)) }
+            }
+        }
+    };
+    html! { (show::table(&["Time (UTC)", ">Level", "Status"], rows, "There is no earlier level.")) (show::older(visit, &page)) }
+}

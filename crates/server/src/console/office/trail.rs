@@ -1,0 +1,93 @@
+//! The audit trail, and single events.
+
+use administration::queries::TrailEntry;
+use engine::Position;
+use maud::{Markup, html};
+use record::{Decision, Event};
+use serde_json::Value;
+use strum::VariantNames;
+
+use crate::{
+    api::audit::TrailQuery,
+    caller::Staff,
+    console::web::{
+        Control, Field, Page, Session,
+        show::{self, PAGE_ROWS},
+    },
+    extract::{Path, Query},
+    problem::{Problem, Result},
+    respond,
+};
+
+pub async fn list(session: Session<Staff>, Query(query): Query<TrailQuery>) -> Result<Page> {
+    let mut people = Vec::from_iter(session.administration().names().await?.0.into_values());
+    people.sort();
+    let kinds = Event::KINDS.iter().chain(Decision::VARIANTS).chain(&["close", "restrike", "split"]);
+    let fields = [
+        Field::optional("index", "Index", Control::Choice(session.index_ids())),
+        Field::optional("instrument", "Instrument", Control::Suggested(session.instrument_ids())),
+        Field::optional("person", "Person", Control::Choice(people)),
+        Field::optional("type", "Type", Control::Suggested(kinds.map(ToString::to_string).collect())),
+        Field::optional("from", "Applies from", Control::Date),
+        Field::optional("to", "To", Control::Date),
+    ];
+    let page = |results| {
+        Page::new("Audit trail", html! { (session.visit.filter(&fields, "Filter")) (results) }).subtitle(
+            html! { "Newest first. Ticks, intraday levels and receipts are listed only when you ask for their type." },
+        )
+    };
+    Ok(match session.reader.trail(&query.into(), PAGE_ROWS + 1).await.map_err(Problem::from) {
+        Ok(entries) => page(table(&session, entries)),
+        // A misspelt filter stays on the page, to be put right.
+        Err(problem) => page(html! {}).refused(problem.status(), problem.detail),
+    })
+}
+
+fn table(session: &Session<Staff>, entries: Vec<TrailEntry>) -> Markup {
+    let page = respond::Page::new(entries, PAGE_ROWS, |entry| entry.position.to_string());
+    let rows = html! {
+        @for entry in &page.items {
+            tr {
+                td.number { (show::event(entry.position)) }
+                td { (show::time(entry.recorded_at)) }
+                td.muted { (show::time(entry.applies_at)) }
+                td.tight { (show::words(&entry.kind)) }
+                td { div.excerpt { (entry.summary) } }
+                td.tight.muted { (entry.stream) }
+                td.tight { (entry.actor.name) }
+            }
+        }
+    };
+    let headings = [">Event", "Recorded (UTC)", "Applies (UTC)", "Type", "Summary", "Stream", "By"];
+    html! { section.card { (show::table(&headings, rows, "No event matches these filters.")) (show::older(&session.visit, &page)) } }
+}
+
+pub async fn event(session: Session<Staff>, Path(position): Path<Position>) -> Result<Page> {
+    let (entry, stored) = session.reader.event(position).await?;
+    let payload: Value = serde_json::from_str(&stored).map_err(std::io::Error::from)?;
+    let named = |field: &str| payload[field].as_str()?.parse().ok();
+    let case = ["decision", "id"].into_iter().find_map(|field| session.state().case(named(field)?).ok());
+    let facts = html! {
+        dl.facts {
+            (show::fact("Summary", html! { span.text { (entry.summary) } }))
+            (show::fact("Type", html! { code { (entry.kind) } }))
+            (show::fact("Stream", html! { code { (entry.stream) } }))
+            (show::fact("Applies at", audit::timestamp(entry.applies_at)))
+            (show::fact("Recorded at", audit::timestamp(entry.recorded_at)))
+            (show::fact("By", html! { a href={ "/trail?person=" (entry.actor.id) } { (entry.actor.name) } }))
+            @if let Some(case) = case {
+                (show::fact("Decision", html! { a href={ "/decisions/" (case.id) } { (case.decision.summary()) } }))
+            }
+            @if let Some(sha256) = payload["sha256"].as_str().filter(|_| entry.kind == "data_refused") {
+                (show::fact("Refused content", html! { a href={ "/documents/" (sha256) } { "Download" } }))
+            }
+        }
+    };
+    let content = html! {
+        div.columns { (show::card("Event", facts)) (show::card("Payload", html! { pre { (format!("{payload:#}")) } })) }
+    };
+    Ok(Page::new(format!("Event {position}"), content).subtitle(html! {
+        @if position > 1 { a href={ "/trail/" (position - 1) } { "← Previous" } }
+        @if position < session.reader.head { " · " a href={ "/trail/" (position + 1) } { "Next →" } }
+    }))
+}

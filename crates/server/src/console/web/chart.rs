@@ -1,0 +1,72 @@
+//! The description of a chart, which `assets/charts.js` draws.
+
+use maud::{Markup, Render, html};
+use rust_decimal::Decimal;
+use serde::Serialize;
+
+#[derive(Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Chart {
+    /// For those who cannot see it.
+    #[serde(skip)]
+    pub description: String,
+    /// Dates or RFC 3339 times, ascending.
+    pub points: Vec<String>,
+    pub lines: Vec<Line>,
+    pub marks: Vec<Mark>,
+    /// Where a click leads, with `{}` for the point.
+    pub link: Option<String>,
+    /// The last point that is back-filled.
+    pub backfilled_until: Option<String>,
+    pub is_logarithmic: bool,
+}
+
+#[derive(Serialize)]
+pub struct Line {
+    pub label: &'static str,
+    pub tone: Tone,
+    /// One for each point. They travel as text, so the legend shows every published digit.
+    pub values: Vec<Option<Decimal>>,
+}
+
+#[derive(Serialize)]
+pub struct Mark {
+    pub point: String,
+    pub tone: Tone,
+    pub text: String,
+}
+
+/// The stylesheet has a colour of each name.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Tone {
+    Level,
+    Before,
+    Loss,
+    Restrike,
+    Split,
+    Restatement,
+}
+
+impl Render for Chart {
+    fn render(&self) -> Markup {
+        let is_marked = |tone: &Tone| self.marks.iter().any(|mark| mark.tone == *tone);
+        html! {
+            figure.chart {
+                div role="img" aria-label=(self.description) data-chart=(serde_json::to_string(self).unwrap_or_default()) {}
+                figcaption {
+                    @for tone in [Tone::Restrike, Tone::Split, Tone::Restatement].into_iter().filter(is_marked) {
+                        span.key.(tone) { (super::show::words(tone)) }
+                    }
+                    @if self.backfilled_until.is_some() { span.key.backfilled { "Back-filled" } }
+                    output {}
+                    span.help {
+                        "Drag to zoom, double-click to zoom out"
+                        @if self.link.is_some() { ", click a level for its explanation" }
+                    }
+                }
+            }
+        }
+    }
+}

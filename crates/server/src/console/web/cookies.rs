@@ -1,0 +1,54 @@
+//! The console's two cookies. The server keeps no session, so any server can answer any request.
+
+use axum::http::{HeaderMap, HeaderName, header};
+
+#[derive(Clone, Copy)]
+pub enum Cookie {
+    /// The personal token. The log has only its hash, from which no cookie can be made.
+    Session,
+    /// A random value that ties the sign-in form to one browser.
+    Guest,
+}
+
+#[derive(Clone)]
+pub struct Cookies {
+    header: String,
+    is_secure: bool,
+}
+
+impl Cookies {
+    pub fn of(headers: &HeaderMap) -> Self {
+        let sent = headers.get_all(header::COOKIE).iter().map(|value| String::from_utf8_lossy(value.as_bytes()));
+        // Of a chain of proxies, the first is the one that the browser talks to.
+        let protocol = headers.get("x-forwarded-proto").and_then(|value| value.to_str().ok()?.split(',').next());
+        Self {
+            header: Vec::from_iter(sent).join(";"),
+            is_secure: protocol.is_some_and(|protocol| protocol.trim().eq_ignore_ascii_case("https")),
+        }
+    }
+
+    pub fn get(&self, cookie: Cookie) -> Option<&str> {
+        let mut pairs = self.header.split(';').filter_map(|pair| pair.trim().split_once('='));
+        pairs.find(|&(name, value)| name == self.name(cookie) && !value.is_empty()).map(|(_, value)| value)
+    }
+
+    /// The cookie lasts until the browser closes.
+    pub fn set(&self, cookie: Cookie, value: &str) -> [(HeaderName, String); 1] {
+        let secure = if self.is_secure { "; Secure" } else { "" };
+        [(header::SET_COOKIE, format!("{}={value}; Path=/; HttpOnly; SameSite=Strict{secure}", self.name(cookie)))]
+    }
+
+    pub fn remove(&self, cookie: Cookie) -> [(HeaderName, String); 1] {
+        self.set(cookie, "").map(|(name, value)| (name, format!("{value}; Max-Age=0")))
+    }
+
+    /// The prefix stops neighbouring hosts from planting a cookie. Browsers accept it only over HTTPS.
+    fn name(&self, cookie: Cookie) -> &'static str {
+        match (cookie, self.is_secure) {
+            (Cookie::Session, true) => "__Host-indexledger-session",
+            (Cookie::Session, false) => "indexledger-session",
+            (Cookie::Guest, true) => "__Host-indexledger-guest",
+            (Cookie::Guest, false) => "indexledger-guest",
+        }
+    }
+}

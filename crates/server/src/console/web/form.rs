@@ -1,0 +1,101 @@
+//! What was typed into a form.
+
+use std::collections::BTreeMap;
+
+use axum::{
+    extract::{FromRequest, Multipart, Request, multipart::MultipartError},
+    http::header,
+};
+use chrono::{NaiveDateTime, NaiveTime};
+use engine::Time;
+use serde::{Deserialize, de::DeserializeOwned};
+
+use crate::{
+    extract::{Date, Instant, from_json},
+    problem::{Problem, Result},
+};
+
+#[derive(Default)]
+pub struct Form {
+    /// The path that it was sent to, which tells the forms of one page apart.
+    pub action: String,
+    values: BTreeMap<String, String>,
+    /// Name and content.
+    pub files: Vec<(String, Vec<u8>)>,
+}
+
+impl Form {
+    pub async fn posted(request: Request) -> Result<Self> {
+        let mut form = Self { action: request.uri().path().to_owned(), ..Self::default() };
+        let media_type = request.headers().get(header::CONTENT_TYPE);
+        if media_type.is_some_and(|media_type| media_type.as_bytes().starts_with(b"multipart/")) {
+            let parts = Multipart::from_request(request, &()).await.map_err(Problem::bad_request)?;
+            form.read_parts(parts).await.map_err(|error| Problem::new(error.status(), error.body_text()))?;
+        } else {
+            let sent = axum::Form::from_request(request, &()).await;
+            form.values = sent.map_err(|rejection| Problem::new(rejection.status(), rejection.body_text()))?.0;
+        }
+        // Browsers send every line break as CR LF, which is not what was typed.
+        form.values.values_mut().for_each(|value| *value = value.replace("\r\n", "\n"));
+        Ok(form)
+    }
+
+    pub fn in_query(address: &str) -> Self {
+        let (path, query) = address.split_once('?').unwrap_or((address, ""));
+        Self {
+            action: path.to_owned(),
+            values: serde_urlencoded::from_str(query).unwrap_or_default(),
+            files: Vec::new(),
+        }
+    }
+
+    async fn read_parts(&mut self, mut parts: Multipart) -> std::result::Result<(), MultipartError> {
+        while let Some(part) = parts.next_field().await? {
+            match part.file_name().map(str::to_owned) {
+                // A file control with nothing chosen.
+                Some(name) if name.is_empty() => {}
+                Some(name) => self.files.push((name, part.bytes().await?.into())),
+                None => self.values.extend([(part.name().unwrap_or_default().to_owned(), part.text().await?)]),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn take(&mut self, name: &str) -> Option<String> {
+        self.values.remove(name)
+    }
+
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.values.get(name).map(String::as_str)
+    }
+
+    /// Empty if it was not sent. The rules for blank text are in `administration`.
+    pub fn text(&self, name: &str) -> &str {
+        self.get(name).unwrap_or_default()
+    }
+
+    /// Into one of the API's request types. A field left empty counts as absent.
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
+        let given = self.values.iter().map(|(name, value)| (name, value.trim())).filter(|(_, value)| !value.is_empty());
+        from_json(given.collect())
+    }
+}
+
+/// A time as the console shows it, in UTC, or in RFC 3339. A date alone is its midnight.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "String")]
+pub struct TypedTime(pub Time);
+
+impl TryFrom<String> for TypedTime {
+    type Error = String;
+
+    fn try_from(text: String) -> std::result::Result<Self, String> {
+        let plain = text.trim().replace('T', " ");
+        let mut times =
+            ["%F %T%.f", "%F %R"].into_iter().flat_map(|format| NaiveDateTime::parse_from_str(&plain, format));
+        let time =
+            times.next().or_else(|| Date::try_from(plain.clone()).ok().map(|date| date.0.and_time(NaiveTime::MIN)));
+        let checked = Instant::try_from(time.map_or_else(|| text.clone(), |time| audit::timestamp(time.and_utc())));
+        checked.map(|time| Self(time.0)).map_err(|_| format!("{text:?} is not a time such as 2020-03-16 08:15:00"))
+    }
+}

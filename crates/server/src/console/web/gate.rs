@@ -1,0 +1,131 @@
+//! What every page passes through. No handler can forget the check of a form or the security headers, since none does them.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    body::{Body, to_bytes},
+    extract::{DefaultBodyLimit, Request, State},
+    http::{HeaderName, Method, StatusCode, header},
+    middleware::Next,
+    response::{IntoResponse, Response},
+};
+use record::Hash;
+use serde::Deserialize;
+use tower::ServiceExt;
+
+use super::{
+    Page, Visit,
+    cookies::{Cookie, Cookies},
+    form::Form,
+    layout::Viewer,
+    sign_in,
+    visit::{PAGE, PROOF, proof},
+};
+use crate::{
+    App,
+    problem::{Problem, Result},
+};
+
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+    form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+const HEADERS: [(HeaderName, &str); 2] =
+    [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "same-origin")];
+
+/// Enough for any form without files. Only someone who is signed in can make the server hold more.
+const MOST_GUEST_BYTES: usize = 64 << 10;
+
+#[derive(Clone)]
+pub struct Gate {
+    pub app: App,
+    /// The same routes without the gate, to show the page of a refused form again.
+    pub pages: Router,
+}
+
+/// The parts of a problem document that a page shows.
+#[derive(Default, Deserialize)]
+struct Refusal {
+    title: String,
+    detail: String,
+}
+
+pub async fn around(State(gate): State<Gate>, mut request: Request, next: Next) -> Response {
+    let page = local(request.uri().path_and_query().map(ToString::to_string));
+    let mut visit = Visit { cookies: Cookies::of(request.headers()), page, form: Arc::default() };
+    let is_posted = request.method() == Method::POST;
+    if is_posted {
+        request = match gate.admit_form(request, &mut visit).await {
+            Ok(request) => request,
+            // What another site has sent is never put into a form of ours.
+            Err(problem) => {
+                return (HEADERS, gate.finish(&visit, problem.into_response(), false).await).into_response();
+            }
+        };
+    }
+    request.extensions_mut().insert(visit.clone());
+    (HEADERS, gate.finish(&visit, next.run(request).await, is_posted).await).into_response()
+}
+
+/// An address on this server, so that it is safe to redirect to.
+fn local(address: Option<String>) -> String {
+    let is_local = |address: &String| {
+        address.starts_with('/')
+            && !address[1..].starts_with(['/', '\\'])
+            && address.bytes().all(|byte| byte.is_ascii_graphic())
+    };
+    address.filter(is_local).unwrap_or_else(|| "/".to_owned())
+}
+
+impl Gate {
+    /// Reads a posted form into the visit, if it came from a page of ours. The request that is left has no body.
+    async fn admit_form(&self, mut request: Request, visit: &mut Visit) -> Result<Request> {
+        let (state, now) = (self.app.administration().snapshot().state, self.app.administration().now());
+        if visit.token().and_then(|token| state.authenticate(token, now)).is_none() {
+            DefaultBodyLimit::max(MOST_GUEST_BYTES).apply(&mut request);
+        }
+        let (parts, body) = request.into_parts();
+        let mut form = Form::posted(Request::from_parts(parts.clone(), body)).await?;
+        visit.page = local(form.take(PAGE));
+
+        let expected = match parts.uri.path() {
+            sign_in::PATH => visit.cookies.get(Cookie::Guest),
+            _ if visit.token().is_none() => return Err(Problem::new(StatusCode::UNAUTHORIZED, "sign in first")),
+            _ => visit.cookies.get(Cookie::Session),
+        };
+        // Hashes are compared, so the time that it takes says nothing about the proof.
+        let is_proven =
+            expected.zip(form.take(PROOF)).is_some_and(|(cookie, sent)| Hash::of(proof(cookie)) == Hash::of(sent));
+        let is_foreign =
+            parts.headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin" && site != "none");
+        if is_foreign || !is_proven {
+            return Err(Problem::forbidden("this form is out of date, or came from another site: open its page again"));
+        }
+        visit.form = Arc::new(form);
+        Ok(Request::from_parts(parts, Body::empty()))
+    }
+
+    /// Frames a page, and turns a problem into one. Redirects and downloads pass as they are.
+    async fn finish(&self, visit: &Visit, mut response: Response, shows_form_again: bool) -> Response {
+        let status = response.status();
+        let page = match response.extensions_mut().remove::<Page>() {
+            Some(page) => page,
+            None if status.as_u16() < 400 => return response,
+            None => {
+                let body = to_bytes(response.into_body(), usize::MAX).await.unwrap_or_default();
+                let Refusal { title, detail } = serde_json::from_slice(&body).unwrap_or_default();
+                if status == StatusCode::UNAUTHORIZED {
+                    let has_tried = shows_form_again || visit.token().is_some();
+                    return sign_in::page(visit, has_tried.then_some(detail));
+                }
+                let again = if shows_form_again { self.page_again(visit).await } else { None };
+                again.unwrap_or_else(|| Page::dead_end(&title)).refused(status, detail)
+            }
+        };
+        page.render(visit, Viewer::of(&self.app, visit).await.as_ref())
+    }
+
+    async fn page_again(&self, visit: &Visit) -> Option<Page> {
+        let request = Request::get(&visit.page).extension(visit.clone()).body(Body::empty()).ok()?;
+        self.pages.clone().oneshot(request).await.ok()?.extensions_mut().remove()
+    }
+}

@@ -1,0 +1,127 @@
+//! A page, and the frame around it.
+
+use axum::{
+    Extension,
+    http::StatusCode,
+    response::{Html, IntoResponse, Response},
+};
+use maud::{DOCTYPE, Markup, html};
+use record::Role;
+
+use super::{AccessReviewer, Visit, assets::address, show};
+use crate::{
+    App,
+    caller::{Committee, Examiner, Staff},
+};
+
+/// What a handler answers with. The gate frames it.
+#[derive(Clone)]
+pub struct Page {
+    pub(super) title: String,
+    pub(super) subtitle: Option<Markup>,
+    pub(super) content: Markup,
+    pub(super) status: StatusCode,
+    pub(super) refusal: Option<String>,
+}
+
+impl Page {
+    pub fn new(title: impl ToString, content: Markup) -> Self {
+        Self { title: title.to_string(), subtitle: None, content, status: StatusCode::OK, refusal: None }
+    }
+
+    pub fn subtitle(self, subtitle: Markup) -> Self {
+        Self { subtitle: Some(subtitle), ..self }
+    }
+
+    pub fn refused(self, status: StatusCode, cause: String) -> Self {
+        Self { status, refusal: Some(cause), ..self }
+    }
+
+    pub(super) fn dead_end(title: &str) -> Self {
+        Self::new(title, html! { p { a href="/" { "Go to the first page" } } })
+    }
+
+    pub(super) fn render(self, visit: &Visit, viewer: Option<&Viewer>) -> Response {
+        let document = html! {
+            (DOCTYPE)
+            html lang="en" {
+                head {
+                    meta charset="utf-8";
+                    meta name="viewport" content="width=device-width, initial-scale=1";
+                    title { (self.title) " · indexledger" }
+                    link rel="icon" href=(address("icon.svg"));
+                    @for name in ["uplot.css", "console.css"] { link rel="stylesheet" href=(address(name)); }
+                    script defer src=(address("uplot.js")) {}
+                    @for name in ["charts.js", "console.js"] { script type="module" src=(address(name)) {} }
+                }
+                body {
+                    a.skip href="#content" { "Skip to the content" }
+                    header.bar {
+                        a.brand href="/" { img src=(address("icon.svg")) alt="" width="18" height="18"; "indexledger" }
+                        @if let Some(viewer) = viewer { (viewer.navigation(visit)) }
+                    }
+                    main #content .narrow[viewer.is_none()] {
+                        hgroup { h1 { (self.title) } @if let Some(subtitle) = &self.subtitle { p { (subtitle) } } }
+                        div #refusal role="alert" {
+                            @if let Some(cause) = &self.refusal { p.banner.bad { (show::sentence(cause)) } }
+                        }
+                        (self.content)
+                    }
+                }
+            }
+        };
+        (self.status, Html(document.into_string())).into_response()
+    }
+}
+
+impl IntoResponse for Page {
+    fn into_response(self) -> Response {
+        Extension(self).into_response()
+    }
+}
+
+/// Who is signed in, as far as the frame shows it.
+pub(super) struct Viewer {
+    name: String,
+    role: Role,
+    sees_indices: bool,
+}
+
+impl Viewer {
+    pub async fn of(app: &App, visit: &Visit) -> Option<Self> {
+        let (state, now) = (app.administration().snapshot().state, app.administration().now());
+        let principal = state.authenticate(visit.token()?, now)?;
+        // An error page has to appear even when the database is away.
+        let name = app.administration().names().await.unwrap_or_default().actor(principal.person).name;
+        let sees_indices = state.visible_to(principal, now).next().is_some();
+        Some(Self { name, role: principal.role, sees_indices })
+    }
+
+    fn navigation(&self, visit: &Visit) -> Markup {
+        let (role, is_staff) = (self.role, Staff::admits(self.role));
+        let sections = [
+            ("indices", "Indices", self.sees_indices),
+            ("notices", "Notices", self.sees_indices),
+            ("end-of-day", "End of day", self.sees_indices),
+            ("queue", "Queue", is_staff),
+            ("decisions", "Decisions", is_staff),
+            ("alerts", "Alerts", is_staff),
+            ("market-data", "Market data", Committee::admits(role)),
+            ("trail", "Audit trail", is_staff),
+            ("registers", "Registers", is_staff),
+            ("export", "Export", Examiner::admits(role)),
+            ("people", "People", AccessReviewer::admits(role)),
+            ("verification", "Verification", true),
+        ];
+        let current = visit.page.split(['/', '?']).nth(1).filter(|section| !section.is_empty()).unwrap_or("indices");
+        html! {
+            nav aria-label="Sections" {
+                @for (section, label, _) in sections.into_iter().filter(|&(.., is_offered)| is_offered) {
+                    a href={ "/" (section) } aria-current=[(section == current).then_some("page")] { (label) }
+                }
+            }
+            a.account href="/account" { (self.name) small { (role) } }
+            (visit.button("/sign-out", "Sign out", None))
+        }
+    }
+}

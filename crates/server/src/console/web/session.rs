@@ -1,0 +1,76 @@
+//! A signed-in visit. The roles, the entitlements and the rate limit are the API's own.
+
+use std::ops::Deref;
+
+use administration::Administration;
+use axum::{
+    extract::FromRequestParts,
+    http::{StatusCode, request::Parts},
+};
+use record::Role;
+
+use super::Visit;
+use crate::{
+    App,
+    caller::{Caller, roles},
+    problem::{Problem, Result},
+};
+
+/// Those who may list people, with their tokens and entitlements.
+pub type AccessReviewer = Caller<{ roles(&[Role::Admin, Role::Oversight, Role::Auditor]) }>;
+
+pub struct Session<C> {
+    pub caller: C,
+    pub app: App,
+    pub visit: Visit,
+}
+
+impl<const ROLES: u8> FromRequestParts<App> for Session<Caller<ROLES>> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let signed_out = || Problem::new(StatusCode::UNAUTHORIZED, "sign in first");
+        let visit = parts.extensions.remove::<Visit>().ok_or_else(signed_out)?;
+        let caller = Caller::with_token(app, visit.token().ok_or_else(signed_out)?, 0).await?;
+        Ok(Self { caller, app: app.clone(), visit })
+    }
+}
+
+impl<C> Deref for Session<C> {
+    type Target = C;
+
+    fn deref(&self) -> &C {
+        &self.caller
+    }
+}
+
+impl<const ROLES: u8> Session<Caller<ROLES>> {
+    pub fn administration(&self) -> &Administration {
+        self.app.administration()
+    }
+
+    pub fn role(&self) -> Role {
+        self.principal.role
+    }
+
+    pub fn index_ids(&self) -> Vec<String> {
+        self.indices().map(|index| index.id.to_string()).collect()
+    }
+
+    /// Those with an index that the caller may see.
+    pub fn families(&self) -> Vec<String> {
+        let families = std::collections::BTreeSet::from_iter(self.indices().map(|index| index.family.clone()));
+        families.into_iter().collect()
+    }
+
+    pub fn instrument_ids(&self) -> Vec<String> {
+        self.state().view().instruments().iter().map(|instrument| instrument.id.to_string()).collect()
+    }
+}
+
+impl<const ROLES: u8> Caller<ROLES> {
+    /// Lets a page offer only what its handler would accept.
+    pub(in crate::console) fn admits(role: Role) -> bool {
+        ROLES & roles(&[role]) != 0
+    }
+}

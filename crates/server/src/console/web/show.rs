@@ -1,0 +1,116 @@
+//! How values and the recurring pieces of a page are shown.
+
+use std::fmt::Display;
+
+use engine::{Position, Time};
+use maud::{Markup, html};
+use rust_decimal::Decimal;
+
+use super::Visit;
+use crate::respond;
+
+/// How many rows a long list shows at a time.
+pub const PAGE_ROWS: u32 = 100;
+
+/// In UTC, like every time in the console.
+pub fn time(time: Time) -> Markup {
+    html! { time datetime=(audit::timestamp(time)) { (time.format("%F %T")) } }
+}
+
+pub fn optional(value: Option<impl Display>) -> Markup {
+    html! { @match value { Some(value) => (value), None => span.muted { "–" } } }
+}
+
+/// With its sign, and coloured by it.
+pub fn change(value: Option<Decimal>, unit: &str) -> Markup {
+    let Some(value) = value else { return optional(value) };
+    let mut digits = value.abs();
+    digits.rescale(2);
+    html! {
+        @if digits.is_zero() { (digits) (unit) }
+        @else if value.is_sign_positive() { span.up { "+" (digits) (unit) } }
+        @else { span.down { "−" (digits) (unit) } }
+    }
+}
+
+/// For a column whose numbers have different decimals: their points line up.
+pub fn on_point(value: Decimal) -> Markup {
+    let text = value.to_string();
+    let (whole, fraction) = text.split_at(text.find('.').unwrap_or(text.len()));
+    html! { (whole) span.fraction { (fraction) } }
+}
+
+/// `correct_fixing` becomes `Correct fixing`.
+pub fn words(identifier: impl Display) -> String {
+    match identifier.to_string().as_str() {
+        "r_factor" => "R-factor".to_owned(),
+        "backfilled" => "Back-filled".to_owned(),
+        other => sentence(&other.replace('_', " ")),
+    }
+}
+
+pub fn sentence(text: &str) -> String {
+    let mut characters = text.chars();
+    characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
+}
+
+pub fn count(count: usize, one: &str, many: &str) -> String {
+    format!("{count} {}", if count == 1 { one } else { many })
+}
+
+/// A status. The same word has the same colour on every page.
+pub fn badge(status: impl Display) -> Markup {
+    let status = status.to_string();
+    let tone = match status.as_str() {
+        "live" | "approved" | "passed" | "active" | "member" | "in_force" => "good",
+        "suspended" | "held" | "indicative" | "fallback" | "overridden" | "late" | "open" | "draft" => "warning",
+        "failed" | "wiped_out" | "rejected" | "overdue" => "bad",
+        "proposed" | "restated" | "restatement" | "restrike" => "note",
+        _ => "plain",
+    };
+    html! { span.badge.(tone) { (words(status)) } " " }
+}
+
+pub fn card(title: &str, content: Markup) -> Markup {
+    html! { section.card { h2 { (title) } (content) } }
+}
+
+/// A heading that begins with `>` is aligned right, as in a format string. With no rows, `empty` is shown instead.
+pub fn table(headings: &[&str], rows: Markup, empty: &str) -> Markup {
+    if rows.0.is_empty() {
+        return self::empty(empty);
+    }
+    html! {
+        div.table {
+            table {
+                thead { tr { @for heading in headings {
+                    th.number[heading.starts_with('>')] scope="col" { (heading.trim_start_matches('>')) }
+                } } }
+                tbody { (rows) }
+            }
+        }
+    }
+}
+
+pub fn empty(text: &str) -> Markup {
+    html! { p.empty { (text) } }
+}
+
+/// One entry of a `dl`.
+pub fn fact(name: &str, value: impl maud::Render) -> Markup {
+    html! { div { dt { (name) } dd { (value) } } }
+}
+
+/// A few as links, and the rest on request.
+pub fn indices(ids: &[impl Display]) -> Markup {
+    let links = html! { @for id in ids { a href={ "/indices/" (id) } { (id) } " " } };
+    html! { @if ids.len() > 3 { details { summary { (ids.len()) " indices" } (links) } } @else { (links) } }
+}
+
+pub fn event(position: Position) -> Markup {
+    html! { a href={ "/trail/" (position) } { (position) } }
+}
+
+pub fn older<T>(visit: &Visit, page: &respond::Page<T>) -> Markup {
+    html! { @if let Some(cursor) = &page.next_cursor { p.more { a href=(visit.with("cursor", cursor)) { "Older →" } } } }
+}
