@@ -1,1 +1,0 @@
-//! The web console, in a real browser.

@@ -1,0 +1,104 @@
+//! Each role sees its own part, and a licensee only the indices that are paid for.
+
+use serde_json::json;
+
+use super::{palladium, visitor::Visitor};
+
+const EVERYONE: &str = "admin feed committee1 oversight licensee auditor";
+const ENTITLED: &str = "committee1 oversight licensee auditor";
+const STAFF: &str = "committee1 oversight auditor";
+const NOBODY: &str = "00000000-0000-0000-0000-000000000001";
+
+const INDEX_PAGES: [&str; 8] =
+    ["", "/intraday", "/parameters", "/constituents", "/notices", "/statement", "/factsheet", "/closes/2018-09-10"];
+
+const PAGES: [(&str, &str); 17] = [
+    ("/", EVERYONE),
+    ("/account", EVERYONE),
+    ("/notices", EVERYONE),
+    ("/end-of-day", EVERYONE),
+    ("/verification", EVERYONE),
+    ("/notices?index=ICFXPDL2", ENTITLED),
+    ("/queue", STAFF),
+    ("/alerts", STAFF),
+    ("/decisions", STAFF),
+    ("/trail", STAFF),
+    ("/trail/1", STAFF),
+    ("/registers", STAFF),
+    ("/decisions/new", "committee1"),
+    ("/market-data", "committee1"),
+    ("/registers/new", "committee1 oversight"),
+    ("/export", "oversight auditor"),
+    ("/people", "admin oversight auditor"),
+];
+
+/// Sent empty, or about something that does not exist. Those who may send them are refused too, but not with 403.
+const FORMS: [(&str, &str); 15] = [
+    ("/alerts/1/acknowledge", "committee1"),
+    ("/decisions/new/suspend", "committee1"),
+    ("/decisions/{id}/approve", "committee1"),
+    ("/market-data", "committee1"),
+    ("/export", "oversight auditor"),
+    ("/registers/new", "committee1 oversight"),
+    ("/registers/{id}/assign", "oversight"),
+    ("/registers/{id}/close", "committee1 oversight"),
+    ("/registers/{id}/expire", "oversight"),
+    ("/people", "admin"),
+    ("/people/{id}/deactivate", "admin"),
+    ("/people/{id}/tokens", "admin"),
+    ("/people/{id}/entitlements", "admin"),
+    ("/tokens/{id}/revoke", "admin"),
+    ("/entitlements/{id}/revoke", "admin"),
+];
+
+#[tokio::test]
+async fn each_role_has_its_own_pages_and_forms() {
+    let (server, _installation) = &palladium();
+    let index_pages = INDEX_PAGES.map(|page| (format!("/indices/ICFXPDL2{page}"), ENTITLED));
+    let pages = [&PAGES.map(|(page, accounts)| (page.to_owned(), accounts))[..], &index_pages].concat();
+    for account in EVERYONE.split(' ') {
+        let visitor = Visitor::signed_in(server, account).await;
+        let first_page = visitor.get("/").await.text();
+        for (page, accounts) in &pages {
+            let may = accounts.contains(account);
+            assert_eq!(visitor.get(page).await.status, if may { 200 } else { 403 }, "{account} at {page}");
+            assert!(may || !first_page.contains(&format!("href=\"{page}\"")), "{account} is offered {page}");
+        }
+        for (action, accounts) in FORMS {
+            let status = visitor.post("/account", &action.replace("{id}", NOBODY), &[]).await.status;
+            let expected: &[u16] = if accounts.contains(account) { &[404, 422] } else { &[403] };
+            assert!(expected.contains(&status), "{account} at {action}: {status}");
+        }
+        let rotation = visitor.post("/verification", "/verification/rotate", &[]).await;
+        assert_eq!(rotation.status, if account == "admin" { 303 } else { 403 });
+    }
+    let guest = Visitor::guest(server).await;
+    for (page, _) in &pages[1..] {
+        assert_eq!(guest.get(page).await.status, 401, "{page}");
+    }
+}
+
+#[tokio::test]
+async fn entitlements_and_their_dates_apply_on_every_page() {
+    let (server, _installation) = &palladium();
+    let admin = server.client("admin");
+    let person = admin.post("/v1/people", json!({"name": "Licensee", "role": "licensee"})).await.ok();
+    let person = format!("/v1/people/{}", person["id"].as_str().unwrap());
+    for grant in [json!({"index": "ICFXPDL4"}), json!({"index": "ICFXPDL2", "to": "2020-01-01"})] {
+        admin.post(&format!("{person}/entitlements"), grant).await.ok();
+    }
+    let token = admin.post(&format!("{person}/tokens"), json!({})).await.ok();
+    let licensee = Visitor::with_token(server, token["token"].as_str().unwrap()).await;
+
+    for page in ["/", "/notices"] {
+        let html = licensee.get(page).await.text();
+        assert!(html.contains("ICFXPDL4") && !html.contains("ICFXPDL2") && !html.contains("icf-silver"), "{html}");
+    }
+    for page in INDEX_PAGES.into_iter().chain(["/levels/2018-09-10T10:00:00Z"]) {
+        licensee.get(&format!("/indices/ICFXPDL2{page}")).await.shows(403, &["not entitled to ICFXPDL2"]);
+    }
+    let day = [("date", "2018-09-10")];
+    licensee.submit("/end-of-day", &day).await.shows(404, &["None of your indices has a close"]);
+    let files = Visitor::signed_in(server, "licensee").await.submit("/end-of-day", &day).await;
+    assert_eq!(files.header("content-type"), "application/zip");
+}
