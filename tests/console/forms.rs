@@ -51,6 +51,7 @@ async fn a_refused_form_says_why_and_keeps_what_was_typed() {
         |price| [("instrument", "XPDUSD"), ("date", "2018-09-10"), ("price", price), ("reason", "A </textarea> typo")];
     let kept = ["is not a decimal", "value=\"1,5\"", "value=\"2018-09-10\"", "A &lt;/textarea&gt; typo</textarea>"];
     first.submit(form, &fields("1,5")).await.shows(422, &kept);
+    first.get("/indices/ICFXPDL2?as_known_at=noon").await.shows(400, &["is not a time", "value=\"noon\""]);
 
     for (step, visitor, status) in [("withdraw", &first, "Withdrawn by"), ("reject", &second, "Rejected by")] {
         let page = first.submit(form, &fields("1100")).await.header("location").to_owned();

@@ -30,9 +30,17 @@ const colour = (name) => getComputedStyle(document.body).getPropertyValue(`--${n
 /** @param {string} point */
 const seconds = (point) => Date.parse(point) / 1000;
 
+/** By the least step in seconds between labels: the part of an ISO time that tells them apart. */
+const TIME_PARTS = [
+  [365 * DAY_SECONDS, 0, 4],
+  [28 * DAY_SECONDS, 0, 7],
+  [DAY_SECONDS, 0, 10],
+  [60, 11, 16],
+];
+
 /** @type {uPlot.Axis.DynamicValues} */
 function timeLabels(_plot, ticks, _axis, _space, step) {
-  const [from, to] = step >= 365 * DAY_SECONDS ? [0, 4] : step >= 28 * DAY_SECONDS ? [0, 7] : step >= DAY_SECONDS ? [0, 10] : [11, step >= 60 ? 16 : 19];
+  const [, from, to] = TIME_PARTS.find(([least]) => step >= least) ?? [0, 11, 19];
   return ticks.map((tick) => new Date(tick * 1000).toISOString().slice(from, to));
 }
 
@@ -75,8 +83,12 @@ function drawMarks(plot, { marks }) {
 
 /** @param {uPlot} plot @param {Chart} chart */
 function marksAtCursor(plot, { marks }) {
-  const isNear = (/** @type {Mark} */ mark) => Math.abs(plot.valToPos(seconds(mark.point), "x") - (plot.cursor.left ?? 0)) < REACH;
-  return marks.filter(isNear).map((mark) => mark.text).join(" · ");
+  const isNear = (/** @type {Mark} */ mark) =>
+    Math.abs(plot.valToPos(seconds(mark.point), "x") - (plot.cursor.left ?? 0)) < REACH;
+  return marks
+    .filter(isNear)
+    .map((mark) => mark.text)
+    .join(" · ");
 }
 
 /** A click opens a level, unless it ends a drag or begins a double click. @param {uPlot} plot @param {Chart} chart */
@@ -100,14 +112,23 @@ function draw(element) {
   /** @type {Chart} */
   const chart = JSON.parse(element.dataset.chart ?? "");
   const isDaily = !chart.points[0]?.includes("T");
-  const size = () => ({ width: element.clientWidth, height: Number(getComputedStyle(element).getPropertyValue("--height")) });
-  const axis = { font: FONT, stroke: colour("muted"), grid: { stroke: colour("faint"), width: 1 }, ticks: { show: false } };
+  const size = () => ({
+    width: element.clientWidth,
+    height: Number(getComputedStyle(element).getPropertyValue("--height")),
+  });
+  const axis = {
+    font: FONT,
+    stroke: colour("muted"),
+    grid: { stroke: colour("grid"), width: 1 },
+    ticks: { show: false },
+  };
   const caption = element.parentElement?.querySelector("output");
   /** The legend shows the text that was published, and the last point while the pointer is away. */
   const legend = (/** @type {(string | null)[]} */ texts) =>
     /** @type {uPlot.Series.Value} */ ((_plot, _value, _series, place) => texts[place ?? texts.length - 1] ?? "–");
   /** A logarithmic scale has no place for the zero of a wipe-out. */
-  const drawn = (/** @type {string | null} */ text) => (text === null || (chart.isLogarithmic && Number(text) <= 0) ? null : Number(text));
+  const drawn = (/** @type {string | null} */ text) =>
+    text === null || (chart.isLogarithmic && Number(text) <= 0) ? null : Number(text);
 
   /** @type {uPlot.Options} */
   const options = {
@@ -120,13 +141,17 @@ function draw(element) {
       {
         ...axis,
         size: 28,
-        space: (_plot, _axis, from, to, width) => Math.max(90, isDaily ? (width * DAY_SECONDS) / Math.max(to - from, DAY_SECONDS) : 0),
+        space: (_plot, _axis, from, to, width) =>
+          Math.max(90, isDaily ? (width * DAY_SECONDS) / Math.max(to - from, DAY_SECONDS) : 0),
         values: timeLabels,
       },
       { ...axis, size: 64, values: (_plot, ticks) => ticks.map(levelLabel) },
     ],
     series: [
-      { label: isDaily ? "Date" : "Time (UTC)", value: legend(chart.points.map((point) => point.slice(0, 19).replace("T", " "))) },
+      {
+        label: isDaily ? "Date" : "Time (UTC)",
+        value: legend(chart.points.map((point) => point.slice(0, 19).replace("T", " "))),
+      },
       ...chart.lines.map(({ label, tone, values }) => ({
         label,
         stroke: colour(tone),
@@ -142,7 +167,11 @@ function draw(element) {
       setCursor: [(plot) => caption?.replaceChildren(marksAtCursor(plot, chart))],
     },
   };
-  const plot = new uPlot(options, [chart.points.map(seconds), ...chart.lines.map((line) => line.values.map(drawn))], element);
+  const plot = new uPlot(
+    options,
+    [chart.points.map(seconds), ...chart.lines.map((line) => line.values.map(drawn))],
+    element,
+  );
   followClicks(plot, chart);
   new ResizeObserver(() => plot.width !== element.clientWidth && plot.setSize(size())).observe(element);
 }

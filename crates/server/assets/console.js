@@ -35,7 +35,7 @@ async function keepLive(region) {
 }
 
 /**
- * A browser forgets the chosen files when it leaves a page, so a form with files stays and only its outcome is swapped in.
+ * A browser forgets the chosen files when it leaves a page, so a form with files stays, and its outcome is swapped in.
  * @param {HTMLFormElement} form
  */
 async function submitInPlace(form) {
@@ -55,7 +55,7 @@ async function submitInPlace(form) {
 document.addEventListener("submit", (event) => {
   const form = /** @type {HTMLFormElement} */ (event.target);
   if (form.ariaBusy || (form.dataset.confirm && !confirm(form.dataset.confirm))) return event.preventDefault();
-  if (form.method !== "post") return;
+  if (form.method !== "post" || form.closest("[data-download]")) return;
   // A second click must not propose twice.
   form.ariaBusy = "true";
   if (form.enctype === "multipart/form-data") {
@@ -64,10 +64,8 @@ document.addEventListener("submit", (event) => {
   }
 });
 
-// A download leaves its page standing, and going back can revive one. Either way its form must work again.
-for (const type of ["change", "pageshow", "focus"]) {
-  addEventListener(type, () => document.querySelectorAll("form").forEach((form) => (form.ariaBusy = null)));
-}
+// Going back can revive a page whose form was busy when it was left.
+addEventListener("pageshow", () => document.querySelectorAll("form").forEach((form) => (form.ariaBusy = null)));
 
 document.addEventListener("keydown", (event) => {
   const search = document.querySelector("input[name=search]");

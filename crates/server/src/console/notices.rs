@@ -68,7 +68,7 @@ async fn end_of_day(session: Session<Anyone>) -> Page {
     };
     let content = html! {
         div.columns {
-            (show::card("Download", session.visit.post("/end-of-day", &[date], "Download zip")))
+            div data-download { (show::card("Download", session.visit.post("/end-of-day", &[date], "Download zip"))) }
             (show::card("Contents", contents))
         }
     };

@@ -74,7 +74,9 @@ async fn overview(session: Session<Anyone>, Query(search): Query<Search>) -> Res
     ];
     let content = html! {
         (session.visit.filter(&fields, "Filter"))
-        section.card #standings data-live { (show::table(&headings, rows, "No index matches. Try fewer words, or another family.")) }
+        section.card #standings data-live {
+            (show::table(&headings, rows, "No index matches. Try fewer words, or another family."))
+        }
     };
     Ok(Page::new("Indices", content)
         .subtitle(html! { (found.len()) " of " (total) ". Levels refresh every few seconds." }))
@@ -82,6 +84,11 @@ async fn overview(session: Session<Anyone>, Query(search): Query<Search>) -> Res
 
 fn row(session: &Session<Anyone>, index: &Definition, standing: &Standing) -> Markup {
     let distance = standing.barrier_distance_percent;
+    let caveat = standing
+        .latest
+        .as_ref()
+        .map(|latest| latest.status.as_str())
+        .filter(|status| !["live", "official"].contains(status));
     let alerts = || session.state().alerts.open().filter(|alert| alert.details.indices.contains(&index.id)).count();
     html! {
         tr {
@@ -102,9 +109,7 @@ fn row(session: &Session<Anyone>, index: &Definition, standing: &Standing) -> Ma
             td.muted { @if let Some(latest) = &standing.latest { (show::time(latest.time)) } }
             td.tight {
                 (show::badge(standing.status))
-                @if let Some(latest) = standing.latest.as_ref().filter(|latest| !["live", "official"].contains(&&*latest.status)) {
-                    (show::badge(&latest.status))
-                }
+                @if let Some(status) = caveat { (show::badge(status)) }
             }
             @if Staff::admits(session.role()) {
                 td.number { @match alerts() {
@@ -120,8 +125,11 @@ fn row(session: &Session<Anyone>, index: &Definition, standing: &Standing) -> Ma
 fn welcome(role: Role) -> Page {
     let guidance = match role {
         Role::Admin => html! {
-            p { "You manage access, and take no part in decisions. Add " a href="/people" { "people" }
-                ", issue their tokens and entitle licensees, or rotate the " a href="/verification" { "signing key" } "." }
+            p {
+                "You manage access, and take no part in decisions. Add " a href="/people" { "people" }
+                ", issue their tokens and entitle licensees, or rotate the "
+                a href="/verification" { "signing key" } "."
+            }
         },
         Role::Feed => html! {
             p { "This account delivers market data to " code { "POST /v1/market-data" } ". The "
@@ -130,7 +138,9 @@ fn welcome(role: Role) -> Page {
         _ => html! { p { "You are not entitled to any index today. An administrator can change that." } },
     };
     let content = html! {
-        section.card { (guidance) p { "Your tokens and entitlements are under " a href="/account" { "your account" } "." } }
+        section.card {
+            (guidance) p { "Your tokens and entitlements are under " a href="/account" { "your account" } "." }
+        }
     };
     Page::new("Welcome", content)
 }

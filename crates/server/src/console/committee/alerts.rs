@@ -48,7 +48,10 @@ pub async fn list(session: Session<Staff>, Query(query): Query<AlertQuery>) -> R
     ];
     let content = html! {
         (session.visit.filter(&fields, "Filter"))
-        section.card { (table(&session, &names, &page.items, "No alert matches.")) (show::older(&session.visit, &page)) }
+        section.card {
+            (table(&session, &names, &page.items, "No alert matches."))
+            (show::older(&session.visit, &page))
+        }
     };
     Ok(Page::new("Alerts", content)
         .subtitle(html! { "Raised by the service and acknowledged by the committee, both on record." }))
@@ -61,7 +64,7 @@ pub fn table(session: &Session<Staff>, names: &Names, alerts: &[&Alert], empty: 
             tr {
                 td { a href={ "/trail/" (alert.id) } { (show::time(alert.raised_at)) } }
                 td.tight { (show::words(alert.details.kind)) }
-                td.text { (show::sentence(&alert.details.message)) }
+                td.text.fill { (show::sentence(&alert.details.message)) }
                 td { (show::indices(&alert.details.indices)) }
                 td.inline {
                     @if let Some((act, note)) = &alert.acknowledged {

@@ -55,7 +55,11 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Q
 }
 
 fn particulars(case: &Case, names: &Names) -> Markup {
-    let act = |act: Act| html! { (names.actor(act.by).name) ", " a href={ "/trail/" (act.position) } { (show::time(act.at)) } };
+    let act = |act: Act| {
+        html! {
+            (names.actor(act.by).name) ", " a href={ "/trail/" (act.position) } { (show::time(act.at)) }
+        }
+    };
     let decision = serde_json::to_value(&case.decision).unwrap_or_default();
     html! {
         dl.facts {
@@ -65,7 +69,9 @@ fn particulars(case: &Case, names: &Names) -> Markup {
             (show::fact("Reason", html! { span.text #reason { (case.reason) } }))
             (show::fact("Indices", show::indices(&case.indices)))
             (show::fact(if case.opened.by == record::SYSTEM { "Drafted by" } else { "Proposed by" }, act(case.opened)))
-            @if let Some(closed) = case.closed { (show::fact(&format!("{} by", show::words(case.status)), act(closed))) }
+            @if let Some(closed) = case.closed {
+                (show::fact(&format!("{} by", show::words(case.status)), act(closed)))
+            }
             @if let Some(note) = &case.closing_note { (show::fact("Note", html! { span.text { (note) } })) }
         }
     }

@@ -46,8 +46,12 @@ pub async fn preview(
             (show::card(&format!("Closes of {}", focus.index), html! {
                 @if let Some(chart) = chart { (chart) }
                 (closes(focus, is_open.then_some(&day_address)))
-                @if is_open && focus.intraday_levels > 0 {
-                    p.more { a href={ (day_address) "?index=" (focus.index) } { "Intraday changes of any day →" } }
+                @if is_open {
+                    p.more {
+                        a href={ (day_address) "?index=" (focus.index) } {
+                            "Intraday changes of today or any other day →"
+                        }
+                    }
                 }
             }))
         }
@@ -92,7 +96,9 @@ fn closes(impact: &IndexImpact, day_address: Option<&String>) -> Markup {
                 td { (close.date) }
                 (change(close.old, close.new, close.basis_points))
                 td.number {
-                    @if let Some(address) = day_address { a href={ (address) "?index=" (impact.index) "&date=" (close.date) } { "Intraday" } }
+                    @if let Some(address) = day_address {
+                        a href={ (address) "?index=" (impact.index) "&date=" (close.date) } { "Intraday" }
+                    }
                 }
             }
         }
@@ -151,7 +157,11 @@ pub async fn day(session: Session<Staff>, Path(id): Path<Uuid>, Query(query): Qu
     let chart = before_and_after(drawn.map(|level| (audit::timestamp(level.time), [level.old, level.new])).collect());
     let rows = html! {
         @for level in &changes {
-            tr { td { (show::time(level.time)) } td { (show::words(&level.series)) } (change(level.old, level.new, level.basis_points)) }
+            tr {
+                td { (show::time(level.time)) }
+                td { (show::words(&level.series)) }
+                (change(level.old, level.new, level.basis_points))
+            }
         }
     };
     let fields = [

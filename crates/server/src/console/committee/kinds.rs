@@ -41,7 +41,7 @@ impl Kind {
         let properties = schema["properties"].as_object().into_iter().flatten().filter(|(name, _)| *name != "kind");
         let mut parameters = Vec::from_iter(properties.map(|(name, property)| Parameter {
             name: name.clone(),
-            description: property["description"].as_str().map(|text| text.replace('`', "")),
+            description: property["description"].as_str().map(|text| text.replace('`', "").replace('_', " ")),
             control: control(property),
             is_required: place(name).is_some(),
         }));

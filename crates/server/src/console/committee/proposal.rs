@@ -18,7 +18,10 @@ pub async fn choose(_: Session<Committee>) -> Page {
     let content = html! {
         div.choices {
             @for kind in KINDS.iter() {
-                a.card href={ "/decisions/new/" (kind.name) } { h2 { (show::words(&kind.name)) } p { (description(kind)) } }
+                a.card href={ "/decisions/new/" (kind.name) } {
+                    h2 { (show::words(&kind.name)) }
+                    p { (description(kind)) }
+                }
             }
         }
     };
@@ -53,7 +56,7 @@ pub async fn propose(session: Session<Committee>, Path(kind): Path<String>) -> R
 fn description(kind: &Kind) -> Markup {
     html! {
         @for (place, part) in kind.description.split('`').enumerate() {
-            @if place % 2 == 1 { em { (show::words(part).to_lowercase()) } } @else { (part) }
+            @if place % 2 == 1 { span.badge.plain { (show::words(part)) } } @else { (part) }
         }
     }
 }

@@ -31,14 +31,15 @@ pub async fn waiting(session: Session<Staff>) -> Result<Page> {
     let content = html! {
         (new_decision(&session))
         (show::card("Proposals", table(&names, &proposals, "No proposal is waiting for a second member.")))
-        (show::card("Drafts", table(&names, &drafts, "No draft. The service opens one when an input is late or conflicts.")))
+        (show::card("Drafts", table(&names, &drafts, "No late or conflicting input is waiting for a decision.")))
         (show::card("Open alerts", html! {
             (alerts::table(&session, &names, newest, "No alert is open."))
             @if open.len() > newest.len() { p.more { a href="/alerts?status=open" { "All open alerts →" } } }
         }))
     };
     Ok(Page::new("Queue", content).subtitle(html! {
-        (show::count(proposals.len(), "proposal", "proposals")) " · " (show::count(drafts.len(), "draft", "drafts")) " · "
+        (show::count(proposals.len(), "proposal", "proposals")) " · "
+        (show::count(drafts.len(), "draft", "drafts")) " · "
         (show::count(open.len(), "open alert", "open alerts"))
     }))
 }
@@ -91,7 +92,10 @@ fn table(names: &Names, cases: &[&Case], empty: &str) -> Markup {
         @for case in cases {
             tr {
                 td { (show::time(case.opened.at)) }
-                td { a href={ "/decisions/" (case.id) } { (case.decision.summary()) } div.muted.excerpt { (case.reason) } }
+                td.fill {
+                    a href={ "/decisions/" (case.id) } { (case.decision.summary()) }
+                    div.muted.excerpt { (case.reason) }
+                }
                 td { (show::indices(&case.indices)) }
                 td.tight { (names.actor(case.opened.by).name) }
                 td { (show::badge(case.status)) }

@@ -37,11 +37,19 @@ fn page(session: &Session<Committee>, result: Option<Markup>) -> Page {
         Field::optional("encoding", "Encoding", Control::Text).hint("Such as windows-1250."),
     ];
     let content = html! {
-        div #result aria-live="polite" { @if let Some(result) = result { (result) } }
-        section.card.form { (session.visit.post("/market-data", &fields, "Upload")) }
+        div.columns {
+            section.card { (session.visit.post("/market-data", &fields, "Upload")) }
+            div #result aria-live="polite" {
+                @match result {
+                    Some(result) => (result),
+                    None => section.card { (show::empty("The receipt appears here.")) },
+                }
+            }
+        }
     };
-    Page::new("Market data", content)
-        .subtitle(html! { "Ticks, fixings, rates, corporate actions, halts or a universe: all of a file is recorded, or none of it." })
+    Page::new("Market data", content).subtitle(html! {
+        "Ticks, fixings, rates, corporate actions, halts or a universe. All of a file is recorded, or none."
+    })
 }
 
 pub async fn upload(session: Session<Committee>) -> Result<Page> {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use administration::queries::{IndexEvent, Level, Range, Reader};
-use engine::{Exact, IndexId, Series, Ties, Time};
+use engine::{Exact, IndexId, Series, Time};
 use rust_decimal::Decimal;
 
 use crate::{
@@ -38,9 +38,7 @@ impl Closes {
                 factor = Some(factor.take().unwrap_or(Exact::ONE) * split);
             }
             let Some(factor) = &factor else { return Some(close.level) };
-            let exact = factor.clone() * close.level;
-            let adjusted = exact.held().or_else(|_| exact.round(0, Ties::AwayFromZero)).ok()?;
-            Some(adjusted.round_sf(ADJUSTED_DIGITS)?.normalize())
+            Some((factor.clone() * close.level).held().ok()?.round_sf(ADJUSTED_DIGITS)?.normalize())
         });
         let mut adjusted = Vec::from_iter(adjusted);
         adjusted.reverse();
@@ -91,4 +89,56 @@ pub fn mark(event: &IndexEvent, point: String) -> Option<Mark> {
         _ => return None,
     };
     Some(Mark { point, tone, text: event.summary.clone() })
+}
+
+#[cfg(test)]
+mod tests {
+    use chrono::NaiveDate;
+    use rust_decimal::dec;
+
+    use super::*;
+
+    fn time(day: u32) -> Time {
+        engine::midnight(NaiveDate::from_ymd_opt(2024, 1, day).unwrap())
+    }
+
+    fn close(day: u32, level: Decimal) -> Level {
+        let (time, text) = (time(day), String::new);
+        Level {
+            index: text(),
+            series: text(),
+            date: time.date_naive(),
+            time,
+            level,
+            status: text(),
+            revision: 1,
+            published_at: time,
+            backfilled: false,
+            late: false,
+            decision: None,
+            position: 0,
+            run: 0,
+            superseded_at: None,
+        }
+    }
+
+    fn split(day: u32, factor: Decimal) -> IndexEvent {
+        let (time, details) = (time(day), engine::IndexEvent::Split { factor: factor.into() });
+        IndexEvent {
+            index: String::new(),
+            date: time.date_naive(),
+            time,
+            event: "split",
+            summary: String::new(),
+            details,
+            position: 0,
+        }
+    }
+
+    #[test]
+    fn a_close_is_scaled_by_the_splits_that_follow_it() {
+        let levels = vec![close(1, dec!(2000)), close(2, dec!(210)), close(3, dec!(5)), close(4, dec!(510.00))];
+        let closes = Closes { levels, events: vec![split(1, dec!(0.1)), split(3, dec!(100))] };
+        assert_eq!(closes.split_adjusted(), [dec!(20000), dec!(21000), dec!(500), dec!(510)].map(Some));
+    }
 }

@@ -45,11 +45,15 @@ pub async fn page(
         Field::optional("at", "At", Control::choice([Moment::Close, Moment::NextOpen, Moment::ProForma]))
             .initially(Moment::Close),
     ];
-    let latest_selection = events.iter().rev().find_map(selection);
+    let latest_selection = events
+        .iter()
+        .rev()
+        .find_map(selection)
+        .unwrap_or_else(|| show::empty("There has been no selection by this day."));
     let content = html! {
         (session.visit.filter(&fields, "Show"))
         (show::card("Weights", holdings))
-        (show::card("Latest selection", latest_selection.unwrap_or_else(|| show::empty("There has been no selection by this day."))))
+        (show::card("Latest selection", latest_selection))
     };
     frame(&session, index, "/constituents", content).await
 }
@@ -63,7 +67,7 @@ pub fn members(view: View<'_>, members: &[Member]) -> Markup {
                 td { (member.instrument) }
                 td { (show::optional(name(member))) }
                 td.number { (member.holding) }
-                td.number { (member.price) }
+                td.number { (show::on_point(&member.price)) }
                 td.muted { (member.currency) }
                 td.number { (show::on_point(member.fx)) }
                 td.number { (member.value) }

@@ -59,7 +59,10 @@ async fn page(session: &Session<Anyone>, id: &str, which: Which, query: Revision
         }
         (show::card("Inputs", evidence.inputs()))
         div.columns {
-            div { (show::card("Revisions", evidence.revisions(&revisions))) (show::card("That day", evidence.circumstances())) }
+            div {
+                (show::card("Revisions", evidence.revisions(&revisions)))
+                (show::card("That day", evidence.circumstances()))
+            }
             div { (show::card("Decisions", evidence.decisions())) (show::card("Versions", evidence.versions())) }
         }
     };
@@ -127,7 +130,9 @@ impl Evidence<'_> {
             @for level in revisions.iter().rev() {
                 tr.current[Some(level.revision) == self.explanation.revision] {
                     td.number { (level.revision) }
-                    td.number { a href={ (explanation_address(level)) "?revision=" (level.revision) } { (level.level) } }
+                    td.number {
+                        a href={ (explanation_address(level)) "?revision=" (level.revision) } { (level.level) }
+                    }
                     td { (show::time(level.published_at)) }
                     td { (show::badge(if level.superseded_at.is_some() { "superseded" } else { "in_force" })) }
                 }
@@ -184,9 +189,13 @@ impl Evidence<'_> {
                     "Event " (self.event(versions.definition))
                     @if let Some(from) = versions.definition_from { ", as changed from " (from) }
                 }))
-                (show::fact("Calendar", html! { (versions.calendar) ", event " (self.event(versions.calendar_position)) }))
+                (show::fact("Calendar", html! {
+                    (versions.calendar) ", event " (self.event(versions.calendar_position))
+                }))
                 (show::fact("Engine", versions.engine))
-                @if let Some(position) = self.explanation.position { (show::fact("This level", html! { "Event " (self.event(position)) })) }
+                @if let Some(position) = self.explanation.position {
+                    (show::fact("This level", html! { "Event " (self.event(position)) }))
+                }
             }
         }
     }

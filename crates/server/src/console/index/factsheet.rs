@@ -47,7 +47,7 @@ fn key_facts(index: &Definition, launched_at: Option<engine::Time>) -> Markup {
         @if let Some(factor) = &index.factor {
             (show::fact("Underlying", factor.underlying.as_str()))
             (show::fact("Leverage", format!("{}×", factor.leverage)))
-            (show::fact("Threshold", show::optional(factor.restrike.map(|restrike| format!("{}%", restrike.threshold)))))
+            @if let Some(restrike) = factor.restrike { (show::fact("Threshold", format!("{}%", restrike.threshold))) }
             (show::fact("Fee a year", format!("{}%", factor.carry.fee)))
         }
         (show::fact("Start", index.start_date.to_string()))
@@ -75,13 +75,13 @@ fn performance(closes: &Closes, last: NaiveDate) -> Markup {
         h2 { "Drawdown, in percent" }
         div.low { (closes.chart(Line { label: "Drawdown", tone: Tone::Loss, values: drawdowns })) }
         h2 { "Return and risk" }
-        (show::table(&["Period", ">Return", ">Volatility a year", ">Deepest drawdown"], rows, "There is only one close."))
+        (show::table(&["Period", ">Return", ">Volatility a year", ">Deepest drawdown"], rows, "Too few closes."))
         @if all.has_backfill() {
             p.footnote { "† Includes back-filled history, which was calculated afterwards for days before the launch." }
         }
         p.footnote {
-            "All figures are from split-adjusted closes. Volatility is the standard deviation of daily returns, scaled by "
-            "the number of closes a year. Past performance does not predict future returns."
+            "All figures are from split-adjusted closes. Volatility is the standard deviation of daily returns, "
+            "scaled by the number of closes a year. Past performance does not predict future returns."
         }
     }
 }
@@ -95,7 +95,7 @@ fn periods(all: Period<'_>, last: NaiveDate) -> Vec<(String, Period<'_>)> {
     let years = (all.0.first().map_or(last, |first| first.date).year()..=last.year()).rev().map(|year| {
         let until = all.until(end_of(year));
         match until.since(end_of(year - 1)) {
-            None => (format!("{year} from the start"), until),
+            None => (format!("{year}, from the start"), until),
             Some(period) if year == last.year() => (format!("{year} to date"), period),
             Some(period) => (year.to_string(), period),
         }

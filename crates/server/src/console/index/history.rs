@@ -77,7 +77,9 @@ pub async fn page(
         (session.visit.filter(&fields, "Show"))
         (hindsight.banner())
         @if closes.levels.is_empty() {
-            section.card { (show::empty("No close has been published for this period. Closes appear once the index is back-filled or launched.")) }
+            section.card {
+                (show::empty("No close in this period. Closes appear once the index is back-filled or launched."))
+            }
         } @else {
             section.card { (chart) }
             div.columns {
@@ -125,7 +127,9 @@ fn events(visit: &Visit, closes: &Closes) -> Markup {
     let mut all = Vec::from_iter(events.chain(restatements));
     all.sort_by_key(|&(time, ..)| time);
     let rows = html! {
-        @for (_, date, kind, text) in all.iter().rev() { tr { td.tight { (date) } td { (show::badge(kind)) } td { (text) } } }
+        @for (_, date, kind, text) in all.iter().rev() {
+            tr { td.tight { (date) } td { (show::badge(kind)) } td { (text) } }
+        }
     };
     show::table(&["Date", "Event", "Detail"], rows, "No restrike, split or restatement in this period.")
 }

@@ -3,8 +3,9 @@
 use administration::queries::{Range, TickLevel};
 use audit::timestamp;
 use chrono::NaiveDate;
-use engine::{Definition, Series};
+use engine::{Definition, Series, Time};
 use maud::{Markup, html};
+use rust_decimal::Decimal;
 use serde::Deserialize;
 
 use super::{Hindsight, closes::mark, frame};
@@ -30,8 +31,8 @@ pub struct DayQuery {
 
 /// A level on the chart, published or derived.
 struct Point {
-    time: engine::Time,
-    level: rust_decimal::Decimal,
+    time: Time,
+    level: Decimal,
     status: String,
 }
 
@@ -60,11 +61,14 @@ pub async fn page(
     };
     let events =
         html! { @for event in events.iter().rev() { tr { td { (show::time(event.time)) } td { (event.summary) } } } };
+    let fields = [Field::optional("date", "Day", Control::Date).initially(date), Hindsight::field()];
     let content = html! {
-        (session.visit.filter(&[Field::optional("date", "Day", Control::Date).initially(date), Hindsight::field()], "Show"))
+        (session.visit.filter(&fields, "Show"))
         (hindsight.banner())
         @if points.is_empty() {
-            section.card { (show::empty(&format!("There is no intraday level for {date}. Choose a calculation day with ticks."))) }
+            section.card {
+                (show::empty(&format!("There is no intraday level for {date}. Choose a calculation day with ticks.")))
+            }
         } @else {
             section.card { (chart) }
             div.columns {
@@ -92,7 +96,7 @@ async fn points(
         for day in opens.date_naive().iter_days().take_while(|&day| engine::midnight(day) < closes) {
             derived.extend(session.reader.tick_levels(index.id, day).await?);
         }
-        derived.retain(|tick| (opens..=closes).contains(&tick.time));
+        derived.retain(|tick| (opens..closes).contains(&tick.time));
         if !derived.is_empty() {
             let point = |TickLevel { time, level, status }| Point { time, level, status: status.to_owned() };
             return Ok(("Tick-derived level", derived.into_iter().map(point).collect()));
@@ -130,5 +134,8 @@ fn table(visit: &Visit, points: &[Point], before: Option<Instant>, link: &str) -
             }
         }
     };
-    html! { (show::table(&["Time (UTC)", ">Level", "Status"], rows, "There is no earlier level.")) (show::older(visit, &page)) }
+    html! {
+        (show::table(&["Time (UTC)", ">Level", "Status"], rows, "There is no earlier level."))
+        (show::older(visit, &page))
+    }
 }

@@ -58,12 +58,14 @@ async fn frame(session: &Session<Anyone>, index: &Definition, tab: &str, content
         ("/statement", "Benchmark statement"),
         ("/factsheet", "Factsheet"),
     ];
+    let tabs = tabs.into_iter().filter(|&(path, _)| path != "/constituents" || index.basket.is_some());
     let content = html! {
         @if let Some(standing) = standing {
             // The lightest page with these figures, so that a refresh does not load the history again.
             dl.figures #standing data-live={ "/indices/" (index.id) "/statement" } {
                 @if let Some(latest) = &standing.latest {
-                    (show::fact("Latest level", html! { a.level href=(explanation_address(latest)) { (latest.level) } }))
+                    @let level = html! { a.level href=(explanation_address(latest)) { (latest.level) } };
+                    (show::fact("Latest level", level))
                     (show::fact("Day", show::change(standing.change_percent, "%")))
                     @if let Some((price, distance)) = standing.barrier_price.zip(standing.barrier_distance_percent) {
                         (show::fact("Barrier price", price.to_string()))
@@ -75,7 +77,7 @@ async fn frame(session: &Session<Anyone>, index: &Definition, tab: &str, content
             }
         }
         nav.tabs aria-label="Pages of this index" {
-            @for (path, label) in tabs.into_iter().filter(|&(path, _)| path != "/constituents" || index.basket.is_some()) {
+            @for (path, label) in tabs {
                 a href={ "/indices/" (index.id) (path) } aria-current=[(path == tab).then_some("page")] { (label) }
             }
         }
@@ -125,7 +127,9 @@ impl Hindsight {
     fn banner(self) -> Markup {
         html! {
             @if let Some(time) = self.time() {
-                p.banner.warning { "Shown as known at " (show::time(time)) " UTC. Later levels and restatements are left out." }
+                p.banner.warning {
+                    "Shown as known at " (show::time(time)) " UTC. Later levels and restatements are left out."
+                }
             }
         }
     }

@@ -16,7 +16,8 @@ use crate::{
 };
 
 /// The fields of a definition that are in percent.
-const PERCENTAGES: [&str; 6] = ["fee", "spread", "rate_spread", "roll_fee", "threshold", "withholding_tax"];
+const PERCENTAGES: [&str; 8] =
+    ["most_cross_holding", "top_up_limit", "fee", "spread", "rate_spread", "roll_fee", "threshold", "withholding_tax"];
 
 #[derive(Deserialize)]
 pub struct OnQuery {
@@ -87,7 +88,7 @@ fn tree(name: &str, value: &Value) -> Markup {
         @match value {
             Value::Object(fields) => dl.facts {
                 @for (name, value) in fields {
-                    (show::fact(&if name == "isin" { name.to_uppercase() } else { show::words(name) }, tree(name, value)))
+                    (show::fact(&show::words(name), tree(name, value)))
                 }
             },
             Value::Array(items) if items.iter().any(Value::is_object) => details {

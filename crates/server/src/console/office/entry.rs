@@ -46,7 +46,11 @@ fn attachments(entry: &Entry) -> Markup {
     let rows = html! {
         @for file in entry.details.documents.iter().skip(1) {
             tr {
-                td { @if entry.has_expired { (file.name) } @else { a href={ "/documents/" (file.sha256) } { (file.name) } } }
+                td {
+                    @if entry.has_expired { (file.name) } @else {
+                        a href={ "/documents/" (file.sha256) } { (file.name) }
+                    }
+                }
                 td.number { (file.bytes) }
                 td { code { (file.sha256) } }
             }
@@ -63,7 +67,9 @@ fn particulars(entry: &Entry, names: &Names) -> Markup {
             (show::fact("Event", show::event(entry.added.position)))
             @if let Some(version) = entry.version { (show::fact("Version", version)) }
             @if let Some(due) = entry.details.due { (show::fact("Due", due.to_string())) }
-            @if let Some(investigator) = entry.investigator { (show::fact("Investigator", names.actor(investigator).name)) }
+            @if let Some(investigator) = entry.investigator {
+                (show::fact("Investigator", names.actor(investigator).name))
+            }
             @if let Some((act, _)) = &entry.outcome { (show::fact("Closed", show::time(act.at))) }
         }
     }
@@ -79,7 +85,9 @@ fn steps(session: &Session<Staff>, entry: &Entry, names: &Names) -> Markup {
         Field::required("investigator", "Investigator", Control::choice(officers.map(|(&id, _)| names.actor(id).name)))
             .hint("Someone who took no part in decisions on the indices concerned.");
     html! {
-        @if is_open_complaint && is_oversight { (show::card("Assign", visit.post(&action("assign"), &[investigator], "Assign"))) }
+        @if is_open_complaint && is_oversight {
+            (show::card("Assign", visit.post(&action("assign"), &[investigator], "Assign")))
+        }
         @if is_open_complaint && entry.investigator == Some(session.person()) {
             @let outcome = Field::required("outcome", "Outcome", Control::Prose);
             (show::card("Close", visit.post(&action("close"), &[outcome], "Close the complaint")))

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use strum::VariantArray;
 use uuid::Uuid;
 
+use super::person::token_status;
 use crate::{
     api::people::{EntitlementRequest, people},
     caller::Admin,
@@ -19,8 +20,8 @@ pub async fn list(session: Session<AccessReviewer>) -> Result<Page> {
     let everyone = people(session.state(), &session.administration().names().await?);
     let rows = html! {
         @for person in &everyone {
-            @let tokens = person.tokens.iter().filter(|token| person.active && !token.revoked && session.now < token.expires_at);
-            @let entitled = person.entitlements.iter().filter_map(|grant| grant.index.as_deref().or(grant.family.as_deref()));
+            @let tokens = person.tokens.iter().filter(|token| token_status(person, token, session.now) == "active");
+            @let entitled = person.entitlements.iter().filter_map(|grant| grant.index.clone().or(grant.family.clone()));
             tr {
                 td { a href={ "/people/" (person.id) } { (person.name) } }
                 td { (show::words(person.role)) }
@@ -35,7 +36,9 @@ pub async fn list(session: Session<AccessReviewer>) -> Result<Page> {
         Field::required("role", "Role", Control::choice(Role::VARIANTS)).hint("Each person has exactly one."),
     ];
     let content = html! {
-        section.card { (show::table(&["Name", "Role", "Status", ">Valid tokens", "Entitlements"], rows, "There is nobody yet.")) }
+        section.card {
+            (show::table(&["Name", "Role", "Status", ">Valid tokens", "Entitlements"], rows, "There is nobody yet."))
+        }
         @if Admin::admits(session.role()) {
             section.card.form { h2 { "Add a person or a system" } (session.visit.post("/people", &fields, "Add")) }
         }

@@ -32,19 +32,24 @@ async fn describe<const ROLES: u8>(session: &Session<Caller<ROLES>>, id: Uuid) -
             (show::card("Entitlements", entitlements(person, session.state().view(), editor)))
         }
         @if let Some(visit) = editor.filter(|_| id != session.person()) {
-            (visit.button(&format!("/people/{id}/deactivate"), "Deactivate this person", Some("End all of this person's access for good?")))
+            @let question = Some("End all of this person's access for good?");
+            (visit.button(&format!("/people/{id}/deactivate"), "Deactivate this person", question))
         }
     };
     let status = show::badge(if person.active { "active" } else { "deactivated" });
     Ok(Page::new(&person.name, content).subtitle(html! { (status) (show::words(person.role)) " · " (id) }))
 }
 
-fn tokens(person: &Person, now: Time, editor: Option<&Visit>) -> Markup {
-    let status = |token: &Token| match token {
+pub fn token_status(person: &Person, token: &Token, now: Time) -> &'static str {
+    match token {
         _ if token.revoked || !person.active => "revoked",
         _ if token.expires_at <= now => "expired",
         _ => "active",
-    };
+    }
+}
+
+fn tokens(person: &Person, now: Time, editor: Option<&Visit>) -> Markup {
+    let status = |token: &Token| token_status(person, token, now);
     let rows = html! {
         @for token in person.tokens.iter().rev() {
             tr {
@@ -53,7 +58,8 @@ fn tokens(person: &Person, now: Time, editor: Option<&Visit>) -> Markup {
                 td { (show::badge(status(token))) }
                 td.number {
                     @if let Some(visit) = editor.filter(|_| status(token) == "active") {
-                        (visit.button(&format!("/tokens/{}/revoke", token.id), "Revoke", Some("Revoke this token, and end its sessions and streams?")))
+                        @let question = Some("Revoke this token, and end its sessions and streams?");
+                        (visit.button(&format!("/tokens/{}/revoke", token.id), "Revoke", question))
                     }
                 }
             }
@@ -62,7 +68,9 @@ fn tokens(person: &Person, now: Time, editor: Option<&Visit>) -> Markup {
     let days = Field::required("days", "Valid for days", Control::Integer).initially(USUAL_TOKEN_DAYS);
     html! {
         (show::table(&["Issued (UTC)", "Expires (UTC)", "Status", ""], rows, "No token has been issued."))
-        @if let Some(visit) = editor { (visit.post(&format!("/people/{}/tokens", person.id), &[days], "Issue a token")) }
+        @if let Some(visit) = editor {
+            (visit.post(&format!("/people/{}/tokens", person.id), &[days], "Issue a token"))
+        }
     }
 }
 
@@ -78,7 +86,8 @@ fn entitlements(person: &Person, view: View<'_>, editor: Option<&Visit>) -> Mark
                 td { (show::optional(grant.to)) }
                 td.number {
                     @if let Some(visit) = editor {
-                        (visit.button(&format!("/entitlements/{}/revoke", grant.id), "End", Some("End this entitlement at once?")))
+                        @let question = Some("End this entitlement at once?");
+                        (visit.button(&format!("/entitlements/{}/revoke", grant.id), "End", question))
                     }
                 }
             }
@@ -92,6 +101,8 @@ fn entitlements(person: &Person, view: View<'_>, editor: Option<&Visit>) -> Mark
     ];
     html! {
         (show::table(&["Index or family", "First day", "Last day", ""], rows, "Not entitled to any index."))
-        @if let Some(visit) = editor { (visit.post(&format!("/people/{}/entitlements", person.id), &fields, "Entitle")) }
+        @if let Some(visit) = editor {
+            (visit.post(&format!("/people/{}/entitlements", person.id), &fields, "Entitle"))
+        }
     }
 }

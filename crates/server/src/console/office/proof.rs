@@ -28,7 +28,7 @@ pub async fn export_form(session: Session<Examiner>) -> Page {
     };
     let content = html! {
         div.columns {
-            (show::card("Scope", session.visit.post("/export", &fields, "Download pack")))
+            div data-download { (show::card("Scope", session.visit.post("/export", &fields, "Download pack"))) }
             (show::card("Checking a pack", checking))
         }
     };
@@ -55,7 +55,8 @@ pub async fn verification(session: Session<Anyone>) -> Result<Page> {
         (show::card("Signing keys", html! {
             (keys(&session.state().book.keys))
             @if Admin::admits(session.role()) {
-                (session.visit.button("/verification/rotate", "Rotate this server's key", Some("Replace the signing key by a new one?")))
+                @let question = Some("Replace the signing key by a new one?");
+                (session.visit.button("/verification/rotate", "Rotate this server's key", question))
             }
         }))
     };
@@ -66,9 +67,16 @@ pub async fn verification(session: Session<Anyone>) -> Result<Page> {
 
 fn result(verification: Option<Verification>) -> Markup {
     let Some(Verification { finished_at, passed, report }) = verification else {
-        return html! { p.empty { "This ledger has not been verified yet. An operator does that with " code { "indexledger verify" } "." } };
+        return html! {
+            p.empty {
+                "This ledger has not been verified yet. An operator does that with " code { "indexledger verify" } "."
+            }
+        };
     };
-    html! { p { (show::badge(if passed { "passed" } else { "failed" })) (show::time(finished_at)) " UTC" } pre { (report) } }
+    html! {
+        p { (show::badge(if passed { "passed" } else { "failed" })) (show::time(finished_at)) " UTC" }
+        pre { (report) }
+    }
 }
 
 fn checkpoint(signed: &SignedCheckpoint) -> Result<Markup> {

@@ -15,7 +15,7 @@ use crate::{
         show::{self, PAGE_ROWS},
     },
     extract::{Path, Query},
-    problem::{Problem, Result},
+    problem::Result,
     respond,
 };
 
@@ -31,16 +31,10 @@ pub async fn list(session: Session<Staff>, Query(query): Query<TrailQuery>) -> R
         Field::optional("from", "Applies from", Control::Date),
         Field::optional("to", "To", Control::Date),
     ];
-    let page = |results| {
-        Page::new("Audit trail", html! { (session.visit.filter(&fields, "Filter")) (results) }).subtitle(
-            html! { "Newest first. Ticks, intraday levels and receipts are listed only when you ask for their type." },
-        )
-    };
-    Ok(match session.reader.trail(&query.into(), PAGE_ROWS + 1).await.map_err(Problem::from) {
-        Ok(entries) => page(table(&session, entries)),
-        // A misspelt filter stays on the page, to be put right.
-        Err(problem) => page(html! {}).refused(problem.status(), problem.detail),
-    })
+    let entries = session.reader.trail(&query.into(), PAGE_ROWS + 1).await?;
+    let subtitle = "Newest first. Ticks, intraday levels and receipts are listed only when you ask for their type.";
+    Ok(Page::new("Audit trail", html! { (session.visit.filter(&fields, "Filter")) (table(&session, entries)) })
+        .subtitle(html! { (subtitle) }))
 }
 
 fn table(session: &Session<Staff>, entries: Vec<TrailEntry>) -> Markup {
@@ -59,7 +53,12 @@ fn table(session: &Session<Staff>, entries: Vec<TrailEntry>) -> Markup {
         }
     };
     let headings = [">Event", "Recorded (UTC)", "Applies (UTC)", "Type", "Summary", "Stream", "By"];
-    html! { section.card { (show::table(&headings, rows, "No event matches these filters.")) (show::older(&session.visit, &page)) } }
+    html! {
+        section.card {
+            (show::table(&headings, rows, "No event matches these filters."))
+            (show::older(&session.visit, &page))
+        }
+    }
 }
 
 pub async fn event(session: Session<Staff>, Path(position): Path<Position>) -> Result<Page> {

@@ -51,10 +51,11 @@ pub enum Tone {
 
 impl Render for Chart {
     fn render(&self) -> Markup {
+        let json = serde_json::to_string(self).unwrap_or_default();
         let is_marked = |tone: &Tone| self.marks.iter().any(|mark| mark.tone == *tone);
         html! {
             figure.chart {
-                div role="img" aria-label=(self.description) data-chart=(serde_json::to_string(self).unwrap_or_default()) {}
+                div role="img" aria-label=(self.description) data-chart=(json) {}
                 figcaption {
                     @for tone in [Tone::Restrike, Tone::Split, Tone::Restatement].into_iter().filter(is_marked) {
                         span.key.(tone) { (super::show::words(tone)) }

@@ -59,20 +59,23 @@ impl Field {
         matches!(self.control, Control::File | Control::Files)
     }
 
-    pub fn render(&self, typed: Option<&str>) -> Markup {
+    /// `blank` names the choice of nothing.
+    pub fn render(&self, typed: Option<&str>, blank: &str) -> Markup {
         html! {
             label.field.wide[matches!(self.control, Control::Prose | Control::Code)].required[self.is_required] {
                 span { (self.label) }
-                (self.control(typed.unwrap_or(&self.initial)))
+                (self.control(typed.unwrap_or(&self.initial), blank))
                 @if let Some(hint) = &self.hint { small { (hint) } }
             }
         }
     }
 
-    fn control(&self, value: &str) -> Markup {
+    fn control(&self, value: &str, blank: &str) -> Markup {
         let (name, required) = (&self.name, self.is_required);
         let input = |kind: &str, mode: Option<&str>, example: Option<&str>| {
-            html! { input type=(kind) name=(name) value=(value) required[required] inputmode=[mode] placeholder=[example]; }
+            html! {
+                input type=(kind) name=(name) value=(value) required[required] inputmode=[mode] placeholder=[example];
+            }
         };
         match &self.control {
             Control::Text => input("text", None, None),
@@ -81,17 +84,19 @@ impl Field {
             Control::Date => input("date", None, None),
             Control::Dates => input("text", None, Some("YYYY-MM-DD, YYYY-MM-DD")),
             Control::Time => input("text", None, Some("YYYY-MM-DD hh:mm:ss")),
-            Control::Secret => html! { input type="password" name=(name) required[required] autofocus; },
+            Control::Secret => html! {
+                input type="password" name=(name) required[required] autocomplete="current-password" autofocus;
+            },
             Control::Prose => html! { textarea name=(name) rows="3" required[required] { (value) } },
             Control::Code => {
-                html! { textarea.code name=(name) rows="9" spellcheck="false" required[required] { (value) } }
+                html! { textarea.code name=(name) rows="7" spellcheck="false" required[required] { (value) } }
             }
             Control::File | Control::Files => html! {
                 input type="file" name=(name) required[required] multiple[self.control == Control::Files];
             },
             Control::Choice(options) => html! {
                 select name=(name) required[required] {
-                    @if self.initial.is_empty() { option value="" {} }
+                    @if self.initial.is_empty() { option value="" { @if !required { (blank) } } }
                     @for option in options {
                         option value=(option) selected[option == value] { (option.replace('_', " ")) }
                     }

@@ -1,4 +1,4 @@
-//! What every page passes through. No handler can forget the check of a form or the security headers, since none does them.
+//! What every page passes through, so that no handler can forget the check of a form or the security headers.
 
 use std::sync::Arc;
 
@@ -11,7 +11,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use record::Hash;
-use serde::Deserialize;
+use serde_json::Value;
 use tower::ServiceExt;
 
 use super::{
@@ -42,28 +42,19 @@ pub struct Gate {
     pub pages: Router,
 }
 
-/// The parts of a problem document that a page shows.
-#[derive(Default, Deserialize)]
-struct Refusal {
-    title: String,
-    detail: String,
-}
-
-pub async fn around(State(gate): State<Gate>, mut request: Request, next: Next) -> Response {
+pub async fn around(State(gate): State<Gate>, request: Request, next: Next) -> Response {
     let page = local(request.uri().path_and_query().map(ToString::to_string));
     let mut visit = Visit { cookies: Cookies::of(request.headers()), page, form: Arc::default() };
-    let is_posted = request.method() == Method::POST;
-    if is_posted {
-        request = match gate.admit_form(request, &mut visit).await {
-            Ok(request) => request,
-            // What another site has sent is never put into a form of ours.
-            Err(problem) => {
-                return (HEADERS, gate.finish(&visit, problem.into_response(), false).await).into_response();
-            }
-        };
-    }
-    request.extensions_mut().insert(visit.clone());
-    (HEADERS, gate.finish(&visit, next.run(request).await, is_posted).await).into_response()
+    let admitted =
+        if request.method() == Method::POST { gate.admit_form(request, &mut visit).await } else { Ok(request) };
+    let response = match admitted {
+        Ok(mut request) => {
+            request.extensions_mut().insert(visit.clone());
+            next.run(request).await
+        }
+        Err(problem) => problem.into_response(),
+    };
+    (HEADERS, gate.finish(&visit, response).await).into_response()
 }
 
 /// An address on this server, so that it is safe to redirect to.
@@ -85,11 +76,14 @@ impl Gate {
         }
         let (parts, body) = request.into_parts();
         let mut form = Form::posted(Request::from_parts(parts.clone(), body)).await?;
-        visit.page = local(form.take(PAGE));
+        let page = local(form.take(PAGE));
 
         let expected = match parts.uri.path() {
             sign_in::PATH => visit.cookies.get(Cookie::Guest),
-            _ if visit.token().is_none() => return Err(Problem::new(StatusCode::UNAUTHORIZED, "sign in first")),
+            _ if visit.token().is_none() => {
+                visit.page = page;
+                return Err(Problem::new(StatusCode::UNAUTHORIZED, "sign in first"));
+            }
             _ => visit.cookies.get(Cookie::Session),
         };
         // Hashes are compared, so the time that it takes says nothing about the proof.
@@ -100,32 +94,48 @@ impl Gate {
         if is_foreign || !is_proven {
             return Err(Problem::forbidden("this form is out of date, or came from another site: open its page again"));
         }
-        visit.form = Arc::new(form);
+        (visit.page, visit.form) = (page, Arc::new(form));
         Ok(Request::from_parts(parts, Body::empty()))
     }
 
     /// Frames a page, and turns a problem into one. Redirects and downloads pass as they are.
-    async fn finish(&self, visit: &Visit, mut response: Response, shows_form_again: bool) -> Response {
-        let status = response.status();
-        let page = match response.extensions_mut().remove::<Page>() {
-            Some(page) => page,
-            None if status.as_u16() < 400 => return response,
-            None => {
-                let body = to_bytes(response.into_body(), usize::MAX).await.unwrap_or_default();
-                let Refusal { title, detail } = serde_json::from_slice(&body).unwrap_or_default();
-                if status == StatusCode::UNAUTHORIZED {
-                    let has_tried = shows_form_again || visit.token().is_some();
-                    return sign_in::page(visit, has_tried.then_some(detail));
-                }
-                let again = if shows_form_again { self.page_again(visit).await } else { None };
-                again.unwrap_or_else(|| Page::dead_end(&title)).refused(status, detail)
+    async fn finish(&self, visit: &Visit, mut response: Response) -> Response {
+        let page = match (response.extensions_mut().remove::<Page>(), response.status()) {
+            (Some(page), _) => page,
+            (None, status) if status.as_u16() < 400 => return response,
+            (None, StatusCode::UNAUTHORIZED) => {
+                let has_tried = visit.has_form() || visit.token().is_some();
+                return sign_in::page(visit, has_tried.then_some(cause_of(response).await));
             }
+            (None, status) => self.refusal(visit, status, cause_of(response).await).await,
         };
         page.render(visit, Viewer::of(&self.app, visit).await.as_ref())
     }
 
-    async fn page_again(&self, visit: &Visit) -> Option<Page> {
-        let request = Request::get(&visit.page).extension(visit.clone()).body(Body::empty()).ok()?;
+    /// The page that the refused form or filter is on, with what was typed. A forged form never gets into a visit.
+    async fn refusal(&self, visit: &Visit, status: StatusCode, cause: String) -> Page {
+        if visit.has_form() {
+            if let Some(page) = self.page_at(&visit.page, visit).await {
+                return page.refused(status, cause);
+            }
+        } else if status.is_client_error()
+            && let Some((path, _)) = visit.page.split_once('?')
+            && let Some(page) = self.page_at(path, visit).await
+        {
+            return page.refused(status, format!("{cause}. The page is shown without filters."));
+        }
+        Page::dead_end(status.canonical_reason().unwrap_or_default()).refused(status, cause)
+    }
+
+    async fn page_at(&self, address: &str, visit: &Visit) -> Option<Page> {
+        let request = Request::get(address).extension(visit.clone()).body(Body::empty()).ok()?;
         self.pages.clone().oneshot(request).await.ok()?.extensions_mut().remove()
     }
+}
+
+async fn cause_of(problem: Response) -> String {
+    let body = to_bytes(problem.into_body(), usize::MAX).await.unwrap_or_default();
+    let document: Value = serde_json::from_slice(&body).unwrap_or_default();
+    let detail = document["detail"].as_str().unwrap_or("the request was refused");
+    detail.trim_start_matches("Failed to deserialize query string: ").to_owned()
 }

@@ -1,6 +1,6 @@
 //! A signed-in visit. The roles, the entitlements and the rate limit are the API's own.
 
-use std::ops::Deref;
+use std::{collections::BTreeSet, ops::Deref};
 
 use administration::Administration;
 use axum::{
@@ -59,7 +59,7 @@ impl<const ROLES: u8> Session<Caller<ROLES>> {
 
     /// Those with an index that the caller may see.
     pub fn families(&self) -> Vec<String> {
-        let families = std::collections::BTreeSet::from_iter(self.indices().map(|index| index.family.clone()));
+        let families = BTreeSet::from_iter(self.indices().map(|index| index.family.clone()));
         families.into_iter().collect()
     }
 

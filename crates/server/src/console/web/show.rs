@@ -34,7 +34,7 @@ pub fn change(value: Option<Decimal>, unit: &str) -> Markup {
 }
 
 /// For a column whose numbers have different decimals: their points line up.
-pub fn on_point(value: Decimal) -> Markup {
+pub fn on_point(value: impl Display) -> Markup {
     let text = value.to_string();
     let (whole, fraction) = text.split_at(text.find('.').unwrap_or(text.len()));
     html! { (whole) span.fraction { (fraction) } }
@@ -43,15 +43,20 @@ pub fn on_point(value: Decimal) -> Markup {
 /// `correct_fixing` becomes `Correct fixing`.
 pub fn words(identifier: impl Display) -> String {
     match identifier.to_string().as_str() {
+        "isin" => "ISIN".to_owned(),
         "r_factor" => "R-factor".to_owned(),
         "backfilled" => "Back-filled".to_owned(),
         other => sentence(&other.replace('_', " ")),
     }
 }
 
+/// With a capital, unless it begins with the name of a file or a field.
 pub fn sentence(text: &str) -> String {
-    let mut characters = text.chars();
-    characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
+    let begins_with_word = text.split(' ').next().is_some_and(|first| first.chars().all(char::is_alphabetic));
+    match text.split_at_checked(1).filter(|_| begins_with_word) {
+        Some((initial, rest)) => initial.to_uppercase() + rest,
+        None => text.to_owned(),
+    }
 }
 
 pub fn count(count: usize, one: &str, many: &str) -> String {
@@ -104,7 +109,13 @@ pub fn fact(name: &str, value: impl maud::Render) -> Markup {
 /// A few as links, and the rest on request.
 pub fn indices(ids: &[impl Display]) -> Markup {
     let links = html! { @for id in ids { a href={ "/indices/" (id) } { (id) } " " } };
-    html! { @if ids.len() > 3 { details { summary { (ids.len()) " indices" } (links) } } @else { (links) } }
+    html! {
+        @match ids.len() {
+            0 => span.muted { "–" },
+            1..=3 => (links),
+            count => details { summary { (count) " indices" } (links) },
+        }
+    }
 }
 
 pub fn event(position: Position) -> Markup {
@@ -112,5 +123,7 @@ pub fn event(position: Position) -> Markup {
 }
 
 pub fn older<T>(visit: &Visit, page: &respond::Page<T>) -> Markup {
-    html! { @if let Some(cursor) = &page.next_cursor { p.more { a href=(visit.with("cursor", cursor)) { "Older →" } } } }
+    html! {
+        @if let Some(cursor) = &page.next_cursor { p.more { a href=(visit.with("cursor", cursor)) { "Older →" } } }
+    }
 }

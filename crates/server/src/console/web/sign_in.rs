@@ -26,7 +26,7 @@ pub fn page(visit: &Visit, refusal: Option<String>) -> Response {
     let token = Field::required("token", "Personal token", Control::Secret)
         .hint("Your administrator issues it. It begins with il_.");
     let page = Page::new("Sign in", html! { section.card { (visit.post_as(&guest, PATH, &[token], "Sign in")) } });
-    let is_front_door = visit.page == "/" && visit.form.action.is_empty();
+    let is_front_door = visit.page == "/" && !visit.has_form();
     let status = if is_front_door { StatusCode::OK } else { StatusCode::UNAUTHORIZED };
     (visit.cookies.set(Cookie::Guest, &guest), Page { status, refusal, ..page }.render(visit, None)).into_response()
 }

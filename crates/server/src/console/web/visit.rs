@@ -35,6 +35,10 @@ impl Visit {
         self.cookies.get(Cookie::Session).map(Hash::of)
     }
 
+    pub(super) fn has_form(&self) -> bool {
+        !self.form.action.is_empty()
+    }
+
     fn session_cookie(&self) -> &str {
         self.cookies.get(Cookie::Session).unwrap_or_default()
     }
@@ -57,7 +61,7 @@ impl Visit {
         let query = Form::in_query(&self.page);
         html! {
             form.filter action=(query.action) autocomplete="off" {
-                @for field in fields { (field.render(query.get(&field.name))) }
+                @for field in fields { (field.render(query.get(&field.name), "All")) }
                 button { (submit) }
                 @if fields.iter().any(|field| !query.text(&field.name).is_empty()) { a href=(query.action) { "Reset" } }
             }
@@ -74,7 +78,7 @@ impl Visit {
         html! {
             form.entry method="post" action=(action) enctype=[encoding] autocomplete="off" {
                 (self.hidden(cookie))
-                @for field in fields { (field.render(typed(field))) }
+                @for field in fields { (field.render(typed(field), "")) }
                 div.submit { button.primary { (submit) } }
             }
         }
