@@ -20,9 +20,23 @@ const FONT = `11px ${getComputedStyle(document.body).fontFamily}`;
 const REACH = 8;
 /** The corners of each mark, so that colour is not all that tells them apart. @type {Record<string, number[][]>} */
 const SHAPES = {
-  restrike: [[-5, -4], [5, -4], [0, 5]],
-  split: [[-4, -4], [4, -4], [4, 4], [-4, 4]],
-  restatement: [[0, -6], [5, 0], [0, 6], [-5, 0]],
+  restrike: [
+    [-5, -4],
+    [5, -4],
+    [0, 5],
+  ],
+  split: [
+    [-4, -4],
+    [4, -4],
+    [4, 4],
+    [-4, 4],
+  ],
+  restatement: [
+    [0, -6],
+    [5, 0],
+    [0, 6],
+    [-5, 0],
+  ],
 };
 
 /** @param {string} name */
@@ -43,6 +57,9 @@ function timeLabels(_plot, ticks, _axis, _space, step) {
   const [, from, to] = TIME_PARTS.find(([least]) => step >= least) ?? [0, 11, 19];
   return ticks.map((tick) => new Date(tick * 1000).toISOString().slice(from, to));
 }
+
+/** @param {number} level */
+const ifPowerOfTen = (level) => (level.toExponential(1).startsWith("1.0") ? level : null);
 
 /** @param {number | null} level */
 function levelLabel(level) {
@@ -112,6 +129,7 @@ function draw(element) {
   /** @type {Chart} */
   const chart = JSON.parse(element.dataset.chart ?? "");
   const isDaily = !chart.points[0]?.includes("T");
+  const [first, margin] = [seconds(chart.points[0]), isDaily ? DAY_SECONDS : 60];
   const size = () => ({
     width: element.clientWidth,
     height: Number(getComputedStyle(element).getPropertyValue("--height")),
@@ -136,7 +154,11 @@ function draw(element) {
     padding: [16, 36, 0, 0],
     tzDate: (time) => uPlot.tzDate(new Date(time * 1000), "Etc/UTC"),
     cursor: { y: false, drag: { dist: 4 } },
-    scales: { y: { distr: chart.isLogarithmic ? 3 : 1 } },
+    scales: {
+      // Left to itself, uPlot gives a single point an axis of years.
+      x: { range: (_plot, from, to) => (chart.points.length > 1 ? [from, to] : [first - margin, first + margin]) },
+      y: { distr: chart.isLogarithmic ? 3 : 1 },
+    },
     axes: [
       {
         ...axis,
@@ -145,7 +167,12 @@ function draw(element) {
           Math.max(90, isDaily ? (width * DAY_SECONDS) / Math.max(to - from, DAY_SECONDS) : 0),
         values: timeLabels,
       },
-      { ...axis, size: 64, values: (_plot, ticks) => ticks.map(levelLabel) },
+      {
+        ...axis,
+        size: 64,
+        grid: { ...axis.grid, filter: (_plot, ticks) => (chart.isLogarithmic ? ticks.map(ifPowerOfTen) : ticks) },
+        values: (_plot, ticks) => ticks.map(levelLabel),
+      },
     ],
     series: [
       {
