@@ -67,7 +67,7 @@ pub fn members(view: View<'_>, members: &[Member]) -> Markup {
                 td { (member.instrument) }
                 td { (show::optional(name(member))) }
                 td.number { (member.holding) }
-                td.number { (show::on_point(&member.price)) }
+                td.number { (show::on_point(member.price)) }
                 td.muted { (member.currency) }
                 td.number { (show::on_point(member.fx)) }
                 td.number { (member.value) }

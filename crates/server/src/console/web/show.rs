@@ -34,7 +34,7 @@ pub fn change(value: Option<Decimal>, unit: &str) -> Markup {
 }
 
 /// For a column whose numbers have different decimals: their points line up.
-pub fn on_point(value: impl Display) -> Markup {
+pub fn on_point(value: Decimal) -> Markup {
     let text = value.to_string();
     let (whole, fraction) = text.split_at(text.find('.').unwrap_or(text.len()));
     html! { (whole) span.fraction { (fraction) } }
