@@ -44,7 +44,9 @@ async fn approval_needs_a_new_preview_once_the_facts_have_moved() {
     simulation.decide(correction("98")).await;
     approver.post(&format!("{stale}/approve"), json!({})).await.refused(409, "Preview the decision again");
     assert_eq!(approver.get(&stale).await.ok()["status"], "proposed");
+    let read = approver.get(&stale).await.ok()["preview"]["position"].take();
     approver.post(&format!("{stale}/preview"), json!({})).await.ok();
+    approver.post(&format!("{stale}/approve"), json!({"preview": read})).await.refused(409, "a newer preview");
 
     // A day's levels that merely carry the previewed change on are no reason to refuse.
     simulation.tick("XPDUSD", "2024-03-18T20:00:00Z", "100").await;

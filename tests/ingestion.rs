@@ -112,6 +112,7 @@ async fn a_second_value_is_kept_names_both_places_and_waits_for_the_committee() 
     let warning = send("second", "23.2").await["warnings"][0].to_string();
     assert!(["second, line 2", "23.2", "first, line 2", "23.1"].iter().all(|part| warning.contains(part)), "{warning}");
     assert_eq!(simulation.open_alerts().await, ["conflicting_data"]);
+    assert_eq!(simulation.client("auditor").items("/v1/alerts").await[0]["indices"].as_array().unwrap().len(), 14);
     let in_force = || {
         simulation
             .ledger()

@@ -68,9 +68,13 @@ pub(crate) fn alert(
 }
 
 impl Write<'_> {
+    /// An alert that names no indices is given those that depend on its subject.
     pub async fn raise(&mut self, alerts: Vec<AlertRaised>) -> Result<()> {
-        for alert in alerts {
+        for mut alert in alerts {
             if self.state.alerts.is_news(&alert) {
+                if let Some(subject) = alert.subject.filter(|_| alert.indices.is_empty()) {
+                    alert.indices = self.state.dependants().remove(&subject).unwrap_or_default();
+                }
                 tracing::warn!(kind = %alert.kind, "{}", alert.message);
                 self.append(SYSTEM, vec![alert.into()]).await?;
             }
@@ -81,7 +85,10 @@ impl Write<'_> {
 
 /// Gathers what in the engine's outputs needs a person, so that one cause gives one alert.
 #[derive(Default)]
-pub(crate) struct Concerns(BTreeMap<(AlertKind, Name, String), (BTreeSet<IndexId>, BTreeSet<NaiveDate>)>);
+pub(crate) struct Concerns(BTreeMap<Cause, (BTreeSet<IndexId>, BTreeSet<NaiveDate>)>);
+
+/// A kind, a subject and a message.
+type Cause = (AlertKind, Name, String);
 
 impl Concerns {
     pub fn note(&mut self, index: IndexId, output: &Output) {

@@ -81,6 +81,8 @@ pub(crate) struct Projections {
     trail: Trail,
     idempotency_keys: IdempotencyKeys,
     pending: usize,
+    /// A run that has started, and whose predecessors' rows are still to be marked as superseded.
+    run: Option<(Stamp, RunStarted)>,
 }
 
 fn joined(indices: &[IndexId]) -> String {
@@ -88,20 +90,14 @@ fn joined(indices: &[IndexId]) -> String {
 }
 
 impl Projections {
-    /// Takes any event but a tick. `book` must include it.
-    pub async fn add(
-        &mut self,
-        connection: &mut PgConnection,
-        book: &Book,
-        stamp: Stamp,
-        actor: Uuid,
-        event: &Event,
-    ) -> Result<()> {
+    /// Takes any event but a tick; `book` must include it. Says whether a flush has to come before the next.
+    #[must_use]
+    pub fn add(&mut self, book: &Book, stamp: Stamp, actor: Uuid, event: &Event) -> bool {
         let Stamp { position, recorded_at } = stamp;
         let (position, applies_at) = (signed(position), event.applies_at(recorded_at));
         match event {
             Event::Determined(determined) => self.add_determined(book, stamp, determined),
-            Event::RunStarted(run) => self.supersede(connection, stamp, run).await?,
+            Event::RunStarted(run) => self.run = Some((stamp, **run)),
             Event::Approved(approved) if !approved.indices.is_empty() => {
                 let kind = book.decisions.get(&approved.id).map_or("decision", |case| case.decision.kind());
                 self.notices.push((
@@ -122,7 +118,7 @@ impl Projections {
             self.trail.push((position, event.kind(), detail, subjects, actor, applies_at));
         }
         self.pending += 1;
-        if self.pending >= MOST_PENDING_ROWS { self.flush(connection).await } else { Ok(()) }
+        self.pending >= MOST_PENDING_ROWS || self.run.is_some()
     }
 
     fn add_determined(
@@ -180,7 +176,6 @@ impl Projections {
 
     async fn supersede(&mut self, connection: &mut PgConnection, stamp: Stamp, run: &RunStarted) -> Result<()> {
         let (position, index, from) = (signed(stamp.position), run.plan.index, run.plan.from);
-        self.flush(connection).await?;
         sqlx::query(
             "WITH events AS (
                  UPDATE index_events SET superseded_by = $1, superseded_at = $2 WHERE index_id = $3 AND time >= $4 AND superseded_by IS NULL
@@ -207,6 +202,9 @@ impl Projections {
         self.pending = 0;
         self.levels.flush(connection).await?;
         self.index_events.flush(connection).await?;
+        if let Some((stamp, run)) = self.run.take() {
+            self.supersede(connection, stamp, &run).await?;
+        }
         self.frontiers.flush(connection).await?;
         self.notices.flush(connection).await?;
         self.trail.flush(connection).await?;
@@ -262,7 +260,9 @@ impl Administration {
             for envelope in ledger::read::without_ticks(connection, position, position + ledger::read::PAGE).await? {
                 let event = Event::decode(&envelope)?;
                 book.apply(envelope.stamp(), envelope.actor, &event)?;
-                projections.add(connection, &book, envelope.stamp(), envelope.actor, &event).await?;
+                if projections.add(&book, envelope.stamp(), envelope.actor, &event) {
+                    projections.flush(connection).await?;
+                }
             }
             position += ledger::read::PAGE;
             progress(position.min(head), Some(head));

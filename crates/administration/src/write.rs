@@ -38,7 +38,7 @@ impl Administration {
             );
             return Err(Error::Unavailable(cause));
         }
-        let Snapshot { state, news, .. } = known.caught_up(log.connection(), head).await?;
+        let Snapshot { state, news, .. } = known.caught_up(log.connection().await?, head).await?;
         Ok(Write { administration: self, log, state, news, projections: Projections::default(), memory })
     }
 
@@ -69,7 +69,9 @@ impl Write<'_> {
             let stream = event.stream(applies_at);
             if !matches!(event, Event::Tick(..)) {
                 self.state.apply(stream.topic, stamp, actor, event)?;
-                self.projections.add(self.log.connection(), &self.state.book, stamp, actor, event).await?;
+                if self.projections.add(&self.state.book, stamp, actor, event) {
+                    self.projections.flush(self.log.connection().await?).await?;
+                }
             }
             if !matches!(event, Event::Tick(..) | Event::DataSubmitted(_)) {
                 self.news = position;
@@ -82,12 +84,12 @@ impl Write<'_> {
     /// The transaction, with all that has been appended visible in it.
     pub async fn connection(&mut self) -> Result<&mut PgConnection> {
         self.log.flush().await?;
-        self.projections.flush(self.log.connection()).await?;
-        Ok(self.log.connection())
+        self.projections.flush(self.log.connection().await?).await?;
+        Ok(self.log.connection().await?)
     }
 
     pub async fn commit(mut self) -> Result<Snapshot> {
-        self.projections.flush(self.log.connection()).await?;
+        self.projections.flush(self.log.connection().await?).await?;
         let snapshot = Snapshot { position: self.position(), news: self.news, state: self.state };
         *self.memory = self.log.commit().await?;
         self.administration.publish(snapshot.clone());

@@ -157,6 +157,26 @@ impl Calculation {
         Ok(level.filter(|level| !matches!(level.terms, Terms::WipedOut { .. })))
     }
 
+    /// Takes ticks like [`Self::tick`]. It passes over those that would only set a last price that the next one replaces.
+    pub fn ticks(
+        &mut self,
+        view: View<'_>,
+        mut ticks: &[(Position, Tick)],
+        outputs: &mut Vec<Output>,
+    ) -> Result<(), Fault> {
+        while self.state.life == Life::Running {
+            let is_open = self.state.is_calculation_day && self.day.suspensions.is_empty();
+            if let (MethodState::Factor(factor), true) = (&self.state.method, is_open) {
+                ticks = &ticks
+                    [factor.superseded(&self.derived, ticks, self.day.opens..self.day.closes.min(self.next_moment))..];
+            }
+            let Some(((position, tick), rest)) = ticks.split_first() else { break };
+            self.tick(view, tick, *position, outputs)?;
+            ticks = rest;
+        }
+        Ok(())
+    }
+
     /// Whether the next moment takes fixings that are not all known yet.
     pub fn awaits_fixing(&self, view: View<'_>) -> Result<bool, Fault> {
         let context = self.context(view, self.next_moment);

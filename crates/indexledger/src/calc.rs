@@ -4,13 +4,15 @@ use std::{
     collections::BTreeSet,
     io::{self, Write},
     path::PathBuf,
+    thread,
 };
 
 use anyhow::{Context, Result, anyhow, bail};
+use audit::timestamp;
 use catalogue::Catalogue;
-use chrono::{Days, NaiveDate, SecondsFormat};
+use chrono::{Days, NaiveDate};
 use engine::{
-    ActionKind, Calculation, Facts, IndexEvent, IndexId, Life, Outcome, Output, Series, Stamp, Terms, View, check_date,
+    ActionKind, Calculation, Facts, IndexEvent, IndexId, Outcome, Output, Series, Stamp, Terms, View, check_date,
 };
 
 use self::{data::Data, warnings::Warnings};
@@ -90,15 +92,30 @@ impl Calc {
             }
         }
         let data = Data::read(&self.files, &mut facts)?;
+        let (view, indices, data) = (facts.latest(), Vec::from_iter(indices), &data);
+        let cores = thread::available_parallelism().map_or(1, usize::from);
+        let parts: Vec<Result<(Vec<u8>, Warnings)>> = thread::scope(|scope| {
+            let shares = indices.chunks(indices.len().div_ceil(cores).max(1));
+            let workers = Vec::from_iter(shares.map(|share| scope.spawn(|| self.calculate_all(view, share, data))));
+            workers
+                .into_iter()
+                .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+                .collect()
+        });
         // Nothing is printed until all has been calculated, so that a refusal leaves no partial table behind.
-        let mut table = format!("{}\n", self.show.header()).into_bytes();
-        let mut warnings = Warnings::default();
-        for &index in &indices {
-            self.calculate(facts.latest(), index, &data, &mut table, &mut warnings)
+        let (tables, warnings): (Vec<_>, Vec<_>) = parts.into_iter().collect::<Result<_>>()?;
+        warnings.into_iter().fold(Warnings::default(), Warnings::merge).print(data);
+        writeln!(io::stdout(), "{}", self.show.header())?;
+        Ok(tables.iter().try_for_each(|table| io::stdout().write_all(table))?)
+    }
+
+    fn calculate_all(&self, view: View<'_>, indices: &[IndexId], data: &Data) -> Result<(Vec<u8>, Warnings)> {
+        let (mut table, mut warnings) = (Vec::new(), Warnings::default());
+        for &index in indices {
+            self.calculate(view, index, data, &mut table, &mut warnings)
                 .with_context(|| format!("cannot calculate {index}"))?;
         }
-        warnings.print(&data);
-        Ok(io::stdout().write_all(&table)?)
+        Ok((table, warnings))
     }
 
     fn add_definitions(&self, facts: &mut Facts) -> Result<BTreeSet<IndexId>> {
@@ -144,19 +161,14 @@ impl Calc {
         let until = engine::TimeOfDay::END.on(to, definition.time_zone);
         let mut calculation = Calculation::start(view, index)?;
         let mut outputs = Vec::new();
-        for (position, tick) in data.ticks(&inputs, from..until) {
-            if calculation.state().life != Life::Running {
-                break;
+        if self.show == Show::Levels {
+            for (position, tick) in data.ticks(from..until) {
+                if let Some(level) = calculation.tick_level(view, tick, *position, &mut outputs)? {
+                    writeln!(table, "{index},{},{},{}", timestamp(tick.time), level.value, <&str>::from(level.status))?;
+                }
             }
-            if self.show != Show::Levels {
-                calculation.tick(view, tick, position, &mut outputs)?;
-            } else if let Some(level) = calculation.tick_level(view, tick, position, &mut outputs)? {
-                let time = tick.time.to_rfc3339_opts(SecondsFormat::AutoSi, true);
-                writeln!(table, "{index},{time},{},{}", level.value, <&str>::from(level.status))?;
-            }
-            for output in outputs.drain(..) {
-                self.show(index, &output, table, warnings)?;
-            }
+        } else {
+            calculation.ticks(view, data.ticks(from..until), &mut outputs)?;
         }
         calculation.finish_day(view, to, &mut outputs)?;
         outputs.iter().try_for_each(|output| self.show(index, output, table, warnings))
@@ -174,7 +186,7 @@ impl Calc {
                 writeln!(table, "{index},{date},{}", level.value)?
             }
             (Show::Events, Outcome::Event(event)) => {
-                let time = time.to_rfc3339_opts(SecondsFormat::AutoSi, true);
+                let time = timestamp(*time);
                 write_row(table, index, *date, &[event.name(), &time, &event.to_string()])?;
             }
             (Show::Holdings, Outcome::Level(engine::Level { terms: Terms::Basket(basket), .. })) => {

@@ -1,20 +1,19 @@
 //! The one way in: lock the head, append, move the head, commit.
 
-use std::{
-    collections::{BTreeSet, HashMap},
-    mem,
-};
+use std::{collections::BTreeSet, mem};
+
+use foldhash::HashMap;
 
 use chrono::{SubsecRound, TimeDelta};
 use engine::{Position, Time};
 use record::{Encoder, Envelope, Hash, PAYLOAD_VERSION, Stream};
-use sqlx::{PgConnection, PgPool, Postgres, Transaction};
+use sqlx::{PgConnection, PgPool};
 use uuid::Uuid;
 
-use crate::{CHANNEL, Head, Result, StreamEnd, copy::Rows, read, signed};
+use crate::{CHANNEL, Head, Result, StreamEnd, copy::Rows, pipeline::Pipeline, read, signed};
 
-/// Rows are held back until there are this many bytes of them, and then written while the next batch is hashed.
-const WRITE_AFTER_BYTES: usize = 1 << 20;
+/// Rows are held back until there are this many bytes of them, and then written while the caller works on.
+const WRITE_AFTER_BYTES: usize = 64 << 10;
 /// A process that runs for years does not keep the end of every day's streams.
 const MOST_REMEMBERED_STREAMS: usize = 4096;
 
@@ -36,7 +35,7 @@ pub struct Memory {
 
 /// A transaction that holds the head lock. Dropped without a commit, it records nothing.
 pub struct Appender {
-    transaction: Transaction<'static, Postgres>,
+    transaction: Pipeline,
     chain: Chain,
     /// What the database has been told so far.
     written: Head,
@@ -46,11 +45,12 @@ pub struct Appender {
 struct Chain {
     head: Head,
     streams: HashMap<Stream, StreamEnd>,
+    encoder: Encoder,
 }
 
 impl Chain {
     fn extend(&mut self, drafts: Vec<Draft>, rows: &mut Rows) {
-        let (Self { head, streams }, mut encoder) = (self, Encoder::default());
+        let Self { head, streams, encoder } = self;
         let mut drafts = drafts.into_iter().peekable();
         while let Some(stream) = drafts.peek().map(|draft| draft.stream) {
             let end = streams.entry(stream).or_insert_with(|| empty(stream));
@@ -92,8 +92,13 @@ impl Appender {
         let mut transaction = pool.begin().await?;
         let head = read::locked_head(&mut transaction).await?;
         let is_current = memory.head == head.hash && memory.streams.len() <= MOST_REMEMBERED_STREAMS;
-        let streams = if is_current { memory.streams } else { HashMap::new() };
-        Ok(Self { transaction, chain: Chain { head, streams }, written: head, rows: Rows::default() })
+        let streams = if is_current { memory.streams } else { HashMap::default() };
+        Ok(Self {
+            transaction: Pipeline::new(transaction),
+            chain: Chain { head, streams, encoder: Encoder::default() },
+            written: head,
+            rows: Rows::default(),
+        })
     }
 
     pub fn head(&self) -> Head {
@@ -111,7 +116,7 @@ impl Appender {
         let unknown: Vec<Stream> =
             streams.iter().copied().filter(|stream| !self.chain.streams.contains_key(stream)).collect();
         if !unknown.is_empty() {
-            let found = read::named_streams(&mut self.transaction, &unknown).await?;
+            let found = read::named_streams(self.transaction.connection().await?, &unknown).await?;
             self.chain.streams.extend(unknown.into_iter().map(empty).chain(found).map(|end| (end.stream, end)));
         }
         Ok(streams.iter().map(|stream| self.chain.streams[stream]).collect())
@@ -120,25 +125,18 @@ impl Appender {
     /// Returns the position of the first. The others follow without a gap.
     pub async fn append(&mut self, drafts: Vec<Draft>) -> Result<Position> {
         let first = self.chain.head.position + 1;
-        self.ends(&drafts.chunk_by(|a, b| a.stream == b.stream).map(|run| run[0].stream).collect()).await?;
-        if self.rows.bytes() < WRITE_AFTER_BYTES {
-            self.chain.extend(drafts, &mut self.rows);
-            return Ok(first);
+        let unknown = drafts.chunk_by(|a, b| a.stream == b.stream).map(|run| run[0].stream);
+        self.ends(&unknown.filter(|stream| !self.chain.streams.contains_key(stream)).collect()).await?;
+        self.chain.extend(drafts, &mut self.rows);
+        if self.rows.bytes() >= WRITE_AFTER_BYTES {
+            self.transaction.write_behind(mem::take(&mut self.rows)).await?;
         }
-        let mut chain = Chain { head: self.chain.head, streams: mem::take(&mut self.chain.streams) };
-        let hashing = tokio::task::spawn_blocking(move || {
-            let mut rows = Rows::default();
-            chain.extend(drafts, &mut rows);
-            (chain, rows)
-        });
-        mem::take(&mut self.rows).write(&mut self.transaction).await?;
-        (self.chain, self.rows) = hashing.await.map_err(|_| sqlx::Error::WorkerCrashed)?;
         Ok(first)
     }
 
     /// The transaction, for queries that need not see what it has appended.
-    pub fn connection(&mut self) -> &mut PgConnection {
-        &mut self.transaction
+    pub async fn connection(&mut self) -> Result<&mut PgConnection> {
+        self.transaction.connection().await
     }
 
     /// Writes all that has been appended, so that queries in this transaction see it.
@@ -147,7 +145,7 @@ impl Appender {
         if head == self.written {
             return Ok(());
         }
-        mem::take(&mut self.rows).write(&mut self.transaction).await?;
+        mem::take(&mut self.rows).write(self.transaction.connection().await?).await?;
         let grown: Vec<&StreamEnd> =
             self.chain.streams.values().filter(|end| end.last_position > self.written.position).collect();
         fn column<'a, T>(ends: &[&'a StreamEnd], field: impl Fn(&'a StreamEnd) -> T) -> Vec<T> {
@@ -174,7 +172,7 @@ impl Appender {
         .bind(head.recorded_at)
         .bind(head.streams)
         .bind(CHANNEL)
-        .execute(&mut *self.transaction)
+        .execute(self.transaction.connection().await?)
         .await?;
         self.written = head;
         Ok(())

@@ -3,6 +3,7 @@
 mod append;
 mod chain;
 mod copy;
+mod pipeline;
 pub mod read;
 
 use std::time::Duration;

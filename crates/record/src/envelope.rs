@@ -95,7 +95,7 @@ impl Envelope {
 #[derive(Default)]
 pub struct Encoder {
     line: String,
-    stream: Option<(Stream, String)>,
+    streams: foldhash::HashMap<Stream, String>,
     recording: Option<((Time, Uuid), String)>,
 }
 
@@ -103,22 +103,22 @@ fn timestamp(time: Time) -> String {
     time.to_rfc3339_opts(SecondsFormat::Micros, true)
 }
 
-fn remembered<K: Copy + PartialEq>(memory: &mut Option<(K, String)>, key: K, write: impl FnOnce() -> String) -> &str {
-    memory.take_if(|(known, _)| *known != key);
-    &memory.get_or_insert_with(|| (key, write())).1
-}
-
 impl Encoder {
     pub fn line(&mut self, envelope: &Envelope) -> &str {
         let Envelope { position, stream, sequence, kind, version, applies_at, recorded_at, actor, payload } = envelope;
         let mut numbers = [itoa::Buffer::new(); 3];
         let [position_text, sequence_text, version_text] = &mut numbers;
+        self.recording.take_if(|(known, _)| *known != (*recorded_at, *actor));
+        let (_, recording) = self.recording.get_or_insert_with(|| {
+            let text = format!("\",\"recorded_at\":\"{}\",\"actor\":\"{actor}\",\"payload\":", timestamp(*recorded_at));
+            ((*recorded_at, *actor), text)
+        });
         self.line.clear();
         self.line.extend([
             "{\"position\":",
             position_text.format(*position),
             ",\"stream\":\"",
-            remembered(&mut self.stream, *stream, || stream.to_string()),
+            self.streams.entry(*stream).or_insert_with(|| stream.to_string()),
             "\",\"sequence\":",
             sequence_text.format(*sequence),
             ",\"kind\":\"",
@@ -127,9 +127,7 @@ impl Encoder {
             version_text.format(*version),
             ",\"applies_at\":\"",
             &timestamp(*applies_at),
-            remembered(&mut self.recording, (*recorded_at, *actor), || {
-                format!("\",\"recorded_at\":\"{}\",\"actor\":\"{actor}\",\"payload\":", timestamp(*recorded_at))
-            }),
+            recording,
             payload,
             "}",
         ]);

@@ -45,6 +45,8 @@ pub type Oversight = Caller<{ roles(&[Role::Oversight]) }>;
 /// Those who write to the registers.
 pub type Officer = Caller<{ roles(&[Role::Committee, Role::Oversight]) }>;
 pub type Examiner = Caller<{ roles(&[Role::Auditor, Role::Oversight]) }>;
+/// Those who may list people, with their tokens and entitlements.
+pub type AccessReviewer = Caller<{ roles(&[Role::Admin, Role::Oversight, Role::Auditor]) }>;
 pub type Staff = Caller<{ roles(&[Role::Committee, Role::Oversight, Role::Auditor]) }>;
 
 impl<const ROLES: u8, const FRESH: bool> FromRequestParts<App> for Caller<ROLES, FRESH> {

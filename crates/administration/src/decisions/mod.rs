@@ -90,7 +90,9 @@ impl Administration {
     }
 
     /// Carries a decision out and restates what it touches, in one transaction.
-    pub async fn approve(&self, actor: Uuid, id: Uuid, comment: Option<&str>) -> Result<Case> {
+    ///
+    /// `read` is the position of the preview that the approver has read. If it is given, it must be the latest.
+    pub async fn approve(&self, actor: Uuid, id: Uuid, read: Option<Position>, comment: Option<&str>) -> Result<Case> {
         let comment = comment
             .filter(|comment| !comment.trim().is_empty())
             .map(|comment| required_text("comment", comment, MOST_REASON_CHARACTERS))
@@ -105,6 +107,9 @@ impl Administration {
         let preview = latest_preview(connection, id)
             .await?
             .ok_or_else(|| Error::Conflict("the decision has not been previewed".to_owned()))?;
+        if read.is_some_and(|read| read != preview.position) {
+            return Err(Error::Conflict("there is a newer preview than the one you read".to_owned()));
+        }
         let frontiers = frontiers(connection).await?;
         let effects = Effects::of(&case.decision, id, &write.state, write.now())
             .map_err(|error| Error::Conflict(format!("it can no longer be carried out: {error}")))?;
@@ -218,10 +223,10 @@ impl Write<'_> {
     async fn restate(&mut self, runs: &[Run], base: Position) -> Result<Impact> {
         let (book, mut comparison, mut concerns) =
             (self.state.book.clone(), Comparison::new(runs, base), Concerns::default());
-        let mut redo = Redo::begin(self.log.connection(), &book.facts, runs, base).await?;
+        let mut redo = Redo::begin(self.log.connection().await?, &book.facts, runs, base).await?;
         for day in std::mem::take(&mut redo.days) {
-            let determined = redo.day(self.log.connection(), &book.facts, day).await?;
-            comparison.add_day(self.log.connection(), day, &determined).await?;
+            let determined = redo.day(self.log.connection().await?, &book.facts, day).await?;
+            comparison.add_day(self.log.connection().await?, day, &determined).await?;
             self.publish(determined, &mut concerns).await?;
         }
         let mut alerts = concerns.alerts(&self.state);

@@ -56,10 +56,10 @@ impl Administration {
             }
         }
         let (book, mut concerns) = (write.state.book.clone(), Concerns::default());
-        let mut redo = Redo::begin(write.log.connection(), &book.facts, &runs, base).await?;
+        let mut redo = Redo::begin(write.log.connection().await?, &book.facts, &runs, base).await?;
         let days = std::mem::take(&mut redo.days);
         for (done, &day) in (1..).zip(&days) {
-            let determined = redo.day(write.log.connection(), &book.facts, day).await?;
+            let determined = redo.day(write.log.connection().await?, &book.facts, day).await?;
             refuse_failure(&determined)?;
             let outputs = determined.iter().flat_map(|(_, outputs)| outputs);
             result.closes += outputs

@@ -111,7 +111,7 @@ impl Late {
         if write.state.book.runs.is_empty() || inputs.is_empty() {
             return Ok(());
         }
-        let frontiers = frontiers(write.log.connection()).await?;
+        let frontiers = frontiers(write.log.connection().await?).await?;
         let (state, now) = (&write.state, write.now());
         let history = |index: &IndexId| {
             let frontier = *frontiers.get(index)?;

@@ -59,9 +59,10 @@ impl UsedKeys {
             let query = "SELECT found.position FROM unnest($1::uuid[], $2::text[]) AS wanted (actor, key),
                          LATERAL (SELECT position FROM idempotency_keys WHERE actor = wanted.actor AND key = wanted.key OFFSET 0) found";
             let positions: Vec<i64> =
-                sqlx::query_scalar(query).bind(actors).bind(keys).fetch_all(write.log.connection()).await?;
+                sqlx::query_scalar(query).bind(actors).bind(keys).fetch_all(write.log.connection().await?).await?;
             for envelope in
-                ledger::read::at(write.log.connection(), positions.into_iter().map(|position| position as u64)).await?
+                ledger::read::at(write.log.connection().await?, positions.into_iter().map(|position| position as u64))
+                    .await?
             {
                 if let Event::DataSubmitted(data) = Event::decode(&envelope)? {
                     let DataSubmitted { sha256, idempotency_key, receipt, .. } = *data;

@@ -3,9 +3,10 @@
 //! Equal ticks within one submission are separate trades, unless they have the same trade id. Each tick in the log
 //! accounts for one equal tick of a later submission, so sending a file again, or an overlapping one, adds nothing.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use engine::{InstrumentId, Observation, Position, RecordedTick, Stamp, Tick, Time};
+use foldhash::HashMap;
 use market_data::Row;
 use record::{Event, Stream, TickSource, Topic};
 use rust_decimal::Decimal;
@@ -36,7 +37,7 @@ impl Held {
     pub async fn load(write: &mut Write<'_>, batches: &[&[Row]]) -> Result<Self> {
         let (mut held, mut all): (Self, BTreeMap<Stream, (Time, Time)>) = Default::default();
         for batch in batches {
-            let mut spans: HashMap<Stream, (Time, Time)> = HashMap::new();
+            let mut spans: HashMap<Stream, (Time, Time)> = HashMap::default();
             for row in *batch {
                 if let Observation::Tick(tick) = &row.observation {
                     let (first, last) = spans.entry(stream_of(tick)).or_insert((tick.time, tick.time));

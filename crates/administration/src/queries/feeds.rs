@@ -1,7 +1,7 @@
 //! What licensees' systems follow by position: notices, the stream, and corrections.
 
 use chrono::{DateTime, NaiveDate, Utc};
-use engine::{IndexId, Position, Series, Time, midnight};
+use engine::{IndexId, Position, Series, midnight};
 use ledger::signed;
 use record::{Run, RunCause};
 use serde::Serialize;
@@ -129,8 +129,7 @@ impl Reader {
                 .bind(midnight(started.plan.from))
                 .bind(signed(stamp.position))
                 .bind(stamp.recorded_at);
-            let rows: Vec<(String, NaiveDate, Time, Option<String>, Option<String>)> =
-                query.fetch_all(&mut *connection).await?;
+            let rows: Vec<(_, _, _, Option<String>, Option<String>)> = query.fetch_all(&mut *connection).await?;
             let changes = rows
                 .into_iter()
                 .map(|(series, date, time, old, new)| {

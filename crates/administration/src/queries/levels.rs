@@ -146,6 +146,18 @@ impl Reader {
         })
     }
 
+    async fn fetch_levels(
+        &self,
+        query: &'static str,
+        index: IndexId,
+        series: &[Series],
+        range: Range,
+    ) -> Result<Vec<Level>> {
+        let query =
+            range.bind(sqlx::query(query)).bind(index.as_str()).bind(Vec::from_iter(series.iter().map(<&str>::from)));
+        query.fetch_all(&mut *self.connection().await?).await?.iter().map(|row| self.level(row)).collect()
+    }
+
     /// In order of time.
     pub async fn levels(&self, index: IndexId, series: &[Series], range: Range) -> Result<Vec<Level>> {
         let query = concat!(
@@ -153,28 +165,14 @@ impl Reader {
             in_range!(),
             ") found ORDER BY time, position LIMIT $6"
         );
-        let series = Vec::from_iter(series.iter().map(|&series| <&str>::from(series)));
-        let rows = range
-            .bind(sqlx::query(query))
-            .bind(index.as_str())
-            .bind(series)
-            .fetch_all(&mut *self.connection().await?)
-            .await?;
-        rows.iter().map(|row| self.level(row)).collect()
+        self.fetch_levels(query, index, series, range).await
     }
 
     /// Every publication of the levels in a range, oldest first, including repeats by later runs.
     pub(super) async fn publications(&self, index: IndexId, series: &[Series], range: Range) -> Result<Vec<Level>> {
         let query = "SELECT * FROM levels WHERE index_id = $7 AND series = ANY($8) AND time BETWEEN $1 AND $2 AND recorded_at <= $3
                      AND (time > $4 OR position > $5) ORDER BY position + 0 LIMIT $6";
-        let series = Vec::from_iter(series.iter().map(|&series| <&str>::from(series)));
-        let rows = range
-            .bind(sqlx::query(query))
-            .bind(index.as_str())
-            .bind(series)
-            .fetch_all(&mut *self.connection().await?)
-            .await?;
-        rows.iter().map(|row| self.level(row)).collect()
+        self.fetch_levels(query, index, series, range).await
     }
 
     /// The revisions of one level, oldest first. The last one's `superseded_at` is set if the level has been withdrawn.

@@ -1,12 +1,13 @@
 //! The launched indices, running. Nothing here is saved: after a restart, the day so far is replayed from the log.
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
+    collections::{BTreeMap, BTreeSet},
     sync::Arc,
 };
 
 use chrono::{NaiveDate, TimeDelta};
 use engine::{IndexId, InstrumentId, Life, Outcome, Output, Position, RecordedTick, Runner, Time};
+use foldhash::HashMap;
 use ledger::read;
 use record::{Book, Run, Stream, Ticks, Topic};
 
@@ -60,7 +61,7 @@ impl Live {
         if head == self.position {
             return Ok(());
         }
-        let connection = write.log.connection();
+        let connection = write.log.connection().await?;
         let days =
             self.indices.iter().map(|running| running.runner.day()).min().unwrap_or(NaiveDate::MAX)..=NaiveDate::MAX;
         // An index starts over from the log if it has a new run, or if another process has published for it.
@@ -203,10 +204,6 @@ impl Live {
             self.indices.iter().map(|running| (running.index(), running.runner.calculation())),
             stamp.recorded_at,
         ));
-        for alert in alerts.iter_mut().filter(|alert| alert.indices.is_empty()) {
-            let places = alert.subject.and_then(|subject| self.routes.get(&subject));
-            alert.indices = places.into_iter().flatten().map(|&place| self.indices[place].index()).collect();
-        }
         write.raise(alerts).await?;
         if self.indices.extract_if(.., |running| running.runner.is_finished()).count() > 0 {
             self.routed = None;

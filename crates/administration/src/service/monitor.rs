@@ -1,9 +1,8 @@
 //! Watches the feeds of launched indices. It only raises alerts: every tick is used, however odd, so a real crash restrikes.
 
-use std::collections::HashMap;
-
 use chrono::TimeDelta;
 use engine::{Calculation, IndexId, InstrumentId, Tick, Time, View, venue_of};
+use foldhash::HashMap;
 use record::{AlertKind, AlertRaised, Ticks};
 use rust_decimal::Decimal;
 

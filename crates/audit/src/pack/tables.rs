@@ -21,13 +21,15 @@ use crate::{
 const LEVELS: &str = "index,series,date,time,level,status,revision,current,backfilled,published_at,decision,position";
 const EVENTS: &str = "position,event,applies_at,recorded_at,by,summary";
 
+type Revisions = Vec<(Decimal, Status)>;
+
 /// What the report shows, besides the book.
 #[derive(Default)]
 pub(super) struct Findings {
     /// By index and run.
     pub opening: BTreeMap<IndexId, BTreeMap<Position, State>>,
     /// Each close's revisions, oldest first, and whether the last is still in force.
-    pub closes: BTreeMap<IndexId, BTreeMap<NaiveDate, (Vec<(Decimal, Status)>, bool)>>,
+    pub closes: BTreeMap<IndexId, BTreeMap<NaiveDate, (Revisions, bool)>>,
     pub events: BTreeMap<IndexId, Vec<(NaiveDate, String)>>,
     pub register: Vec<(Time, RegisterEntry)>,
     pub ticks: u64,

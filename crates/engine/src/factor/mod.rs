@@ -10,11 +10,12 @@ pub(crate) use barrier::Derived;
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
+use std::ops::Range;
 
 use self::{restrike::Window, splits::PendingSplit};
 use crate::{
     Definition, Exact, FactorTerms, Fault, IndexEvent, InstrumentId, Level, Life, Origin, Position, Quote, RateTerm,
-    Reason, Series, Source, Status, Strike, Terms, Tick,
+    Reason, Series, Source, Status, Strike, Terms, Tick, Time,
     calculation::TickEffect,
     day::{Context, Journal, within},
     definition::{Chaining, Factor, Interest, TickPrice, WipeOut},
@@ -128,6 +129,28 @@ impl FactorState {
             return Ok(TickEffect::Triggered);
         }
         Ok(TickEffect::Priced)
+    }
+
+    /// How many of the first ticks are of no consequence: they fall in `times`, keep clear of the barrier, and so does a later one.
+    pub fn superseded(&self, derived: &Derived, ticks: &[(Position, Tick)], times: Range<Time>) -> usize {
+        if self.window.is_some() || self.wiped_out.is_some() || !derived.halts.is_empty() {
+            return 0;
+        }
+        // A mean of trade, bid and ask is clear of the barrier if all three are.
+        let is_clear = |tick: &Tick| {
+            [Some(tick.price), tick.bid, tick.ask].into_iter().flatten().all(|price| !derived.is_breached_by(price))
+        };
+        let (mut passed, mut last_own) = (0, None);
+        for (_, tick) in ticks.iter().take_while(|(_, tick)| times.contains(&tick.time)) {
+            if tick.instrument == self.instrument {
+                if !is_clear(tick) {
+                    break;
+                }
+                last_own = Some(passed);
+            }
+            passed += 1;
+        }
+        last_own.unwrap_or(passed)
     }
 
     pub fn level(&self, rules: &Factor, context: Context<'_>) -> Result<Option<Level>, Fault> {

@@ -8,7 +8,7 @@ use std::{
 use anyhow::{Result, bail};
 use chrono::NaiveDate;
 use chrono_tz::Tz;
-use engine::{Facts, InstrumentId, Observation, Position, Stamp, Tick, Time};
+use engine::{Facts, Observation, Position, Stamp, Tick, Time};
 use market_data::{Repeats, Row};
 
 use crate::files::Files;
@@ -83,19 +83,10 @@ impl Data {
         self.ticks.retain(|(position, _)| !repeated.contains(position));
     }
 
-    pub fn ticks(
-        &self,
-        instruments: &BTreeSet<InstrumentId>,
-        times: Range<Time>,
-    ) -> impl Iterator<Item = (Position, &Tick)> {
+    pub fn ticks(&self, times: Range<Time>) -> &[(Position, Tick)] {
         let [first, end] =
             [times.start, times.end].map(|time| self.ticks.partition_point(|(_, tick)| tick.time < time));
-        let mut last_wanted = None;
-        self.ticks[first..end].iter().map(|(position, tick)| (*position, tick)).filter(move |(_, tick)| {
-            let is_wanted = last_wanted == Some(&tick.instrument) || instruments.contains(&tick.instrument);
-            last_wanted = is_wanted.then_some(&tick.instrument);
-            is_wanted
-        })
+        &self.ticks[first..end]
     }
 
     /// The last day with a price.

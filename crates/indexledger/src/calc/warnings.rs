@@ -33,6 +33,18 @@ impl Warnings {
         *counts.entry(index).or_default() += unused.count;
     }
 
+    pub fn merge(mut self, other: Self) -> Self {
+        for (message, (indices, dates)) in other.messages {
+            let known = self.messages.entry(message).or_default();
+            known.0.extend(indices);
+            known.1.extend(dates);
+        }
+        for (cause, (first, counts)) in other.unused {
+            self.unused.entry(cause).or_insert((first, BTreeMap::new())).1.extend(counts);
+        }
+        self
+    }
+
     pub fn print(&self, data: &Data) {
         for (message, (indices, dates)) in &self.messages {
             let on = if dates.is_empty() { String::new() } else { format!(" on {}", list(dates.iter())) };

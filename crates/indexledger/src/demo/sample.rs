@@ -61,7 +61,7 @@ pub async fn set_up(ledger: &Administration, people: &People) -> Result<Option<M
 
 async fn decide(ledger: &Administration, people: &People, decision: Decision, reason: &str) -> Result<()> {
     let proposal = ledger.propose(people["committee1"], decision, reason).await?;
-    Ok(ledger.approve(people["committee2"], proposal.id, None).await.map(drop)?)
+    Ok(ledger.approve(people["committee2"], proposal.id, None, None).await.map(drop)?)
 }
 
 /// The built-in definitions as a file, with other hours, calendar and start.

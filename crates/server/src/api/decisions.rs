@@ -61,6 +61,7 @@ struct DecisionResponse {
 
 #[derive(Serialize, ToSchema)]
 struct Preview {
+    position: u64,
     at: DateTime<Utc>,
     #[serde(flatten)]
     impact: Impact,
@@ -86,11 +87,11 @@ fn summarise(case: &Case, names: &Names) -> DecisionResponse {
 }
 
 async fn describe(app: &App, case: &Case) -> Result<Json<DecisionResponse>> {
-    let preview = app
-        .administration()
-        .latest_preview(case.id)
-        .await?
-        .map(|preview| Preview { at: preview.at, impact: preview.impact });
+    let preview = app.administration().latest_preview(case.id).await?.map(|preview| Preview {
+        position: preview.position,
+        at: preview.at,
+        impact: preview.impact,
+    });
     Ok(Json(DecisionResponse { preview, ..summarise(case, &app.administration().names().await?) }))
 }
 
@@ -214,6 +215,8 @@ async fn preview(
 
 #[derive(Deserialize, ToSchema)]
 struct Approval {
+    /// The position of the preview that you read. The approval is refused if there is a newer one.
+    preview: Option<u64>,
     comment: Option<String>,
 }
 
@@ -225,9 +228,9 @@ async fn approve(
     State(app): State<App>,
     caller: Committee,
     Path(IdPath { id }): Path<IdPath>,
-    Body(Approval { comment }): Body<Approval>,
+    Body(Approval { preview, comment }): Body<Approval>,
 ) -> Result<Json<DecisionResponse>> {
-    describe(&app, &app.administration().approve(caller.person(), id, comment.as_deref()).await?).await
+    describe(&app, &app.administration().approve(caller.person(), id, preview, comment.as_deref()).await?).await
 }
 
 /// Rejects another member's proposal, or dismisses a draft.

@@ -13,7 +13,7 @@ use uuid::Uuid;
 use super::decisions::IdPath;
 use crate::{
     App,
-    caller::{Admin, Anyone, Caller, roles},
+    caller::{AccessReviewer, Admin, Anyone},
     extract::{Body, Date, Path},
     problem::{Problem, Result},
     respond::Page,
@@ -102,10 +102,7 @@ async fn get_me(State(app): State<App>, caller: Anyone) -> Result<Json<Person>> 
 
 /// Everyone, including those who have left.
 #[utoipa::path(get, path = "/v1/people", tag = "people", responses((status = 200, description = "The people", body = Page<Person>)))]
-async fn list_people(
-    State(app): State<App>,
-    caller: Caller<{ roles(&[Role::Admin, Role::Oversight, Role::Auditor]) }>,
-) -> Result<Json<Page<Person>>> {
+async fn list_people(State(app): State<App>, caller: AccessReviewer) -> Result<Json<Page<Person>>> {
     Ok(Json(Page::whole(people(caller.state(), &app.administration().names().await?))))
 }
 

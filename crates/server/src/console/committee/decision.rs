@@ -36,7 +36,7 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Q
     let content = html! {
         div.columns {
             (show::card("Decision", particulars(case, &names)))
-            @if may_act { (show::card("Your decision", steps(&session, case))) }
+            @if may_act { (show::card("Your decision", steps(&session, case, preview.as_ref().map_or(0, |preview| preview.position)))) }
         }
         div.heading {
             h2 { "Impact preview" }
@@ -89,7 +89,7 @@ fn parameter(value: &Value) -> Markup {
 }
 
 /// Only a convenience: `administration` decides who may take which step.
-fn steps(session: &Session<Staff>, case: &Case) -> Markup {
+fn steps(session: &Session<Staff>, case: &Case, preview: u64) -> Markup {
     let form = |step: &str, field: Field, submit: &str| {
         session.visit.post(&format!("/decisions/{}/{step}", case.id), &[field], submit)
     };
@@ -108,7 +108,7 @@ fn steps(session: &Session<Staff>, case: &Case) -> Markup {
         } @else {
             @let comment = Field::optional("comment", "Comment", Control::Prose)
                 .hint("Approval carries the decision out and publishes the impact below at once.");
-            (form("approve", comment, "Approve"))
+            (form(&format!("approve?preview={preview}"), comment, "Approve"))
             (drop("reject", "Reject"))
         }
     }
@@ -124,12 +124,22 @@ pub enum Step {
     Withdraw,
 }
 
-pub async fn take_step(session: Session<Committee>, Path((id, step)): Path<(Uuid, Step)>) -> Result<Redirect> {
+/// The preview that was on the page.
+#[derive(Deserialize)]
+pub struct Read {
+    preview: Option<u64>,
+}
+
+pub async fn take_step(
+    session: Session<Committee>,
+    Path((id, step)): Path<(Uuid, Step)>,
+    Query(read): Query<Read>,
+) -> Result<Redirect> {
     let (administration, member, form) = (session.administration(), session.person(), &session.visit.form);
     match step {
         Step::Propose => administration.propose_draft(member, id, form.text("reason")).await,
         Step::Preview => administration.preview(member, id).await,
-        Step::Approve => administration.approve(member, id, form.get("comment")).await,
+        Step::Approve => administration.approve(member, id, read.preview, form.get("comment")).await,
         Step::Reject => administration.reject(member, id, form.text("reason")).await,
         Step::Withdraw => administration.withdraw(member, id, form.text("reason")).await,
     }?;

@@ -10,8 +10,8 @@ use uuid::Uuid;
 use super::person::token_status;
 use crate::{
     api::people::{EntitlementRequest, people},
-    caller::Admin,
-    console::web::{AccessReviewer, Control, Field, Page, Session, show},
+    caller::{AccessReviewer, Admin},
+    console::web::{Control, Field, Page, Session, show},
     extract::Path,
     problem::{Problem, Result},
 };

@@ -7,8 +7,8 @@ use uuid::Uuid;
 
 use crate::{
     api::people::{Person, Token, people},
-    caller::{Admin, Anyone, Caller, Staff},
-    console::web::{AccessReviewer, Control, Field, Page, Session, Visit, show},
+    caller::{AccessReviewer, Admin, Anyone, Caller, Staff},
+    console::web::{Control, Field, Page, Session, Visit, show},
     extract::Path,
     problem::{Problem, Result},
 };

@@ -8,10 +8,10 @@ use axum::{
 use maud::{DOCTYPE, Markup, html};
 use record::Role;
 
-use super::{AccessReviewer, Visit, assets::address, show};
+use super::{Visit, assets::address, show};
 use crate::{
     App,
-    caller::{Committee, Examiner, Staff},
+    caller::{AccessReviewer, Committee, Examiner, Staff},
 };
 
 /// What a handler answers with. The gate frames it.

@@ -19,7 +19,7 @@ pub use self::{
     field::{Control, Field},
     form::TypedTime,
     layout::Page,
-    session::{AccessReviewer, Session},
+    session::Session,
     visit::Visit,
 };
 use crate::App;

@@ -16,9 +16,6 @@ use crate::{
     problem::{Problem, Result},
 };
 
-/// Those who may list people, with their tokens and entitlements.
-pub type AccessReviewer = Caller<{ roles(&[Role::Admin, Role::Oversight, Role::Auditor]) }>;
-
 pub struct Session<C> {
     pub caller: C,
     pub app: App,
