@@ -83,6 +83,16 @@ fn calc_reads_files_as_they_come_and_names_what_it_cannot() {
 }
 
 #[test]
+fn a_closed_pipe_is_no_failure() {
+    let installation = Installation::new();
+    for arguments in ["indices", "rebuild", "person list", "verify"] {
+        let (reader, writer) = std::io::pipe().unwrap();
+        drop(reader);
+        assert!(installation.command(arguments).stdout(writer).status().unwrap().success(), "{arguments}");
+    }
+}
+
+#[test]
 fn calc_counts_overlapping_files_once_and_equal_trades_twice() {
     let (installation, storm) = (Installation::without_postgres(), Storm::shares("2024-03-04", "2024-03-07"));
     let trade = storm.rows.iter().find(|row| row.line.contains("2024-03-06T14:30:07Z")).unwrap().clone();

@@ -16,7 +16,10 @@ use engine::{
 };
 
 use self::{data::Data, warnings::Warnings};
-use crate::files::{Files, Indices};
+use crate::{
+    files::{Files, Indices},
+    output::say,
+};
 
 mod data;
 mod warnings;
@@ -105,7 +108,7 @@ impl Calc {
         // Nothing is printed until all has been calculated, so that a refusal leaves no partial table behind.
         let (tables, warnings): (Vec<_>, Vec<_>) = parts.into_iter().collect::<Result<_>>()?;
         warnings.into_iter().fold(Warnings::default(), Warnings::merge).print(data);
-        writeln!(io::stdout(), "{}", self.show.header())?;
+        say!("{}", self.show.header())?;
         Ok(tables.iter().try_for_each(|table| io::stdout().write_all(table))?)
     }
 

@@ -10,6 +10,7 @@ use crate::{
     calc::parse_date,
     database::Database,
     files::{Files, Indices},
+    output::{remark, say},
     progress::Bar,
 };
 
@@ -37,12 +38,11 @@ impl Import {
                 (if self.dry_run { SYSTEM } else { database.actor(ledger).await? }, Bar::new("Importing"));
             let imported = ledger.import(actor, &files, self.dry_run, &|done, total| bar.show(done, total)).await?;
             drop(bar);
-            imported.iter().for_each(|file| self.report(file));
-            Ok(())
+            imported.iter().try_for_each(|file| self.report(file))
         })
     }
 
-    fn report(&self, Imported { source, reading, receipt }: &Imported) {
+    fn report(&self, Imported { source, reading, receipt }: &Imported) -> Result<()> {
         let Receipt { recorded, repeated, late, withheld, warnings } = receipt;
         let mut line = format!(
             "{source}: {recorded} {}, {repeated} known already",
@@ -50,11 +50,12 @@ impl Import {
         );
         line.extend((*late > 0).then(|| format!(", {late} late")));
         line.extend((*withheld > 0).then(|| format!(", {withheld} not in force until the committee decides")));
-        println!("{line}");
+        say!("{line}")?;
         if self.dry_run {
-            reading.to_string().lines().for_each(|line| println!("  {line}"));
+            reading.to_string().lines().try_for_each(|line| say!("  {line}"))?;
         }
-        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+        warnings.iter().for_each(|warning| remark!("warning: {warning}"));
+        Ok(())
     }
 }
 
@@ -78,8 +79,8 @@ impl Backfill {
             (Vec::from_iter(self.indices.resolve(ledger.snapshot().state.view())?), Bar::new("Back-filling"));
         let result = ledger.backfill(actor, &indices, self.to, &|done, total| bar.show(done, total)).await?;
         drop(bar);
-        result.notes.iter().for_each(|note| eprintln!("warning: {note}"));
-        println!("{} closes recorded for {} of {} indices", result.closes, result.indices, indices.len());
+        result.notes.iter().for_each(|note| remark!("warning: {note}"));
+        say!("{} closes recorded for {} of {} indices", result.closes, result.indices, indices.len())?;
         Ok(())
     }
 }
@@ -88,6 +89,6 @@ pub async fn rebuild(ledger: &Administration) -> Result<()> {
     let bar = Bar::new("Rebuilding");
     let events = ledger.rebuild(&|done, total| bar.show(done, total)).await?;
     drop(bar);
-    println!("Projections rebuilt from {events} events");
+    say!("Projections rebuilt from {events} events")?;
     Ok(())
 }

@@ -1,10 +1,13 @@
 //! The command line.
 
+#![deny(clippy::print_stdout, clippy::print_stderr)]
+
 mod calc;
 mod database;
 mod demo;
 mod files;
 mod history;
+mod output;
 mod people;
 mod progress;
 mod proof;
@@ -19,7 +22,7 @@ use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 use tracing_subscriber::EnvFilter;
 
-use self::database::Database;
+use self::{database::Database, output::remark};
 
 /// Event-sourced index administration: every published level can be reproduced, offline, years later.
 #[derive(Parser)]
@@ -97,7 +100,7 @@ fn main() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
-            eprintln!("error: {}", causes(&error));
+            remark!("error: {}", causes(&error));
             ExitCode::FAILURE
         }
     }

@@ -8,7 +8,7 @@ use record::Role;
 use strum::VariantNames;
 use uuid::Uuid;
 
-use crate::calc::parse_date;
+use crate::{calc::parse_date, output::say};
 
 #[derive(clap::Subcommand)]
 pub enum Person {
@@ -31,7 +31,7 @@ pub enum Person {
 impl Person {
     pub async fn run(self, ledger: &Administration, actor: Uuid) -> Result<()> {
         match self {
-            Self::Add { name, role } => println!("{}", ledger.add_person(actor, &name, role).await?),
+            Self::Add { name, role } => say!("{}", ledger.add_person(actor, &name, role).await?)?,
             Self::Deactivate { person } => ledger.deactivate_person(actor, ledger.find_person(&person).await?).await?,
             Self::List => list(ledger).await?,
         }
@@ -42,14 +42,14 @@ impl Person {
 async fn list(ledger: &Administration) -> Result<()> {
     let (state, names) = (ledger.snapshot().state, ledger.names().await?);
     for (&id, person) in &state.book.people {
-        println!(
+        say!(
             "{id}  {:9}  {}{}",
             person.role.to_string(),
             names.actor(id).name,
             if person.is_active { "" } else { " (deactivated)" }
-        );
+        )?;
         for token in state.access.tokens.values().filter(|token| token.person == id) {
-            println!(
+            say!(
                 "    token {}  {}",
                 token.id,
                 if token.is_revoked {
@@ -57,14 +57,14 @@ async fn list(ledger: &Administration) -> Result<()> {
                 } else {
                     format!("until {}", token.expires_at.date_naive())
                 }
-            );
+            )?;
         }
         for grant in state.access.entitlements.values().filter(|grant| grant.person == id) {
             let subject = grant.family.clone().or(grant.index.map(|index| index.to_string())).unwrap_or_default();
             let period = [("from", grant.from), ("to", grant.to)]
                 .into_iter()
                 .filter_map(|(word, date)| Some(format!(" {word} {}", date?)));
-            println!("    entitlement {}  {subject}{}", grant.id, period.collect::<String>());
+            say!("    entitlement {}  {subject}{}", grant.id, period.collect::<String>())?;
         }
     }
     Ok(())
@@ -87,7 +87,7 @@ impl Token {
     pub async fn run(self, ledger: &Administration, actor: Uuid) -> Result<()> {
         match self {
             Self::Issue { person, days } => {
-                println!("{}", ledger.issue_token(actor, ledger.find_person(&person).await?, days).await?.secret)
+                say!("{}", ledger.issue_token(actor, ledger.find_person(&person).await?, days).await?.secret)?
             }
             Self::Revoke { id } => ledger.revoke_token(actor, id).await?,
         }
@@ -123,10 +123,10 @@ impl Entitlement {
     pub async fn run(self, ledger: &Administration, actor: Uuid) -> Result<()> {
         match self {
             Self::Grant { person, index, family, from, to } => {
-                println!(
+                say!(
                     "{}",
                     ledger.grant(actor, ledger.find_person(&person).await?, Grant { index, family, from, to }).await?
-                );
+                )?;
             }
             Self::Revoke { id } => ledger.revoke_entitlement(actor, id).await?,
         }

@@ -16,6 +16,7 @@ use crate::{
     calc::parse_date,
     database::{Database, unless_stopped},
     files::Indices,
+    output::say,
     progress::Bar,
 };
 
@@ -63,7 +64,7 @@ impl Verify {
                 .await
             })?,
         };
-        println!("{verified}");
+        say!("{verified}")?;
         Ok(())
     }
 
@@ -111,13 +112,13 @@ impl Export {
         let path = self.output.unwrap_or_else(|| export.file_name().into());
         export.write_to(partial.reopen()?).await?;
         partial.persist(&path).with_context(|| format!("cannot write {}", path.display()))?;
-        println!("{}", path.display());
+        say!("{}", path.display())?;
         Ok(())
     }
 }
 
 pub async fn checkpoint(ledger: &Administration, actor: Uuid) -> Result<()> {
-    println!("{}", serde_json::to_string_pretty(&ledger.checkpoint(actor).await?)?);
+    say!("{}", serde_json::to_string_pretty(&ledger.checkpoint(actor).await?)?)?;
     Ok(())
 }
 
@@ -135,7 +136,7 @@ impl Key {
             Self::Show => ledger.public_key().await?,
             Self::Rotate => ledger.rotate_key(actor).await?,
         };
-        println!("{public_key}");
+        say!("{public_key}")?;
         Ok(())
     }
 }

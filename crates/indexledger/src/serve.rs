@@ -6,7 +6,7 @@ use administration::{Administration, Service};
 use anyhow::{Context, Result};
 use tokio::net::TcpListener;
 
-use crate::database::stop_signal;
+use crate::{database::stop_signal, output::say};
 
 #[derive(clap::Args)]
 pub struct Serve {
@@ -31,7 +31,8 @@ impl Serve {
     /// Prints the address and a `greeting` only once a signal would be heard.
     pub async fn serve(&self, listener: TcpListener, service: Service, greeting: &str) -> Result<()> {
         let (config, stop) = (server::Config { requests_per_second: self.rate_limit }, stop_signal()?);
-        println!("Listening on http://{}{greeting}", listener.local_addr()?);
+        // A server runs whether or not anyone reads this.
+        _ = say!("Listening on http://{}{greeting}", listener.local_addr()?);
         server::serve(listener, service.clone(), config, stop).await?;
         service.stop().await;
         Ok(())

@@ -6,6 +6,7 @@ use chrono::NaiveDate;
 use engine::{IndexId, InstrumentId, Position, Reason, Unused, Warning};
 
 use super::Data;
+use crate::output::remark;
 
 const MOST_LISTED: usize = 5;
 
@@ -48,11 +49,11 @@ impl Warnings {
     pub fn print(&self, data: &Data) {
         for (message, (indices, dates)) in &self.messages {
             let on = if dates.is_empty() { String::new() } else { format!(" on {}", list(dates.iter())) };
-            eprintln!("warning: {message} ({}{on})", list(indices.iter()));
+            remark!("warning: {message} ({}{on})", list(indices.iter()));
         }
         for ((instrument, reason), (first, counts)) in &self.unused {
             let most = counts.values().max().unwrap_or(&0);
-            eprintln!(
+            remark!(
                 "warning: {most} of the {instrument} prices not used, {reason}; the first is in {}",
                 data.place(*first)
             );

@@ -18,6 +18,7 @@ use uuid::Uuid;
 
 use crate::{
     database::{Database, unless_stopped},
+    output::say,
     serve::Serve,
 };
 
@@ -61,7 +62,7 @@ impl Demo {
         let (service, url) = (Service::start(ledger.clone()), format!("http://{}", listener.local_addr()?));
         let route = if market.is_some() { "indices/ICFXPDL2/latest" } else { "indices" };
         if let Some(market) = market {
-            println!("All prices are generated. The indices run round the clock here, so that levels always move.");
+            _ = say!("All prices are generated. The indices run round the clock here, so that levels always move.");
             tokio::spawn(market.feed(service.clone(), people["feed"]));
         }
         let (file, committee, licensee) = (tokens_file.display(), &tokens["committee1"], &tokens["licensee"]);
