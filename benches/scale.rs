@@ -53,7 +53,7 @@ async fn median(runs: usize, mut work: impl AsyncFnMut(usize)) -> f64 {
 async fn run_on(trading_days: usize) -> ([f64; 4], [(f64, f64); 4]) {
     let calendar =
         catalogue::Catalogue::built_in().calendars.into_iter().find(|calendar| calendar.id.as_str() == "XETR").unwrap();
-    let earlier = (Utc::now().date_naive() - Days::new(1)).iter_days().rev();
+    let earlier = (1..).map(|days| Utc::now().date_naive() - Days::new(days));
     let mut days = Vec::from_iter(earlier.filter(|day| calendar.is_open(*day).unwrap()).take(trading_days));
     days.reverse();
     let installation = Installation::new();
