@@ -1,4 +1,4 @@
-//! A seeded fault run. For a long one: `FAULTS=600 cargo test --release faults -- --nocapture`; `SEED` varies it.
+//! A seeded fault run. For a long one: `FAULTS=400 cargo test --release faults -- --nocapture`; `SEED` varies it.
 
 use std::{
     collections::BTreeMap,
