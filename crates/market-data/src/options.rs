@@ -2,8 +2,6 @@
 
 use std::{fmt, str::FromStr};
 
-use serde::Serialize;
-
 use crate::error::quoted;
 
 #[derive(Clone, Debug, Default)]
@@ -23,11 +21,9 @@ pub struct Options {
 }
 
 /// How to read `01/02/2020`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DateOrder {
-    #[serde(rename = "dmy")]
     DayFirst,
-    #[serde(rename = "mdy")]
     MonthFirst,
 }
 
@@ -53,8 +49,7 @@ impl fmt::Display for DateOrder {
 }
 
 /// How to read `1,234`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum DecimalMark {
     Point,
     Comma,

@@ -2,12 +2,10 @@
 
 use std::{collections::BTreeSet, fmt};
 
-use serde::Serialize;
-
 use crate::{DateOrder, DecimalMark};
 
 /// Every decision taken about a file. A field is empty where the file never raised the question.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Reading {
     pub container: Container,
     /// The sheet of a workbook, or the file in a zip.
@@ -30,8 +28,7 @@ pub struct Reading {
     pub rows_skipped: u64,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Container {
     #[default]
     Plain,
@@ -39,8 +36,7 @@ pub enum Container {
     Zip,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Format {
     #[default]
     Csv,
@@ -48,7 +44,7 @@ pub enum Format {
     Xlsx,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ColumnUse {
     pub title: String,
     /// The column of the standard layout that it stands for, such as `date` or `price`.
@@ -57,8 +53,7 @@ pub struct ColumnUse {
     pub instrument: Option<engine::InstrumentId>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum DateForm {
     YearFirst,
     YearLast,

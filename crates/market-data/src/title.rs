@@ -56,7 +56,7 @@ impl Role {
         Some(match key {
             "instrument" | "instrumentid" | "isin" | "ratetype" => Self::Instrument,
             "symbol" | "ticker" | "ric" => Self::Symbol,
-            "currency" | "ccy" | "währung" | "devise" => Self::Currency,
+            "currency" | "ccy" | "crncy" | "pricecurrency" | "quotecurrency" | "währung" | "devise" => Self::Currency,
             "date" | "day" | "observationdate" | "effectivedate" | "tradedate" | "tradingday" | "businessdate"
             | "pricedate" | "fixingdate" | "asofdate" | "timeperiod" | "datum" | "fecha" => Self::Date,
             "time" | "timestamp" | "datetime" | "tradetime" | "zeit" | "uhrzeit" | "heure" => Self::Time,
@@ -123,9 +123,9 @@ pub struct Title {
     pub role: Option<Role>,
     /// From `Price (USD)`, `close_eur` or plain `USD`.
     pub currency: Option<CurrencyMark>,
-    /// From `Time (UTC)` or `Time (Europe/Berlin)`.
+    /// From `Time (UTC)`, `Time (GMT-5)` or `Time (Europe/Berlin)`.
     pub zone: Option<Tz>,
-    /// From `Rate (bp)` or `Price in cents`: the numbers are not in the unit that we record.
+    /// From `Rate (bp)`, `Price in cents` or `Price (USD/kg)`: the numbers are not in the unit that we record.
     pub is_scaled: bool,
 }
 
@@ -144,15 +144,25 @@ impl Title {
         // Two currencies name a pair, and vendors write those either way round.
         self.currency = currencies.next().filter(|first| currencies.all(|other| other == *first));
         self.zone = remark.trim_end_matches([')', ']', '）']).parse().ok().filter(|_| remark.contains('/'));
-        self.zone = self.zone.or(words(text).any(is_utc).then_some(Tz::UTC));
-        self.is_scaled = words(text).any(is_scale);
+        self.zone = self.zone.or_else(|| zone_from_utc(text));
+        let is_multiple = |word: &str| self.currency.is_some() && is_among(word, &SCALE_LETTERS);
+        self.is_scaled = words(text).any(is_scale) || words(remark).any(is_multiple);
         let is_unit =
             |word: &str| word == "in" || is_utc(word) || is_scale(word) || CurrencyMark::parse(word).is_some();
         self.role = Role::of(&key(words(name).filter(|word| !is_unit(word))));
-        // "Close (adjusted)"
-        if self.role == Some(Role::Price) && remark.to_lowercase().starts_with("adj") {
-            self.role = Some(Role::AdjustedClose);
+        // "Close (split adjusted)" and "Close (% change)" are not the close.
+        if matches!(self.role, Some(Role::Price | Role::Value)) {
+            if words(remark).any(|word| key([word]).starts_with("adj")) {
+                self.role = Some(Role::AdjustedClose);
+            } else if words(remark).any(|word| is_among(&key([word]), &["change", "chg", "return"])) {
+                self.role = Some(Role::OtherPrice);
+            }
         }
+    }
+
+    /// Whether it is one of our own titles, in any letter case.
+    pub fn is_standard(&self) -> bool {
+        self.role.is_some_and(|role| self.text.eq_ignore_ascii_case(role.name()))
     }
 
     pub fn tells_when(&self) -> bool {
@@ -180,12 +190,44 @@ pub fn key<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
     words.into_iter().flat_map(str::chars).filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-fn is_utc(word: &str) -> bool {
-    word.eq_ignore_ascii_case("utc") || word.eq_ignore_ascii_case("gmt")
+/// Whether a row outside the table says "Unit: millions" or "Prices in cents".
+pub fn states_scale<'a>(cells: impl Iterator<Item = &'a str>) -> bool {
+    let words = Vec::from_iter(cells.flat_map(words).map(|word| word.trim_end_matches('.')));
+    let is_labelled = words.first().is_some_and(|label| is_among(label, &["unit", "units", "unité", "magnitude"]));
+    // "In thousands" alone is more likely said of the volume.
+    let mut said_of_prices = words.iter().skip_while(|word| !is_among(word, &["in", "en", "per"])).take(3);
+    (is_labelled && words.iter().any(|word| is_scale(word))) || said_of_prices.any(|word| is_among(word, &OTHER_UNITS))
 }
 
-pub fn is_scale(word: &str) -> bool {
-    ["bp", "bps", "basis", "cents", "thousands", "millions", "billions", "000s"]
-        .iter()
-        .any(|scale| scale.eq_ignore_ascii_case(word))
+/// Parts of a currency or of a percent, and weights other than the troy ounce.
+const OTHER_UNITS: [&str; 11] = ["bp", "bps", "basis", "cents", "usc", "¢", "kg", "kilo", "kilogram", "gram", "tonne"];
+const MULTIPLES: [&str; 10] =
+    ["thousand", "thousands", "million", "millions", "billion", "billions", "000", "000s", "'000", "'000s"];
+/// These count only beside a currency, as in `(USD m)`.
+const SCALE_LETTERS: [&str; 7] = ["g", "k", "m", "mn", "mio", "mm", "bn"];
+
+fn is_among(word: &str, known: &[&str]) -> bool {
+    known.contains(&word.to_lowercase().as_str())
+}
+
+fn is_scale(word: &str) -> bool {
+    is_among(word, &OTHER_UNITS) || is_among(word, &MULTIPLES)
+}
+
+fn is_utc(word: &str) -> bool {
+    is_among(word, &["utc", "gmt"])
+}
+
+/// `UTC`, or whole hours from it, as in `GMT-5` and `UTC +01:00`. Any other offset is left to `--time-zone`.
+fn zone_from_utc(title: &str) -> Option<Tz> {
+    let title = title.to_uppercase().replace('−', "-");
+    let (_, rest) = title.split_once("UTC").or_else(|| title.split_once("GMT"))?;
+    let offset = rest.replace([' ', ')', ']', '）'], "");
+    let hours: i8 = if offset.is_empty() {
+        0
+    } else {
+        offset.strip_suffix("00").unwrap_or(&offset).trim_end_matches(':').parse().ok()?
+    };
+    // The zones under Etc count westwards.
+    if hours == 0 { Some(Tz::UTC) } else { format!("Etc/GMT{:+}", hours.checked_neg()?).parse().ok() }
 }

@@ -93,7 +93,7 @@ impl<'a> Dates<'a> {
             _ => self.read_date(name, text, day)?,
         };
         // What the file says of itself comes before an option, which may be meant for another file.
-        let zone = column.zone.or(self.zone);
+        let zone = column.zone.or(date.and_then(|date| date.zone)).or(self.zone);
         if clock.offset.is_none() {
             self.zone_used = zone;
         }

@@ -33,9 +33,13 @@ pub struct Numbers<'a> {
 
 impl<'a> Numbers<'a> {
     pub fn new(table: &'a Table, layout: &'a Layout, given: Option<DecimalMark>) -> Result<Self, Fault> {
-        // One command can name a French export and a standard file, whose 15.919 must not become 15919.
-        let is_for_another_file =
-            given == Some(DecimalMark::Comma) && layout.is_standard && survey::is_plain(table, layout)?;
+        // One command can name a French export and a comma-separated file, whose 15.919 must not become 15919.
+        let is_for_another_file = given == Some(DecimalMark::Comma) && survey::is_plain(table, layout)?;
+        if is_for_another_file && !layout.is_standard && survey::points_could_be_thousands(table, layout)? {
+            return Err("between commas 1.500 is one and a half, but --decimal-mark comma says otherwise: \
+                        leave the option out, or remove the thousands separators"
+                .into());
+        }
         Ok(Self { table, layout, mark: given.filter(|_| !is_for_another_file), mark_used: None })
     }
 

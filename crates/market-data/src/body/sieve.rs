@@ -1,39 +1,44 @@
 //! Tells rows of data from the remarks among them, and refuses a row that does not match the header.
 
+use super::numbers::wrong_currency;
 use crate::{
-    error::Fault,
+    error::{Fault, quoted},
     layout::Layout,
-    table::{Record, Table},
-    value::{WrittenDate, split_clock},
+    table::{Origin, Record, Table},
+    title,
+    value::{CurrencyMark, WrittenDate, WrittenNumber, split_clock},
 };
 
 pub struct Sieve<'a> {
     table: &'a Table<'a>,
-    is_standard: bool,
+    layout: &'a Layout,
     /// The first column that holds dates or times.
     when: usize,
     has_seen_data: bool,
     /// The line of the first footnote.
     footnote: Option<u64>,
+    /// The line of a comment since the last row of data.
+    comment: Option<u64>,
 }
 
 impl<'a> Sieve<'a> {
-    pub fn new(table: &'a Table, layout: &Layout) -> Self {
+    pub fn new(table: &'a Table, layout: &'a Layout) -> Self {
         let when = layout.columns.iter().find(|column| column.holds_dates()).map_or(0, |column| column.index);
-        Self { table, is_standard: layout.is_standard, when, has_seen_data: false, footnote: None }
+        Self { table, layout, when, has_seen_data: false, footnote: None, comment: None }
     }
 
     #[inline]
     pub fn is_data(&mut self, record: &Record) -> Result<bool, Fault> {
         let starts_with_digit = record.cell(self.when).text.starts_with(|c: char| c.is_ascii_digit());
         if !starts_with_digit && !self.table.header.is_json && self.is_remark(record) {
+            self.check_units(record)?;
             return Ok(false);
         }
         if let Some(line) = self.footnote {
             // What follows may be a second table, about another instrument.
             return Err(Fault::from("this text stands between rows of data: give one table a file").at(line));
         }
-        self.has_seen_data = true;
+        (self.has_seen_data, self.comment) = (true, None);
         let titles = self.table.header.titles.len();
         if record.len() != titles {
             self.check_width(record, titles)?;
@@ -44,17 +49,35 @@ impl<'a> Sieve<'a> {
     fn is_remark(&mut self, record: &Record) -> bool {
         let first = record.filled().next().unwrap_or_default();
         let is_alone = record.filled().nth(1).is_none();
-        if (is_alone && first.starts_with('#')) || self.repeats_header(record) {
+        if first.starts_with("# ") || (is_alone && first.starts_with('#')) {
+            self.comment = self.has_seen_data.then_some(record.line);
             return true;
         }
-        if self.is_standard {
-            return false;
+        if self.repeats_header(record) {
+            // Where rows name no instrument, the comment above a second header may name another.
+            self.footnote = self.footnote.or(self.comment.filter(|_| self.layout.instrument.is_none()));
+            return true;
         }
-        let is_footnote = is_alone && is_prose(first);
+        let has_figures = !is_alone && record.filled().any(|text| text.contains(|c: char| c.is_ascii_digit()));
+        let is_footnote = !self.layout.is_standard && !has_figures && is_prose(first);
         if is_footnote && self.has_seen_data {
             self.footnote.get_or_insert(record.line);
         }
         is_footnote
+    }
+
+    /// "Prices in GBP" holds below the table as much as above it.
+    fn check_units(&self, remark: &Record) -> Result<(), Fault> {
+        let Some(subject) = self.layout.given.filter(|_| !self.repeats_header(remark)) else { return Ok(()) };
+        if title::states_scale(remark.filled()) {
+            return Err(
+                "this note gives a scaled unit: convert to whole currency units, or to percent for a rate".into()
+            );
+        }
+        match CurrencyMark::in_remark(remark.filled()).filter(|mark| !mark.fits(subject.currency)) {
+            Some(mark) => Err(wrong_currency("by this note, the file", &mark.to_string(), subject.currency)),
+            None => Ok(()),
+        }
     }
 
     /// As in files joined end to end.
@@ -69,11 +92,26 @@ impl<'a> Sieve<'a> {
             let hint = "a value with the delimiter in it, such as 1,5, needs quotes";
             return Err(format!("the row has {width} fields, but the table has {titles} columns: {hint}").into());
         }
+        // An empty last column makes room for the surplus, so that the row only seems to end in a delimiter.
+        if record.len() > titles + self.table.header.trailing_delimiters
+            && let Some(number) = number_in_two_cells(record)
+        {
+            let hint = "put it in quotes if it is one number, or else remove the comma at the end";
+            return Err(format!("the row has a field too many, and has {}: {hint}", quoted(&number)).into());
+        }
         if record.len() < titles && self.table.counts_cells {
             return Err(format!("the row has {} of the table's {titles} fields", record.len()).into());
         }
         Ok(())
     }
+}
+
+/// Two neighbours that a comma would join into one number, such as `251` and `30`.
+fn number_in_two_cells(record: &Record) -> Option<String> {
+    let pairs = (1..record.width()).map(|second| [record.cell(second - 1), record.cell(second)]);
+    let bare = pairs.filter(|pair| pair.iter().all(|cell| cell.origin == Origin::Bare && !cell.text.is_empty()));
+    bare.map(|[first, second]| format!("{},{}", first.text, second.text))
+        .find(|text| WrittenNumber::parse(text).is_some())
 }
 
 /// Words, as opposed to a row that was cut short after its date.

@@ -46,6 +46,17 @@ pub fn is_plain(table: &Table, layout: &Layout) -> Result<bool, Fault> {
     Ok(flow.is_continue())
 }
 
+/// Whether some number has a point, and none shows it to be the decimal mark.
+pub fn points_could_be_thousands(table: &Table, layout: &Layout) -> Result<bool, Fault> {
+    let (columns, mut has_point) = (positions(layout, Column::holds_numbers), false);
+    let flow = table.scan(|record| {
+        let numbers = columns.iter().filter_map(|index| WrittenNumber::parse(record.cell(*index).text));
+        let mut marked = numbers.filter(WrittenNumber::has_mark).inspect(|_| has_point = true);
+        if marked.all(|number| number.fits(DecimalMark::Comma)) { CONTINUE } else { Ok(ControlFlow::Break(())) }
+    })?;
+    Ok(has_point && flow.is_continue())
+}
+
 /// Between commas, `1.500` is one and a half. Only a vendor who quotes it might mean otherwise.
 #[inline]
 pub fn implies_point(cell: Cell, layout: &Layout) -> bool {

@@ -78,12 +78,21 @@ impl Context<'_> {
     }
 
     fn value(&self, columns: &mut Columns) -> Result<Column, String> {
+        let is_standard = self.instrument.is_some()
+            && columns.header().titles.iter().all(|title| title.text.is_empty() || title.is_standard())
+            && (columns.has(Role::Price) || columns.has(Role::Rate));
+        let Some(wanted) = self.wanted.filter(|_| is_standard) else {
+            return values::single(columns, self.wanted, self.given, self.instruments);
+        };
         // One command can name a vendor's file and standard ones, and then `--column` is meant for the first.
-        let is_standard = self.instrument.is_some_and(|column| column.role == Role::Instrument)
-            && columns.free().all(|(_, title)| title.role.is_some_and(|role| role.name() == title.text));
-        let applies = |wanted: &&str| !is_standard || columns.free().any(|(_, title)| title.spells(wanted));
-        let wanted = self.wanted.filter(applies);
-        values::single(columns, wanted, self.given, self.instruments)
+        let value = values::single(columns, None, self.given, self.instruments)?;
+        if columns.free().any(|(_, title)| title.spells(wanted)) {
+            return Err(format!(
+                "this standard layout has its {} column: if --column is for another file, write --column INSTRUMENT={wanted}",
+                value.name()
+            ));
+        }
+        Ok(value)
     }
 }
 

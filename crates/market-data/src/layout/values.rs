@@ -5,7 +5,8 @@ use engine::{InstrumentKind, Instruments};
 use super::{Column, Columns, Subject};
 use crate::{
     error::{listed, quoted},
-    title::{Role, Title, key},
+    title::{Role, Title, key, words},
+    value::CurrencyMark,
 };
 
 /// The one value column of a table about `subject`, or about whatever its instrument column says.
@@ -19,10 +20,8 @@ pub fn single(
         Some(wanted) => by_option(columns, wanted)?,
         None => unprompted(columns, subject)?,
     };
-    if let (None, Some(subject), Some(named)) = (wanted, subject, named_by(title, instruments))
-        && named.id != subject.id
-    {
-        return Err(format!("the file holds {}, but was given as {}=PATH", named.id, subject.id));
+    if let (None, Some(subject)) = (wanted, subject) {
+        check_names_no_other(title, subject, instruments)?;
     }
     columns.take(index, role_of(title, subject), subject.map(|subject| subject.id))
 }
@@ -44,13 +43,34 @@ pub fn wide(columns: &mut Columns, wanted: Option<&str>, instruments: &Instrumen
     named.into_iter().map(take).collect()
 }
 
-/// The ECB's table has a column for each currency but the euro. A metal's prices in dollars and pounds must not pass
-/// for it, hence the demand for three currencies or for the ECB's trailing comma.
+/// The ECB's table has a column for each currency but the euro. A metal's prices in dollars and a few other
+/// currencies must not pass for it.
 fn is_euro_reference_table(columns: &Columns) -> bool {
     let is_foreign_code = |text: &str| text.len() == 3 && text != "EUR" && text.bytes().all(|b| b.is_ascii_uppercase());
+    let has = |code: &str| columns.free().any(|(_, title)| title.text == code);
+    let least = match (has("USD") && !has("JPY"), columns.header().trailing_delimiters) {
+        (true, _) => 6,
+        (false, 0) => 3,
+        (false, _) => 1,
+    };
     columns.free().all(|(_, title)| is_foreign_code(&title.text))
         && columns.free().any(|(_, title)| title.is_currency())
-        && (columns.free().count() >= 3 || columns.header().has_trailing_delimiter)
+        && columns.free().count() >= least
+}
+
+/// `XPDUSD Close` is not silver, and `USD/EUR` may be `EURUSD` or its inverse.
+fn check_names_no_other(title: &Title, subject: Subject, instruments: &Instruments) -> Result<(), String> {
+    let in_words = words(&title.text).filter_map(|word| Subject::resolve(word, instruments).ok());
+    let named = Vec::from_iter(named_by(title, instruments).into_iter().chain(in_words));
+    if let Some(other) = named.first().filter(|_| named.iter().all(|named| named.id != subject.id)) {
+        return Err(format!("the file holds {}, but was given as {}=PATH", other.id, subject.id));
+    }
+    let codes =
+        Vec::from_iter(words(&title.text).filter(|word| word.len() == 3 && CurrencyMark::parse(word).is_some()));
+    if codes.len() == 2 && title.currency.is_none() && !codes.concat().eq_ignore_ascii_case(subject.id.as_str()) {
+        return Err(format!("{} may not be {}: if it is, confirm that with --column", quoted(&title.text), subject.id));
+    }
+    Ok(())
 }
 
 fn named_by(title: &Title, instruments: &Instruments) -> Option<Subject> {

@@ -19,8 +19,8 @@ pub struct Header {
     pub body_line: u64,
     /// Whether a title names the date or time. If not, the first column is taken for it.
     pub is_recognised: bool,
-    /// Whether a delimiter ends the row, as in the ECB's files.
-    pub has_trailing_delimiter: bool,
+    /// The empty cells after the last title. The ECB's files have one.
+    pub trailing_delimiters: usize,
     /// Titles, metadata and units.
     pub rows_skipped: u64,
     /// From a remark above the table, such as "Currency in GBp".
@@ -45,7 +45,7 @@ impl Header {
         let is_header = titles.iter().any(|title| title.tells_when() && !title.text.ends_with(':'))
             && !record.filled().any(|text| is_date(text) || is_clock(text));
         is_header.then(|| Self {
-            has_trailing_delimiter: record.len() > titles.len(),
+            trailing_delimiters: record.len() - titles.len(),
             titles,
             line: Some(record.line),
             body_line: record.line + 1,
@@ -72,10 +72,11 @@ impl Header {
         };
         let mut titles: Vec<Title> = (0..names.unwrap_or(first).width()).map(title).collect();
         titles[key].role = Some(if first.cell(key).text.contains(':') { Role::Time } else { Role::Date });
-        Self { titles, line, body_line: first.line, ..Self::default() }
+        let trailing_delimiters = names.unwrap_or(first).len() - titles.len();
+        Self { titles, line, body_line: first.line, trailing_delimiters, ..Self::default() }
     }
 
-    /// A row of units under the titles counts as part of them, so that its currencies are checked.
+    /// A row of units or a remark under the titles counts as part of them, so that its currencies are checked.
     fn take_units(&mut self, record: &Record) {
         let mut cells = self.titles.iter().zip(record.texts());
         let names_instrument = cells.any(|(title, text)| title.role == Some(Role::Instrument) && !text.is_empty());
@@ -86,6 +87,10 @@ impl Header {
             title.currency = title.currency.or(unit.currency);
             title.zone = title.zone.or(unit.zone);
             title.is_scaled |= unit.is_scaled;
+        }
+        if record.filled().nth(1).is_none() {
+            self.currency = self.currency.or(CurrencyMark::in_remark(record.filled()));
+            self.is_scaled |= title::states_scale(record.filled());
         }
         self.body_line = record.line + 1;
         self.rows_skipped += 1;
@@ -117,8 +122,8 @@ pub(super) fn find(grid: &dyn Grid) -> Result<Option<Header>, Fault> {
     })?;
     Ok(found.map(|header| {
         let remarks = || above.iter().filter(|row| row.line < header.line.unwrap_or(header.body_line));
-        let currency = remarks().find_map(|row| CurrencyMark::in_remark(row.filled()));
-        let is_scaled = remarks().any(states_scale);
+        let currency = remarks().find_map(|row| CurrencyMark::in_remark(row.filled())).or(header.currency);
+        let is_scaled = header.is_scaled || remarks().any(|row| title::states_scale(row.filled()));
         Header { rows_skipped: header.rows_skipped + remarks().count() as u64, currency, is_scaled, ..header }
     }))
 }
@@ -137,12 +142,6 @@ fn looks_like_data(record: &Record) -> bool {
     let (Some(first), Some(second)) = (cells.next(), cells.next()) else { return false };
     let is_value = value::is_missing(second) || WrittenNumber::parse(second).is_some();
     is_date(first) || (has_digit(first) && !first.contains([';', '\t', '|']) && is_value)
-}
-
-fn states_scale(remark: &Record) -> bool {
-    let mut words = remark.filled().flat_map(title::words);
-    let label = words.next().unwrap_or_default().to_lowercase();
-    ["unit", "units", "unité", "magnitude"].contains(&label.as_str()) && words.any(title::is_scale)
 }
 
 fn is_date(text: &str) -> bool {

@@ -57,7 +57,7 @@ impl Grid for Sheet<'_> {
     fn scan(&self, visit: &mut dyn FnMut(&Record) -> Step) -> Step {
         let mut workbook = Xlsx::new(self.source.open()?)?;
         let mut cells = workbook.worksheet_cells_reader(self.name)?;
-        let percent_styles: Vec<bool> = cells.styles().iter().map(shows_percent).collect();
+        let signs: Vec<Option<char>> = cells.styles().iter().map(sign_shown).collect();
         let mut finish = |record: &Record| if record.is_blank() { CONTINUE } else { visit(record) };
         let mut record = Record::default();
         while let Some((cell, style)) = cells.next_cell_with_style_id()? {
@@ -78,17 +78,17 @@ impl Grid for Sheet<'_> {
             while record.len() < column {
                 record.push("", Origin::Text)?;
             }
-            push(&mut record, cell.get_value(), percent_styles.get(style) == Some(&true))?;
+            push(&mut record, cell.get_value(), signs.get(style).copied().flatten())?;
         }
         finish(&record)
     }
 }
 
-fn push(record: &mut Record, value: &DataRef, is_percent: bool) -> Result<(), Fault> {
+fn push(record: &mut Record, value: &DataRef, sign: Option<char>) -> Result<(), Fault> {
     match value {
-        DataRef::Int(number) => record.push(&number_text(number.to_string(), is_percent), Origin::Typed),
+        DataRef::Int(number) => record.push(&number_text(number.to_string(), sign), Origin::Typed),
         // A float prints as the shortest decimal that reads back as itself, which is what was typed.
-        DataRef::Float(number) => record.push(&number_text(number.to_string(), is_percent), Origin::Typed),
+        DataRef::Float(number) => record.push(&number_text(number.to_string(), sign), Origin::Typed),
         DataRef::DateTime(moment) => record.push(&moment_text(moment), Origin::Text),
         DataRef::SharedString(text) => record.push(text, Origin::Text),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
@@ -100,10 +100,10 @@ fn push(record: &mut Record, value: &DataRef, is_percent: bool) -> Result<(), Fa
     }
 }
 
-/// A cell that shows 5.31% holds 0.0531.
-fn number_text(stored: String, is_percent: bool) -> String {
-    if !is_percent {
-        return stored;
+/// A cell that shows 5.31% holds 0.0531. One that shows £0.55 keeps its sign, which is then checked like any other.
+fn number_text(stored: String, sign: Option<char>) -> String {
+    if sign != Some('%') {
+        return stored.chars().chain(sign).collect();
     }
     match Decimal::from_str_exact(&stored).ok().and_then(|fraction| fraction.checked_mul(Decimal::ONE_HUNDRED)) {
         Some(percent) => format!("{}%", percent.normalize()),
@@ -111,12 +111,14 @@ fn number_text(stored: String, is_percent: bool) -> String {
     }
 }
 
-/// A percent sign scales the number unless the format quotes or escapes it.
-fn shows_percent(style: &Style) -> bool {
-    style.number_format.as_ref().is_some_and(|format| {
-        let mut outside_quotes = format.format_code.split('"').step_by(2);
-        outside_quotes.any(|part| part.replace("\\%", "").replace("_%", "").contains('%'))
-    })
+/// A percent sign scales the number unless the format quotes or escapes it. `$` is left out: it is syntax as well.
+fn sign_shown(style: &Style) -> Option<char> {
+    let code = &style.number_format.as_ref()?.format_code;
+    let mut outside_quotes = code.split('"').step_by(2);
+    let is_percent = outside_quotes.any(|part| part.replace("\\%", "").replace("_%", "").contains('%'));
+    // `_€` only leaves room for the sign.
+    let is_shown = |sign: &char| code.replace(&format!("_{sign}"), "").contains(*sign);
+    if is_percent { Some('%') } else { ['£', '€'].into_iter().find(is_shown) }
 }
 
 fn moment_text(moment: &ExcelDateTime) -> String {

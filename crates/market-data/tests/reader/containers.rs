@@ -61,6 +61,8 @@ fn workbook_cells() {
         ("XAGUSD", "Date|Price\nd:44259|e:#DIV/0!", "!line 2 ... not a number"),
         ("XAGUSD", "Date|Price\nd:1e300|n:1", "!not a date"),
         ("SOFR", "Date|Rate\nd:44259|p:0.0531", "SOFR 2021-03-04 5.31%"),
+        ("GB0007980591", "Date|Close\nd:44259|l:0.55", "!in GBP, but the instrument is quoted in GBX"),
+        ("EURGBP", "Date|Close\nd:44259|l:0.855", "EURGBP 2021-03-04 0.855"),
         ("XAGUSD zone=UTC", "Time|Price\nd:44259.416666666664|n:1", "XAGUSD 2021-03-04T10:00:00Z 1"),
         ("XAGUSD zone=UTC", "Date|Time|Price\nd:44259|d:0.75|n:1", "XAGUSD 2021-03-04T18:00:00Z 1"),
         ("XAGUSD", "Time|Price\nd:44259.5|n:1", "!--time-zone"),

@@ -6,6 +6,7 @@ mod json;
 mod kinds;
 mod layouts;
 mod limits;
+mod misreads;
 mod properties;
 mod repeats;
 mod support;

@@ -151,7 +151,10 @@ proptest! {
                 prop_assert!(names_option, "{error}");
             }
         }
-        prop_assert_eq!(read_file(&form.options(), &file).map(|(rows, _)| show(&rows)), Ok(expected));
+        match read_file(&form.options(), &file) {
+            Err(error) if form.hides_thousands() => prop_assert!(error.cause.contains("thousands"), "{error}"),
+            read => prop_assert_eq!(read.map(|(rows, _)| show(&rows)), Ok(expected)),
+        }
     }
 
     #[test]

@@ -29,7 +29,7 @@ pub fn windows_1252(text: &str) -> Vec<u8> {
 }
 
 /// Each sheet is a name and lines of cells with `|` between them. A cell is text, unless it starts with `n:` for a
-/// number, `d:` for one shown as a date, `p:` for one shown as a percentage, or `e:` for an error.
+/// number, `d:` for one shown as a date, `p:` for one shown as a percentage, `l:` for one in pounds, or `e:` for an error.
 pub fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     let sheets: Vec<_> = sheets.iter().map(|(name, lines)| (*name, rows(lines))).collect();
     workbook_of_xml(&sheets)
@@ -47,12 +47,13 @@ pub fn workbook_of_xml(sheets: &[(&str, String)]) -> Vec<u8> {
         relations += &relation(id, "worksheet", &path);
         files.push((format!("xl/{path}"), format!("<worksheet><sheetData>{rows}</sheetData></worksheet>")));
     }
-    let formats = r#"<xf numFmtId="0"/><xf numFmtId="22"/><xf numFmtId="10"/>"#;
+    let formats = r#"<xf numFmtId="0"/><xf numFmtId="22"/><xf numFmtId="10"/><xf numFmtId="164"/>"#;
+    let pounds = r#"<numFmts><numFmt numFmtId="164" formatCode="[$£-809]0.00"/></numFmts>"#;
     let parts = [
         ("_rels/.rels", format!("<Relationships>{}</Relationships>", relation(1, "officeDocument", "xl/workbook.xml"))),
         ("xl/workbook.xml", format!(r#"<workbook xmlns:r="{RELATION}"><sheets>{entries}</sheets></workbook>"#)),
         ("xl/_rels/workbook.xml.rels", format!("<Relationships>{relations}</Relationships>")),
-        ("xl/styles.xml", format!("<styleSheet><cellXfs>{formats}</cellXfs></styleSheet>")),
+        ("xl/styles.xml", format!("<styleSheet>{pounds}<cellXfs>{formats}</cellXfs></styleSheet>")),
     ];
     files.extend(parts.map(|(name, xml)| (name.to_owned(), xml)));
     zip(&files)
@@ -63,6 +64,7 @@ fn rows(lines: &str) -> String {
         Some(("n:", number)) => format!("<c><v>{number}</v></c>"),
         Some(("d:", serial)) => format!(r#"<c s="1"><v>{serial}</v></c>"#),
         Some(("p:", fraction)) => format!(r#"<c s="2"><v>{fraction}</v></c>"#),
+        Some(("l:", pounds)) => format!(r#"<c s="3"><v>{pounds}</v></c>"#),
         Some(("e:", error)) => format!(r#"<c t="e"><v>{error}</v></c>"#),
         _ if text.is_empty() => "<c/>".to_owned(),
         _ => format!(r#"<c t="inlineStr"><is><t>{text}</t></is></c>"#),
