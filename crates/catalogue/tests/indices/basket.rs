@@ -154,6 +154,9 @@ fn a_removal_is_shared_in_equal_amounts_before_other_actions() {
         ("03-06 removal A.XETR 20", "B 6.3, C 33"), // EUR 30 each
         ("03-06 removal A.XETR 0", "B 6, C 30"),
         ("03-06 split B.XTSE 2; 03-06 split A.XETR 9; 03-06 removal A.XETR", "B 15, C 45"),
+        // Whichever id comes first, nothing is shared into a member that is written off that day.
+        ("03-06 removal A.XETR; 03-06 removal C.XLON 0", "B 9"),
+        ("03-06 removal A.XETR 0; 03-06 removal C.XLON", "B 9"),
     ] {
         assert_eq!(holdings(&three("03-04", &format!("03-05 fix B.XTSE 150; {actions}"))), expected, "{actions}");
     }

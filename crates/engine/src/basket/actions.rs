@@ -4,7 +4,7 @@ use rust_decimal::Decimal;
 
 use super::{BasketState, Member, round_holding};
 use crate::{
-    Action, ActionTerms, Exact, Fault, IndexEvent, Known, MemberTerms,
+    Action, ActionTerms, Exact, Fault, IndexEvent, InstrumentId, Known, MemberTerms,
     action::PriceChange,
     day::{Context, Journal},
     definition::{Basket, Listing},
@@ -29,9 +29,13 @@ impl BasketState {
             );
         }
         due.sort_by_key(|(_, action)| action.value.terms.kind());
+        // What these received from another leaver would be lost or multiplied with them, by the accident of their ids.
+        let is_priced_out = |action: Action| matches!(action.terms, ActionTerms::Removal { price: Some(_) });
+        let priced_out = due.iter().filter(|(_, action)| is_priced_out(action.value));
+        let priced_out = Vec::from_iter(priced_out.map(|(listing, _)| listing.instrument));
         for (listing, Known { position, value: action }) in due {
             let change = match action.terms {
-                ActionTerms::Removal { price } => self.remove(rules, context, listing, price)?,
+                ActionTerms::Removal { price } => self.remove(rules, context, listing, price, &priced_out)?,
                 _ => self.correct(context, listing, action)?,
             };
             if let Some((before, after)) = change {
@@ -80,15 +84,17 @@ impl BasketState {
         context: Context<'_>,
         listing: Listing,
         price: Option<Decimal>,
+        passed_over: &[InstrumentId],
     ) -> Result<Option<(Exact, Exact)>, Fault> {
         if let Some(review) = &mut self.review {
             review.remove(listing.instrument);
         }
-        let (leaving, staying): (Vec<_>, Vec<_>) = self
+        let (leaving, mut staying): (Vec<_>, Vec<_>) = self
             .member_terms(rules, context, &self.members)?
             .into_iter()
             .partition(|terms| terms.instrument == listing.instrument);
         let Some(leaving) = leaving.into_iter().next() else { return Ok(None) };
+        staying.retain(|terms| !passed_over.contains(&terms.instrument));
         if staying.is_empty() {
             return Err(Fault::EmptyBasket { date: context.day.date });
         }
@@ -96,7 +102,8 @@ impl BasketState {
         let share = MemberTerms { price: after.clone(), ..leaving }.value()?.over(staying.len() as i64)?;
         self.members.remove(&listing.instrument);
         self.prices.forget(listing.instrument);
-        for (member, terms) in self.members.values_mut().zip(staying) {
+        let receiving = self.members.values_mut().filter(|member| !passed_over.contains(&member.listing.instrument));
+        for (member, terms) in receiving.zip(staying) {
             let holding =
                 round_holding(rules, context, &(share.clone().over(terms.converted_price()?)? + terms.holding))?;
             *member = Member::new(member.listing, holding).1;
