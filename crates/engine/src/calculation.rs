@@ -1,10 +1,12 @@
 //! The state machine of one index. Its only inputs are facts, ticks and the passing of time.
 
+use std::ops::Range;
+
 use chrono::{Days, NaiveDate};
 
 use crate::{
-    BasketTerms, Fault, IndexEvent, IndexId, Level, Life, Outcome, Output, Parameters, Position, Reason, State, Terms,
-    Tick, Time, Unused, View,
+    BasketTerms, Batch, Fault, IndexEvent, IndexId, Level, Life, Outcome, Output, Parameters, Position, Reason, State,
+    Terms, Tick, Time, Unused, View,
     day::{Context, Day, Journal},
     definition::Method,
     factor::Derived,
@@ -157,24 +159,49 @@ impl Calculation {
         Ok(level.filter(|level| !matches!(level.terms, Terms::WipedOut { .. })))
     }
 
-    /// Takes ticks like [`Self::tick`]. It passes over those that would only set a last price that the next one replaces.
+    /// Takes the ticks of a batch that are stamped within `times`, like [`Self::tick`] but faster.
     pub fn ticks(
         &mut self,
         view: View<'_>,
-        mut ticks: &[(Position, Tick)],
+        batch: &Batch<'_>,
+        times: Range<Time>,
         outputs: &mut Vec<Output>,
     ) -> Result<(), Fault> {
-        while self.state.life == Life::Running {
-            let is_open = self.state.is_calculation_day && self.day.suspensions.is_empty();
-            if let (MethodState::Factor(factor), true) = (&self.state.method, is_open) {
-                ticks = &ticks
-                    [factor.superseded(&self.derived, ticks, self.day.opens..self.day.closes.min(self.next_moment))..];
+        let mut rest = batch.within(times);
+        while let [(_, first), ..] = rest {
+            self.advance(view, first.time, outputs)?;
+            if self.state.life != Life::Running {
+                break;
             }
-            let Some(((position, tick), rest)) = ticks.split_first() else { break };
-            self.tick(view, tick, *position, outputs)?;
-            ticks = rest;
+            // Among these, no moment passes, and the hours neither begin nor end.
+            let changes = [self.day.starts, self.day.opens, self.day.closes].into_iter().filter(|&at| at > first.time);
+            let until = changes.fold(self.next_moment, Time::min);
+            let stretch;
+            (stretch, rest) = rest.split_at(rest.partition_point(|(_, tick)| tick.time < until));
+            let passed = self.pass_over(view, batch, stretch, first.time, outputs);
+            for (position, tick) in &stretch[passed..] {
+                self.tick(view, tick, *position, outputs)?;
+            }
         }
         Ok(())
+    }
+
+    /// Disposes of as many of the first ticks of a stretch from `time` as have no bearing on any level.
+    fn pass_over(
+        &mut self,
+        view: View<'_>,
+        batch: &Batch<'_>,
+        stretch: &[(Position, Tick)],
+        time: Time,
+        outputs: &mut Vec<Output>,
+    ) -> usize {
+        let (MethodState::Factor(factor), []) = (&self.state.method, &self.day.suspensions[..]) else { return 0 };
+        let Some(reason) = self.context(view, time).closed() else {
+            return factor.superseded(&self.derived, batch, stretch);
+        };
+        let journal = &mut Journal { time, date: self.day.date, outputs, unused: &mut self.unused };
+        stretch.iter().for_each(|(position, tick)| factor.skip(tick, *position, reason, journal));
+        stretch.len()
     }
 
     /// Whether the next moment takes fixings that are not all known yet.

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, fmt};
 
-use chrono::{Datelike, Days, NaiveDate, NaiveTime, TimeDelta, TimeZone, Weekday};
+use chrono::{Datelike, Days, NaiveDate, NaiveTime, SecondsFormat, TimeDelta, TimeZone, Weekday};
 use chrono_tz::Tz;
 use serde::{Deserialize, Serialize};
 
@@ -66,6 +66,11 @@ pub(crate) fn is_weekend(date: NaiveDate) -> bool {
 /// The instant at which a UTC day begins.
 pub fn midnight(day: NaiveDate) -> Time {
     day.and_time(NaiveTime::MIN).and_utc()
+}
+
+/// RFC 3339 in UTC, with only as many decimals as it needs.
+pub fn timestamp(time: Time) -> String {
+    time.to_rfc3339_opts(SecondsFormat::AutoSi, true)
 }
 
 /// A wall-clock time from `00:00` to `24:00`.

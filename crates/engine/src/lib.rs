@@ -7,6 +7,7 @@
 
 mod action;
 mod basket;
+mod batch;
 mod calculation;
 mod calendar;
 mod day;
@@ -27,8 +28,9 @@ mod universe;
 
 pub use self::{
     basket::{Selection, Standing, Verdict, select},
+    batch::Batch,
     calculation::Calculation,
-    calendar::{Calendar, TimeOfDay, midnight},
+    calendar::{Calendar, TimeOfDay, midnight, timestamp},
     definition::Definition,
     exact::{Exact, Ties},
     factor::Parameters,

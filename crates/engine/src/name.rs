@@ -1,15 +1,24 @@
 //! Identifiers.
 
-use std::{borrow::Borrow, fmt, str::FromStr};
+use std::{
+    cmp::Ordering,
+    fmt,
+    hash::{Hash, Hasher},
+    str::FromStr,
+};
 
-use arrayvec::ArrayString;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
 const LONGEST: usize = 28;
 
-/// An upper-case identifier of letters, digits, `.`, `-` and `_`. It is held inline, so ticks are `Copy`.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Name(ArrayString<LONGEST>);
+/// An upper-case identifier of letters, digits, `.`, `-` and `_`.
+///
+/// It is held inline and padded with zeros, so ticks are `Copy` and two names compare in a few instructions.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Name {
+    bytes: [u8; LONGEST],
+    length: u8,
+}
 
 /// `XAGUSD`, `SIH2020`, `NL0000226223.XMIL`, `SOFR`.
 pub type InstrumentId = Name;
@@ -24,7 +33,35 @@ pub struct InvalidName(String);
 
 impl Name {
     pub fn as_str(&self) -> &str {
-        &self.0
+        str::from_utf8(&self.bytes[..self.length.into()]).expect("a name is ASCII")
+    }
+
+    /// Two overlapping halves, as numbers that sort as the text does.
+    #[inline]
+    fn halves(&self) -> (u128, u128) {
+        let number = |half: Option<&[u8; 16]>| half.map_or(0, |half| u128::from_be_bytes(*half));
+        (number(self.bytes.first_chunk()), number(self.bytes.last_chunk()))
+    }
+}
+
+impl Ord for Name {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.halves().cmp(&other.halves())
+    }
+}
+
+impl PartialOrd for Name {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Hash for Name {
+    #[inline]
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.halves().hash(state);
     }
 }
 
@@ -34,36 +71,31 @@ impl FromStr for Name {
     fn from_str(text: &str) -> Result<Self, InvalidName> {
         let well_formed = text.starts_with(|c: char| c.is_ascii_alphanumeric())
             && text.bytes().all(|byte| byte.is_ascii_alphanumeric() || b".-_".contains(&byte));
-        let mut name = ArrayString::from(text)
-            .ok()
-            .filter(|_| well_formed)
-            .ok_or_else(|| InvalidName(text.chars().take(60).collect()))?;
-        name.make_ascii_uppercase();
-        Ok(Self(name))
-    }
-}
-
-impl Borrow<str> for Name {
-    fn borrow(&self) -> &str {
-        &self.0
+        if !well_formed || text.len() > LONGEST {
+            return Err(InvalidName(text.chars().take(60).collect()));
+        }
+        let mut bytes = [0; LONGEST];
+        bytes[..text.len()].copy_from_slice(text.as_bytes());
+        bytes.make_ascii_uppercase();
+        Ok(Self { bytes, length: text.len() as u8 })
     }
 }
 
 impl fmt::Display for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0)
+        f.pad(self.as_str())
     }
 }
 
 impl fmt::Debug for Name {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0)
+        f.pad(self.as_str())
     }
 }
 
 impl Serialize for Name {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&self.0)
+        serializer.serialize_str(self.as_str())
     }
 }
 
@@ -89,17 +121,17 @@ impl Currency {
 
     /// The currency in which exchange rates are quoted, and how many of this unit make one of it.
     pub fn major(self) -> (Self, u32) {
-        match self.as_str() {
-            "GBX" => ("GBP".parse().unwrap_or(self), 100),
+        match &self.0.bytes[..3] {
+            b"GBX" => ("GBP".parse().unwrap_or(self), 100),
             _ => (self, 1),
         }
     }
 
     /// The instrument whose price is the amount of `other` for one of this currency: `EURCAD`.
     pub fn pair(self, other: Self) -> InstrumentId {
-        let mut pair = self.major().0.0;
-        pair.0.push_str(other.major().0.as_str());
-        pair
+        let Name { mut bytes, .. } = self.major().0.0;
+        bytes[3..6].copy_from_slice(&other.major().0.0.bytes[..3]);
+        Name { bytes, length: 6 }
     }
 }
 
@@ -140,4 +172,20 @@ impl fmt::Display for Currency {
 /// Checks an ISIN's form and check digit.
 pub fn check_isin(text: &str) -> Result<(), String> {
     isin::parse(text).map(drop).map_err(|error| format!("{text:?} is not a valid ISIN: {error}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Stored states list instruments in this order.
+    #[test]
+    fn names_sort_as_their_text_does() {
+        let texts = ["0", "A", "A-", "AB", "B", "NL0000226223.XMIL", "NL0000226223.XMIM", "NL0000226223.XPAR"];
+        let longest = ["A", "B"].map(|last| "Z".repeat(LONGEST - 1) + last);
+        let all = texts.into_iter().chain(longest.iter().map(String::as_str));
+        let names: Vec<Name> = all.map(|text| text.parse().unwrap()).collect();
+        assert!(names.is_sorted_by(|a, b| a < b && a.as_str() < b.as_str()));
+        assert!("Z".repeat(LONGEST + 1).parse::<Name>().is_err());
+    }
 }

@@ -4,7 +4,8 @@ use std::collections::BTreeSet;
 
 use chrono::{Days, TimeDelta};
 use engine::{
-    ActionTerms, Calculation, Exact, IndexEvent, Observation, Outcome, Output, Series, Status, Terms, Time, midnight,
+    ActionTerms, Batch, Calculation, Exact, IndexEvent, Observation, Outcome, Output, Series, Status, Terms, Time,
+    midnight,
 };
 use rand::{RngExt, rngs::StdRng, seq::IndexedRandom};
 use rust_decimal::{Decimal, dec};
@@ -90,6 +91,25 @@ fn a_backlog_and_a_punctual_feed_give_the_closes_and_events_of_a_plain_calculati
         for started in [midnight(storm.scenario.to + Days::new(9)), some_start(&mut storm)] {
             let outputs = Recording::new(&storm.scenario, &storm.punctual, started).live(|_, _| Vec::new());
             assert_eq!(closes_and_events(&outputs), expected, "started at {started}");
+        }
+    }
+}
+
+#[test]
+fn ticks_in_batches_of_any_size_give_what_they_give_one_by_one() {
+    for mut storm in storms(4) {
+        storm.disorder();
+        let (facts, ticks) = storm.scenario.known();
+        let (view, index) = (facts.latest(), storm.scenario.index);
+        let (mut one_by_one, mut expected) = (Calculation::start(view, index).unwrap(), Vec::new());
+        ticks.iter().for_each(|(position, tick)| _ = one_by_one.tick(view, tick, *position, &mut expected).unwrap());
+        for size in [1, 2, 7, 50, ticks.len()] {
+            let (mut calculation, mut outputs) = (Calculation::start(view, index).unwrap(), Vec::new());
+            for batch in ticks.chunks(size).map(Batch::new) {
+                calculation.ticks(view, &batch, Time::MIN_UTC..Time::MAX_UTC, &mut outputs).unwrap();
+            }
+            assert_same(&outputs, &expected);
+            assert_eq!(calculation.state(), one_by_one.state(), "batches of {size}");
         }
     }
 }

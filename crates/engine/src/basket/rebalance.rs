@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use chrono::{Datelike, Months, NaiveDate};
+use chrono::NaiveDate;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
@@ -10,7 +10,7 @@ use super::{BasketState, Member, Prices, chaining_factor_at, round_holding, sele
 use crate::{
     ActionKind, Exact, Fault, IndexEvent, InstrumentId, Warning,
     day::{Context, Journal},
-    definition::{Basket, Listing},
+    definition::{Basket, Listing, Schedule},
 };
 
 /// A universe older than this on the selection day belongs to an earlier selection.
@@ -88,14 +88,13 @@ impl BasketState {
         journal: &mut Journal<'_>,
     ) -> Result<(), Fault> {
         let (today, calendar) = (context.day.date, context.calendar());
-        let next_month = today.with_day(1).unwrap_or(today) + Months::new(1);
-        if self.review.is_none() && rules.rebalance_months.contains(&next_month.month()) {
-            let effective = calendar.following(next_month)?;
-            if calendar.shift(effective, -i32::from(rules.selection_days_before))? <= today {
-                let selected = self.select_members(rules, context, effective, journal).into_iter();
-                let selected = selected.map(|listing| (listing.instrument, listing)).collect();
-                self.review = Some(Review { month: next_month, selected, closes: BTreeMap::new() });
-            }
+        if self.review.is_none()
+            && let Some(Schedule { selection, month, effective }) = rules.rebalance_after(today, calendar)?
+            && selection <= today
+        {
+            let selected = self.select_members(rules, context, effective, journal).into_iter();
+            let selected = selected.map(|listing| (listing.instrument, listing)).collect();
+            self.review = Some(Review { month, selected, closes: BTreeMap::new() });
         }
         let Some(review) = &mut self.review else { return Ok(()) };
         let mut closes = BTreeMap::new();

@@ -1,10 +1,11 @@
 //! The rules of an equally weighted basket.
 
+use chrono::{Datelike, Months, NaiveDate};
 use chrono_tz::Tz;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
-use crate::{CalendarId, Currency, InstrumentId, Name, TimeOfDay, venue_of};
+use crate::{Calendar, CalendarId, Currency, Fault, InstrumentId, Name, TimeOfDay, venue_of};
 
 #[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -43,7 +44,27 @@ pub struct Venue {
     pub closes: TimeOfDay,
 }
 
+/// The days of one rebalance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Schedule {
+    pub selection: NaiveDate,
+    /// The first day of the month in which it takes effect.
+    pub month: NaiveDate,
+    pub effective: NaiveDate,
+}
+
 impl Basket {
+    /// The rebalance of the month after that of `date`, if that month has one.
+    pub fn rebalance_after(&self, date: NaiveDate, calendar: &Calendar) -> Result<Option<Schedule>, Fault> {
+        let month = date.with_day(1).unwrap_or(date) + Months::new(1);
+        if !self.rebalance_months.contains(&month.month()) {
+            return Ok(None);
+        }
+        let effective = calendar.following(month)?;
+        let selection = calendar.shift(effective, -i32::from(self.selection_days_before))?;
+        Ok(Some(Schedule { selection, month, effective }))
+    }
+
     pub(crate) fn venue(&self, listing: InstrumentId) -> Option<&Venue> {
         let mic = venue_of(listing)?;
         self.venues.iter().find(|venue| venue.mic == mic)

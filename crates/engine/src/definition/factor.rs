@@ -4,7 +4,7 @@ use chrono_tz::Tz;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 
-use crate::{InstrumentId, TimeOfDay};
+use crate::{Exact, InstrumentId, TimeOfDay};
 
 #[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -28,6 +28,18 @@ pub struct Factor {
     #[serde(default)]
     pub wipe_out: WipeOut,
     pub roll: Option<Roll>,
+}
+
+impl Factor {
+    pub fn is_long(&self) -> bool {
+        self.leverage.is_sign_positive()
+    }
+
+    /// The price at which the index restrikes, if it does: its threshold worse than `reference`.
+    pub fn barrier(&self, reference: Decimal) -> Option<Exact> {
+        let threshold = self.restrike?.threshold;
+        Some((Exact::percent(if self.is_long() { -threshold } else { threshold }) + 1) * reference)
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

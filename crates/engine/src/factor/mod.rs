@@ -10,12 +10,11 @@ pub(crate) use barrier::Derived;
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
-use std::ops::Range;
 
 use self::{restrike::Window, splits::PendingSplit};
 use crate::{
-    Definition, Exact, FactorTerms, Fault, IndexEvent, InstrumentId, Level, Life, Origin, Position, Quote, RateTerm,
-    Reason, Series, Source, Status, Strike, Terms, Tick, Time,
+    Batch, Definition, Exact, FactorTerms, Fault, IndexEvent, InstrumentId, Level, Life, Origin, Position, Quote,
+    RateTerm, Reason, Series, Source, Status, Strike, Terms, Tick,
     calculation::TickEffect,
     day::{Context, Journal, within},
     definition::{Chaining, Factor, Interest, TickPrice, WipeOut},
@@ -111,9 +110,7 @@ impl FactorState {
             .or_else(|| within(&derived.halts, tick.time).then_some(Reason::Halted))
             .or_else(|| self.wiped_out.is_some().then_some(Reason::WipedOut));
         if let Some(reason) = unusable {
-            if self.strike.is_some() {
-                journal.skip(tick.instrument, position, reason);
-            }
+            self.skip(tick, position, reason, journal);
             return Ok(TickEffect::Ignored);
         }
         let value = match (rules.tick_price, tick.bid, tick.ask) {
@@ -131,26 +128,24 @@ impl FactorState {
         Ok(TickEffect::Priced)
     }
 
-    /// How many of the first ticks are of no consequence: they fall in `times`, keep clear of the barrier, and so does a later one.
-    pub fn superseded(&self, derived: &Derived, ticks: &[(Position, Tick)], times: Range<Time>) -> usize {
-        if self.window.is_some() || self.wiped_out.is_some() || !derived.halts.is_empty() {
-            return 0;
+    /// How many of some ticks of a batch would only set a last price that a later one replaces. The index is open.
+    pub fn superseded(&self, derived: &Derived, batch: &Batch<'_>, ticks: &[(Position, Tick)]) -> usize {
+        let is_quiet = self.window.is_none()
+            && self.wiped_out.is_none()
+            && derived.halts.is_empty()
+            && !batch.extremes(self.instrument).any(|price| derived.is_breached_by(price));
+        if is_quiet {
+            ticks.iter().rposition(|(_, tick)| tick.instrument == self.instrument).unwrap_or(ticks.len())
+        } else {
+            0
         }
-        // A mean of trade, bid and ask is clear of the barrier if all three are.
-        let is_clear = |tick: &Tick| {
-            [Some(tick.price), tick.bid, tick.ask].into_iter().flatten().all(|price| !derived.is_breached_by(price))
-        };
-        let (mut passed, mut last_own) = (0, None);
-        for (_, tick) in ticks.iter().take_while(|(_, tick)| times.contains(&tick.time)) {
-            if tick.instrument == self.instrument {
-                if !is_clear(tick) {
-                    break;
-                }
-                last_own = Some(passed);
-            }
-            passed += 1;
+    }
+
+    /// Counts a tick as unused, if it would have been of use.
+    pub fn skip(&self, tick: &Tick, position: Position, reason: Reason, journal: &mut Journal<'_>) {
+        if tick.instrument == self.instrument && self.strike.is_some() {
+            journal.skip(tick.instrument, position, reason);
         }
-        last_own.unwrap_or(passed)
     }
 
     pub fn level(&self, rules: &Factor, context: Context<'_>) -> Result<Option<Level>, Fault> {

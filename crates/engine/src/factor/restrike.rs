@@ -31,11 +31,7 @@ impl Window {
                 }
             }
             Self::Observation { worst, .. } => {
-                let is_worse = if rules.leverage.is_sign_positive() {
-                    price.value < worst.value
-                } else {
-                    price.value > worst.value
-                };
+                let is_worse = if rules.is_long() { price.value < worst.value } else { price.value > worst.value };
                 if is_worse {
                     *worst = price;
                 }

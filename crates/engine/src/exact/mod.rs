@@ -1,0 +1,337 @@
+//! Exact fractions. `Decimal` rounds silently beyond 28 digits, so every formula is evaluated here and rounded once.
+
+mod small;
+
+use std::{
+    cmp::Ordering,
+    fmt,
+    iter::Sum,
+    ops::{Add, Div, Mul, Sub},
+    str::FromStr,
+};
+
+use dashu_int::{
+    IBig, UBig,
+    ops::{BitTest, DivRem, UnsignedAbs},
+};
+use dashu_ratio::Relaxed;
+use rust_decimal::Decimal;
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use self::small::Small;
+use crate::Fault;
+
+/// The significant digits to which an adjusted price, a VWAP or a mean is held.
+const HELD_DIGITS: u32 = 28;
+/// A fraction that is carried from step to step is cut to `HELD_DIGITS` once its denominator outgrows this.
+const MOST_CARRIED_BITS: usize = 2048;
+
+/// Which way an exact half goes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Ties {
+    #[default]
+    AwayFromZero,
+    ToEven,
+}
+
+/// A rational number. It is written as a decimal where one exists, and else as `numerator/denominator`.
+#[derive(Clone, Debug)]
+pub struct Exact(Fraction);
+
+/// Which of the two holds a value makes no difference but to speed.
+#[derive(Clone, Debug)]
+enum Fraction {
+    Small(Small),
+    Large(Relaxed),
+}
+
+/// Every power of ten that an `i128` holds.
+const POWERS_OF_TEN: [i128; 39] = {
+    let (mut powers, mut exponent) = ([1; 39], 1);
+    while exponent < powers.len() {
+        powers[exponent] = powers[exponent - 1] * 10;
+        exponent += 1;
+    }
+    powers
+};
+
+impl Exact {
+    pub const ZERO: Self = Self::small(Small::whole(0));
+    pub const ONE: Self = Self::small(Small::whole(1));
+
+    /// `value / 100`.
+    #[inline]
+    pub fn percent(value: Decimal) -> Self {
+        Self::shifted(value, 2)
+    }
+
+    /// `self / divisor`.
+    #[inline]
+    pub fn over(self, divisor: impl Into<Self>) -> Result<Self, Fault> {
+        let divisor = divisor.into();
+        if divisor == Self::ZERO { Err(Fault::DivisionByZero) } else { Ok(self.combine(divisor, Small::div, Div::div)) }
+    }
+
+    pub fn is_positive(&self) -> bool {
+        *self > Self::ZERO
+    }
+
+    /// Rounds to exactly `decimals` places, trailing zeros included.
+    pub fn round(&self, decimals: u32, ties: Ties) -> Result<Decimal, Fault> {
+        let (whole, rest) = self.split(decimals).ok_or(Fault::TooLarge)?;
+        let rounds_up = rest.is_gt() || (rest.is_eq() && (ties == Ties::AwayFromZero || whole % 2 == 1));
+        let magnitude = whole.saturating_add(rounds_up.into());
+        let mantissa = if self.is_positive() { magnitude } else { -magnitude };
+        Decimal::try_from_i128_with_scale(mantissa, decimals).map_err(|_| Fault::TooLarge)
+    }
+
+    /// Rounds to 28 significant digits, and to no more than 28 decimals.
+    pub fn held(&self) -> Result<Decimal, Fault> {
+        let (whole, _) = self.split(0).ok_or(Fault::TooLarge)?;
+        let whole_digits = whole.checked_ilog10().map_or(0, |log| log + 1);
+        let decimals = HELD_DIGITS.checked_sub(whole_digits).ok_or(Fault::TooLarge)?;
+        Ok(self.round(decimals, Ties::ToEven)?.normalize())
+    }
+
+    /// In lowest terms, for keeping. Only hundreds of unrounded steps in a row make it too long to keep exactly.
+    pub fn carried(self) -> Result<Self, Fault> {
+        let reduced = self.enlarged().canonicalize().relax();
+        let is_too_long = reduced.denominator().bit_len() > MOST_CARRIED_BITS;
+        let reduced = Self::fitted(reduced);
+        if is_too_long { reduced.held().map(Self::from) } else { Ok(reduced) }
+    }
+
+    const fn small(small: Small) -> Self {
+        Self(Fraction::Small(small))
+    }
+
+    fn fitted(large: Relaxed) -> Self {
+        Small::of(&large).map_or(Self(Fraction::Large(large)), Self::small)
+    }
+
+    /// `value / 10^places`.
+    #[inline]
+    fn shifted(value: Decimal, places: u32) -> Self {
+        let denominator = POWERS_OF_TEN[(value.scale() + places) as usize];
+        Self::small(Small { numerator: value.mantissa(), denominator })
+    }
+
+    #[inline]
+    fn as_small(&self) -> Option<Small> {
+        if let Fraction::Small(small) = self.0 { Some(small) } else { None }
+    }
+
+    fn enlarged(self) -> Relaxed {
+        match self.0 {
+            Fraction::Small(small) => small.enlarged(),
+            Fraction::Large(large) => large,
+        }
+    }
+
+    #[inline]
+    fn combine(
+        self,
+        other: Self,
+        small: impl Fn(Small, Small) -> Option<Small>,
+        large: fn(Relaxed, Relaxed) -> Relaxed,
+    ) -> Self {
+        match self.as_small().zip(other.as_small()).and_then(|(own, other)| small(own, other)) {
+            Some(result) => Self::small(result),
+            None => Self(Fraction::Large(large(self.enlarged(), other.enlarged()))),
+        }
+    }
+
+    /// The whole part of `|self| * 10^decimals`, and how the rest compares with one half.
+    fn split(&self, decimals: u32) -> Option<(i128, Ordering)> {
+        let factor = *POWERS_OF_TEN.get(decimals as usize)?;
+        self.as_small().and_then(|small| small.split(factor)).or_else(|| {
+            let (numerator, denominator) = self.clone().enlarged().into_parts();
+            let (whole, rest) = (numerator * factor).unsigned_abs().div_rem(&denominator);
+            Some((whole.try_into().ok()?, (rest << 1).cmp(&denominator)))
+        })
+    }
+
+    #[cold]
+    fn compare_enlarged(&self, other: &Self) -> Ordering {
+        self.clone().enlarged().cmp(&other.clone().enlarged())
+    }
+}
+
+impl Ord for Exact {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        let order = self.as_small().zip(other.as_small()).and_then(|(own, other)| own.compare(other));
+        order.unwrap_or_else(|| self.compare_enlarged(other))
+    }
+}
+
+impl PartialOrd for Exact {
+    #[inline]
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Exact {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Exact {}
+
+impl From<Decimal> for Exact {
+    #[inline]
+    fn from(value: Decimal) -> Self {
+        Self::shifted(value, 0)
+    }
+}
+
+impl From<i64> for Exact {
+    #[inline]
+    fn from(value: i64) -> Self {
+        Self::small(Small::whole(value.into()))
+    }
+}
+
+impl From<&Exact> for Exact {
+    fn from(value: &Exact) -> Self {
+        value.clone()
+    }
+}
+
+macro_rules! operator {
+    ($trait:ident, $method:ident) => {
+        impl<T: Into<Exact>> $trait<T> for Exact {
+            type Output = Self;
+
+            fn $method(self, other: T) -> Self {
+                self.combine(other.into(), Small::$method, $trait::$method)
+            }
+        }
+    };
+}
+operator!(Add, add);
+operator!(Sub, sub);
+operator!(Mul, mul);
+
+impl Sum for Exact {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::ZERO, Add::add)
+    }
+}
+
+impl fmt::Display for Exact {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (numerator, denominator) = self.clone().enlarged().canonicalize().into_parts();
+        let decimal = (0..=Decimal::MAX_SCALE)
+            .find(|&decimals| (IBig::from(POWERS_OF_TEN[decimals as usize]) % &denominator).is_zero())
+            .and_then(|decimals| self.round(decimals, Ties::ToEven).ok());
+        match decimal {
+            Some(decimal) => decimal.fmt(f),
+            None => write!(f, "{numerator}/{denominator}"),
+        }
+    }
+}
+
+impl FromStr for Exact {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let parsed = match text.split_once('/') {
+            None => Decimal::from_str_exact(text).ok().map(Self::from),
+            Some((numerator, denominator)) => (numerator.parse::<IBig>().ok())
+                .zip(denominator.parse::<UBig>().ok().filter(|denominator| !denominator.is_zero()))
+                .map(|(numerator, denominator)| Self::fitted(Relaxed::from_parts(numerator, denominator))),
+        };
+        parsed.ok_or_else(|| format!("{text:?} is neither a decimal nor a fraction"))
+    }
+}
+
+impl Serialize for Exact {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl<'de> Deserialize<'de> for Exact {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn exact(text: &str) -> Exact {
+        text.parse().unwrap()
+    }
+
+    #[test]
+    fn rounds_once_and_keeps_trailing_zeros() {
+        for (value, decimals, ties, expected) in [
+            ("1/8", 2, Ties::AwayFromZero, "0.13"),
+            ("-1/8", 2, Ties::AwayFromZero, "-0.13"),
+            ("1/8", 2, Ties::ToEven, "0.12"),
+            ("3/8", 2, Ties::ToEven, "0.38"),
+            ("19/2", 4, Ties::AwayFromZero, "9.5000"),
+            ("-1/1000", 2, Ties::AwayFromZero, "0.00"),
+            // One part in 10^40 below a tie, which 28 digits could not see.
+            (
+                "1249999999999999999999999999999999999999/10000000000000000000000000000000000000000",
+                2,
+                Ties::AwayFromZero,
+                "0.12",
+            ),
+        ] {
+            assert_eq!(exact(value).round(decimals, ties).unwrap().to_string(), expected, "{value}");
+        }
+    }
+
+    /// Operands of every size up to the edge of an `i128`, so that each operation both fits and overflows.
+    #[test]
+    fn small_fractions_give_what_large_ones_do() {
+        let sizes = [1, 2, 3, 1000, i64::MAX.into(), 1 << 63, 1 << 64, POWERS_OF_TEN[28], i128::MAX / 2, i128::MAX];
+        let numerators = sizes.iter().flat_map(|&size| [size, -size]).chain([0, i128::MIN]);
+        let all = numerators.flat_map(|numerator| sizes.map(|denominator| Small { numerator, denominator }));
+        let both = Vec::from_iter(all.map(|small| (Exact::small(small), Exact(Fraction::Large(small.enlarged())))));
+        let value = |exact: Exact| exact.enlarged().canonicalize();
+        for (small, large) in &both {
+            assert_eq!(small.held(), large.held(), "{small}");
+            for (decimals, ties) in [(0, Ties::ToEven), (0, Ties::AwayFromZero), (2, Ties::ToEven), (28, Ties::ToEven)]
+            {
+                assert_eq!(small.round(decimals, ties), large.round(decimals, ties), "{small}");
+            }
+            for (other, _) in &both {
+                assert_eq!(small.cmp(other), large.cmp(other), "{small}, {other}");
+                let results = |own: &Exact| {
+                    [Ok(own.clone() + other), Ok(own.clone() - other), Ok(own.clone() * other), own.clone().over(other)]
+                        .map(|result| result.map(value))
+                };
+                assert_eq!(results(small), results(large), "{small}, {other}");
+            }
+        }
+    }
+
+    #[test]
+    fn holds_28_digits() {
+        assert_eq!(exact("200/3").held().unwrap().to_string(), "66.66666666666666666666666667");
+        assert_eq!(exact("3/2").held().unwrap().to_string(), "1.5");
+    }
+
+    #[test]
+    fn is_written_as_a_decimal_where_one_exists() {
+        assert_eq!(exact("30/8").to_string(), "3.75");
+        assert_eq!(exact("30/9").to_string(), "10/3");
+    }
+
+    #[test]
+    fn faults_do_not_panic() {
+        assert_eq!(Exact::ONE.over(0), Err(Fault::DivisionByZero));
+        assert_eq!((Exact::from(Decimal::MAX) * 10).round(2, Ties::ToEven), Err(Fault::TooLarge));
+        assert!("1/0".parse::<Exact>().is_err());
+    }
+}

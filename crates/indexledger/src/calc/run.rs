@@ -1,0 +1,111 @@
+//! One index on its way through the files.
+
+use std::{io::Write, ops::Range};
+
+use anyhow::{Context, Result, bail};
+use chrono::{Days, NaiveDate};
+use engine::{
+    ActionKind, Batch, Calculation, IndexId, Outcome, Output, State, Time, TimeOfDay, View, midnight, timestamp,
+};
+
+use super::{Data, Show, Warnings};
+
+const BATCH_TICKS: usize = 128;
+
+/// Returns the rows of the indices, one index after another.
+pub fn calculate(
+    view: View<'_>,
+    indices: &[IndexId],
+    data: &Data,
+    to: Option<NaiveDate>,
+    show: Show,
+) -> Result<(Vec<u8>, Warnings)> {
+    let (mut runs, mut warnings, mut table) = (Vec::new(), Warnings::default(), Vec::new());
+    let failed = |index: IndexId| move || format!("cannot calculate {index}");
+    for &index in indices {
+        runs.extend(Run::begin(view, index, data, to, show, &mut warnings).with_context(failed(index))?);
+    }
+    let (mut unread, mut ticks) = (data.ticks.iter(), Vec::new());
+    while unread.len() > 0 {
+        ticks.splice(.., unread.by_ref().take(BATCH_TICKS));
+        let batch = Batch::new(&ticks);
+        runs.iter_mut().try_for_each(|run| run.take(&batch, &mut warnings).with_context(failed(run.index)))?;
+    }
+    for mut run in runs {
+        run.finish(&mut warnings).with_context(failed(run.index))?;
+        table.append(&mut run.table);
+    }
+    Ok((table, warnings))
+}
+
+struct Run<'a> {
+    view: View<'a>,
+    index: IndexId,
+    show: Show,
+    to: NaiveDate,
+    times: Range<Time>,
+    calculation: Calculation,
+    outputs: Vec<Output>,
+    table: Vec<u8>,
+}
+
+impl<'a> Run<'a> {
+    /// `None` if the index starts after the last day.
+    fn begin(
+        view: View<'a>,
+        index: IndexId,
+        data: &Data,
+        to: Option<NaiveDate>,
+        show: Show,
+        warnings: &mut Warnings,
+    ) -> Result<Option<Self>> {
+        let definition = view.definition(index)?.value;
+        let (start, zone) = (definition.start_date, definition.time_zone);
+        let Some(to) = to.or_else(|| data.last_day(zone)) else { bail!("the files hold no prices") };
+        if to < start {
+            warnings.note(index, format!("nothing to calculate: the start date {start} is after {to}"));
+            return Ok(None);
+        }
+        let mut actions =
+            view.inputs_of(index).into_iter().flat_map(|input| view.actions(input, start + Days::new(1)..=to));
+        if definition.factor.is_some()
+            && let Some(removal) = actions.find(|action| action.value.terms.kind() == ActionKind::Removal)
+        {
+            let place = data.place(removal.position);
+            bail!("{place}: a removal applies to baskets only, not to the underlying of a factor index");
+        }
+        let times = midnight(State::first_day(definition))..TimeOfDay::END.on(to, zone);
+        let calculation = Calculation::start(view, index)?;
+        Ok(Some(Self { view, index, show, to, times, calculation, outputs: Vec::new(), table: Vec::new() }))
+    }
+
+    fn take(&mut self, batch: &Batch<'_>, warnings: &mut Warnings) -> Result<()> {
+        if self.show == Show::Levels {
+            for (position, tick) in batch.within(self.times.clone()) {
+                if let Some(level) = self.calculation.tick_level(self.view, tick, *position, &mut self.outputs)? {
+                    let status: &str = level.status.into();
+                    writeln!(self.table, "{},{},{},{status}", self.index, timestamp(tick.time), level.value)?;
+                }
+            }
+        } else {
+            self.calculation.ticks(self.view, batch, self.times.clone(), &mut self.outputs)?;
+        }
+        self.report(warnings)
+    }
+
+    fn finish(&mut self, warnings: &mut Warnings) -> Result<()> {
+        self.calculation.finish_day(self.view, self.to, &mut self.outputs)?;
+        self.report(warnings)
+    }
+
+    fn report(&mut self, warnings: &mut Warnings) -> Result<()> {
+        for output in self.outputs.drain(..) {
+            match &output.outcome {
+                Outcome::Warning(warning) => warnings.warn(self.index, output.date, warning),
+                Outcome::Unused(unused) => warnings.unused(self.index, unused),
+                _ => self.show.write(self.index, &output, &mut self.table)?,
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,88 @@
+//! The tables that `calc` prints.
+
+use std::io::Write;
+
+use anyhow::Result;
+use chrono::NaiveDate;
+use engine::{IndexEvent, IndexId, Outcome, Output, Series, Terms, timestamp};
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Show {
+    /// Each day's close
+    Closes,
+    /// Restrikes, splits, rolls, rebalances and the like
+    Events,
+    /// The level at each tick
+    Levels,
+    /// The rolling futures strategy's level at each close
+    Strategy,
+    /// A basket's holdings and weights at each close
+    Holdings,
+    /// Why each candidate is in or out of a basket
+    Selection,
+}
+
+impl Show {
+    pub fn header(self) -> &'static str {
+        match self {
+            Self::Closes | Self::Strategy => "index,date,level",
+            Self::Events => "index,date,event,time,summary",
+            Self::Levels => "index,time,level,status",
+            Self::Holdings => "index,date,instrument,holding,price,currency,fx,weight",
+            Self::Selection => "index,date,instrument,company,segment,member,reason",
+        }
+    }
+
+    /// Adds the rows, if any, that an output gives in this table.
+    pub fn write(self, index: IndexId, output: &Output, table: &mut Vec<u8>) -> Result<()> {
+        let Output { time, date, outcome } = output;
+        match (self, outcome) {
+            (Self::Closes, Outcome::Level(level)) if level.series == Series::Close => {
+                writeln!(table, "{index},{date},{}", level.value)?
+            }
+            (Self::Strategy, Outcome::Level(level)) if level.series == Series::Strategy => {
+                writeln!(table, "{index},{date},{}", level.value)?
+            }
+            (Self::Events, Outcome::Event(event)) => {
+                let time = timestamp(*time);
+                write_row(table, index, *date, &[event.name(), &time, &event.to_string()])?;
+            }
+            (Self::Holdings, Outcome::Level(engine::Level { terms: Terms::Basket(basket), .. })) => {
+                for (member, weight) in basket.members.iter().zip(basket.weights()?) {
+                    let fx = member.fx.map(|fx| fx.value.to_string()).unwrap_or_default();
+                    let (price, currency) = (member.price.held()?, member.currency);
+                    writeln!(
+                        table,
+                        "{index},{date},{},{},{price},{currency},{fx},{weight}",
+                        member.instrument, member.holding
+                    )?;
+                }
+            }
+            (Self::Selection, Outcome::Event(IndexEvent::Selection { selection, .. })) => {
+                for verdict in &selection.verdicts {
+                    let (segment, member) =
+                        (verdict.segment.as_deref().unwrap_or_default(), verdict.standing.is_member().to_string());
+                    write_row(
+                        table,
+                        index,
+                        *date,
+                        &[
+                            verdict.instrument.as_str(),
+                            &verdict.company,
+                            segment,
+                            &member,
+                            &verdict.standing.to_string(),
+                        ],
+                    )?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+fn write_row(table: &mut Vec<u8>, index: IndexId, date: NaiveDate, cells: &[&str]) -> Result<()> {
+    write!(table, "{index},{date},")?;
+    Ok(csv::Writer::from_writer(table).write_record(cells)?)
+}
