@@ -15,7 +15,7 @@ async fn restate(simulation: &Simulation, storm: &Storm, decision: Value) {
     let after = simulation.published(storm.indices, "closes", "").await;
     assert_ne!(before, after, "{}", proposal["summary"]);
     assert_eq!(
-        simulation.published(storm.indices, "closes", &format!("as_known_at={}", audit::timestamp(known_at))).await,
+        simulation.published(storm.indices, "closes", &format!("as_known_at={}", engine::timestamp(known_at))).await,
         before
     );
 

@@ -54,7 +54,7 @@ async fn approval_needs_a_new_preview_once_the_facts_have_moved() {
     let changes = approver.items(&format!("{stale}/levels?index=ICFXPDL8&date=2024-03-18")).await;
     assert_eq!(changes.len(), 14 * 60 + 1);
     assert_eq!(
-        approver.post(&format!("{stale}/approve"), json!({"comment": "Checked."})).await.ok()["closing_note"],
+        approver.post(&format!("{stale}/approve"), json!({"reason": "Checked."})).await.ok()["closing_note"],
         "Checked."
     );
     let restated = approver.items("/v1/indices/ICFXPDL8/levels?from=2024-03-18").await;

@@ -129,7 +129,7 @@ async fn an_explanation_names_its_inputs_what_was_not_used_and_who_decided() {
     let inputs = first["inputs"].as_array().unwrap();
     assert_eq!(column(inputs, "role"), ["price", "reference price", "rate", "definition", "calendar"]);
     assert_eq!(
-        (&inputs[0]["event"], &inputs[0]["source"], &inputs[0]["submitter"]["name"]),
+        (&inputs[0]["type"], &inputs[0]["source"], &inputs[0]["submitter"]["name"]),
         (&json!("tick_recorded"), &json!("request"), &json!("feed"))
     );
     let reasons = column(first["disregarded"].as_array().unwrap(), "reason");

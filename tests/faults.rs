@@ -80,7 +80,7 @@ impl Run {
     async fn feed(&self, number: u64) -> Vec<u64> {
         let mut acknowledged = Vec::new();
         while !self.is_over.load(Relaxed) {
-            let (first, now) = (number * 1_000_000_000 + acknowledged.len() as u64, audit::timestamp(Utc::now()));
+            let (first, now) = (number * 1_000_000_000 + acknowledged.len() as u64, engine::timestamp(Utc::now()));
             let instrument = ["XAGUSD", "XPDUSD", "EURUSD", "EURCHF"][number as usize];
             let rows = (first..first + 5).fold("instrument,time,price,volume\n".to_owned(), |rows, volume| {
                 format!("{rows}{instrument},{now},25.{},{volume}\n", volume % 7)

@@ -99,6 +99,9 @@ async fn the_end_of_day_files_hold_what_the_next_day_starts_from() {
         files["corporate-actions.csv"].contains(&format!("ICFENEL3,{ENEL},2024-03-05,dividend,1,,,\nICFGTECHSEL,"))
     );
 
+    let much_later = simulation.client("auditor").get("/v1/indices/ICFGTECHSEL/holdings/2025-03-04").await.ok();
+    assert_eq!(much_later["date"], "2024-03-04");
+
     let licensee = simulation.client("licensee");
     let own = unzip(&licensee.get("/v1/end-of-day/2024-03-04").await.bytes);
     assert_eq!(own["levels.csv"], "index,date,level,status,revision\nICFXPDS2,2024-03-04,100.00000000,official,1\n");

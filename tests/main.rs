@@ -17,6 +17,7 @@ mod feeds;
 mod history;
 mod ingestion;
 mod live;
+mod mistakes;
 mod operations;
 mod packs;
 mod registers;

@@ -1,10 +1,11 @@
 //! Several servers, a replica, backups and limits.
 
-use std::process::Stdio;
+use std::{process::Stdio, time::Duration};
 
 use chrono::Utc;
 use reqwest::Method;
 use serde_json::json;
+use sqlx::{Connection, PgConnection};
 
 use crate::support::*;
 
@@ -28,7 +29,7 @@ async fn a_second_server_takes_over_with_no_level_missing_or_doubled() {
     launch_round_the_clock(&second).await;
     second
         .client("feed")
-        .submit(&format!("instrument,time,price\nXAGUSD,{},26\n", audit::timestamp(Utc::now())))
+        .submit(&format!("instrument,time,price\nXAGUSD,{},26\n", engine::timestamp(Utc::now())))
         .await
         .ok();
     let licensee = second.client("licensee");
@@ -40,6 +41,21 @@ async fn a_second_server_takes_over_with_no_level_missing_or_doubled() {
     assert!(leads(&second).await);
     assert_no_level_missing_or_doubled(&licensee).await;
     assert_eq!(licensee.get(&format!("/v1/indices/{ALWAYS}/latest")).await.ok()["level"], "108.0000");
+    installation.run("verify");
+}
+
+#[tokio::test]
+async fn a_writer_that_stalls_in_the_middle_of_its_rows_loses_the_log() {
+    let installation = Installation::new();
+    installation.run("person add First --role auditor");
+    let pool = ledger::connect(&installation.cluster().url(), 2).await.unwrap();
+    let mut stalled = pool.acquire().await.unwrap().detach();
+    sqlx::raw_sql("BEGIN; SELECT FROM head FOR UPDATE").execute(&mut stalled).await.unwrap();
+    let _unfinished = stalled.copy_in_raw("COPY events (position) FROM STDIN").await.unwrap();
+    let end = async |patience| ledger::end_stalled_writers(&pool, patience).await.unwrap();
+    assert_eq!(end(ledger::WRITER_PATIENCE).await, 0);
+    eventually("the stall to show", async || (end(Duration::ZERO).await == 1).then_some(())).await;
+    installation.run("person add Second --role auditor");
     installation.run("verify");
 }
 
@@ -75,6 +91,58 @@ async fn reads_go_to_a_replica_unless_it_lacks_the_position_asked_for() {
     installation.run("verify pack.zip");
     drop(replica);
     assert_eq!(auditor.items("/v1/indices/ICFAGL2X/closes").await.len(), 3);
+}
+
+#[tokio::test]
+async fn what_was_acknowledged_is_on_a_synchronous_standby_that_takes_over() {
+    let mut installation = Installation::new();
+    let server = installation.start("demo --empty");
+    let standby = installation.cluster().start_replica(&installation.path("standby")).unwrap();
+    installation.sql("ALTER SYSTEM SET synchronous_standby_names = '*'").unwrap();
+    installation.sql("SELECT pg_reload_conf()").unwrap();
+    let is_synchronous = || installation.sql("SELECT sync_state FROM pg_stat_replication").unwrap() == "sync";
+    eventually("a synchronous standby", async || is_synchronous().then_some(())).await;
+    let fixing = format!("{FIXINGS}\nXAGUSD,2018-07-13,15\n");
+    server.client("feed").submit(&fixing).await.ok();
+    drop(server);
+
+    assert!(standby.tool("psql").args(["-Xc", "SELECT pg_promote()"]).output().unwrap().status.success());
+    installation.environment.push(("DATABASE_URL", standby.url()));
+    let server = installation.start("serve");
+    assert_eq!(server.client("feed").submit(&fixing).await.ok()["repeated"], 1);
+    installation.run("verify");
+}
+
+#[test]
+fn the_log_can_be_partitioned_as_the_manual_says() {
+    let installation = Installation::new();
+    installation.write("fixings.csv", format!("{FIXINGS}\nXAGUSD,2018-07-13,15\n"));
+    installation.run("import fixings.csv");
+    let (_, rest) = include_str!("../docs/operations.md").split_once("```sql\n").unwrap();
+    let bound = installation.sql("SELECT position + 2 FROM head").unwrap();
+    installation.sql(&rest.split_once("```").unwrap().0.replace("200000000", &bound)).unwrap();
+    installation.run("backfill --index ICFAGL2X --to 2018-07-17");
+    installation.run("rebuild");
+    installation.run("verify");
+    assert_ne!(installation.sql("SELECT count(*) FROM events_1").unwrap(), "0");
+    for table in ["events", "events_0", "events_1"] {
+        assert!(installation.sql(&format!("DELETE FROM {table}")).unwrap_err().contains("append-only"), "{table}");
+    }
+}
+
+#[tokio::test]
+async fn feeds_are_told_to_come_back_while_too_much_waits_for_the_log() {
+    let installation = Installation::new();
+    let server = installation.start("demo --empty");
+    let mut holder = PgConnection::connect(&installation.cluster().url()).await.unwrap();
+    sqlx::raw_sql("BEGIN; SELECT FROM head FOR UPDATE").execute(&mut holder).await.unwrap();
+    let (feed, rows) = (server.client("feed"), "XAGUSD,2024-03-04T10:00:00Z,23\n".repeat(400_000));
+    let ticks = format!("instrument,time,price\n{rows}");
+    let (refusal, ..) = futures_util::future::select_all((0..3).map(|_| Box::pin(feed.submit(&ticks)))).await;
+    assert_eq!(refusal.headers["retry-after"], "1");
+    refusal.refused(503, "more market data is waiting");
+    server.client("licensee").get("/v1/indices").await.ok();
+    drop(server);
 }
 
 #[tokio::test]
@@ -163,7 +231,11 @@ async fn a_busy_token_is_slowed_down_alone_and_no_token_reaches_the_log() {
     let mut logging = installation;
     logging.environment.push(("RUST_LOG", "debug".to_owned()));
     let server = logging.start("serve");
-    server.client("admin").get(&format!("/v1/me?token={}", server.tokens["admin"])).await.ok();
+    server
+        .client("admin")
+        .get(&format!("/v1/me?token={}", server.tokens["admin"]))
+        .await
+        .refused(400, "unknown parameter");
     server.stop();
     let log = std::fs::read_to_string(logging.path("server.log")).unwrap();
     assert!(log.contains("\"path\":\"/v1/me\"") && !log.contains("il_"));

@@ -47,11 +47,21 @@ async fn statements_have_versions_reviews_fall_due_and_communications_expire() {
         (&statement["version"], &statement["text"], &statement["review_due"]),
         (&json!(2), &json!("Second."), &json!("2026-03-05"))
     );
+    for (family, status) in [("icf-palladium", 200), ("icf-silver", 403)] {
+        let annex = json!([{"name": "annex.pdf", "base64": if status == 200 { "QQ==" } else { "Qg==" }}]);
+        let new =
+            json!({"register": "statements", "title": "New", "text": family, "family": family, "attachments": annex});
+        let added = committee.post("/v1/registers", new).await.ok();
+        let document = format!("/v1/documents/{}", added["documents"][1]["sha256"].as_str().unwrap());
+        assert_eq!(simulation.client("licensee").get(&document).await.status, status);
+    }
+    let statement = simulation.client("licensee").get("/v1/indices/ICFXPDL2/statement").await.ok();
+    assert_eq!(statement["attachments"][0]["name"], "annex.pdf");
     let call = committee.post("/v1/registers", entry("communications", "A call with the vendor.")).await.ok();
     let expire = format!("/v1/registers/{}/expire", call["id"].as_str().unwrap());
     oversight.post(&expire, json!({})).await.refused(409, "kept until 2027-03-05");
 
-    for (now, overdue) in [("2025-03-05T12:00:00Z", 0), ("2025-03-06T12:00:00Z", 1), ("2027-03-06T12:00:00Z", 2)] {
+    for (now, overdue) in [("2025-03-05T12:00:00Z", 0), ("2025-03-06T12:00:00Z", 1), ("2027-03-06T12:00:00Z", 3)] {
         simulation.clock.set(time(now));
         simulation.ledger().keep_house().await.unwrap();
         assert_eq!(simulation.open_alerts().await, vec!["review_overdue"; overdue]);

@@ -167,7 +167,7 @@ impl Simulation {
     }
 
     pub async fn open_alerts(&self) -> Vec<String> {
-        let mut kinds = super::column(&self.client("oversight").items("/v1/alerts?open=true").await, "kind");
+        let mut kinds = super::column(&self.client("oversight").items("/v1/alerts?status=open").await, "kind");
         kinds.sort();
         kinds
     }

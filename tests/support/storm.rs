@@ -88,7 +88,7 @@ impl Storm {
         storm.add(
             local(third, 0),
             HALTS,
-            format!("{ENEL},{},{}", audit::timestamp(local(third, 932)), audit::timestamp(local(third, 939))),
+            format!("{ENEL},{},{}", engine::timestamp(local(third, 932)), engine::timestamp(local(third, 939))),
         );
         storm
     }
@@ -156,7 +156,7 @@ impl Storm {
                             TICKS,
                             format!(
                                 "{instrument},{},{price:.4},{volume},{:.4},{:.4}",
-                                audit::timestamp(at),
+                                engine::timestamp(at),
                                 price * 0.9999,
                                 price * 1.0002
                             ),

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use audit::Names;
 use chrono::{NaiveDate, TimeDelta};
-use engine::{Definition, Stamp, Time, check_date};
+use engine::{Definition, Stamp, Time};
 use record::{
     Entitlement, EntitlementRevoked, Event, Hash, PersonAdded, PersonDeactivated, Role, TokenIssued, TokenRevoked,
 };
@@ -12,7 +12,7 @@ use uuid::Uuid;
 
 use crate::{
     Administration, Error, Result, State,
-    error::{invalid, required_text},
+    error::{check_days, invalid, required_text},
 };
 
 pub const USUAL_TOKEN_DAYS: u32 = 90;
@@ -161,7 +161,7 @@ impl Administration {
         if !(1..=MOST_TOKEN_DAYS).contains(&days) {
             return Err(invalid(format!("a token lasts 1 to {MOST_TOKEN_DAYS} days")));
         }
-        let (id, secret) = (Uuid::new_v4(), format!("il_{}", hex::encode(crate::random_bytes()?)));
+        let (id, secret) = (Uuid::new_v4(), format!("il_{}", hex::encode(crate::secret::random_bytes()?)));
         let expires_at = self.now() + TimeDelta::days(days.into());
         let issued = TokenIssued { id, person, hash: Hash::of(&secret), expires_at };
         self.record(actor, |state| state.active_role(person).map(|_| issued.into())).await?;
@@ -178,20 +178,19 @@ impl Administration {
     }
 
     pub async fn grant(&self, actor: Uuid, person: Uuid, Grant { index, family, from, to }: Grant) -> Result<Uuid> {
-        [from, to]
-            .into_iter()
-            .flatten()
-            .try_for_each(|date| check_date("the date", date).map(drop))
-            .map_err(invalid)?;
-        if from.zip(to).is_some_and(|(from, to)| to < from) {
-            return Err(invalid("the entitlement would end before it starts"));
-        }
+        check_days(from, to)?;
         let id = Uuid::new_v4();
         let grant = |state: &State| {
-            state.active_role(person)?;
+            if state.active_role(person)? != Role::Licensee {
+                return Err(invalid("only a licensee is given entitlements"));
+            }
             let named = state.indices(index.as_deref(), family.as_deref())?;
             let (index, family) = (index.and(named.first().copied()), family.map(|family| family.to_lowercase()));
-            Ok(Entitlement { id, person, index, family, from, to }.into())
+            let new = Entitlement { id, person, index, family, from, to };
+            match state.access.entitlements.values().find(|old| **old == Entitlement { id: old.id, ..new.clone() }) {
+                Some(old) => Err(Error::Conflict(format!("entitlement {} grants that already", old.id))),
+                None => Ok(new.into()),
+            }
         };
         self.record(actor, grant).await.map(|_| id)
     }

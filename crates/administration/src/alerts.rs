@@ -73,7 +73,7 @@ impl Write<'_> {
         for mut alert in alerts {
             if self.state.alerts.is_news(&alert) {
                 if let Some(subject) = alert.subject.filter(|_| alert.indices.is_empty()) {
-                    alert.indices = self.state.dependants().remove(&subject).unwrap_or_default();
+                    alert.indices = self.state.dependants_of(subject).to_vec();
                 }
                 tracing::warn!(kind = %alert.kind, "{}", alert.message);
                 self.append(SYSTEM, vec![alert.into()]).await?;

@@ -1,3 +1,5 @@
+use chrono::NaiveDate;
+use engine::check_date;
 use market_data::ReadError;
 
 #[derive(Debug, thiserror::Error)]
@@ -52,6 +54,17 @@ impl From<tokio::task::JoinError> for Error {
 
 pub(crate) fn invalid(cause: impl ToString) -> Error {
     Error::Invalid(cause.to_string())
+}
+
+/// Either end may be open.
+pub fn check_period<T: PartialOrd>(from: Option<T>, to: Option<T>) -> Result<()> {
+    if from.zip(to).is_some_and(|(from, to)| to < from) { Err(invalid("`to` is before `from`")) } else { Ok(()) }
+}
+
+/// A period of days, within the years that the ledger handles.
+pub(crate) fn check_days(from: Option<NaiveDate>, to: Option<NaiveDate>) -> Result<()> {
+    from.into_iter().chain(to).try_for_each(|date| check_date("the date", date).map(drop)).map_err(invalid)?;
+    check_period(from, to)
 }
 
 /// Text that a person must supply: trimmed, not blank, of bounded length, and with no control characters but line breaks.

@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, io, sync::Arc};
 
 use audit::{Names, pack::PackWriter};
 use chrono::NaiveDate;
-use engine::{IndexId, TimeOfDay, check_date};
+use engine::{IndexId, TimeOfDay};
 use ledger::{
     StreamEnd,
     read::{self, StreamReader},
@@ -13,7 +13,7 @@ use record::{Book, Checkpoint, PackExported, Scope, SecretKey, Stream, Topic};
 use tokio::runtime::Handle;
 use uuid::Uuid;
 
-use crate::{Administration, Error, Result, State, error::invalid};
+use crate::{Administration, Error, Result, State, error::check_days};
 
 /// A pack that is on record and signed for, and has yet to be written.
 pub struct Export {
@@ -34,10 +34,7 @@ fn scope(
     to: Option<NaiveDate>,
     today: NaiveDate,
 ) -> Result<Scope> {
-    [from, to].into_iter().flatten().try_for_each(|date| check_date("the date", date).map(drop)).map_err(invalid)?;
-    if from.zip(to).is_some_and(|(from, to)| to < from) {
-        return Err(invalid("`to` is before `from`"));
-    }
+    check_days(from, to)?;
     let mut days = BTreeSet::new();
     for &index in indices {
         let (definition, Some(runs)) = (state.view().definition(index)?.value, state.book.runs.get(&index)) else {

@@ -11,6 +11,7 @@ mod intake;
 mod projections;
 pub mod queries;
 mod registers;
+mod secret;
 mod service;
 mod signing;
 mod state;
@@ -31,14 +32,19 @@ pub use self::{
     clock::Clock,
     decisions::Preview,
     determine::{Backfilled, LevelChange},
-    error::{Error, Result},
+    error::{Error, Result, check_period},
     export::Export,
     intake::{Imported, Submission},
     registers::{Entry, NewEntry, Registers},
+    secret::write_secret,
     service::Service,
     state::{Snapshot, State},
     verify::verify,
 };
+
+const READ_CONNECTIONS: u32 = 16;
+/// Writers take turns, but the next need not wait while the last one's connection is checked.
+const WRITE_CONNECTIONS: u32 = 2;
 
 /// Told how much of a long job is done, and of how much if that is known.
 pub type Progress<'a> = &'a (dyn Fn(u64, Option<u64>) + Sync);
@@ -60,6 +66,8 @@ pub struct Administration(Arc<Shared>);
 struct Shared {
     config: Config,
     primary: PgPool,
+    /// To the primary as well, but apart, so that no number of slow queries can hold up a level.
+    for_writes: PgPool,
     replica: Option<PgPool>,
     snapshot: watch::Sender<Snapshot>,
     /// Writers of this process queue here, rather than each holding a connection while it waits for the head lock.
@@ -69,14 +77,15 @@ struct Shared {
 impl Administration {
     /// Connects, migrates, and gives a new ledger the built-in catalogue.
     pub async fn open(config: Config) -> Result<Self> {
-        let primary = ledger::connect(&config.database_url).await?;
+        let primary = ledger::connect(&config.database_url, READ_CONNECTIONS).await?;
+        let for_writes = ledger::connect(&config.database_url, WRITE_CONNECTIONS).await?;
         ledger::migrate(&primary).await?;
         let replica = match &config.replica_url {
-            Some(url) => Some(ledger::connect(url).await?),
+            Some(url) => Some(ledger::connect(url, READ_CONNECTIONS).await?),
             None => None,
         };
         let (snapshot, writer) = (watch::Sender::default(), Mutex::default());
-        let administration = Self(Arc::new(Shared { config, primary, replica, snapshot, writer }));
+        let administration = Self(Arc::new(Shared { config, primary, for_writes, replica, snapshot, writer }));
         if administration.refresh().await?.position == 0 {
             administration.seed().await?;
         }
@@ -166,10 +175,4 @@ fn catalogue_events(
     let instruments = instruments.into_iter().map(|instrument| stated(instrument, provenance));
     let calendars = calendars.into_iter().map(|calendar| stated(calendar, provenance));
     instruments.chain(calendars).chain(indices.into_iter().map(|index| stated(index, provenance))).collect()
-}
-
-fn random_bytes() -> Result<[u8; 32]> {
-    let mut bytes = [0; 32];
-    getrandom::fill(&mut bytes).map_err(|error| std::io::Error::other(error.to_string()))?;
-    Ok(bytes)
 }

@@ -191,8 +191,7 @@ impl Projections {
         .await?;
         self.frontiers.push((index.to_string(), from, engine::Life::Running.into()));
         if run.cause == RunCause::Restatement {
-            let message =
-                format!("{index} has been recalculated from {from}. The corrections feed lists any level that changed");
+            let message = format!("{index} has been recalculated from {from}. The corrections feed has what changed");
             self.notices.push((position, stamp.recorded_at, "restatement", index.to_string(), Some(from), message));
         }
         Ok(())

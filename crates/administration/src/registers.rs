@@ -146,8 +146,8 @@ impl Administration {
             return Err(Error::Forbidden("only oversight records reviews".to_owned()));
         }
         let index = new.index.as_deref().map(|name| write.state.index(name)).transpose()?;
-        let family = new.family.map(|family| family.to_lowercase()).or(index.map(|index| index.family.clone()));
-        family.iter().try_for_each(|family| write.state.view().family(family).map(drop)).map_err(Error::NotFound)?;
+        let family = new.family.or(index.map(|index| index.family.clone()));
+        let family = family.map(|name| write.state.family(&name)).transpose()?;
         if index.is_some_and(|index| Some(&index.family) != family.as_ref()) {
             return Err(invalid("the index is not of that family"));
         }

@@ -1,11 +1,6 @@
 //! The signing key, which lives outside the database, and checkpoints.
 
-use std::{
-    fs::{self, OpenOptions},
-    io::{self, Write as _},
-    os::unix::fs::OpenOptionsExt,
-    path::Path,
-};
+use std::{fs, io, path::Path};
 
 use engine::Time;
 use ledger::{StreamEnd, read};
@@ -16,7 +11,7 @@ use record::{
 use sqlx::PgConnection;
 use uuid::Uuid;
 
-use crate::{Administration, Error, Result, write::Write};
+use crate::{Administration, Error, Result, secret, write::Write};
 
 fn about(path: &Path, error: io::Error) -> io::Error {
     io::Error::new(error.kind(), format!("signing key {}: {error}", path.display()))
@@ -27,17 +22,9 @@ fn read_key(path: &Path) -> io::Result<SecretKey> {
     seed.map(SecretKey::from_seed).map_err(|_| about(path, io::Error::other("it is not 64 hexadecimal digits")))
 }
 
-/// The file appears whole or not at all, and only its owner can read it.
 fn create_key(path: &Path) -> Result<SecretKey> {
-    let (seed, partial) = (crate::random_bytes()?, path.with_extension("partial"));
-    let create = || {
-        path.parent().map_or(Ok(()), fs::create_dir_all)?;
-        let mut file = OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&partial)?;
-        writeln!(file, "{}", hex::encode(seed))?;
-        file.sync_all()?;
-        fs::rename(&partial, path)
-    };
-    create().map_err(|error| about(path, error))?;
+    let seed = secret::random_bytes()?;
+    secret::write_secret(path, &hex::encode(seed)).map_err(|error| about(path, error))?;
     Ok(SecretKey::from_seed(seed))
 }
 

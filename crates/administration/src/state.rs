@@ -2,7 +2,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
-    sync::Arc,
+    sync::{Arc, OnceLock},
 };
 
 use engine::{CalendarId, Definition, IndexId, Name, Position, Stamp, View};
@@ -18,7 +18,12 @@ pub struct State {
     pub access: Arc<Access>,
     pub alerts: Arc<Alerts>,
     pub registers: Arc<Registers>,
+    /// Worked out when first needed, and shared by all copies until a fact could change it.
+    dependants: Arc<OnceLock<Arc<Dependants>>>,
 }
+
+/// For each instrument, the indices that depend on it. An index counts as depending on itself.
+pub(crate) type Dependants = BTreeMap<Name, Vec<IndexId>>;
 
 /// The state once the event at `position` had been recorded.
 #[derive(Clone, Default)]
@@ -39,6 +44,11 @@ impl State {
         self.view().find_index(name).ok_or_else(|| Error::NotFound(format!("unknown index {name:?}")))
     }
 
+    /// A family's name as its definitions have it.
+    pub fn family(&self, name: &str) -> Result<String> {
+        self.view().family(name).map(|_| name.to_lowercase()).map_err(Error::NotFound)
+    }
+
     /// One index, or a whole family.
     pub fn indices(&self, index: Option<&str>, family: Option<&str>) -> Result<Vec<IndexId>> {
         match (index, family) {
@@ -48,20 +58,26 @@ impl State {
         }
     }
 
-    /// For each instrument, the indices that depend on it. An index counts as depending on itself.
-    pub(crate) fn dependants(&self) -> BTreeMap<Name, Vec<IndexId>> {
-        let mut dependants: BTreeMap<Name, Vec<IndexId>> = BTreeMap::new();
-        for &Definition { id, .. } in self.view().definitions() {
-            self.view()
-                .inputs_of(id)
-                .into_iter()
-                .chain([id])
-                .for_each(|input| dependants.entry(input).or_default().push(id));
-        }
-        dependants
+    pub(crate) fn dependants(&self) -> &Arc<Dependants> {
+        self.dependants.get_or_init(|| {
+            let mut dependants = Dependants::new();
+            for &Definition { id, .. } in self.view().definitions() {
+                for input in self.view().inputs_of(id).into_iter().chain([id]) {
+                    dependants.entry(input).or_default().push(id);
+                }
+            }
+            Arc::new(dependants)
+        })
+    }
+
+    pub(crate) fn dependants_of(&self, subject: Name) -> &[IndexId] {
+        self.dependants().get(&subject).map_or(&[], Vec::as_slice)
     }
 
     pub(crate) fn apply(&mut self, topic: Topic, stamp: Stamp, actor: Uuid, event: &Event) -> Result<()> {
+        if matches!(topic, Topic::Catalogue | Topic::Data) && !matches!(event, Event::Fixing(_) | Event::Rate(_)) {
+            self.dependants = Arc::default();
+        }
         match topic {
             Topic::Access => Arc::make_mut(&mut self.access).apply(stamp, event),
             Topic::Alerts => Arc::make_mut(&mut self.alerts).apply(stamp, actor, event),

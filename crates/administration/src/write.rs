@@ -29,7 +29,7 @@ impl Administration {
     /// Like [`Self::write`], but leaves the time of recording for the caller to set.
     pub(crate) async fn lock(&self) -> Result<Write<'_>> {
         let mut memory = self.0.writer.lock().await;
-        let mut log = Appender::begin(&self.0.primary, std::mem::take(&mut *memory)).await?;
+        let mut log = Appender::begin(&self.0.for_writes, std::mem::take(&mut *memory)).await?;
         let (head, known) = (log.head().position, self.snapshot());
         if head < known.position {
             let cause = format!(

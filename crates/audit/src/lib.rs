@@ -27,8 +27,3 @@ impl Names {
         Actor { id, name: self.0.get(&id).cloned().unwrap_or_else(unnamed) }
     }
 }
-
-/// RFC 3339 in UTC, with only as many decimals as it needs.
-pub fn timestamp(time: engine::Time) -> String {
-    time.to_rfc3339_opts(chrono::SecondsFormat::AutoSi, true)
-}

@@ -23,7 +23,8 @@ pub use self::{
 
 /// Carries the new head position after each commit. It is only a wake-up: it is lost across reconnects.
 pub const CHANNEL: &str = "indexledger";
-const CONNECTIONS: u32 = 16;
+/// A writer that hangs or vanishes holds the head lock for this long.
+pub const WRITER_PATIENCE: Duration = Duration::from_secs(120);
 
 static MIGRATIONS: Migrator = sqlx::migrate!("../../migrations");
 
@@ -74,10 +75,10 @@ impl From<StreamEnd> for record::StreamHead {
 }
 
 /// Connects, and fails at once with the cause if it cannot.
-pub async fn connect(url: &str) -> Result<PgPool> {
-    // A writer that hangs or vanishes must not hold the head lock for ever.
+pub async fn connect(url: &str, most_connections: u32) -> Result<PgPool> {
+    let patience = format!("{}s", WRITER_PATIENCE.as_secs());
     let settings = [
-        ("idle_in_transaction_session_timeout", "120s"),
+        ("idle_in_transaction_session_timeout", patience.as_str()),
         ("client_min_messages", "warning"),
         ("jit", "off"),
         // A plan that is cached while a table is small would go on scanning it after one transaction has made it large.
@@ -86,7 +87,7 @@ pub async fn connect(url: &str) -> Result<PgPool> {
     let options =
         url.parse::<PgConnectOptions>()?.application_name("indexledger").options(settings).disable_statement_logging();
     sqlx::Connection::close(options.connect().await?).await?;
-    let pool = PgPoolOptions::new().max_connections(CONNECTIONS).acquire_timeout(Duration::from_secs(5));
+    let pool = PgPoolOptions::new().max_connections(most_connections).acquire_timeout(Duration::from_secs(5));
     // A ping before each use would double the round trips of small queries, so only idle connections get one.
     let pool = pool.test_before_acquire(false).before_acquire(|connection, about| {
         Box::pin(async move {
@@ -97,6 +98,17 @@ pub async fn connect(url: &str) -> Result<PgPool> {
         })
     });
     Ok(pool.connect_lazy_with(options))
+}
+
+/// Ends the sessions of writers that stalled in the middle of a `COPY`, where no timeout of Postgres reaches them.
+///
+/// A `COPY` of ours carries what is already in memory, so it never waits long for its sender.
+pub async fn end_stalled_writers(pool: &PgPool, patience: Duration) -> Result<i64> {
+    let query = "SELECT count(pg_terminate_backend(pid)) FROM pg_stat_activity
+                 WHERE datname = current_database() AND usename = session_user AND application_name = 'indexledger'
+                 AND state = 'active' AND wait_event = 'ClientRead' AND query LIKE 'COPY events %'
+                 AND query_start < now() - make_interval(secs => $1)";
+    Ok(sqlx::query_scalar(query).bind(patience.as_secs_f64()).fetch_one(pool).await?)
 }
 
 /// Brings the schema up to date. If it is already, this needs no right to change it.

@@ -1,13 +1,8 @@
 //! Events and decisions in a line of plain words. Nothing is verified against these, so the wording is free to change.
 
-use chrono::SecondsFormat;
-use engine::{Action, ActionColumns, Outcome, Series, Time};
+use engine::{Action, ActionColumns, Outcome, Series, Time, timestamp};
 
 use crate::{Decision, Determined, Event, InputSpans, Number, RunCause, Step, Withheld};
-
-fn instant(time: Time) -> String {
-    time.to_rfc3339_opts(SecondsFormat::AutoSi, true)
-}
 
 fn pairs<'a>(values: impl IntoIterator<Item = (&'a str, Option<String>)>) -> String {
     values.into_iter().filter_map(|(name, value)| Some(format!("{name} {}", value?))).collect::<Vec<_>>().join(", ")
@@ -32,7 +27,7 @@ fn spans(InputSpans { subject, from, to, positions }: &InputSpans) -> String {
 impl Event {
     pub fn summary(&self) -> String {
         let summary = match self {
-            Self::Tick(tick, _) => format!("{} at {}: {}", tick.instrument, instant(tick.time), tick.price),
+            Self::Tick(tick, _) => format!("{} at {}: {}", tick.instrument, timestamp(tick.time), tick.price),
             Self::Determined(determined) => determined.summary(),
             Self::Instrument(stated) => format!("Instrument {}: {}", stated.value.id, stated.value.name),
             Self::Calendar(stated) => {
@@ -49,8 +44,8 @@ impl Event {
             Self::Halt(stated) => format!(
                 "{} halted from {} until {}",
                 stated.value.instrument,
-                instant(stated.value.from),
-                instant(stated.value.until)
+                timestamp(stated.value.from),
+                timestamp(stated.value.until)
             ),
             Self::Universe(stated) => format!(
                 "{} universe of {}: {} candidates",
@@ -67,8 +62,8 @@ impl Event {
             Self::TicksDisregarded(stated) => format!(
                 "{} ticks from {} to {} disregarded",
                 stated.value.instrument,
-                instant(stated.value.from),
-                instant(stated.value.to)
+                timestamp(stated.value.from),
+                timestamp(stated.value.to)
             ),
             Self::InputsExcluded(stated) => format!("{} set aside", spans(&stated.value)),
             Self::InputsLate(late) => format!("{} arrived late", spans(late)),
@@ -79,7 +74,7 @@ impl Event {
                 "{} {} from {}",
                 stated.value.index,
                 if stated.value.suspended { "suspended" } else { "resumed" },
-                instant(stated.value.from)
+                timestamp(stated.value.from)
             ),
             Self::RunStarted(run) => match run.cause {
                 RunCause::Backfill => format!("{} back-filled from {}", run.plan.index, run.plan.from),
@@ -159,7 +154,7 @@ impl Determined {
             Outcome::Level(level) => match level.series {
                 Series::Close => format!("{index} close of {date}: {}", level.value),
                 Series::Strategy => format!("{index} strategy level of {date}: {}", level.value),
-                Series::Intraday | Series::Restrike => format!("{index} at {}: {}", instant(self.time), level.value),
+                Series::Intraday | Series::Restrike => format!("{index} at {}: {}", timestamp(self.time), level.value),
             },
             Outcome::Event(event) => format!("{index} on {date}: {event}"),
             Outcome::Warning(warning) => format!("{index} on {date}: {warning}"),
@@ -178,7 +173,7 @@ impl Decision {
         let target = |index: &Option<String>, family: &Option<String>| {
             index.clone().or_else(|| family.clone()).unwrap_or_default()
         };
-        let since = |from: &Option<Time>| from.map(|from| format!(" from {}", instant(from))).unwrap_or_default();
+        let since = |from: &Option<Time>| from.map(|from| format!(" from {}", timestamp(from))).unwrap_or_default();
         let dates = |dates: &[chrono::NaiveDate]| {
             Some(Vec::from_iter(dates.iter().map(ToString::to_string)).join(" ")).filter(|list| !list.is_empty())
         };
@@ -200,7 +195,7 @@ impl Decision {
                 format!("Cancel the {instrument} {} of {ex_date}", action.as_str())
             }
             Self::DisregardTicks { instrument, from, to } => {
-                format!("Disregard {instrument} ticks from {} to {}", instant(*from), instant(*to))
+                format!("Disregard {instrument} ticks from {} to {}", timestamp(*from), timestamp(*to))
             }
             Self::OverrideLevel { index, date, level } => {
                 format!("Override the {index} close of {date} with {}", level.0)

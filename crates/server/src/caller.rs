@@ -70,6 +70,10 @@ fn min_position(headers: &HeaderMap) -> Result<Position> {
 }
 
 impl<const ROLES: u8, const FRESH: bool> Caller<ROLES, FRESH> {
+    pub fn admits(role: Role) -> bool {
+        ROLES & roles(&[role]) != 0
+    }
+
     pub async fn with_token(app: &App, token: Hash, at_least: Position) -> Result<Self> {
         let (administration, now) = (app.administration(), app.administration().now());
         let mut snapshot: Snapshot = administration.snapshot();
@@ -83,12 +87,12 @@ impl<const ROLES: u8, const FRESH: bool> Caller<ROLES, FRESH> {
         let principal = snapshot.state.authenticate(token, now);
         let principal = principal
             .ok_or_else(|| Problem::new(StatusCode::UNAUTHORIZED, "the token is unknown, expired or revoked"))?;
-        if ROLES & roles(&[principal.role]) == 0 {
-            let allowed = Role::VARIANTS.iter().filter(|&&role| ROLES & roles(&[role]) != 0).map(Role::to_string);
+        if !Self::admits(principal.role) {
+            let allowed = Role::VARIANTS.iter().filter(|&&role| Self::admits(role)).map(Role::to_string);
             return Err(Problem::forbidden(format!("this needs the role {}", Vec::from_iter(allowed).join(" or "))));
         }
         if snapshot.position < at_least {
-            return Err(Problem::new(StatusCode::CONFLICT, format!("the log ends at position {}", snapshot.position)));
+            return Err(Problem::beyond_the_log(snapshot.position));
         }
         Ok(Self { principal, now, reader: administration.read(snapshot, at_least) })
     }

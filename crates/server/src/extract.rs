@@ -38,9 +38,9 @@ impl<S: Send + Sync, T: DeserializeOwned> FromRequestParts<S> for Query<T> {
             .split('&')
             .filter(|pair| pair.split_once('=').is_some_and(|(_, value)| !value.is_empty()));
         let uri = format!("/?{}", Vec::from_iter(given).join("&")).parse().map_err(Problem::bad_request)?;
-        axum::extract::Query::try_from_uri(&uri)
-            .map(|query| Self(query.0))
-            .map_err(|rejection| Problem::bad_request(rejection.body_text()))
+        axum::extract::Query::try_from_uri(&uri).map(|query| Self(query.0)).map_err(|rejection| {
+            Problem::bad_request(rejection.body_text().trim_start_matches("Failed to deserialize query string: "))
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 mod api;
 mod caller;
 mod console;
+mod decision_kinds;
 mod extract;
 mod middleware;
 mod problem;
@@ -77,7 +78,8 @@ fn router(app: App) -> Router {
     let (api, _) = api::router().split_for_parts();
     let documentation =
         SwaggerUi::new("/docs").config(utoipa_swagger_ui::Config::from("/openapi.json").validator_url("none"));
-    api.merge(console::router(app.clone()))
+    api.route_layer(axum::middleware::from_fn(api::refuse_unknown))
+        .merge(console::router(app.clone()))
         .merge(documentation)
         .fallback(async || Problem::not_found("there is nothing at this address; /docs lists the routes"))
         .method_not_allowed_fallback(async || {

@@ -46,6 +46,11 @@ impl Problem {
         Self::new(StatusCode::NOT_FOUND, detail)
     }
 
+    /// For a position that the log has not reached.
+    pub fn beyond_the_log(head: engine::Position) -> Self {
+        Self::new(StatusCode::CONFLICT, format!("the log ends at position {head}"))
+    }
+
     pub fn unavailable(detail: impl ToString) -> Self {
         Self::new(StatusCode::SERVICE_UNAVAILABLE, detail)
     }
@@ -66,7 +71,7 @@ impl From<Error> for Problem {
             Error::Refused(refusal) => {
                 let status =
                     if refusal.too_large { StatusCode::PAYLOAD_TOO_LARGE } else { StatusCode::UNPROCESSABLE_ENTITY };
-                Self { line: refusal.line, ..Self::new(status, refusal) }
+                Self { line: refusal.line, ..Self::new(status, in_terms_of_parameters(refusal.to_string())) }
             }
             // The causes of the rest are for the operator's log, and not for the caller.
             Error::Ledger(ledger::Error::Database(_)) => {
@@ -79,6 +84,14 @@ impl From<Error> for Problem {
             }
         }
     }
+}
+
+/// The reader names its options as the command line does.
+fn in_terms_of_parameters(refusal: String) -> String {
+    let flags = ["--column", "--date-order", "--decimal-mark", "--time-zone", "--encoding", "--sheet"];
+    let refusal =
+        flags.iter().fold(refusal, |text, flag| text.replace(flag, &format!("`{}`", flag[2..].replace('-', "_"))));
+    refusal.replace("INSTRUMENT=PATH", "`instrument=ID`").replace("=PATH", "")
 }
 
 impl From<std::io::Error> for Problem {

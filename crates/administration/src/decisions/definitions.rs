@@ -159,7 +159,7 @@ impl Planner<'_> {
                 }
             }
             // A family's tax rate is that of its net indices. Its short indices stay gross.
-            if is_family && factor.is_some_and(|factor| factor.leverage.is_sign_negative()) {
+            if is_family && factor.is_some_and(|factor| !factor.is_long()) {
                 version.withholding_tax = None;
             }
             if version != (Version { from: version.from, ..Version::default() }) {

@@ -12,7 +12,10 @@ use record::{
 };
 use uuid::Uuid;
 
-use crate::{Error, Result, State, error::invalid};
+use crate::{
+    Error, Result, State,
+    error::{check_days, check_period, invalid},
+};
 
 #[derive(Default)]
 pub(super) struct Effects {
@@ -106,9 +109,7 @@ impl Planner<'_> {
             Decision::DisregardTicks { instrument, from, to } => {
                 let (instrument, from, to) =
                     (self.instrument(instrument, PRICED)?, self.instant(*from)?, self.instant(*to)?);
-                if to < from {
-                    return Err(invalid("`to` is before `from`"));
-                }
+                check_period(Some(from), Some(to))?;
                 self.effective(from.date_naive())?;
                 self.state(TicksDisregarded { instrument, from, to });
                 self.touch_dependants(instrument, |_| from);
@@ -180,8 +181,8 @@ impl Planner<'_> {
     }
 
     fn dependants(&self, subject: Name) -> Vec<&Definition> {
-        let indices = self.state.dependants().remove(&subject).unwrap_or_default();
-        indices.into_iter().filter_map(|index| Some(self.state.view().definition(index).ok()?.value)).collect()
+        let indices = self.state.dependants_of(subject).iter();
+        indices.filter_map(|&index| Some(self.state.view().definition(index).ok()?.value)).collect()
     }
 
     fn touch_dependants(&mut self, subject: Name, from: impl Fn(&Definition) -> Time) {
@@ -229,9 +230,7 @@ impl Planner<'_> {
     }
 
     fn decline(&mut self, subject: Name, from: NaiveDate, to: NaiveDate) -> Result<()> {
-        if check_date("to", to).map_err(invalid)? < self.effective(from)? {
-            return Err(invalid("`to` is before `from`"));
-        }
+        check_days(Some(self.effective(from)?), Some(to))?;
         let dependants = Vec::from_iter(
             self.dependants(subject).into_iter().filter(|index| self.state.book.runs.contains_key(&index.id)).cloned(),
         );

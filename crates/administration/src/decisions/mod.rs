@@ -95,7 +95,7 @@ impl Administration {
     pub async fn approve(&self, actor: Uuid, id: Uuid, read: Option<Position>, comment: Option<&str>) -> Result<Case> {
         let comment = comment
             .filter(|comment| !comment.trim().is_empty())
-            .map(|comment| required_text("comment", comment, MOST_REASON_CHARACTERS))
+            .map(|comment| required_text("reason", comment, MOST_REASON_CHARACTERS))
             .transpose()?;
         let mut write = self.write().await?;
         write.state.require_member(actor)?;

@@ -1,4 +1,4 @@
-//! Imports files of any size, in one transaction and in bounded memory.
+//! Imports files in one transaction. Ticks are streamed, so their number has no bearing on memory.
 
 use std::{
     mem,

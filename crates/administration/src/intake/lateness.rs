@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use chrono::{Datelike, Days, Months, NaiveDate, TimeDelta};
+use chrono::{Days, Months, NaiveDate, TimeDelta};
 use engine::{
     Calendar, Definition, GRACE, IndexId, Known, Life, Name, Observation, Position, RecordedTick, Time,
     definition::Basket, midnight,
@@ -127,8 +127,8 @@ impl Late {
         };
         let histories: BTreeMap<Name, Vec<History<'_>>> = state
             .dependants()
-            .into_iter()
-            .map(|(subject, indices)| (subject, indices.iter().filter_map(history).collect()))
+            .iter()
+            .map(|(&subject, indices)| (subject, indices.iter().filter_map(history).collect()))
             .collect();
         for Known { position, value: observation } in inputs.iter().map(observed) {
             let (subject, _) = super::facts::place(&observation);
@@ -167,11 +167,6 @@ impl Late {
 
 /// The selection day that a universe of this date is for.
 fn selection_day(basket: &Basket, calendar: &Calendar, date: NaiveDate) -> Option<NaiveDate> {
-    let months = (1..=2).filter_map(|ahead| date.with_day(1)?.checked_add_months(Months::new(ahead)));
-    let effective = months
-        .filter(|month| basket.rebalance_months.contains(&month.month()))
-        .filter_map(|month| calendar.following(month).ok());
-    effective
-        .filter_map(|day| calendar.shift(day, -i32::from(basket.selection_days_before)).ok())
-        .find(|selection| date <= *selection)
+    let schedules = [date, date + Months::new(1)].map(|date| basket.rebalance_after(date, calendar).ok().flatten());
+    schedules.into_iter().flatten().map(|schedule| schedule.selection).find(|selection| date <= *selection)
 }

@@ -6,7 +6,7 @@ mod lateness;
 mod submission;
 mod ticks;
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::sync::Arc;
 
 use chrono::{Days, TimeDelta};
 use engine::{Name, Observation, Position, RecordedTick, Time, View};
@@ -54,7 +54,7 @@ fn admit(source: &Source, row: &Row, view: View<'_>, now: Time) -> std::result::
     let tomorrow = now.date_naive() + Days::new(1);
     let cause = match &row.observation {
         Observation::Tick(tick) if tick.time > now + MOST_CLOCK_SKEW => {
-            format!("the time {} is in the future", audit::timestamp(tick.time))
+            format!("the time {} is in the future", engine::timestamp(tick.time))
         }
         Observation::Fixing(engine::Fixing { date, .. }) | Observation::Rate(engine::Rate { date, .. })
             if *date > tomorrow =>
@@ -139,7 +139,6 @@ impl Intake {
 impl Write<'_> {
     /// Opens drafts, each about an instrument or an index, unless the same is open already.
     async fn draft(&mut self, drafts: Vec<(Name, Decision, String)>) -> Result<()> {
-        let mut dependants: Option<BTreeMap<_, _>> = None;
         for (subject, decision, reason) in drafts {
             let mut open = self
                 .state
@@ -148,11 +147,7 @@ impl Write<'_> {
                 .values()
                 .filter(|case| matches!(case.status, DecisionStatus::Draft | DecisionStatus::Proposed));
             if open.all(|case| case.decision != decision) {
-                let indices = dependants
-                    .get_or_insert_with(|| self.state.dependants())
-                    .get(&subject)
-                    .cloned()
-                    .unwrap_or_default();
+                let indices = self.state.dependants_of(subject).to_vec();
                 self.append(SYSTEM, vec![Drafted { id: Uuid::new_v4(), decision, reason, indices }.into()]).await?;
             }
         }

@@ -2,7 +2,7 @@
 
 use audit::explanation::Member;
 use chrono::{DateTime, Days, NaiveDate, Utc};
-use engine::{Calculation, Definition, Exact, IndexId, Life, Outcome, Position, Series, Terms, Ties, Time};
+use engine::{Calculation, Definition, Exact, IndexId, Life, Outcome, Position, Terms, Ties, Time};
 use ledger::read;
 use record::{Determined, Run, Stream, Ticks, Topic};
 use rust_decimal::Decimal;
@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use sqlx::PgConnection;
 use utoipa::ToSchema;
 
-use super::{Range, Reader};
+use super::Reader;
 use crate::{
     Error, Result,
     determine::{frontiers, opening_of, opening_state},
@@ -188,14 +188,13 @@ impl Reader {
 
     /// A basket's holdings, weights and exchange rates. A day without a close has those of the last close before it.
     pub async fn composition(&self, definition: &Definition, date: NaiveDate, at: Moment) -> Result<Composition> {
-        let (index, range) = (definition.id, Range::days(definition, Some(date - Days::new(31)), Some(date)));
+        let index = definition.id;
         if definition.basket.is_none() {
             return Err(Error::NotFound(format!("{index} is not a basket")));
         }
         let close = self
-            .levels(index, &[Series::Close], range)
+            .close_by(definition, date)
             .await?
-            .pop()
             .ok_or_else(|| Error::NotFound(format!("{index} has no close by {date}")))?;
         let terms = if at == Moment::Close {
             let envelope = read::at(&mut *self.connection().await?, [close.position]).await?.pop();

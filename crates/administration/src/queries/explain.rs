@@ -68,7 +68,7 @@ impl Reader {
         Err(Error::NotFound(match which {
             _ if revision.is_some() && !publications.is_empty() => "that level has no such revision".to_owned(),
             Which::Close(date) => format!("{index} has no close on {date}"),
-            Which::Intraday(time) => format!("{index} has no level at {}", audit::timestamp(time)),
+            Which::Intraday(time) => format!("{index} has no level at {}", engine::timestamp(time)),
         }))
     }
 

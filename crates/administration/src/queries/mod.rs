@@ -1,6 +1,7 @@
 //! Reading: published levels, what can be derived from them, explanations and the audit trail.
 
 mod derived;
+mod disclosures;
 mod explain;
 mod feeds;
 mod levels;
@@ -10,7 +11,7 @@ mod trail;
 use engine::Position;
 use sqlx::{Postgres, pool::PoolConnection};
 
-pub use self::{derived::*, explain::Which, feeds::*, levels::*, standing::Standing, trail::*};
+pub use self::{derived::*, disclosures::*, explain::Which, feeds::*, levels::*, standing::Standing, trail::*};
 use crate::{Administration, Result, Snapshot, State};
 
 /// Queries on one state. With a replica, they see at least every decision in that state, and a position asked for.

@@ -112,8 +112,7 @@ fn barrier(definition: &Definition, level: &engine::Level) -> Option<(Decimal, D
         (Terms::Start { price, .. }, _) => (price.value, price.value),
         _ => return None,
     };
-    let adverse: i64 = if factor.leverage.is_sign_positive() { -1 } else { 1 };
-    let barrier = (Exact::percent(factor.restrike?.threshold) * adverse + 1) * reference;
-    let distance = (barrier.clone().over(price).ok()? - 1) * (100 * adverse);
+    let barrier = factor.barrier(reference)?;
+    let distance = (barrier.clone().over(price).ok()? - 1) * if factor.is_long() { -100 } else { 100 };
     Some((barrier.round(6, Ties::AwayFromZero).ok()?.normalize(), distance.round(2, Ties::AwayFromZero).ok()?))
 }

@@ -4,16 +4,17 @@ use std::collections::BTreeSet;
 
 use audit::Actor;
 use chrono::{DateTime, Days, NaiveDate, Utc};
-use engine::{IndexId, Name, Position, midnight};
+use engine::{IndexEvent, IndexId, Name, Position, Warning, midnight};
 use ledger::{read, signed};
-use record::{Envelope, Event, Topic};
+use record::{AlertKind, Decision, Envelope, Event, Register, Topic};
 use serde::Serialize;
 use sqlx::PgConnection;
+use strum::{VariantArray, VariantNames};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::Reader;
-use crate::{Error, Result, error::invalid, state::calendars_of};
+use crate::{Error, Result, error::check_days, state::calendars_of};
 
 /// Types that are left out unless they are asked for, as there are so many of them.
 const NUMEROUS: [(&str, Topic); 4] = [
@@ -66,16 +67,10 @@ impl Reader {
             Some(person) => Some(self.administration.find_person(person).await?),
             None => None,
         };
-        if filter.kind.as_ref().is_some_and(|kind| !kind.bytes().all(|byte| byte.is_ascii_lowercase() || byte == b'_'))
-        {
-            return Err(invalid("an event type is written in lower-case letters and underscores"));
-        }
-        let day = |date: Option<NaiveDate>, year| {
-            date.map_or(Ok(NaiveDate::from_ymd_opt(year, 1, 1).unwrap_or_default()), |date| {
-                engine::check_date("the date", date)
-            })
-        };
-        let (from, to) = (day(filter.from, 1000).map_err(invalid)?, day(filter.to, 9000).map_err(invalid)?);
+        filter.kind.as_deref().map_or(Ok(()), check_kind)?;
+        check_days(filter.from, filter.to)?;
+        let [from, to] = [(filter.from, 1000), (filter.to, 9000)]
+            .map(|(date, year)| date.or(NaiveDate::from_ymd_opt(year, 1, 1)).unwrap_or_default());
         let search = Search {
             subjects: self.subjects(filter)?,
             actor,
@@ -130,6 +125,16 @@ impl Reader {
             (subjects, instrument) => subjects.or(instrument.map(|instrument| [instrument].into())),
         })
     }
+}
+
+/// A misspelt type must not look like a trail with no such events.
+fn check_kind(kind: &str) -> Result<()> {
+    let names = [Event::KINDS, Decision::VARIANTS, IndexEvent::VARIANTS, Warning::VARIANTS, AlertKind::VARIANTS];
+    let is_register = <Register as VariantArray>::VARIANTS.iter().any(|register| register.to_string() == kind);
+    if kind == "close" || is_register || names.concat().contains(&kind) {
+        return Ok(());
+    }
+    Err(Error::NotFound(format!("unknown event type {kind:?}: the types are {}", Event::KINDS.join(", "))))
 }
 
 fn entry(envelope: &Envelope, names: &audit::Names) -> Result<TrailEntry> {

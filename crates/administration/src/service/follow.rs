@@ -49,6 +49,16 @@ async fn listen(administration: &Administration, last_contact: &Mutex<Instant>) 
     }
 }
 
+pub(super) async fn watch_for_stalls(administration: Administration) {
+    loop {
+        tokio::time::sleep(PATIENCE).await;
+        // Losing the database is reported by `follow`.
+        if let Ok(1..) = ledger::end_stalled_writers(&administration.0.primary, ledger::WRITER_PATIENCE).await {
+            tracing::warn!("ended the transaction of a writer that had stalled");
+        }
+    }
+}
+
 /// Leading only saves work. Levels are determined under the head lock, so even two leaders would publish nothing twice.
 pub(super) async fn contend(administration: Administration, leadership: watch::Sender<bool>) {
     loop {

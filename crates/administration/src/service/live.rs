@@ -9,7 +9,7 @@ use chrono::{NaiveDate, TimeDelta};
 use engine::{IndexId, InstrumentId, Life, Outcome, Output, Position, RecordedTick, Runner, Time};
 use foldhash::HashMap;
 use ledger::read;
-use record::{Book, Run, Stream, Ticks, Topic};
+use record::{Run, Stream, Ticks, Topic};
 
 use super::monitor::Monitor;
 use crate::{
@@ -17,6 +17,7 @@ use crate::{
     alerts::Concerns,
     determine::{frontiers, opening_of},
     intake::Late,
+    state::Dependants,
     write::Write,
 };
 
@@ -33,8 +34,8 @@ pub(super) struct Live {
     runs: BTreeMap<IndexId, Position>,
     /// For each instrument, the places in `indices` of those that follow it.
     routes: HashMap<InstrumentId, Vec<usize>>,
-    /// The book that `routes` reflects.
-    routed: Option<Arc<Book>>,
+    /// What `routes` was made from.
+    routed: Option<Arc<Dependants>>,
     monitor: Monitor,
     /// Late ticks that other processes recorded.
     late: Late,
@@ -142,18 +143,16 @@ impl Live {
     }
 
     fn route(&mut self, state: &State) {
-        if self.routed.as_ref().is_some_and(|routed| Arc::ptr_eq(routed, &state.book)) {
+        let dependants = state.dependants();
+        if self.routed.as_ref().is_some_and(|routed| Arc::ptr_eq(routed, dependants)) {
             return;
         }
-        self.routed = Some(Arc::clone(&state.book));
-        self.routes.clear();
-        for (place, running) in self.indices.iter().enumerate() {
-            state
-                .view()
-                .inputs_of(running.index())
-                .into_iter()
-                .for_each(|input| self.routes.entry(input).or_default().push(place));
-        }
+        let places = BTreeMap::from_iter(self.indices.iter().map(Running::index).zip(0..));
+        let routes = dependants.iter().map(|(&instrument, indices)| {
+            (instrument, Vec::from_iter(indices.iter().filter_map(|index| places.get(index).copied())))
+        });
+        self.routes = routes.filter(|(_, places)| !places.is_empty()).collect();
+        self.routed = Some(Arc::clone(dependants));
     }
 
     /// Takes ticks that have just been recorded, in order of position.

@@ -45,6 +45,7 @@ impl Service {
         let (last_contact, mut tasks) = (Arc::new(Mutex::new(Instant::now())), JoinSet::new());
         tasks.spawn(follow::follow(administration.clone(), Arc::clone(&last_contact)));
         tasks.spawn(follow::contend(administration.clone(), leadership));
+        tasks.spawn(follow::watch_for_stalls(administration.clone()));
         tasks.spawn(housekeeping::keep_house(administration.clone(), is_leader.clone()));
         tasks.spawn(Pump::new(administration.clone(), is_leader.clone()).run(queue));
         Self {

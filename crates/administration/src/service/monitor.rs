@@ -45,7 +45,7 @@ impl Monitor {
         let is_first_today = before.is_none_or(|before| before.last_tick.date_naive() < date);
         let is_explained = is_first_today && !state.view().actions(instrument, date..=date).is_empty();
         if !is_explained && self.pending.iter().all(|known| (known.kind, known.subject) != (kind, Some(instrument))) {
-            let message = format!("{instrument} tick of {}: {cause}. It has been used", audit::timestamp(time));
+            let message = format!("{instrument} tick of {}: {cause}. It has been used", engine::timestamp(time));
             self.pending.push(alert(kind, instrument, date, Vec::new(), message));
         }
     }
@@ -90,7 +90,7 @@ impl Monitor {
                 // While one such alert is open, a thin market does not raise another at each pause.
                 if state.alerts.open().all(|open| (open.details.kind, open.details.subject) != (kind, Some(instrument)))
                 {
-                    let since = audit::timestamp(since);
+                    let since = engine::timestamp(since);
                     alerts.push(alert(
                         kind,
                         instrument,

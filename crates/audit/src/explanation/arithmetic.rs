@@ -2,12 +2,11 @@
 
 use engine::{
     Adjustment, BasketTerms, Definition, Exact, FactorTerms, Fault, Level, Origin, Quote, Source, Terms, Ties,
+    timestamp,
 };
 use rust_decimal::Decimal;
 use serde::Serialize;
 use utoipa::ToSchema;
-
-use crate::timestamp;
 
 const FACTOR: &str = "B * (1 + L * (p / A - 1) + (w * (r + s) - fee - L * spread) / 100 * D / Y)";
 const OBSERVED: &str = "max(0, max(0, B * (1 + L * (q / A - 1) + (w * (r + s) - fee - L * spread) / 100 * D / Y)) * (1 + L * (p / q - 1)))";

@@ -44,7 +44,8 @@ pub struct Input {
     /// What it is used as.
     pub role: String,
     pub position: Position,
-    pub event: String,
+    #[serde(rename = "type")]
+    pub kind: String,
     pub summary: String,
     pub source: Option<String>,
     pub submitter: Actor,
@@ -209,7 +210,7 @@ impl Evidence<'_> {
         Some(Input {
             role,
             position,
-            event: envelope.kind.to_string(),
+            kind: envelope.kind.to_string(),
             summary: event.summary(),
             source,
             submitter: self.names.actor(envelope.actor),

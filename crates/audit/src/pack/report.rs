@@ -1,11 +1,11 @@
 //! The pack's report: one HTML page that needs nothing else.
 
-use engine::IndexId;
+use engine::{IndexId, timestamp};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use record::{Book, Checkpoint, PublicKey, Scope, basis_points};
 
 use super::tables::{Findings, decisions};
-use crate::{Names, table::optional, timestamp};
+use crate::{Names, table::optional};
 
 const STYLE: &str = "
 body { font: 14px/1.5 system-ui, sans-serif; color: #1c2430; max-width: 62rem; margin: 2rem auto; padding: 0 1rem }

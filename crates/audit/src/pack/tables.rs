@@ -7,7 +7,7 @@ use std::{
 };
 
 use chrono::NaiveDate;
-use engine::{IndexId, Level, Outcome, Position, Series, State, Status, Time};
+use engine::{IndexId, Level, Outcome, Position, Series, State, Status, Time, timestamp};
 use record::{Book, Case, Determined, Envelope, Event, Hash, RegisterEntry, Scope, Step, Topic};
 use rust_decimal::Decimal;
 use uuid::Uuid;
@@ -15,7 +15,6 @@ use uuid::Uuid;
 use crate::{
     Names,
     table::{Table, optional},
-    timestamp,
 };
 
 const LEVELS: &str = "index,series,date,time,level,status,revision,current,backfilled,published_at,decision,position";

@@ -83,7 +83,7 @@ impl Market {
 
     fn ticks(&self, time: Time, wanted: impl Fn(bool) -> bool, csv: &mut String) {
         for (id, _) in self.quoted(time.date_naive()).into_iter().filter(|&(_, is_busy)| wanted(is_busy)) {
-            _ = writeln!(csv, "{id},{},{},100", audit::timestamp(time), self.price(id, time));
+            _ = writeln!(csv, "{id},{},{},100", engine::timestamp(time), self.price(id, time));
         }
     }
 

@@ -3,15 +3,9 @@
 mod market;
 mod sample;
 
-use std::{
-    collections::BTreeMap,
-    fs::{self, OpenOptions},
-    io::Write,
-    os::unix::fs::OpenOptionsExt,
-    path::Path,
-};
+use std::{collections::BTreeMap, fs, path::Path};
 
-use administration::{Administration, Grant, Service};
+use administration::{Administration, Grant, Service, write_secret};
 use anyhow::{Context, Result, bail};
 use record::{Hash, Role, SYSTEM};
 use uuid::Uuid;
@@ -110,11 +104,7 @@ async fn issue_tokens(ledger: &Administration, people: &People, path: &Path) -> 
             tokens.insert(account.to_owned(), ledger.issue_token(people["admin"], person, TOKEN_DAYS).await?.secret);
         }
     }
-    let partial = path.with_extension("partial");
-    path.parent().map_or(Ok(()), fs::create_dir_all)?;
-    let mut file = OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(&partial)?;
-    writeln!(file, "{}", serde_json::to_string_pretty(&tokens)?)?;
-    fs::rename(partial, path)?;
+    write_secret(path, &serde_json::to_string_pretty(&tokens)?)?;
     for account in people.keys() {
         tokens.entry((*account).to_owned()).or_default();
     }

@@ -52,7 +52,8 @@ fn the_server_outlives_the_process_that_started_it() {
 
 #[test]
 fn the_server_of_a_killed_process_is_joined_and_then_stopped() {
-    for signal in [Signal::SIGINT, Signal::SIGKILL] {
+    // Not SIGINT, which a job in the background of a script is born ignoring.
+    for signal in [Signal::SIGTERM, Signal::SIGKILL] {
         let directory = scratch();
         let holder = spawn_holder(directory.path(), "held");
         let pid = server_pid(directory.path());

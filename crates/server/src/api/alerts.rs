@@ -50,13 +50,32 @@ fn describe(alert: &administration::Alert, names: &Names) -> Alert {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct AlertQuery {
-    /// Only those that are not acknowledged, or only those that are.
-    open: Option<bool>,
+pub(crate) struct AlertQuery {
+    status: Option<AlertStatus>,
+    index: Option<String>,
     cursor: Option<u64>,
     #[serde(default)]
     #[param(value_type = Option<u32>, minimum = 1, maximum = 10000)]
     limit: Limit,
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum AlertStatus {
+    Open,
+    Acknowledged,
+}
+
+impl AlertQuery {
+    /// Newest first.
+    pub fn alerts<'a>(&self, caller: &'a Staff) -> Result<impl Iterator<Item = &'a administration::Alert>> {
+        let index = self.index.as_ref().map(|name| caller.index(name)).transpose()?;
+        let alerts = caller.state().alerts.all.range(..self.cursor.unwrap_or(u64::MAX)).rev().map(|(_, alert)| alert);
+        Ok(alerts.filter(move |alert| {
+            self.status.is_none_or(|status| (status == AlertStatus::Open) == alert.acknowledged.is_none())
+                && index.is_none_or(|index| alert.details.indices.contains(&index.id))
+        }))
+    }
 }
 
 /// Alerts, newest first.
@@ -67,16 +86,14 @@ async fn list_alerts(
     Query(query): Query<AlertQuery>,
 ) -> Result<Json<Page<Alert>>> {
     let names = app.administration().names().await?;
-    let alerts = caller.state().alerts.all.range(..query.cursor.unwrap_or(u64::MAX)).rev().map(|(_, alert)| alert);
-    let wanted = alerts
-        .filter(|alert| query.open.is_none_or(|open| open == alert.acknowledged.is_none()))
-        .take(query.limit.0 as usize + 1);
+    let wanted = query.alerts(&caller)?.take(query.limit.0 as usize + 1);
     Ok(Json(Page::new(wanted.map(|alert| describe(alert, &names)).collect(), query.limit.0, |alert| {
         alert.id.to_string()
     })))
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 struct Acknowledgement {
     /// What you found.
     note: String,

@@ -13,6 +13,7 @@ use uuid::Uuid;
 use crate::{
     App,
     caller::{Committee, Staff},
+    decision_kinds::Kind,
     extract::{Body, Date, Limit, Path, Query, from_json},
     problem::{Problem, Result},
     respond::Page,
@@ -97,13 +98,31 @@ async fn describe(app: &App, case: &Case) -> Result<Json<DecisionResponse>> {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct DecisionQuery {
+pub(crate) struct DecisionQuery {
     status: Option<DecisionStatus>,
     index: Option<String>,
     cursor: Option<u64>,
     #[serde(default)]
     #[param(value_type = Option<u32>, minimum = 1, maximum = 10000)]
     limit: Limit,
+}
+
+impl DecisionQuery {
+    pub fn with_status(status: DecisionStatus) -> Self {
+        Self { status: Some(status), index: None, cursor: None, limit: Limit::default() }
+    }
+
+    /// Newest first.
+    pub fn cases<'a>(&self, caller: &'a Staff) -> Result<Vec<&'a Case>> {
+        let index = self.index.as_ref().map(|name| caller.index(name)).transpose()?;
+        let mut cases = Vec::from_iter(caller.state().book.decisions.values().filter(|case| {
+            self.status.is_none_or(|status| case.status == status)
+                && index.is_none_or(|index| case.indices.contains(&index.id))
+                && self.cursor.is_none_or(|cursor| case.opened.position < cursor)
+        }));
+        cases.sort_by_key(|case| std::cmp::Reverse(case.opened.position));
+        Ok(cases)
+    }
 }
 
 /// Drafts, proposals and decisions, newest first.
@@ -113,16 +132,7 @@ async fn list_decisions(
     caller: Staff,
     Query(query): Query<DecisionQuery>,
 ) -> Result<Json<Page<DecisionResponse>>> {
-    let (names, index) = (
-        app.administration().names().await?,
-        query.index.map(|name| caller.index(&name).map(|index| index.id)).transpose()?,
-    );
-    let mut cases = Vec::from_iter(caller.state().book.decisions.values().filter(|case| {
-        query.status.is_none_or(|status| case.status == status)
-            && index.is_none_or(|index| case.indices.contains(&index))
-            && query.cursor.is_none_or(|cursor| case.opened.position < cursor)
-    }));
-    cases.sort_by_key(|case| std::cmp::Reverse(case.opened.position));
+    let (names, cases) = (app.administration().names().await?, query.cases(&caller)?);
     let items = cases.into_iter().take(query.limit.0 as usize + 1).map(|case| summarise(case, &names)).collect();
     Ok(Json(Page::new(items, query.limit.0, |item| item.position.to_string())))
 }
@@ -142,6 +152,12 @@ impl Proposal {
         let Some(serde_json::Value::String(reason)) = fields.remove("reason") else {
             return Err(Problem::invalid("a decision needs a reason"));
         };
+        let kind = fields.get("kind").and_then(|kind| Kind::named(kind.as_str()?).ok());
+        for parameter in kind.iter().flat_map(|kind| &kind.parameters) {
+            if let Some(value) = fields.get(&parameter.name).filter(|value| !value.is_null()) {
+                parameter.check(value.clone())?;
+            }
+        }
         Ok(Self { decision: from_json(fields.into())?, reason })
     }
 }
@@ -188,6 +204,7 @@ async fn list_changed_levels(
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 struct Reason {
     reason: String,
 }
@@ -214,10 +231,11 @@ async fn preview(
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 struct Approval {
     /// The position of the preview that you read. The approval is refused if there is a newer one.
     preview: Option<u64>,
-    comment: Option<String>,
+    reason: Option<String>,
 }
 
 /// Approves another member's proposal. Once this answers, queries show the restated levels.
@@ -228,9 +246,9 @@ async fn approve(
     State(app): State<App>,
     caller: Committee,
     Path(IdPath { id }): Path<IdPath>,
-    Body(Approval { preview, comment }): Body<Approval>,
+    Body(Approval { preview, reason }): Body<Approval>,
 ) -> Result<Json<DecisionResponse>> {
-    describe(&app, &app.administration().approve(caller.person(), id, preview, comment.as_deref()).await?).await
+    describe(&app, &app.administration().approve(caller.person(), id, preview, reason.as_deref()).await?).await
 }
 
 /// Rejects another member's proposal, or dismisses a draft.

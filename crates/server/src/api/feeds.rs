@@ -40,7 +40,7 @@ struct StreamQuery {
     /// One index, rather than all that you are entitled to.
     index: Option<String>,
     /// Begin after this position. `Last-Event-ID` takes precedence; with neither, the stream begins now.
-    after: Option<u64>,
+    since: Option<u64>,
 }
 
 /// Server-Sent Events named `level`, `restrike` and `notice`. An id is a position in the log, so resuming leaves no gap.
@@ -57,9 +57,9 @@ async fn stream(
     let last_id = last_id
         .map(|id| id.ok_or_else(|| Problem::bad_request("Last-Event-ID must be the id of an earlier message")))
         .transpose()?;
-    let mut after = last_id.or(query.after).unwrap_or(caller.reader.head);
+    let mut after = last_id.or(query.since).unwrap_or(caller.reader.head);
     if after > caller.reader.head {
-        return Err(Problem::bad_request(format!("the log ends at position {}", caller.reader.head)));
+        return Err(Problem::beyond_the_log(caller.reader.head));
     }
     let (only, token) =
         (query.index.map(|name| caller.index(&name).map(|index| index.id)).transpose()?, caller.principal.token);
@@ -124,7 +124,7 @@ struct Corrections {
     next_since: u64,
 }
 
-/// Restatements since a position, oldest first, with each level that changed, appeared or was withdrawn.
+/// Restatements since a position, oldest first, with each close that changed, appeared or was withdrawn.
 #[utoipa::path(get, path = "/v1/corrections", tag = "feeds", params(CorrectionQuery), responses((status = 200, description = "The corrections", body = Corrections)))]
 async fn list_corrections(caller: Anyone, Query(query): Query<CorrectionQuery>) -> Result<Json<Corrections>> {
     let (series, limit): (&[Series], _) = match query.intraday {

@@ -1,9 +1,9 @@
 //! Indices, their definitions, and what they hold.
 
-use administration::queries::{Composition, Moment, NextDay, Range, Standing};
+use administration::queries::{Composition, Moment, NextDay, Selection, Standing};
 use axum::Json;
 use chrono::NaiveDate;
-use engine::{Definition, IndexEvent};
+use engine::Definition;
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -85,10 +85,9 @@ struct FamilyQuery {
 /// The indices that you are entitled to, each with its latest level.
 #[utoipa::path(get, path = "/v1/indices", tag = "indices", params(FamilyQuery), responses((status = 200, description = "The indices", body = Page<Index>)))]
 async fn list_indices(caller: Anyone, Query(FamilyQuery { family }): Query<FamilyQuery>) -> Result<Json<Page<Index>>> {
-    let wanted = caller
-        .indices()
-        .filter(|index| family.as_ref().is_none_or(|family| index.family.eq_ignore_ascii_case(family)))
-        .collect();
+    let family = family.map(|name| caller.state().family(&name)).transpose()?;
+    let wanted =
+        caller.indices().filter(|index| family.as_ref().is_none_or(|family| index.family == *family)).collect();
     Ok(Json(Page::whole(describe(&caller, wanted).await?)))
 }
 
@@ -158,40 +157,11 @@ async fn get_holdings(
     Ok(Json(caller.reader.composition(caller.index(&id)?, date.0, at.unwrap_or_default()).await?))
 }
 
-#[derive(Serialize, ToSchema)]
-struct Selection {
-    date: NaiveDate,
-    effective: NaiveDate,
-    /// The position of the universe that was used.
-    universe: u64,
-    candidates: Vec<Candidate>,
-}
-
-#[derive(Serialize, ToSchema)]
-struct Candidate {
-    instrument: String,
-    company: String,
-    segment: Option<String>,
-    member: bool,
-    reason: String,
-}
-
 /// A basket's latest selection on or before a date, with the reason why each candidate is in or out.
 #[utoipa::path(get, path = "/v1/indices/{id}/selection/{date}", tag = "indices", params(DayPath),
     responses((status = 200, description = "The selection", body = Selection)))]
 async fn get_selection(caller: Anyone, Path(DayPath { id, date }): Path<DayPath>) -> Result<Json<Selection>> {
     let definition = caller.index(&id)?;
-    let events = caller.reader.events(definition.id, Range::days(definition, None, Some(date.0))).await?;
-    let latest = events.into_iter().rev().find_map(|event| {
-        let IndexEvent::Selection { effective, universe, selection } = event.details else { return None };
-        let candidates = selection.verdicts.into_iter().map(|verdict| Candidate {
-            instrument: verdict.instrument.to_string(),
-            company: verdict.company,
-            segment: verdict.segment,
-            member: verdict.standing.is_member(),
-            reason: verdict.standing.to_string(),
-        });
-        Some(Selection { date: event.date, effective, universe, candidates: candidates.collect() })
-    });
+    let latest = caller.reader.selection(definition, date.0).await?;
     latest.map(Json).ok_or_else(|| Problem::not_found(format!("{} has had no selection by {}", definition.id, date.0)))
 }

@@ -3,7 +3,7 @@
 use std::{collections::HashMap, io, sync::Mutex};
 
 use administration::queries::{IndexEvent, Level, Range, TickLevel, Which};
-use audit::{explanation::Explanation, timestamp};
+use audit::explanation::Explanation;
 use axum::{
     Json,
     body::{Body, Bytes},
@@ -12,7 +12,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use chrono::{DateTime, Utc};
-use engine::{Definition, IndexId, Position, Series, Time};
+use engine::{Definition, IndexId, Position, Series, Time, timestamp};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::{router::OpenApiRouter, routes};
@@ -127,9 +127,7 @@ impl HistoryQuery {
             self.from.and_then(|from| instant(from, |range| range.from)),
             self.to.and_then(|to| instant(to, |range| range.to)),
         );
-        if from.zip(to).is_some_and(|(from, to)| to < from) {
-            return Err(Problem::bad_request("`to` is before `from`"));
-        }
+        administration::check_period(from, to)?;
         let after = self.cursor.map(|Cursor(time, position)| (time, position));
         Ok(Range { from, to, as_known_at: self.as_known_at.map(|known| known.0), after, limit: self.limit.0 + 1 })
     }
@@ -240,7 +238,7 @@ async fn list_events(
         return Ok(Json(Page::new(events, query.limit.0, |event| cursor(event.time, event.position))).into_response());
     }
     let events = caller.reader.events(definition.id, Range { limit: u32::MAX, ..range }).await?;
-    let table = csv("index,date,event,time,detail", &events, |table, e| {
+    let table = csv("index,date,event,time,summary", &events, |table, e| {
         table.row(&[&e.index, &e.date, &e.event, &timestamp(e.time), &e.summary])
     })?;
     Ok(([(header::CONTENT_TYPE, CSV)], table).into_response())

@@ -60,11 +60,18 @@ impl ReadingQuery {
     }
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct DryRunQuery {
+    /// Give the receipt, but record nothing.
+    dry_run: Option<bool>,
+}
+
 /// Records ticks, fixings, rates, corporate actions, halts or a universe: all of the body, or none of it.
 ///
 /// The answer comes once the data is durable. Sending the same rows again changes nothing.
 #[utoipa::path(post, path = "/v1/market-data", tag = "market data",
-    params(ReadingQuery, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "A repeat with the same key gets the first answer")),
+    params(ReadingQuery, DryRunQuery, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "A repeat with the same key gets the first answer")),
     request_body(description = "Any file that `indexledger import` reads, or JSON rows with the same column names", content(
         (String = "text/csv", example = "instrument,date,price\nXPDUSD,2019-03-05,1500.00\n"),
         (Vec<std::collections::HashMap<String, String>> = "application/json", example = json!([{"instrument": "XAGUSD", "time": "2020-03-16T08:15:00Z", "price": "12.50"}])),
@@ -74,6 +81,7 @@ async fn submit_market_data(
     State(app): State<App>,
     caller: Feed,
     Query(query): Query<ReadingQuery>,
+    Query(DryRunQuery { dry_run }): Query<DryRunQuery>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<Receipt>> {
@@ -98,6 +106,10 @@ async fn submit_market_data(
             .into());
     };
     let source = Source::from_bytes(&source_name, bytes.into());
+    if dry_run == Some(true) {
+        let imported = app.administration().import(caller.person(), &[(source, options)], true, &|_, _| {}).await?;
+        return Ok(Json(imported.into_iter().next().map(|file| file.receipt).unwrap_or_default()));
+    }
     Ok(Json(
         app.0
             .service

@@ -1,6 +1,6 @@
 //! The REST API. Each route is registered together with its OpenAPI description.
 
-mod alerts;
+pub(crate) mod alerts;
 pub(crate) mod audit;
 pub(crate) mod decisions;
 pub(crate) mod end_of_day;
@@ -9,6 +9,7 @@ mod indices;
 mod levels;
 pub(crate) mod market_data;
 mod operations;
+mod parameters;
 pub(crate) mod people;
 pub(crate) mod registers;
 
@@ -18,7 +19,7 @@ use utoipa::openapi::{
 };
 use utoipa_axum::router::OpenApiRouter;
 
-pub(crate) use self::{levels::LatestLevels, operations::install_metrics};
+pub(crate) use self::{levels::LatestLevels, operations::install_metrics, parameters::refuse_unknown};
 use crate::{App, problem::Problem};
 
 const DESCRIPTION: &str = "Index levels, committee decisions and audit exports. Decimals are JSON strings. Errors are \
@@ -32,6 +33,7 @@ fn description() -> OpenApi {
         .schema_from::<crate::extract::Date>()
         .schema_from::<crate::extract::Instant>()
         .schema_from::<administration::queries::Moment>()
+        .schema_from::<alerts::AlertStatus>()
         .security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
     OpenApiBuilder::new()
         .info(InfoBuilder::new().title("indexledger").version(env!("CARGO_PKG_VERSION")).description(Some(DESCRIPTION)))

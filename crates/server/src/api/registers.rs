@@ -1,6 +1,6 @@
 //! The registers of complaints, communications, reviews and benchmark statements.
 
-use administration::{Entry, NewEntry};
+use administration::{Entry, NewEntry, queries::Statement};
 use audit::{Actor, Names};
 use axum::{Json, extract::State, http::StatusCode, response::Response};
 use base64::{Engine, prelude::BASE64_STANDARD};
@@ -77,9 +77,20 @@ async fn respond(app: &App, entry: &Entry) -> Result<Json<EntryResponse>> {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct EntryQuery {
+pub(crate) struct EntryQuery {
     register: Option<Register>,
     family: Option<String>,
+}
+
+impl EntryQuery {
+    /// Newest first.
+    pub fn entries(self, caller: &Staff) -> Result<impl Iterator<Item = &Entry>> {
+        let family = self.family.map(|name| caller.state().family(&name)).transpose()?;
+        Ok(caller.state().registers.entries.iter().rev().filter(move |entry| {
+            self.register.is_none_or(|register| entry.details.register == register)
+                && (family.is_none() || entry.details.family == family)
+        }))
+    }
 }
 
 /// Register entries, newest first.
@@ -87,14 +98,10 @@ struct EntryQuery {
 async fn list_entries(
     State(app): State<App>,
     caller: Staff,
-    Query(EntryQuery { register, family }): Query<EntryQuery>,
+    Query(query): Query<EntryQuery>,
 ) -> Result<Json<Page<EntryResponse>>> {
     let names = app.administration().names().await?;
-    let entries = caller.state().registers.entries.iter().rev();
-    let wanted = entries.filter(|entry| {
-        register.is_none_or(|register| entry.details.register == register)
-            && (family.is_none() || entry.details.family == family)
-    });
+    let wanted = query.entries(&caller)?;
     Ok(Json(Page::whole(wanted.map(|entry| describe(entry, &names, caller.now.date_naive())).collect())))
 }
 
@@ -115,6 +122,7 @@ struct NewEntryRequest {
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 struct Attachment {
     name: String,
     base64: String,
@@ -158,13 +166,23 @@ async fn get_entry(
 }
 
 /// The text of an entry, or an attachment. Also the content of refused market data, by the hash in its event.
+///
+/// A licensee can fetch those of the benchmark statements for its indices.
 #[utoipa::path(get, path = "/v1/documents/{sha256}", tag = "registers", params(("sha256" = String, Path, pattern = "^[0-9a-f]{64}$")),
     responses((status = 200, description = "The content", content_type = "application/octet-stream")))]
-async fn get_document(State(app): State<App>, caller: Staff, Path(sha256): Path<Hash>) -> Result<Response> {
+async fn get_document(State(app): State<App>, caller: Anyone, Path(sha256): Path<Hash>) -> Result<Response> {
     document(&app, &caller, sha256).await
 }
 
-pub(crate) async fn document(app: &App, caller: &Staff, sha256: Hash) -> Result<Response> {
+pub(crate) async fn document(app: &App, caller: &Anyone, sha256: Hash) -> Result<Response> {
+    let is_disclosed = |entry: &Entry| {
+        entry.details.register == Register::Statements
+            && entry.documents().any(|document| document.sha256 == sha256)
+            && caller.indices().any(|index| entry.details.family.as_ref() == Some(&index.family))
+    };
+    if !Staff::admits(caller.principal.role) && !caller.state().registers.entries.iter().any(is_disclosed) {
+        return Err(Problem::forbidden("that is no document of a benchmark statement for your indices"));
+    }
     let content =
         app.administration().document(sha256).await?.ok_or_else(|| Problem::not_found("no such document is kept"))?;
     let named =
@@ -173,6 +191,7 @@ pub(crate) async fn document(app: &App, caller: &Staff, sha256: Hash) -> Result<
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 struct Assignment {
     /// The name or id of a member of the committee or of oversight who took no part in decisions on the indices concerned.
     investigator: String,
@@ -191,6 +210,7 @@ async fn assign_complaint(
 }
 
 #[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 struct Closure {
     outcome: String,
 }
@@ -216,45 +236,10 @@ async fn expire_communication(
     respond(&app, &app.administration().expire_communication(caller.person(), id).await?).await
 }
 
-#[derive(Serialize, ToSchema)]
-struct Statement {
-    family: String,
-    version: Option<usize>,
-    title: String,
-    text: String,
-    published_at: DateTime<Utc>,
-    review_due: Option<NaiveDate>,
-}
-
 /// The current benchmark statement of an index's family.
 #[utoipa::path(get, path = "/v1/indices/{id}/statement", tag = "indices", params(IndexPath), responses((status = 200, description = "The statement", body = Statement)))]
-async fn get_statement(
-    State(app): State<App>,
-    caller: Anyone,
-    Path(IndexPath { id }): Path<IndexPath>,
-) -> Result<Json<Statement>> {
+async fn get_statement(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Json<Statement>> {
     let family = &caller.index(&id)?.family;
-    let is_statement = |entry: &&Entry| {
-        entry.details.register == Register::Statements && entry.details.family.as_ref() == Some(family)
-    };
-    let entry = caller
-        .state()
-        .registers
-        .entries
-        .iter()
-        .rfind(is_statement)
-        .ok_or_else(|| Problem::not_found(format!("{family} has no benchmark statement yet")))?;
-    let text = app
-        .administration()
-        .document(entry.documents().next().map(|text| text.sha256).unwrap_or_default())
-        .await?
-        .unwrap_or_default();
-    Ok(Json(Statement {
-        family: family.clone(),
-        version: entry.version,
-        title: entry.details.title.clone(),
-        text: String::from_utf8_lossy(&text).into_owned(),
-        published_at: entry.added.at,
-        review_due: entry.details.due,
-    }))
+    let statement = caller.reader.statement(family).await?;
+    statement.map(Json).ok_or_else(|| Problem::not_found(format!("{family} has no benchmark statement yet")))
 }

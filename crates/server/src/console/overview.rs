@@ -50,10 +50,7 @@ async fn overview(session: Session<Anyone>, Query(search): Query<Search>) -> Res
     let mut found = Vec::from_iter(session.indices().filter(|index| search.finds(index)));
     found.sort_by_key(|index| {
         let factor = index.factor.as_ref();
-        (
-            &index.family,
-            factor.map(|factor| (factor.underlying, factor.leverage.is_sign_negative(), factor.leverage.abs())),
-        )
+        (&index.family, factor.map(|factor| (factor.underlying, !factor.is_long(), factor.leverage.abs())))
     });
     let standings = session.reader.standings(&Vec::from_iter(found.iter().map(|index| index.id))).await?;
 

@@ -5,9 +5,9 @@ use audit::Names;
 use axum::response::Redirect;
 use engine::Position;
 use maud::{Markup, html};
-use serde::Deserialize;
 
 use crate::{
+    api::alerts::AlertQuery,
     caller::{Committee, Staff},
     console::web::{
         Control, Field, Page, Session,
@@ -18,30 +18,9 @@ use crate::{
     respond,
 };
 
-#[derive(Deserialize)]
-pub struct AlertQuery {
-    status: Option<Status>,
-    index: Option<String>,
-    cursor: Option<Position>,
-}
-
-#[derive(Clone, Copy, PartialEq, Deserialize)]
-#[serde(rename_all = "snake_case")]
-enum Status {
-    Open,
-    Acknowledged,
-}
-
 pub async fn list(session: Session<Staff>, Query(query): Query<AlertQuery>) -> Result<Page> {
     let names = session.administration().names().await?;
-    let index = query.index.map(|name| session.index(&name).map(|index| index.id)).transpose()?;
-    let alerts =
-        session.state().alerts.all.range(..query.cursor.unwrap_or(Position::MAX)).rev().map(|(_, alert)| alert);
-    let wanted = alerts.filter(|alert| {
-        query.status.is_none_or(|status| (status == Status::Open) == alert.acknowledged.is_none())
-            && index.is_none_or(|index| alert.details.indices.contains(&index))
-    });
-    let page = respond::Page::new(wanted.collect(), PAGE_ROWS, |alert| alert.id.to_string());
+    let page = respond::Page::new(query.alerts(&session)?.collect(), PAGE_ROWS, |alert| alert.id.to_string());
     let fields = [
         Field::optional("status", "Status", Control::choice(["open", "acknowledged"])),
         Field::optional("index", "Index", Control::Choice(session.index_ids())),

@@ -154,7 +154,7 @@ pub async fn day(session: Session<Staff>, Path(id): Path<Uuid>, Query(query): Qu
     };
     changes.sort_by_key(|level| level.time);
     let drawn = changes.iter().filter(|level| level.series != "strategy");
-    let chart = before_and_after(drawn.map(|level| (audit::timestamp(level.time), [level.old, level.new])).collect());
+    let chart = before_and_after(drawn.map(|level| (engine::timestamp(level.time), [level.old, level.new])).collect());
     let rows = html! {
         @for level in &changes {
             tr {

@@ -3,7 +3,6 @@
 mod alerts;
 mod decision;
 mod impact;
-mod kinds;
 mod proposal;
 mod queue;
 mod upload;

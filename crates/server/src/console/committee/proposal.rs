@@ -3,13 +3,13 @@
 use axum::response::Redirect;
 use engine::ActionKind;
 use maud::{Markup, html};
-use serde_json::Map;
+use serde_json::{Map, Value};
 
-use super::kinds::{KINDS, Kind, Parameter};
 use crate::{
     api::decisions::Proposal,
     caller::Committee,
-    console::web::{Control, Field, Page, Session, show},
+    console::web::{Control, Field, Page, Session, TypedTime, show},
+    decision_kinds::{Holds, KINDS, Kind, Parameter},
     extract::Path,
     problem::Result,
 };
@@ -45,12 +45,23 @@ pub async fn propose(session: Session<Committee>, Path(kind): Path<String>) -> R
     for parameter in &kind.parameters {
         let typed = form.text(&parameter.name).trim();
         if !typed.is_empty() {
-            fields.insert(parameter.name.clone(), parameter.json(typed)?);
+            fields.insert(parameter.name.clone(), as_json(parameter, typed)?);
         }
     }
     let Proposal { decision, reason } = Proposal::from_fields(fields)?;
     let case = session.administration().propose(session.person(), decision, &reason).await?;
     Ok(Redirect::to(&format!("/decisions/{}", case.id)))
+}
+
+/// What was typed, as the API would have been sent it.
+fn as_json(parameter: &Parameter, typed: &str) -> Result<Value> {
+    let json = match parameter.holds {
+        Holds::Integer => typed.parse::<u64>().map(Value::from).map_err(|_| format!("{typed:?} is not a whole number")),
+        Holds::Time => TypedTime::try_from(typed.to_owned()).map(|time| engine::timestamp(time.0).into()),
+        Holds::Dates => Ok(typed.split([',', ';', ' ']).filter(|date| !date.is_empty()).collect()),
+        Holds::Date | Holds::Decimal | Holds::Text => Ok(typed.into()),
+    };
+    json.map_err(|cause| parameter.refuse(cause))
 }
 
 fn description(kind: &Kind) -> Markup {
@@ -62,15 +73,20 @@ fn description(kind: &Kind) -> Markup {
 }
 
 /// Adds what the schema cannot know: the names in this ledger, and units.
-fn field(session: &Session<Committee>, Parameter { name, description, control, is_required }: &Parameter) -> Field {
-    let control = match (name.as_str(), control) {
+fn field(session: &Session<Committee>, Parameter { name, description, holds, is_required }: &Parameter) -> Field {
+    let control = match (name.as_str(), holds) {
         ("index", _) => Control::Choice(session.index_ids()),
         ("family", _) => Control::Choice(session.families()),
         ("calendar", _) => Control::choice(session.state().view().calendars().map(|calendar| calendar.id)),
         ("action", _) => Control::choice(ActionKind::ALL.map(ActionKind::as_str)),
         ("definition", _) => Control::Code,
-        ("instrument" | "member" | "rate" | "successor", Control::Text) => Control::Suggested(session.instrument_ids()),
-        _ => control.clone(),
+        ("instrument" | "member" | "rate" | "successor", Holds::Text) => Control::Suggested(session.instrument_ids()),
+        (_, Holds::Date) => Control::Date,
+        (_, Holds::Dates) => Control::Dates,
+        (_, Holds::Time) => Control::Time,
+        (_, Holds::Integer) => Control::Integer,
+        (_, Holds::Decimal) => Control::Decimal,
+        (_, Holds::Text) => Control::Text,
     };
     let hint = description.as_deref().or(match (name.as_str(), &control) {
         ("family", _) => Some("Choose an index or a family."),

@@ -1,18 +1,15 @@
 //! What waits for the committee, and all that it has decided.
 
-use std::cmp::Reverse;
-
 use audit::Names;
-use engine::Position;
 use maud::{Markup, html};
 use record::{
     Case,
-    DecisionStatus::{self, Approved, Draft, Proposed, Rejected, Superseded, Withdrawn},
+    DecisionStatus::{Approved, Draft, Proposed, Rejected, Superseded, Withdrawn},
 };
-use serde::Deserialize;
 
 use super::alerts;
 use crate::{
+    api::decisions::DecisionQuery,
     caller::{Committee, Staff},
     console::web::{
         Control, Field, Page, Session,
@@ -25,7 +22,8 @@ use crate::{
 
 pub async fn waiting(session: Session<Staff>) -> Result<Page> {
     let names = session.administration().names().await?;
-    let [proposals, drafts] = [Proposed, Draft].map(|status| cases(&session, |case| case.status == status));
+    let [proposals, drafts] = [Proposed, Draft].map(|status| DecisionQuery::with_status(status).cases(&session));
+    let (proposals, drafts) = (proposals?, drafts?);
     let open = Vec::from_iter(session.state().alerts.open().rev());
     let newest = &open[..open.len().min(PAGE_ROWS as usize)];
     let content = html! {
@@ -44,22 +42,9 @@ pub async fn waiting(session: Session<Staff>) -> Result<Page> {
     }))
 }
 
-#[derive(Deserialize)]
-pub struct DecisionQuery {
-    status: Option<DecisionStatus>,
-    index: Option<String>,
-    cursor: Option<Position>,
-}
-
 pub async fn decisions(session: Session<Staff>, Query(query): Query<DecisionQuery>) -> Result<Page> {
     let names = session.administration().names().await?;
-    let index = query.index.map(|name| session.index(&name).map(|index| index.id)).transpose()?;
-    let wanted = cases(&session, |case| {
-        query.status.is_none_or(|status| case.status == status)
-            && index.is_none_or(|index| case.indices.contains(&index))
-            && query.cursor.is_none_or(|cursor| case.opened.position < cursor)
-    });
-    let page = respond::Page::new(wanted, PAGE_ROWS, |case| case.opened.position.to_string());
+    let page = respond::Page::new(query.cases(&session)?, PAGE_ROWS, |case| case.opened.position.to_string());
     let fields = [
         Field::optional(
             "status",
@@ -74,13 +59,6 @@ pub async fn decisions(session: Session<Staff>, Query(query): Query<DecisionQuer
         section.card { (table(&names, &page.items, "No decision matches.")) (show::older(&session.visit, &page)) }
     };
     Ok(Page::new("Decisions", content).subtitle(html! { "One member proposes, and another approves." }))
-}
-
-/// Newest first.
-fn cases(session: &Session<Staff>, is_wanted: impl Fn(&Case) -> bool) -> Vec<&Case> {
-    let mut cases = Vec::from_iter(session.state().book.decisions.values().filter(|case| is_wanted(case)));
-    cases.sort_by_key(|case| Reverse(case.opened.position));
-    cases
 }
 
 fn new_decision(session: &Session<Staff>) -> Markup {

@@ -2,10 +2,10 @@
 
 use administration::{
     Error,
-    queries::{Moment, Range},
+    queries::{Moment, Selection},
 };
 use audit::explanation::Member;
-use engine::{IndexEvent, View};
+use engine::View;
 use maud::{Markup, html};
 use serde::Deserialize;
 
@@ -39,17 +39,14 @@ pub async fn page(
         Err(Error::NotFound(cause)) => show::empty(&cause),
         Err(error) => return Err(error.into()),
     };
-    let events = session.reader.events(index.id, Range::days(index, None, Some(date))).await?;
     let fields = [
         Field::optional("date", "Day", Control::Date).initially(date),
         Field::optional("at", "At", Control::choice([Moment::Close, Moment::NextOpen, Moment::ProForma]))
             .initially(Moment::Close),
     ];
-    let latest_selection = events
-        .iter()
-        .rev()
-        .find_map(selection)
-        .unwrap_or_else(|| show::empty("There has been no selection by this day."));
+    let latest_selection = session.reader.selection(index, date).await?;
+    let latest_selection =
+        latest_selection.map_or_else(|| show::empty("There has been no selection by this day."), selection);
     let content = html! {
         (session.visit.filter(&fields, "Show"))
         (show::card("Weights", holdings))
@@ -80,21 +77,20 @@ pub fn members(view: View<'_>, members: &[Member]) -> Markup {
     show::table(&headings, rows, "The basket is empty.")
 }
 
-fn selection(event: &administration::queries::IndexEvent) -> Option<Markup> {
-    let IndexEvent::Selection { effective, selection, .. } = &event.details else { return None };
+fn selection(selection: Selection) -> Markup {
     let rows = html! {
-        @for verdict in &selection.verdicts {
+        @for candidate in &selection.candidates {
             tr {
-                td { (verdict.instrument) }
-                td { (verdict.company) }
-                td { (show::optional(verdict.segment.as_ref())) }
-                td { (show::badge(if verdict.standing.is_member() { "member" } else { "out" })) }
-                td { (show::sentence(&verdict.standing.to_string())) }
+                td { (candidate.instrument) }
+                td { (candidate.company) }
+                td { (show::optional(candidate.segment.as_ref())) }
+                td { (show::badge(if candidate.member { "member" } else { "out" })) }
+                td { (show::sentence(&candidate.reason)) }
             }
         }
     };
-    Some(html! {
-        p.muted { "Made on " (event.date) " for the rebalance of " (effective) "." }
+    html! {
+        p.muted { "Made on " (selection.date) " for the rebalance of " (selection.effective) "." }
         (show::table(&["Instrument", "Company", "Segment", "Result", "Reason"], rows, "The universe had no candidate."))
-    })
+    }
 }

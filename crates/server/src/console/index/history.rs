@@ -117,7 +117,7 @@ fn table(visit: &Visit, closes: &Closes, before: Option<Date>, hindsight: Hindsi
 fn events(visit: &Visit, closes: &Closes) -> Markup {
     let events = closes.events.iter().map(|event| (event.time, event.date, event.event, html! { (event.summary) }));
     let restatements = closes.restatements().map(|close| {
-        let just_before = audit::timestamp(close.published_at - TimeDelta::microseconds(1));
+        let just_before = engine::timestamp(close.published_at - TimeDelta::microseconds(1));
         let text = html! {
             "Restated at " (show::time(close.published_at)) ". "
             a href=(visit.with("as_known_at", just_before)) { "Show the series before" }

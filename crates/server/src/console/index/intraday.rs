@@ -1,9 +1,8 @@
 //! The levels of one day.
 
 use administration::queries::{Range, TickLevel};
-use audit::timestamp;
 use chrono::NaiveDate;
-use engine::{Definition, Series, Time};
+use engine::{Definition, Series, Time, timestamp};
 use maud::{Markup, html};
 use rust_decimal::Decimal;
 use serde::Deserialize;

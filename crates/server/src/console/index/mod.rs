@@ -9,11 +9,10 @@ mod intraday;
 mod parameters;
 mod performance;
 
-use administration::{Entry, queries::Level};
+use administration::queries::Level;
 use axum::{Router, routing::get};
 use engine::{Definition, Time};
 use maud::{Markup, html};
-use record::Register;
 
 use super::{
     notices::{self, NoticeQuery},
@@ -42,7 +41,7 @@ pub fn routes() -> Router<App> {
 pub fn explanation_address(level: &Level) -> String {
     match level.series.as_str() {
         "close" => format!("/indices/{}/closes/{}", level.index, level.date),
-        _ => format!("/indices/{}/levels/{}", level.index, audit::timestamp(level.time)),
+        _ => format!("/indices/{}/levels/{}", level.index, engine::timestamp(level.time)),
     }
 }
 
@@ -121,7 +120,7 @@ impl Hindsight {
 
     /// To append to a link, so that it stays in the same past.
     fn query(self) -> String {
-        self.time().map(|time| format!("?as_known_at={}", audit::timestamp(time))).unwrap_or_default()
+        self.time().map(|time| format!("?as_known_at={}", engine::timestamp(time))).unwrap_or_default()
     }
 
     fn banner(self) -> Markup {
@@ -142,22 +141,16 @@ async fn notices(session: Session<Anyone>, Path(id): Path<String>, Query(query):
 
 async fn statement(session: Session<Anyone>, Path(id): Path<String>) -> Result<Page> {
     let index = session.index(&id)?;
-    let is_statement = |entry: &&Entry| {
-        entry.details.register == Register::Statements && entry.details.family.as_ref() == Some(&index.family)
-    };
-    let content = match session.state().registers.entries.iter().rfind(is_statement) {
-        Some(entry) => {
-            let sha256 = entry.documents().next().map(|text| text.sha256).unwrap_or_default();
-            let text = session.administration().document(sha256).await?.unwrap_or_default();
-            html! {
-                h2 { (entry.details.title) }
-                p.muted {
-                    "Version " (show::optional(entry.version)) ", published " (entry.added.at.date_naive())
-                    ", to be reviewed by " (show::optional(entry.details.due))
-                }
-                p.text.prose { (String::from_utf8_lossy(&text)) }
+    let content = match session.reader.statement(&index.family).await? {
+        Some(statement) => html! {
+            h2 { (statement.title) }
+            p.muted {
+                "Version " (show::optional(statement.version)) ", published " (statement.published_at.date_naive())
+                ", to be reviewed by " (show::optional(statement.review_due))
             }
-        }
+            p.text.prose { (statement.text) }
+            @for file in &statement.attachments { p { a href={ "/documents/" (file.sha256) } { (file.name) } } }
+        },
         None => show::empty(&format!("{} has no benchmark statement yet.", index.family)),
     };
     frame(&session, index, "/statement", html! { section.card { (content) } }).await

@@ -1,8 +1,7 @@
 //! An index's definition, and what it takes into the next day.
 
-use administration::queries::{NextDay, Range};
-use chrono::Days;
-use engine::{Definition, Series};
+use administration::queries::NextDay;
+use engine::Definition;
 use maud::{Markup, html};
 use serde::Deserialize;
 use serde_json::{Map, Value};
@@ -27,8 +26,7 @@ pub struct OnQuery {
 pub async fn page(session: Session<Anyone>, Path(id): Path<String>, Query(query): Query<OnQuery>) -> Result<Page> {
     let index = session.index(&id)?;
     let date = query.date.map_or(session.now.date_naive(), |date| date.0);
-    let recent = Range::days(index, Some(date - Days::new(31)), Some(date));
-    let next_day = match session.reader.levels(index.id, &[Series::Close], recent).await?.pop() {
+    let next_day = match session.reader.close_by(index, date).await? {
         Some(close) => session.reader.next_day(index, close.date).await?,
         None => None,
     };

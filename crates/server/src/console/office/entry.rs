@@ -10,7 +10,7 @@ use uuid::Uuid;
 use super::registers::{concerns, status};
 use crate::{
     api::registers::document,
-    caller::{Officer, Oversight, Staff},
+    caller::{Anyone, Officer, Oversight, Staff},
     console::web::{Control, Field, Page, Session, show},
     extract::Path,
     problem::Result,
@@ -101,7 +101,7 @@ fn steps(session: &Session<Staff>, entry: &Entry, names: &Names) -> Markup {
     }
 }
 
-pub async fn download(session: Session<Staff>, Path(sha256): Path<Hash>) -> Result<Response> {
+pub async fn download(session: Session<Anyone>, Path(sha256): Path<Hash>) -> Result<Response> {
     document(&session.app, &session, sha256).await
 }
 

@@ -9,24 +9,16 @@ use serde::Deserialize;
 use strum::VariantArray;
 
 use crate::{
+    api::registers::EntryQuery,
     caller::{Officer, Staff},
     console::web::{Control, Field, Page, Session, show},
     extract::{Date, Query},
     problem::Result,
 };
 
-#[derive(Deserialize)]
-pub struct EntryQuery {
-    register: Option<Register>,
-    family: Option<String>,
-}
-
 pub async fn list(session: Session<Staff>, Query(query): Query<EntryQuery>) -> Result<Page> {
     let names = session.administration().names().await?;
-    let wanted = session.state().registers.entries.iter().rev().filter(|entry| {
-        query.register.is_none_or(|register| entry.details.register == register)
-            && (query.family.is_none() || entry.details.family == query.family)
-    });
+    let wanted = query.entries(&session)?;
     let rows = html! {
         @for entry in wanted {
             tr {

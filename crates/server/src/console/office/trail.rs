@@ -71,8 +71,8 @@ pub async fn event(session: Session<Staff>, Path(position): Path<Position>) -> R
             (show::fact("Summary", html! { span.text { (entry.summary) } }))
             (show::fact("Type", html! { code { (entry.kind) } }))
             (show::fact("Stream", html! { code { (entry.stream) } }))
-            (show::fact("Applies at", audit::timestamp(entry.applies_at)))
-            (show::fact("Recorded at", audit::timestamp(entry.recorded_at)))
+            (show::fact("Applies at", engine::timestamp(entry.applies_at)))
+            (show::fact("Recorded at", engine::timestamp(entry.recorded_at)))
             (show::fact("By", html! { a href={ "/trail?person=" (entry.actor.id) } { (entry.actor.name) } }))
             @if let Some(case) = case {
                 (show::fact("Decision", html! { a href={ "/decisions/" (case.id) } { (case.decision.summary()) } }))

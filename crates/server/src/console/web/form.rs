@@ -95,7 +95,7 @@ impl TryFrom<String> for TypedTime {
             ["%F %T%.f", "%F %R"].into_iter().flat_map(|format| NaiveDateTime::parse_from_str(&plain, format));
         let time =
             times.next().or_else(|| Date::try_from(plain.clone()).ok().map(|date| date.0.and_time(NaiveTime::MIN)));
-        let checked = Instant::try_from(time.map_or_else(|| text.clone(), |time| audit::timestamp(time.and_utc())));
+        let checked = Instant::try_from(time.map_or_else(|| text.clone(), |time| engine::timestamp(time.and_utc())));
         checked.map(|time| Self(time.0)).map_err(|_| format!("{text:?} is not a time such as 2020-03-16 08:15:00"))
     }
 }

@@ -136,6 +136,5 @@ impl Gate {
 async fn cause_of(problem: Response) -> String {
     let body = to_bytes(problem.into_body(), usize::MAX).await.unwrap_or_default();
     let document: Value = serde_json::from_slice(&body).unwrap_or_default();
-    let detail = document["detail"].as_str().unwrap_or("the request was refused");
-    detail.trim_start_matches("Failed to deserialize query string: ").to_owned()
+    document["detail"].as_str().unwrap_or("the request was refused").to_owned()
 }

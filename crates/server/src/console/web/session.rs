@@ -12,7 +12,7 @@ use record::Role;
 use super::Visit;
 use crate::{
     App,
-    caller::{Caller, roles},
+    caller::Caller,
     problem::{Problem, Result},
 };
 
@@ -62,12 +62,5 @@ impl<const ROLES: u8> Session<Caller<ROLES>> {
 
     pub fn instrument_ids(&self) -> Vec<String> {
         self.state().view().instruments().iter().map(|instrument| instrument.id.to_string()).collect()
-    }
-}
-
-impl<const ROLES: u8> Caller<ROLES> {
-    /// Lets a page offer only what its handler would accept.
-    pub(in crate::console) fn admits(role: Role) -> bool {
-        ROLES & roles(&[role]) != 0
     }
 }

@@ -14,7 +14,7 @@ pub const PAGE_ROWS: u32 = 100;
 
 /// In UTC, like every time in the console.
 pub fn time(time: Time) -> Markup {
-    html! { time datetime=(audit::timestamp(time)) { (time.format("%F %T")) } }
+    html! { time datetime=(engine::timestamp(time)) { (time.format("%F %T")) } }
 }
 
 pub fn optional(value: Option<impl Display>) -> Markup {

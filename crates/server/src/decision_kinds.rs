@@ -1,13 +1,13 @@
-//! The kinds of decision and their fields, read from the API's schema so that none can be left without a form.
+//! The kinds of decision and their fields, read from the API's schema so that none can be left without a check or a form.
 
 use std::sync::LazyLock;
 
-use record::Decision;
+use record::{Decision, Number};
 use serde_json::Value;
 use utoipa::PartialSchema;
 
 use crate::{
-    console::web::{Control, TypedTime},
+    extract::{Date, Instant, from_json},
     problem::{Problem, Result},
 };
 
@@ -26,8 +26,18 @@ pub struct Kind {
 pub struct Parameter {
     pub name: String,
     pub description: Option<String>,
-    pub control: Control,
+    pub holds: Holds,
     pub is_required: bool,
+}
+
+#[derive(Clone, Copy)]
+pub enum Holds {
+    Date,
+    Dates,
+    Time,
+    Integer,
+    Decimal,
+    Text,
 }
 
 impl Kind {
@@ -42,7 +52,7 @@ impl Kind {
         let mut parameters = Vec::from_iter(properties.map(|(name, property)| Parameter {
             name: name.clone(),
             description: property["description"].as_str().map(|text| text.replace('`', "").replace('_', " ")),
-            control: control(property),
+            holds: Holds::of(property),
             is_required: place(name).is_some(),
         }));
         // What it is about comes first. Only the required fields keep their declared order in a schema.
@@ -58,30 +68,36 @@ impl Kind {
     }
 }
 
-fn control(property: &Value) -> Control {
-    // An optional field has its type in a list together with null.
-    let has_type = |name: &str| property["type"] == name || property["type"][0] == name;
-    match property["format"].as_str() {
-        Some("date") => Control::Date,
-        Some("date-time") => Control::Time,
-        _ if has_type("array") => Control::Dates,
-        _ if has_type("integer") => Control::Integer,
-        _ if has_type("string") => Control::Text,
-        _ => Control::Decimal,
+impl Holds {
+    fn of(property: &Value) -> Self {
+        // An optional field has its type in a list together with null.
+        let has_type = |name: &str| property["type"] == name || property["type"][0] == name;
+        match property["format"].as_str() {
+            Some("date") => Self::Date,
+            Some("date-time") => Self::Time,
+            _ if has_type("array") => Self::Dates,
+            _ if has_type("integer") => Self::Integer,
+            _ if has_type("string") => Self::Text,
+            _ => Self::Decimal,
+        }
     }
 }
 
 impl Parameter {
-    /// What was typed, as the API would have been sent it.
-    pub fn json(&self, typed: &str) -> Result<Value> {
-        let refuse = |cause: String| Problem::invalid(format!("{}: {cause}", self.name));
-        Ok(match self.control {
-            Control::Integer => {
-                typed.parse::<u64>().map_err(|_| refuse(format!("{typed:?} is not a whole number")))?.into()
-            }
-            Control::Time => audit::timestamp(TypedTime::try_from(typed.to_owned()).map_err(refuse)?.0).into(),
-            Control::Dates => typed.split([',', ';', ' ']).filter(|date| !date.is_empty()).collect(),
-            _ => typed.into(),
-        })
+    /// Serde loses the name of a field on its way through a tagged enum, so each is checked on its own first.
+    pub fn check(&self, value: Value) -> Result<()> {
+        let checked = match self.holds {
+            Holds::Date => from_json::<Date>(value).map(drop),
+            Holds::Dates => from_json::<Vec<Date>>(value).map(drop),
+            Holds::Time => from_json::<Instant>(value).map(drop),
+            Holds::Integer => from_json::<u16>(value).map(drop),
+            Holds::Decimal => from_json::<Number>(value).map(drop),
+            Holds::Text => from_json::<String>(value).map(drop),
+        };
+        checked.map_err(|problem| self.refuse(problem.detail))
+    }
+
+    pub fn refuse(&self, cause: String) -> Problem {
+        Problem::invalid(format!("{}: {cause}", self.name))
     }
 }

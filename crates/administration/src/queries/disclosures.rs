@@ -1,0 +1,78 @@
+//! What an administrator discloses beside the levels: benchmark statements, and why a basket has its members.
+
+use chrono::{DateTime, NaiveDate, Utc};
+use engine::{Definition, IndexEvent};
+use record::{Document, Register};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{Range, Reader};
+use crate::Result;
+
+#[derive(Serialize, ToSchema)]
+pub struct Statement {
+    pub family: String,
+    pub version: Option<usize>,
+    pub title: String,
+    pub text: String,
+    /// Each is at `/v1/documents/{sha256}`.
+    pub attachments: Vec<Document>,
+    pub published_at: DateTime<Utc>,
+    pub review_due: Option<NaiveDate>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Selection {
+    pub date: NaiveDate,
+    pub effective: NaiveDate,
+    /// The position of the universe that was used.
+    pub universe: u64,
+    pub candidates: Vec<Candidate>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Candidate {
+    pub instrument: String,
+    pub company: String,
+    pub segment: Option<String>,
+    pub member: bool,
+    pub reason: String,
+}
+
+impl Reader {
+    /// A family's current benchmark statement.
+    pub async fn statement(&self, family: &str) -> Result<Option<Statement>> {
+        let mut statements =
+            self.state.registers.entries.iter().filter(|entry| entry.details.register == Register::Statements);
+        let Some(entry) = statements.rfind(|entry| entry.details.family.as_deref() == Some(family)) else {
+            return Ok(None);
+        };
+        let sha256 = entry.documents().next().map(|text| text.sha256).unwrap_or_default();
+        let text = self.administration.document(sha256).await?.unwrap_or_default();
+        Ok(Some(Statement {
+            family: family.to_owned(),
+            version: entry.version,
+            title: entry.details.title.clone(),
+            text: String::from_utf8_lossy(&text).into_owned(),
+            attachments: entry.documents().skip(1).cloned().collect(),
+            published_at: entry.added.at,
+            review_due: entry.details.due,
+        }))
+    }
+
+    /// A basket's latest selection on or before `date`.
+    pub async fn selection(&self, definition: &Definition, date: NaiveDate) -> Result<Option<Selection>> {
+        let events = self.events(definition.id, Range::days(definition, None, Some(date))).await?;
+        Ok(events.into_iter().rev().find_map(|event| {
+            let IndexEvent::Selection { effective, universe, selection } = event.details else { return None };
+            let candidates = selection.verdicts.into_iter().map(|verdict| Candidate {
+                instrument: verdict.instrument.to_string(),
+                company: verdict.company,
+                segment: verdict.segment,
+                member: verdict.standing.is_member(),
+                reason: verdict.standing.to_string(),
+            });
+            Some(Selection { date: event.date, effective, universe, candidates: candidates.collect() })
+        }))
+    }
+}
