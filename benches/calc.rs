@@ -32,12 +32,6 @@ pub fn measure() {
                 .success()
         )
     };
-    let (measured, baseline): (Vec<f64>, Vec<f64>) =
-        (0..15).map(|_| (seconds(calc) * 1000.0, seconds(parse) * 1000.0)).unzip();
-    report(
-        "`calc`, 14 silver indices, against parsing the ticks",
-        (quantile(measured, 0.5), quantile(baseline, 0.5)),
-        "ms",
-        Target::AtMost(4.0),
-    );
+    let rounds = (0..31).map(|_| (seconds(calc) * 1000.0, seconds(parse) * 1000.0)).collect();
+    report("`calc`, 14 silver indices, against parsing the ticks", middle(rounds), "ms", Target::AtMost(4.0));
 }

@@ -82,7 +82,7 @@ async fn run_on(trading_days: usize) -> ([f64; 4], [(f64, f64); 4]) {
         let server = installation.start("serve");
         let feed = server.client("feed");
         while feed.get("/readyz").await.ok()["leader"] != true {}
-        feed.submit(&format!("instrument,time,price\nXAGUSD,{},{fixing}\n", audit::timestamp(Utc::now()))).await.ok();
+        feed.submit(&format!("instrument,time,price\nXAGUSD,{},{fixing}\n", engine::timestamp(Utc::now()))).await.ok();
     });
     let restart = restart.await;
     let [verify, rebuild, export] = [1, 2, 3].map(|number| run(installation.command(COMMANDS[number])));

@@ -2,6 +2,7 @@
 
 use std::{
     cell::Cell,
+    path::Path,
     time::{Duration, Instant},
 };
 
@@ -13,6 +14,7 @@ use sqlx::{Connection as _, PgConnection};
 use crate::{support::*, tools::*};
 
 const TICKS: usize = 1_000_000;
+const ROUNDS: usize = 5;
 const WHILE: Duration = Duration::from_secs(5);
 const PROBES: usize = 500;
 
@@ -20,8 +22,9 @@ const PROBES: usize = 500;
 type Prices = [(String, String)];
 
 pub async fn measure() {
-    let copy_rate = import();
     let installation = Installation::new();
+    let rows = installation.path("rows");
+    import(&rows);
     installation.start("demo").stop();
     let server = installation.start("serve --rate-limit 1000000");
     let latest = "SELECT DISTINCT ON (1) split_part(name, '/', 2), payload::json ->> 'price' FROM events JOIN streams ON id = stream
@@ -39,51 +42,50 @@ pub async fn measure() {
     latest_level(&installation, &server).await;
     restrike_latency(&server, &prices).await;
     single_ticks(&installation, &server, &prices).await;
-    report(
-        "batches of 1,000 over HTTP, 71 indices live, against `COPY`",
-        (batches(&server, &prices).await, copy_rate),
-        "/s",
-        Target::AtLeast(0.4),
-    );
+    let mut rounds = Vec::new();
+    for _ in 0..ROUNDS {
+        let copy_rate = copy(&installation, &rows);
+        rounds.push((batches(&server, &prices).await, copy_rate));
+    }
+    report("batches of 1,000 over HTTP, 71 indices live, against `COPY`", middle(rounds), "/s", Target::AtLeast(0.4));
 }
 
-/// Returns the rate of the bare COPY.
-fn import() -> f64 {
-    let (mut imports, mut copies, mut bytes) = (Vec::new(), Vec::new(), 0.0);
-    for _ in 0..3 {
+/// Leaves the recorded ticks in `rows`.
+fn import(rows: &Path) {
+    let (mut rounds, mut bytes) = (Vec::new(), 0.0);
+    for _ in 0..ROUNDS {
         let installation = Installation::new();
-        write_silver(
-            installation.directory.path(),
-            &Vec::from_iter(date("2024-01-01").iter_days().take(25)),
-            TICKS as i64 / 25,
-        );
+        let days = Vec::from_iter(date("2024-01-01").iter_days().take(25));
+        write_silver(installation.directory.path(), &days, TICKS as i64 / 25);
         installation.run("import fixings.csv");
         let size = || {
             installation.sql("CHECKPOINT; SELECT pg_database_size(current_database())").unwrap().parse::<f64>().unwrap()
         };
         let before = size();
-        imports.push(TICKS as f64 / run(installation.command("import ticks.csv")).0);
+        let import_rate = TICKS as f64 / run(installation.command("import ticks.csv")).0;
         bytes = (size() - before) / TICKS as f64;
-        // The very same rows, hashes included, encoded beforehand in the fastest format.
-        let rows = installation.path("rows").display().to_string();
-        installation.sql(&format!("\\copy (SELECT * FROM events WHERE kind = 'tick_recorded' ORDER BY position) TO '{rows}' (FORMAT binary)")).unwrap();
-        installation.sql("CREATE TABLE bare (LIKE events INCLUDING INDEXES); CHECKPOINT").unwrap();
-        copies.push(
-            TICKS as f64
-                / seconds(|| drop(installation.sql(&format!("\\copy bare FROM '{rows}' (FORMAT binary)")).unwrap())),
-        );
+        let ticks = "SELECT * FROM events WHERE kind = 'tick_recorded' ORDER BY position";
+        installation.sql(&format!("\\copy ({ticks}) TO '{}' (FORMAT binary)", rows.display())).unwrap();
+        rounds.push((import_rate, copy(&installation, rows)));
     }
-    let copy_rate = quantile(copies, 0.5);
-    report("`import` of 1M ticks, against `COPY`", (quantile(imports, 0.5), copy_rate), "/s", Target::AtLeast(0.7));
+    report("`import` of 1M ticks, against `COPY`", middle(rounds), "/s", Target::AtLeast(0.7));
     report("a tick on disk, with its indexes", (bytes, 300.0), "B", Target::AtMost(1.0));
-    copy_rate
+}
+
+/// The rate of a bare COPY of recorded ticks, hashes included, that were encoded beforehand in the fastest format.
+fn copy(installation: &Installation, rows: &Path) -> f64 {
+    installation.sql("CREATE TABLE copied (LIKE events INCLUDING INDEXES); CHECKPOINT").unwrap();
+    let statement = format!("\\copy copied FROM '{}' (FORMAT binary)", rows.display());
+    let rate = TICKS as f64 / seconds(|| drop(installation.sql(&statement).unwrap()));
+    installation.sql("DROP TABLE copied; CHECKPOINT").unwrap();
+    rate
 }
 
 /// `count` ticks that go round the instruments, a microsecond apart from `first`.
 fn ticks(prices: &Prices, first: engine::Time, count: usize) -> String {
     let rows = prices.iter().cycle().zip(0..count as i64);
     rows.fold("instrument,time,price\n".to_owned(), |csv, ((instrument, price), number)| {
-        csv + instrument + "," + &audit::timestamp(first + TimeDelta::microseconds(number)) + "," + price + "\n"
+        csv + instrument + "," + &engine::timestamp(first + TimeDelta::microseconds(number)) + "," + price + "\n"
     })
 }
 

@@ -48,6 +48,12 @@ pub fn quantile(mut samples: Vec<f64>, share: f64) -> f64 {
     samples[((samples.len() - 1) as f64 * share).round() as usize]
 }
 
+/// Of rounds that each measured the work and its baseline one after the other, the one with the median ratio.
+pub fn middle(mut rounds: Vec<(f64, f64)>) -> (f64, f64) {
+    rounds.sort_by(|a, b| (a.0 / a.1).total_cmp(&(b.0 / b.1)));
+    rounds[rounds.len() / 2]
+}
+
 /// Runs a command. Returns its seconds and its peak memory in MB.
 pub fn run(mut command: Command) -> (f64, f64) {
     let (started, mut child, mut peak) =
@@ -79,7 +85,7 @@ pub fn write_silver(folder: &Path, days: &[NaiveDate], ticks_a_day: i64) {
             let time = engine::midnight(day)
                 + TimeDelta::hours(7)
                 + TimeDelta::milliseconds(number * 39_600_000 / ticks_a_day);
-            writeln!(ticks, "XAGUSD,{},{price:.3}", audit::timestamp(time)).unwrap();
+            writeln!(ticks, "XAGUSD,{},{price:.3}", engine::timestamp(time)).unwrap();
             if number == ticks_a_day * 5 / 11 {
                 writeln!(fixings, "XAGUSD,{day},{price:.3}").unwrap();
             }
