@@ -43,7 +43,7 @@ pub use self::{
 };
 
 const READ_CONNECTIONS: u32 = 16;
-/// Writers take turns, but the next need not wait while the last one's connection is checked.
+/// Writers take turns. Each has its transaction, and can look streams up beside it.
 const WRITE_CONNECTIONS: u32 = 2;
 
 /// Told how much of a long job is done, and of how much if that is known.

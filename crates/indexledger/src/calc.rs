@@ -10,11 +10,11 @@ use std::{
 use anyhow::{Context, Result, anyhow};
 use catalogue::Catalogue;
 use chrono::NaiveDate;
-use engine::{Facts, IndexId, Stamp, check_date};
+use engine::{Facts, IndexId, Stamp};
 
 use self::{data::Data, show::Show, warnings::Warnings};
 use crate::{
-    files::{Files, Indices},
+    arguments::{Files, Indices, parse_date},
     output::say,
 };
 
@@ -47,10 +47,6 @@ pub struct Calc {
     show: Show,
     #[command(flatten)]
     files: Files,
-}
-
-pub fn parse_date(text: &str) -> Result<NaiveDate, String> {
-    check_date("the date", text.parse().map_err(|_| "write a date as YYYY-MM-DD")?)
 }
 
 impl Calc {

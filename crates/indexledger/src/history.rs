@@ -7,9 +7,8 @@ use record::{Receipt, SYSTEM};
 use uuid::Uuid;
 
 use crate::{
-    calc::parse_date,
+    arguments::{Files, Indices, parse_date},
     database::Database,
-    files::{Files, Indices},
     output::{remark, say},
     progress::Bar,
 };

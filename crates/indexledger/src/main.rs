@@ -2,10 +2,10 @@
 
 #![deny(clippy::print_stdout, clippy::print_stderr)]
 
+mod arguments;
 mod calc;
 mod database;
 mod demo;
-mod files;
 mod history;
 mod output;
 mod people;

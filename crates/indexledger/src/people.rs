@@ -8,7 +8,7 @@ use record::Role;
 use strum::VariantNames;
 use uuid::Uuid;
 
-use crate::{calc::parse_date, output::say};
+use crate::{arguments::parse_date, output::say};
 
 #[derive(clap::Subcommand)]
 pub enum Person {

@@ -13,9 +13,8 @@ use record::{PublicKey, Trust};
 use uuid::Uuid;
 
 use crate::{
-    calc::parse_date,
+    arguments::{Indices, parse_date},
     database::{Database, unless_stopped},
-    files::Indices,
     output::say,
     progress::Bar,
 };

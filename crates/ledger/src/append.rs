@@ -36,6 +36,7 @@ pub struct Memory {
 /// A transaction that holds the head lock. Dropped without a commit, it records nothing.
 pub struct Appender {
     transaction: Pipeline,
+    pool: PgPool,
     chain: Chain,
     /// What the database has been told so far.
     written: Head,
@@ -87,7 +88,7 @@ fn empty(stream: Stream) -> StreamEnd {
 }
 
 impl Appender {
-    /// Waits for the head lock. Call [`Self::set_time`] before appending.
+    /// Waits for the head lock. The pool must have room for two connections. Call [`Self::set_time`] before appending.
     pub async fn begin(pool: &PgPool, memory: Memory) -> Result<Self> {
         let mut transaction = pool.begin().await?;
         let head = read::locked_head(&mut transaction).await?;
@@ -95,6 +96,7 @@ impl Appender {
         let streams = if is_current { memory.streams } else { HashMap::default() };
         Ok(Self {
             transaction: Pipeline::new(transaction),
+            pool: pool.clone(),
             chain: Chain { head, streams, encoder: Encoder::default() },
             written: head,
             rows: Rows::default(),
@@ -116,7 +118,12 @@ impl Appender {
         let unknown: Vec<Stream> =
             streams.iter().copied().filter(|stream| !self.chain.streams.contains_key(stream)).collect();
         if !unknown.is_empty() {
-            let found = read::named_streams(self.transaction.connection().await?, &unknown).await?;
+            // This transaction has not touched them and no other can, so any connection sees them as they are.
+            let found = if self.transaction.is_writing() {
+                read::named_streams(&mut *self.pool.acquire().await?, &unknown).await?
+            } else {
+                read::named_streams(self.transaction.connection().await?, &unknown).await?
+            };
             self.chain.streams.extend(unknown.into_iter().map(empty).chain(found).map(|end| (end.stream, end)));
         }
         Ok(streams.iter().map(|stream| self.chain.streams[stream]).collect())

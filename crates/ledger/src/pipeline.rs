@@ -27,6 +27,10 @@ impl Pipeline {
         Ok(())
     }
 
+    pub fn is_writing(&self) -> bool {
+        self.writing.is_some()
+    }
+
     pub async fn connection(&mut self) -> Result<&mut PgConnection> {
         let transaction = self.take().await?;
         Ok(self.idle.insert(transaction))

@@ -23,7 +23,11 @@ const HALT_ALLOWANCE: TimeDelta = TimeDelta::minutes(1);
 const LOOK_BACK: Days = Days::new(7);
 
 #[derive(Default)]
-pub(crate) struct Late(BTreeMap<Name, (InputSpans, BTreeSet<IndexId>)>);
+pub(crate) struct Late {
+    found: BTreeMap<Name, (InputSpans, BTreeSet<IndexId>)>,
+    /// Read once, since a submission moves none of them, and a query waits for the rows being written.
+    frontiers: Option<BTreeMap<IndexId, Frontier>>,
+}
 
 /// An index with a history, and how far that goes.
 struct History<'a> {
@@ -74,7 +78,7 @@ impl History<'_> {
 impl Late {
     pub fn note(&mut self, subject: Name, date: NaiveDate, position: Position, index: IndexId) {
         let empty = || (InputSpans { subject, from: date, to: date, positions: Vec::new() }, BTreeSet::new());
-        let (spans, indices) = self.0.entry(subject).or_insert_with(empty);
+        let (spans, indices) = self.found.entry(subject).or_insert_with(empty);
         (spans.from, spans.to) = (spans.from.min(date), spans.to.max(date));
         indices.insert(index);
         match spans.positions.last_mut() {
@@ -84,7 +88,7 @@ impl Late {
     }
 
     pub fn count(&self) -> u64 {
-        self.0.values().flat_map(|(spans, _)| &spans.positions).map(|(first, last)| last - first + 1).sum()
+        self.found.values().flat_map(|(spans, _)| &spans.positions).map(|(first, last)| last - first + 1).sum()
     }
 
     /// Finds ticks of days that are over. Those of the day in progress are judged by the live index itself.
@@ -111,7 +115,10 @@ impl Late {
         if write.state.book.runs.is_empty() || inputs.is_empty() {
             return Ok(());
         }
-        let frontiers = frontiers(write.log.connection().await?).await?;
+        let frontiers = match &self.frontiers {
+            Some(known) => known,
+            None => self.frontiers.insert(frontiers(write.log.connection().await?).await?),
+        };
         let (state, now) = (&write.state, write.now());
         let history = |index: &IndexId| {
             let frontier = *frontiers.get(index)?;
@@ -144,7 +151,7 @@ impl Late {
     /// Returns what it has reported.
     pub async fn record(self, write: &mut Write<'_>) -> Result<Vec<String>> {
         let mut messages = Vec::new();
-        for (subject, (spans, indices)) in self.0 {
+        for (subject, (spans, indices)) in self.found {
             let (from, event) = (spans.from, record::Event::from(spans));
             let message =
                 format!("{}. Published levels stay as they are unless the committee restates", event.summary());

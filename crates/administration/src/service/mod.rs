@@ -18,7 +18,7 @@ use tokio::{
 };
 
 use self::pump::{Job, Pump};
-use crate::{Administration, Error, Result, Submission};
+use crate::{Administration, Error, Imported, Result, Submission};
 
 const MOST_QUEUED_REQUESTS: usize = 1024;
 /// The rows that may wait for the log. Beyond that, feeds are told to come back later.
@@ -91,6 +91,16 @@ impl Service {
         let (reply, answer) = oneshot::channel();
         self.jobs.try_send(Job { data: Some((parsed, room)), reply }).map_err(|_| busy())?;
         answer.await.map_err(|_| stopped())?
+    }
+
+    /// Says how a submission would be read and what would be recorded, and records nothing.
+    pub async fn dry_run(&self, submission: Submission) -> Result<Imported> {
+        // A request has limits that an import does not, and a bad one should not hold the log.
+        let submission = Arc::new(submission);
+        self.administration.refresh().await?;
+        self.parse(&submission).await??;
+        let file = [(submission.source.clone(), submission.options.clone())];
+        Ok(self.administration.import(submission.actor, &file, true, &|_, _| {}).await?.remove(0))
     }
 
     /// Waits until this service leads, and has determined all that is due by its clock.

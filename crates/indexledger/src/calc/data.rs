@@ -9,7 +9,7 @@ use engine::{Facts, Observation, Position, Stamp};
 use market_data::{Repeats, Row};
 
 use super::ticks::Ticks;
-use crate::files::Files;
+use crate::arguments::Files;
 
 /// Without a log, an input's position is its file's number followed by its line.
 const LINE_BITS: u32 = 40;

@@ -106,14 +106,9 @@ async fn submit_market_data(
             .into());
     };
     let source = Source::from_bytes(&source_name, bytes.into());
-    if dry_run == Some(true) {
-        let imported = app.administration().import(caller.person(), &[(source, options)], true, &|_, _| {}).await?;
-        return Ok(Json(imported.into_iter().next().map(|file| file.receipt).unwrap_or_default()));
-    }
-    Ok(Json(
-        app.0
-            .service
-            .submit(Submission { actor: caller.person(), source, options, idempotency_key: key.map(str::to_owned) })
-            .await?,
-    ))
+    let submission = Submission { actor: caller.person(), source, options, idempotency_key: key.map(str::to_owned) };
+    Ok(Json(match dry_run {
+        Some(true) => app.0.service.dry_run(submission).await?.receipt,
+        _ => app.0.service.submit(submission).await?,
+    }))
 }

@@ -61,15 +61,12 @@ pub async fn upload(session: Session<Committee>) -> Result<Page> {
     };
     let reading = form.parse::<ReadingQuery>()?;
     let source = Source::from_bytes(reading.source.as_deref().unwrap_or(name), content);
-    let (actor, options) = (session.person(), reading.options()?);
+    let submission = Submission { actor: session.person(), source, options: reading.options()?, idempotency_key: None };
     let result = if form.text("mode") == RECORD {
-        let submitted =
-            session.app.0.service.submit(Submission { actor, source, options, idempotency_key: None }).await?;
-        show::card("Receipt", receipt("Recorded", &submitted))
+        show::card("Receipt", receipt("Recorded", &session.app.0.service.submit(submission).await?))
     } else {
-        let imported = session.administration().import(actor, &[(source, options)], true, &|_, _| {}).await?;
-        let report =
-            html! { @for file in &imported { (receipt("Would be recorded", &file.receipt)) pre { (file.reading) } } };
+        let file = session.app.0.service.dry_run(submission).await?;
+        let report = html! { (receipt("Would be recorded", &file.receipt)) pre { (file.reading) } };
         show::card("Dry run: nothing was recorded", report)
     };
     Ok(page(&session, Some(result)))

@@ -1,10 +1,11 @@
-//! Market data files and index names on the command line.
+//! Market data files, index names and dates on the command line.
 
 use std::{collections::BTreeSet, path::Path};
 
 use anyhow::{Result, bail};
+use chrono::NaiveDate;
 use chrono_tz::Tz;
-use engine::{IndexId, View};
+use engine::{IndexId, View, check_date};
 use market_data::{DateOrder, DecimalMark, Options, Source};
 
 #[derive(clap::Args)]
@@ -99,4 +100,8 @@ impl Indices {
         }
         Ok(found)
     }
+}
+
+pub fn parse_date(text: &str) -> Result<NaiveDate, String> {
+    check_date("the date", text.parse().map_err(|_| "write a date as YYYY-MM-DD")?)
 }
