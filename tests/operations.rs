@@ -48,7 +48,7 @@ async fn a_second_server_takes_over_with_no_level_missing_or_doubled() {
 async fn a_writer_that_stalls_in_the_middle_of_its_rows_loses_the_log() {
     let installation = Installation::new();
     installation.run("person add First --role auditor");
-    let pool = ledger::connect(&installation.cluster().url(), 2).await.unwrap();
+    let pool = ledger::connect(&installation.cluster().url()).await.unwrap();
     let mut stalled = pool.acquire().await.unwrap().detach();
     sqlx::raw_sql("BEGIN; SELECT FROM head FOR UPDATE").execute(&mut stalled).await.unwrap();
     let _unfinished = stalled.copy_in_raw("COPY events (position) FROM STDIN").await.unwrap();

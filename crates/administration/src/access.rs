@@ -185,7 +185,8 @@ impl Administration {
                 return Err(invalid("only a licensee is given entitlements"));
             }
             let named = state.indices(index.as_deref(), family.as_deref())?;
-            let (index, family) = (index.and(named.first().copied()), family.map(|family| family.to_lowercase()));
+            let index = index.and(named.first().copied());
+            let family = family.map(|name| state.family(&name)).transpose()?;
             let new = Entitlement { id, person, index, family, from, to };
             match state.access.entitlements.values().find(|old| **old == Entitlement { id: old.id, ..new.clone() }) {
                 Some(old) => Err(Error::Conflict(format!("entitlement {} grants that already", old.id))),

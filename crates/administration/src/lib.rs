@@ -42,10 +42,6 @@ pub use self::{
     verify::verify,
 };
 
-const READ_CONNECTIONS: u32 = 16;
-/// Writers take turns. Each has its transaction, and can look streams up beside it.
-const WRITE_CONNECTIONS: u32 = 2;
-
 /// Told how much of a long job is done, and of how much if that is known.
 pub type Progress<'a> = &'a (dyn Fn(u64, Option<u64>) + Sync);
 
@@ -66,7 +62,6 @@ pub struct Administration(Arc<Shared>);
 struct Shared {
     config: Config,
     primary: PgPool,
-    /// To the primary as well, but apart, so that no number of slow queries can hold up a level.
     for_writes: PgPool,
     replica: Option<PgPool>,
     snapshot: watch::Sender<Snapshot>,
@@ -77,11 +72,11 @@ struct Shared {
 impl Administration {
     /// Connects, migrates, and gives a new ledger the built-in catalogue.
     pub async fn open(config: Config) -> Result<Self> {
-        let primary = ledger::connect(&config.database_url, READ_CONNECTIONS).await?;
-        let for_writes = ledger::connect(&config.database_url, WRITE_CONNECTIONS).await?;
+        let primary = ledger::connect(&config.database_url).await?;
+        let for_writes = ledger::pool_for_writes(&primary);
         ledger::migrate(&primary).await?;
         let replica = match &config.replica_url {
-            Some(url) => Some(ledger::connect(url, READ_CONNECTIONS).await?),
+            Some(url) => Some(ledger::connect(url).await?),
             None => None,
         };
         let (snapshot, writer) = (watch::Sender::default(), Mutex::default());

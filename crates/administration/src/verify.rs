@@ -15,7 +15,7 @@ use crate::{Progress, Result};
 
 /// Works on one snapshot of the database, so writers carry on meanwhile. It adds nothing to the log.
 pub async fn verify(database_url: &str, trust: &Trust, progress: Progress<'_>) -> Result<Verified> {
-    let pool = ledger::connect(database_url, 1).await?;
+    let pool = ledger::connect(database_url).await?;
     ledger::migrate(&pool).await?;
     let mut snapshot = pool.begin_with("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
     let outcome = check(&mut snapshot, trust, progress).await;

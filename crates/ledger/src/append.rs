@@ -88,7 +88,7 @@ fn empty(stream: Stream) -> StreamEnd {
 }
 
 impl Appender {
-    /// Waits for the head lock. The pool must have room for two connections. Call [`Self::set_time`] before appending.
+    /// Waits for the head lock. The pool is one from [`crate::pool_for_writes`]. Call [`Self::set_time`] before appending.
     pub async fn begin(pool: &PgPool, memory: Memory) -> Result<Self> {
         let mut transaction = pool.begin().await?;
         let head = read::locked_head(&mut transaction).await?;

@@ -25,6 +25,9 @@ pub use self::{
 pub const CHANNEL: &str = "indexledger";
 /// A writer that hangs or vanishes holds the head lock for this long.
 pub const WRITER_PATIENCE: Duration = Duration::from_secs(120);
+const CONNECTIONS: u32 = 16;
+/// Writers take turns. Each has its transaction, and can look streams up beside it.
+const WRITE_CONNECTIONS: u32 = 2;
 
 static MIGRATIONS: Migrator = sqlx::migrate!("../../migrations");
 
@@ -75,7 +78,7 @@ impl From<StreamEnd> for record::StreamHead {
 }
 
 /// Connects, and fails at once with the cause if it cannot.
-pub async fn connect(url: &str, most_connections: u32) -> Result<PgPool> {
+pub async fn connect(url: &str) -> Result<PgPool> {
     let patience = format!("{}s", WRITER_PATIENCE.as_secs());
     let settings = [
         ("idle_in_transaction_session_timeout", patience.as_str()),
@@ -87,7 +90,7 @@ pub async fn connect(url: &str, most_connections: u32) -> Result<PgPool> {
     let options =
         url.parse::<PgConnectOptions>()?.application_name("indexledger").options(settings).disable_statement_logging();
     sqlx::Connection::close(options.connect().await?).await?;
-    let pool = PgPoolOptions::new().max_connections(most_connections).acquire_timeout(Duration::from_secs(5));
+    let pool = PgPoolOptions::new().max_connections(CONNECTIONS).acquire_timeout(Duration::from_secs(5));
     // A ping before each use would double the round trips of small queries, so only idle connections get one.
     let pool = pool.test_before_acquire(false).before_acquire(|connection, about| {
         Box::pin(async move {
@@ -98,6 +101,11 @@ pub async fn connect(url: &str, most_connections: u32) -> Result<PgPool> {
         })
     });
     Ok(pool.connect_lazy_with(options))
+}
+
+/// A second pool to the same database, for [`Appender`], so that no number of slow queries can hold up a write.
+pub fn pool_for_writes(pool: &PgPool) -> PgPool {
+    pool.options().clone().max_connections(WRITE_CONNECTIONS).connect_lazy_with((*pool.connect_options()).clone())
 }
 
 /// Ends the sessions of writers that stalled in the middle of a `COPY`, where no timeout of Postgres reaches them.

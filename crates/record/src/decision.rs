@@ -176,3 +176,12 @@ pub enum DecisionStatus {
     /// A draft that another decision has settled.
     Superseded,
 }
+
+impl DecisionStatus {
+    /// Those in which a decision still waits for someone.
+    pub const OPEN: &[Self] = &[Self::Draft, Self::Proposed];
+
+    pub fn is_open(self) -> bool {
+        Self::OPEN.contains(&self)
+    }
+}

@@ -56,8 +56,6 @@ impl State {
     }
 }
 
-const OPEN: &[DecisionStatus] = &[DecisionStatus::Draft, DecisionStatus::Proposed];
-
 impl Administration {
     /// Records a proposal together with its first preview. One that could not be carried out is refused.
     pub async fn propose(&self, actor: Uuid, decision: Decision, reason: &str) -> Result<Case> {
@@ -73,16 +71,21 @@ impl Administration {
     /// Previews an open decision again on the present facts, and records that.
     pub async fn preview(&self, actor: Uuid, id: Uuid) -> Result<Case> {
         let snapshot = self.refresh().await?;
-        let (_, impact, _) = self.simulate(&snapshot, id, &snapshot.state.case_in(id, OPEN)?.decision, None).await?;
-        let recorded =
-            self.record(actor, |state| state.case_in(id, OPEN).map(|_| Previewed { id, impact }.into())).await?;
+        let (_, impact, _) =
+            self.simulate(&snapshot, id, &snapshot.state.case_in(id, DecisionStatus::OPEN)?.decision, None).await?;
+        let recorded = self
+            .record(actor, |state| state.case_in(id, DecisionStatus::OPEN).map(|_| Previewed { id, impact }.into()))
+            .await?;
         recorded.state.case(id).cloned()
     }
 
     /// Every level of one index on one UTC day that an open decision would change now.
     pub async fn preview_levels(&self, id: Uuid, index: IndexId, day: NaiveDate) -> Result<Vec<LevelChange>> {
         let snapshot = self.refresh().await?;
-        Ok(self.simulate(&snapshot, id, &snapshot.state.case_in(id, OPEN)?.decision, Some((index, day))).await?.2)
+        Ok(self
+            .simulate(&snapshot, id, &snapshot.state.case_in(id, DecisionStatus::OPEN)?.decision, Some((index, day)))
+            .await?
+            .2)
     }
 
     pub async fn latest_preview(&self, id: Uuid) -> Result<Option<Preview>> {
@@ -148,7 +151,7 @@ impl Administration {
         let reason = required_text("reason", reason, MOST_REASON_CHARACTERS)?;
         let drop_case = |state: &State| {
             state.require_member(actor)?;
-            match (status, state.case_in(id, OPEN)?.opened.by == actor) {
+            match (status, state.case_in(id, DecisionStatus::OPEN)?.opened.by == actor) {
                 (DecisionStatus::Withdrawn, false) => {
                     Err(Error::Forbidden("only its proposer withdraws a proposal".to_owned()))
                 }

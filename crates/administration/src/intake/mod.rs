@@ -11,7 +11,7 @@ use std::sync::Arc;
 use chrono::{Days, TimeDelta};
 use engine::{Name, Observation, Position, RecordedTick, Time, View};
 use market_data::{ReadError, Row, Source};
-use record::{AlertRaised, DataRefused, DataSubmitted, Decision, DecisionStatus, Drafted, Hash, Receipt, SYSTEM};
+use record::{AlertRaised, DataRefused, DataSubmitted, Decision, Drafted, Hash, Receipt, SYSTEM};
 use uuid::Uuid;
 
 pub(crate) use self::{
@@ -140,12 +140,7 @@ impl Write<'_> {
     /// Opens drafts, each about an instrument or an index, unless the same is open already.
     async fn draft(&mut self, drafts: Vec<(Name, Decision, String)>) -> Result<()> {
         for (subject, decision, reason) in drafts {
-            let mut open = self
-                .state
-                .book
-                .decisions
-                .values()
-                .filter(|case| matches!(case.status, DecisionStatus::Draft | DecisionStatus::Proposed));
+            let mut open = self.state.book.decisions.values().filter(|case| case.status.is_open());
             if open.all(|case| case.decision != decision) {
                 let indices = self.state.dependants_of(subject).to_vec();
                 self.append(SYSTEM, vec![Drafted { id: Uuid::new_v4(), decision, reason, indices }.into()]).await?;

@@ -192,9 +192,8 @@ impl Reader {
 
     /// The latest close on or before `date`.
     pub async fn close_by(&self, definition: &Definition, date: NaiveDate) -> Result<Option<Level>> {
-        let query =
-            "SELECT * FROM levels WHERE index_id = $1 AND series = 'close' AND time <= $2 AND superseded_by IS NULL
-                     ORDER BY time DESC LIMIT 1";
+        let query = "SELECT * FROM levels WHERE index_id = $1 AND series = 'close' AND time <= $2
+                     AND superseded_by IS NULL ORDER BY time DESC LIMIT 1";
         let query = sqlx::query(query).bind(definition.id.as_str()).bind(Range::days(definition, None, Some(date)).to);
         query.fetch_optional(&mut *self.connection().await?).await?.map(|row| self.level(&row)).transpose()
     }

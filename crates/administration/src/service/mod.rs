@@ -11,6 +11,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use market_data::ReadError;
 use record::Receipt;
 use tokio::{
     sync::{Semaphore, mpsc, oneshot, watch},
@@ -18,7 +19,7 @@ use tokio::{
 };
 
 use self::pump::{Job, Pump};
-use crate::{Administration, Error, Imported, Result, Submission};
+use crate::{Administration, Error, Imported, Result, Submission, intake::Parsed};
 
 const MOST_QUEUED_REQUESTS: usize = 1024;
 /// The rows that may wait for the log. Beyond that, feeds are told to come back later.
@@ -27,6 +28,8 @@ const MOST_QUEUED_ROWS: usize = 1_000_000;
 const MOST_INLINE_BYTES: u64 = 128 << 10;
 /// Revocations must not go unnoticed, so a server that has lost its database for this long stops answering.
 const MOST_STALENESS: Duration = Duration::from_secs(5);
+
+type ParseOutcome = std::result::Result<Parsed, ReadError>;
 
 #[derive(Clone)]
 pub struct Service {
@@ -74,13 +77,7 @@ impl Service {
     /// Records market data, and answers once it is durable.
     pub async fn submit(&self, submission: Submission) -> Result<Receipt> {
         let submission = Arc::new(submission);
-        let mut parsed = self.parse(&submission).await?;
-        if parsed.is_err() {
-            // Another process may have just registered the instrument.
-            self.administration.refresh().await?;
-            parsed = self.parse(&submission).await?;
-        }
-        let parsed = match parsed {
+        let parsed = match self.parse(&submission).await? {
             Ok(parsed) => parsed,
             Err(refusal) => {
                 return Err(self.administration.refuse(submission.actor, Some(&submission.source), refusal).await);
@@ -97,7 +94,6 @@ impl Service {
     pub async fn dry_run(&self, submission: Submission) -> Result<Imported> {
         // A request has limits that an import does not, and a bad one should not hold the log.
         let submission = Arc::new(submission);
-        self.administration.refresh().await?;
         self.parse(&submission).await??;
         let file = [(submission.source.clone(), submission.options.clone())];
         Ok(self.administration.import(submission.actor, &file, true, &|_, _| {}).await?.remove(0))
@@ -116,10 +112,17 @@ impl Service {
         self.tasks.lock().await.shutdown().await;
     }
 
-    async fn parse(
-        &self,
-        submission: &Arc<Submission>,
-    ) -> Result<std::result::Result<crate::intake::Parsed, market_data::ReadError>> {
+    async fn parse(&self, submission: &Arc<Submission>) -> Result<ParseOutcome> {
+        let parsed = self.parse_as_known(submission).await?;
+        if parsed.is_ok() {
+            return Ok(parsed);
+        }
+        // Another process may have just registered the instrument.
+        self.administration.refresh().await?;
+        self.parse_as_known(submission).await
+    }
+
+    async fn parse_as_known(&self, submission: &Arc<Submission>) -> Result<ParseOutcome> {
         let (state, now) = (self.administration.snapshot().state, self.administration.now());
         if submission.source.len() <= MOST_INLINE_BYTES {
             return Ok(submission.parse(&state, now));

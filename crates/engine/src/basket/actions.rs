@@ -102,11 +102,10 @@ impl BasketState {
         let share = MemberTerms { price: after.clone(), ..leaving }.value()?.over(staying.len() as i64)?;
         self.members.remove(&listing.instrument);
         self.prices.forget(listing.instrument);
-        let receiving = self.members.values_mut().filter(|member| !passed_over.contains(&member.listing.instrument));
-        for (member, terms) in receiving.zip(staying) {
+        for terms in staying {
             let holding =
                 round_holding(rules, context, &(share.clone().over(terms.converted_price()?)? + terms.holding))?;
-            *member = Member::new(member.listing, holding).1;
+            self.members.entry(terms.instrument).and_modify(|member| *member = Member::new(member.listing, holding).1);
         }
         Ok(Some((before, after)))
     }

@@ -25,7 +25,7 @@ pub struct Focus {
 pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Query<Focus>) -> Result<Page> {
     let (case, names) = (session.state().case(id)?, session.administration().names().await?);
     let preview = session.administration().latest_preview(id).await?;
-    let is_open = matches!(case.status, DecisionStatus::Draft | DecisionStatus::Proposed);
+    let is_open = case.status.is_open();
     let may_act = is_open && Committee::admits(session.role());
     let impact = match &preview {
         Some(preview) => {
