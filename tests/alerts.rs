@@ -32,9 +32,9 @@ async fn a_silent_or_stuck_feed_is_reported_and_acknowledged_on_record() {
 async fn a_guard_reports_a_crash_and_does_not_hold_it_back() {
     let simulation = quiet_silver().await;
     simulation.tick("XAGUSD", "2024-03-05T07:00:10Z", "57").await;
-    assert_eq!(simulation.open_alerts().await, ["outlier"]);
+    assert_eq!(simulation.open_alerts().await, ["outlier", "restrike"]);
     simulation.tick("XAGUSD", "2024-03-05T07:00:20Z", "5.7").await;
-    assert_eq!(simulation.open_alerts().await, ["outlier", "wipe_out"]);
+    assert_eq!(simulation.open_alerts().await, ["outlier", "restrike", "wipe_out"]);
     let events = async || column(&simulation.client("auditor").items("/v1/indices/ICFAGL2X/events").await, "event");
     assert_eq!(events().await, ["restrike", "floored"]);
 

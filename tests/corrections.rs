@@ -29,7 +29,10 @@ async fn restate(simulation: &Simulation, storm: &Storm, decision: Value) {
             predicted.retain(|published| Some(published) != line("old").as_ref());
             predicted.extend(line("new"));
         }
-        let fed = corrections.iter().find(|correction| correction["index"] == index).unwrap();
+        let Some(fed) = corrections.iter().find(|correction| correction["index"] == index) else {
+            assert!(closes.is_empty() && impact["intraday_levels"] == 0, "no correction for {impact}");
+            continue;
+        };
         assert_eq!(
             (&fed["decision"], column(fed["changes"].as_array().unwrap(), "new")),
             (&proposal["id"], column(closes, "new"))

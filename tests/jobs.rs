@@ -126,7 +126,8 @@ async fn of_two_decisions_on_one_index_the_later_to_finish_starts_again() {
     assert_eq!(ended(approver, &job).await["cause"], "this decision is withdrawn already");
     simulation.pass(time("2024-03-05T07:11:30Z")).await;
     assert_eq!(column(&approver.items("/v1/indices/ICFAGL2X/levels").await, "level"), ["99.900"; 12]);
-    assert_eq!(approver.items("/v1/corrections").await.len(), 2);
+    // The new threshold changed no level.
+    assert_eq!(approver.items("/v1/corrections").await.len(), 1);
     simulation.assert_verifies(&["ICFAGL2X"], None).await;
 }
 

@@ -48,7 +48,7 @@ async fn a_correction_that_changes_no_level_records_only_the_days_that_name_it()
     for field in ["time", "level", "revision", "published_at", "decision", "late"] {
         assert_eq!(column(&after, field), column(&before, field), "{field}");
     }
-    assert_eq!(auditor.items("/v1/corrections?intraday=true").await[0]["changes"], json!([]));
+    assert!(auditor.items("/v1/corrections?intraday=true").await.is_empty());
     // An explanation is still that of the last run: it names the decision, and the fixing that now counts.
     for level in ["closes/2024-03-07", "levels/2024-03-05T09:30:00Z"] {
         let explanation = auditor.get(&format!("/v1/indices/ICFAGL2X/{level}/explanation")).await.ok();
@@ -115,7 +115,7 @@ async fn restrikes_at_one_instant_each_keep_their_identity() {
     assert!(before.len() > 3, "{before:?}");
 
     simulation.decide(fixing("2024-03-04", "100")).await;
-    assert_eq!(auditor.items("/v1/corrections?intraday=true").await[0]["changes"], json!([]));
+    assert!(auditor.items("/v1/corrections?intraday=true").await.is_empty());
     for field in ["level", "revision", "published_at"] {
         assert_eq!(column(&restrikes().await, field), column(&before, field));
     }

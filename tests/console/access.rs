@@ -9,16 +9,39 @@ const ENTITLED: &str = "committee1 oversight licensee auditor";
 const STAFF: &str = "committee1 oversight auditor";
 const NOBODY: &str = "00000000-0000-0000-0000-000000000001";
 
-const INDEX_PAGES: [&str; 8] =
-    ["", "/intraday", "/parameters", "/constituents", "/notices", "/statement", "/factsheet", "/closes/2018-09-10"];
-
-const PAGES: [(&str, &str); 18] = [
+const INDEX_PAGES: [&str; 10] = [
+    "",
+    "/intraday",
+    "/parameters",
+    "/constituents",
+    "/notices",
+    "/methodology",
+    "/statement",
+    "/factsheet",
+    "/closes/2018-09-10",
+    "/download?history=closes&format=xlsx",
+];
+const PAGES: [(&str, &str); 32] = [
     ("/", EVERYONE),
     ("/account", EVERYONE),
     ("/notices", EVERYONE),
     ("/end-of-day", EVERYONE),
     ("/verification", EVERYONE),
     ("/notices?index=ICFXPDL2", ENTITLED),
+    ("/indices", EVERYONE),
+    ("/corrections", EVERYONE),
+    ("/corrections?index=ICFXPDL2", ENTITLED),
+    ("/corrections/download?index=ICFXPDL2&format=csv", ENTITLED),
+    ("/upcoming", EVERYONE),
+    ("/upcoming?index=ICFXPDL2", ENTITLED),
+    ("/reading?kind=number&text=1", EVERYONE),
+    ("/today", STAFF),
+    ("/counts", STAFF),
+    ("/instruments", STAFF),
+    ("/instruments/XPDUSD", STAFF),
+    ("/instruments/XPDUSD/download?format=csv", STAFF),
+    ("/new-index", "committee1"),
+    ("/new-index/factor", "committee1"),
     ("/queue", STAFF),
     ("/alerts", STAFF),
     ("/decisions", STAFF),
@@ -34,8 +57,10 @@ const PAGES: [(&str, &str); 18] = [
 ];
 
 /// Sent empty, or about something that does not exist. Those who may send them are refused too, but not with 403.
-const FORMS: [(&str, &str); 15] = [
+const FORMS: [(&str, &str); 17] = [
     ("/alerts/1/acknowledge", "committee1"),
+    ("/alerts/acknowledge", "committee1"),
+    ("/new-index/factor", "committee1"),
     ("/decisions/new/suspend", "committee1"),
     ("/decisions/{id}/approve", "committee1"),
     ("/market-data", "committee1"),
@@ -70,6 +95,9 @@ async fn each_role_has_its_own_pages_and_forms() {
             let expected: &[u16] = if accounts.contains(account) { &[404, 422] } else { &[403] };
             assert!(expected.contains(&status), "{account} at {action}: {status}");
         }
+        let trigger = visitor.get("/indices/ICFXPDL2/trigger").await;
+        assert_eq!(trigger.status, if STAFF.contains(account) { 404 } else { 403 });
+        assert_eq!(first_page.contains("Inputs due"), STAFF.contains(account));
         let rotation = visitor.post("/verification", "/verification/rotate", &[]).await;
         assert_eq!(rotation.status, if account == "admin" { 303 } else { 403 });
     }
@@ -91,7 +119,7 @@ async fn entitlements_and_their_dates_apply_on_every_page() {
     let token = admin.post(&format!("{person}/tokens"), json!({})).await.ok();
     let licensee = Visitor::with_token(server, token["token"].as_str().unwrap()).await;
 
-    for page in ["/", "/notices"] {
+    for page in ["/", "/notices", "/corrections", "/upcoming"] {
         let html = licensee.get(page).await.text();
         assert!(html.contains("ICFXPDL4") && !html.contains("ICFXPDL2") && !html.contains("icf-silver"), "{html}");
     }

@@ -6,6 +6,7 @@ use std::{
     os::unix::process::CommandExt,
     path::{Path, PathBuf},
     process::{Child, Command, Stdio},
+    sync::LazyLock,
     time::Duration,
 };
 
@@ -95,12 +96,46 @@ impl Browser {
         }
     }
 
+    pub async fn open(&self, address: &str) {
+        self.page.goto(address).await.unwrap();
+    }
+
+    /// Ends on the account's first page.
+    pub async fn sign_in(&self, account: &support::Client) {
+        self.open(&account.url).await;
+        self.page.delete_all_cookies().await.unwrap();
+        self.open(&account.url).await;
+        self.fill("token", account.token.as_ref().unwrap()).await;
+        self.click("Sign in").await;
+        self.find(".account").await;
+    }
+
     pub async fn find(&self, selector: &str) -> Element {
         self.wait_for(Locator::Css(selector)).await
     }
 
     pub async fn text(&self, selector: &str) -> String {
-        self.find(selector).await.text().await.unwrap()
+        self.find(selector).await;
+        // In one step, since a live region may replace the element at any moment.
+        let script = "return document.querySelector(arguments[0])?.innerText.replace(/\\s+/g, ' ').trim() ?? ''";
+        self.page.execute(script, vec![selector.into()]).await.unwrap().as_str().unwrap().to_owned()
+    }
+
+    /// Waits until an element's text has all of `texts`.
+    pub async fn reads(&self, selector: &str, texts: &[&str]) {
+        let deadline = tokio::time::Instant::now() + PATIENCE;
+        loop {
+            let found = self.text(selector).await;
+            if texts.iter().all(|text| found.contains(text)) {
+                return;
+            }
+            assert!(tokio::time::Instant::now() < deadline, "{selector} lacks one of {texts:?}: {found}");
+            tokio::time::sleep(Duration::from_millis(100)).await;
+        }
+    }
+
+    pub async fn press(&self, selector: &str) {
+        self.find(selector).await.click().await.unwrap();
     }
 
     /// Waits for an element whose own text has `text` in it.
@@ -110,7 +145,7 @@ impl Browser {
 
     /// The link, button or card with this label.
     pub async fn click(&self, label: &str) {
-        let path = format!("//*[self::a or self::button][normalize-space() = '{label}' or h2 = '{label}']");
+        let path = format!("//*[self::a or self::button][normalize-space(text()) = '{label}' or h2 = '{label}']");
         self.wait_for(Locator::XPath(&path)).await.click().await.unwrap();
     }
 
@@ -128,6 +163,43 @@ impl Browser {
     pub async fn chart(&self) -> Value {
         self.find("[data-chart] canvas").await;
         serde_json::from_str(&self.find("[data-chart]").await.attr("data-chart").await.unwrap().unwrap()).unwrap()
+    }
+
+    async fn emulate(&self, command: &str, parameters: Value) {
+        let path = format!("/session/{}/goog/cdp/execute", self.page.session_id().await.unwrap().unwrap());
+        let request = json!({"cmd": format!("Emulation.{command}"), "params": parameters});
+        support::Client::new(&self.driver.url, None).post(&path, request).await.ok();
+    }
+
+    pub async fn set_width(&self, pixels: u32) {
+        let screen = json!({"width": pixels, "height": 900, "deviceScaleFactor": 1, "mobile": false});
+        self.emulate("setDeviceMetricsOverride", screen).await;
+    }
+
+    pub async fn set_time_zone(&self, zone: &str) {
+        self.emulate("setTimezoneOverride", json!({"timezoneId": zone})).await;
+    }
+
+    /// What axe rates as serious or critical on this page.
+    pub async fn barriers(&self) -> Value {
+        static AXE: LazyLock<String> = LazyLock::new(|| {
+            let fetched =
+                Command::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../../scripts/fetch-axe")).output().unwrap();
+            assert!(fetched.status.success(), "{}", String::from_utf8_lossy(&fetched.stderr));
+            std::fs::read_to_string(String::from_utf8(fetched.stdout).unwrap().trim()).unwrap()
+        });
+        let run = "return axe.run({resultTypes: ['violations'], preload: false}).then(({violations}) => violations
+            .filter(({impact}) => ['serious', 'critical'].includes(impact))
+            .map(({id, nodes}) => `${id}: ${nodes[0].html}`))";
+        self.page.execute(&format!("{};{run}", *AXE), Vec::new()).await.unwrap()
+    }
+
+    /// What has to be scrolled sideways: the page, or a table outside the methodology.
+    pub async fn overflows(&self) -> Value {
+        let script = "return [...document.querySelectorAll('html, .table:not(.manual *)')]
+            .filter((box) => box.scrollWidth > box.clientWidth + 1)
+            .map((box) => box.innerText.slice(0, 80))";
+        self.page.execute(script, Vec::new()).await.unwrap()
     }
 
     /// Script errors, failed requests and breaches of the content security policy since the last call.

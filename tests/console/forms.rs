@@ -1,13 +1,14 @@
 //! What the forms do, and how they refuse.
 
 use record::Decision;
+use reqwest::Method;
 use strum::VariantNames;
 
 use super::{
     palladium,
     visitor::{Visitor, between},
 };
-use crate::support::Installation;
+use crate::support::{Installation, Reply};
 
 #[tokio::test]
 async fn every_kind_of_decision_has_a_form_whose_fields_make_that_decision() {
@@ -29,9 +30,9 @@ async fn every_kind_of_decision_has_a_form_whose_fields_make_that_decision() {
                 ("action", _) => "dividend",
                 ("currency", _) => "EUR",
                 ("is_member", _) => "yes",
-                _ if form.contains(&format!("type=\"date\" name=\"{name}\"")) => "2018-09-10",
                 (_, control) if control.contains("hh:mm") => "2018-09-10 08:15",
-                (_, control) if control.contains("YYYY") => "2018-09-10, 2018-09-11",
+                (_, control) if control.contains("DD, YYYY") => "2018-09-10, 21.09.2018",
+                (_, control) if control.contains("YYYY") => "21.09.2018",
                 _ => "2",
             };
             (name.as_str(), value)
@@ -50,8 +51,13 @@ async fn a_refused_form_says_why_and_keeps_what_was_typed() {
     let form = "/decisions/new/correct_fixing";
     let fields =
         |price| [("instrument", "XPDUSD"), ("date", "2018-09-10"), ("price", price), ("reason", "A </textarea> typo")];
-    let kept = ["is not a decimal", "value=\"1,5\"", "value=\"2018-09-10\"", "A &lt;/textarea&gt; typo</textarea>"];
-    first.submit(form, &fields("1,5")).await.shows(422, &kept);
+    let kept = [
+        "could be 1.05 or 1050: write 1.05 or 1050",
+        "value=\"1.050\"",
+        "value=\"2018-09-10\"",
+        "A &lt;/textarea&gt; typo</textarea>",
+    ];
+    first.submit(form, &fields("1.050")).await.shows(422, &kept);
     first.get("/indices/ICFXPDL2?as_known_at=noon").await.shows(400, &["is not a time", "value=\"noon\""]);
 
     for (step, visitor, status) in [("withdraw", &first, "Withdrawn by"), ("reject", &second, "Rejected by")] {
@@ -84,8 +90,10 @@ async fn an_upload_is_tried_recorded_or_refused_and_a_conflict_reaches_the_queue
     upload("record", conflicting).await.shows(200, &["Recorded</dt><dd>1<", "Awaiting a decision</dt><dd>1<"]);
 
     let queue = member.get("/queue").await.text();
-    let acknowledge = format!("/alerts/{}", between(&queue, "action=\"/alerts/", "\""));
-    member.post("/queue", &acknowledge, &[("note", "The vendor confirms it")]).await;
+    let (alert, note) =
+        (format!("alert-{}", between(&queue, "name=\"alert-", "\"")), ("note", "The vendor confirms it"));
+    member.post("/queue", "/alerts/acknowledge", &[note]).await.shows(422, &["Tick the alerts", note.1]);
+    member.post("/queue", "/alerts/acknowledge", &[(&alert, "on"), note]).await;
     member.get("/alerts?status=acknowledged").await.shows(200, &["The vendor confirms it"]);
     let draft =
         format!("/decisions/{}", between(between(&queue, "<h2>Drafts", "</section>"), "href=\"/decisions/", "\""));
@@ -136,4 +144,38 @@ async fn an_administrator_gives_and_ends_access() {
     assert_eq!(licensee.get("/indices/ICFXPDL2").await.status, 403);
     admin.post(&page, &format!("{page}/deactivate"), &[]).await;
     assert_eq!(licensee.get("/account").await.status, 401);
+}
+
+#[tokio::test]
+async fn sending_a_form_again_repeats_nothing() {
+    let (server, _installation) = &palladium();
+    let (admin, member) = (Visitor::signed_in(server, "admin").await, Visitor::signed_in(server, "committee1").await);
+    let page = admin.submit("/people", &[("name", "A bank"), ("role", "licensee")]).await.header("location").to_owned();
+    let form = admin.get(&page).await.text();
+    let fields = [("_once", between(&form, "name=\"_once\" value=\"", "\"")), ("days", "30")];
+    let issue = async || admin.post(&page, &format!("{page}/tokens"), &fields).await;
+    issue().await.shows(200, &["Copy it now", &format!("data-address=\"{page}\"")]);
+    issue().await.shows(409, &["has been issued already"]);
+
+    let upload = async |price: &str| {
+        let content = format!("instrument,date,price\nXAGUSD,2018-09-{price},{price}\n");
+        member.upload("/market-data", &[fields[0], ("mode", "record")], ("a.csv", &content)).await
+    };
+    for price in ["14", "14", "17"] {
+        upload(price).await.shows(200, &["Recorded</dt><dd>1<"]);
+    }
+    let submissions = "/v1/audit/events?type=data_submitted&person=Demo committee member 1";
+    assert_eq!(server.client("auditor").items(submissions).await.len(), 2);
+}
+
+#[tokio::test]
+async fn an_address_that_is_no_page_gets_one_in_a_browser() {
+    let installation = Installation::new();
+    let server = installation.start("demo --empty");
+    let auditor = Visitor::signed_in(&server, "auditor").await;
+    let browse =
+        async |path| Reply::of(auditor.request(Method::GET, path).header("accept", "text/html")).await.unwrap();
+    browse("/no/such/page").await.shows(404, &["There is no page at this address", "Demo auditor"]);
+    browse("/sign-out").await.shows(405, &["nothing was done", "Go to the first page"]);
+    browse("/v1/nothing").await.refused(404, "/docs lists the routes");
 }

@@ -6,7 +6,7 @@ use fantoccini::Locator;
 use serde_json::{Value, json};
 
 use super::{browser::Browser, palladium};
-use crate::support::{Server, eventually};
+use crate::support::eventually;
 
 const DAY: &str = "2018-09-10";
 const REASON: &str = "The vendor <b id=injected>corrected</b> it <script>document.title = 1</script>";
@@ -20,9 +20,8 @@ async fn a_correction_is_proposed_approved_seen_and_exported() {
         closes[0]["level"].as_str().unwrap().to_owned()
     };
     let first_published = close().await;
-    browser.page.goto(&server.url).await.unwrap();
 
-    sign_in(browser, server, "committee1").await;
+    browser.sign_in(&server.client("committee1")).await;
     for label in ["Queue", "Propose a decision", "Correct fixing"] {
         browser.click(label).await;
     }
@@ -40,7 +39,7 @@ async fn a_correction_is_proposed_approved_seen_and_exported() {
     assert!(browser.text("#impact").await.contains(&format!("{DAY} {first_published} {previewed} +")));
     browser.click("Sign out").await;
 
-    sign_in(browser, server, "committee2").await;
+    browser.sign_in(&server.client("committee2")).await;
     browser.click("Queue").await;
     browser.find("td a[href^='/decisions/']").await.click().await.unwrap();
     browser.click("Approve").await;
@@ -48,7 +47,7 @@ async fn a_correction_is_proposed_approved_seen_and_exported() {
     assert_eq!(close().await, previewed);
     browser.click("Sign out").await;
 
-    sign_in(browser, server, "licensee").await;
+    browser.sign_in(&server.client("licensee")).await;
     browser.click("ICFXPDL2").await;
     let restated = browser.chart().await;
     assert_eq!(level(&restated, 0), previewed);
@@ -65,7 +64,7 @@ async fn a_correction_is_proposed_approved_seen_and_exported() {
     browser.sees("Includes back-filled history").await;
     browser.click("Sign out").await;
 
-    sign_in(browser, server, "auditor").await;
+    browser.sign_in(&server.client("auditor")).await;
     browser.click("Export").await;
     browser.sees("Export an audit pack").await;
     browser.choose("index", "ICFXPDL2").await;
@@ -79,12 +78,6 @@ async fn a_correction_is_proposed_approved_seen_and_exported() {
     assert_eq!(browser.complaints().await, json!([]));
     browser.page.execute("document.body.setAttribute('style', 'color: red')", Vec::new()).await.unwrap();
     assert!(browser.complaints().await.to_string().contains("Content Security Policy"), "a breach would go unseen");
-}
-
-async fn sign_in(browser: &Browser, server: &Server, account: &str) {
-    browser.fill("token", &server.tokens[account]).await;
-    browser.click("Sign in").await;
-    browser.find("#standings").await;
 }
 
 async fn shows_reason_as_text(browser: &Browser, selector: &str) {

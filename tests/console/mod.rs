@@ -2,11 +2,14 @@
 
 mod access;
 mod browser;
+mod every_page;
 mod forms;
 mod journey;
 mod methods;
+mod new_index;
 mod security;
 mod visitor;
+mod walks;
 
 use chrono::{Datelike, NaiveDate};
 

@@ -109,6 +109,41 @@ impl Simulation {
         }
     }
 
+    /// The indices `MANY-001` and so on, each on a price of its own, which was 100 on 4 March 2024.
+    pub async fn launch_many(&self, count: usize) {
+        let mut definition = r#"[defaults]
+            family = "many"
+            currency = "USD"
+            start_date = 2024-03-04
+            start_value = 100
+            calendar = "XETR"
+            time_zone = "Europe/Berlin"
+            opens = "08:00"
+            closes = "20:00"
+            rounding = { decimals = 2 }
+            factor = { leverage = 2, fixing = { time = "20:00" }, restrike = { threshold = 40 } }"#
+            .to_owned();
+        let mut fixings = "instrument,date,price\n".to_owned();
+        for number in 1..=count {
+            definition += &format!(
+                r#"
+                [[instrument]]
+                id = "SPOT{number:03}"
+                kind = "spot"
+                name = "Spot {number}"
+                currency = "USD"
+                [[index]]
+                id = "MANY-{number:03}"
+                name = "One of many"
+                factor.underlying = "SPOT{number:03}""#
+            );
+            fixings += &format!("SPOT{number:03},2024-03-04,100\n");
+        }
+        self.decide(json!({"kind": "register_index", "definition": definition})).await;
+        self.client("feed").submit(&fixings).await.ok();
+        self.decide(json!({"kind": "launch_index", "family": "many"})).await;
+    }
+
     pub fn client(&self, account: &str) -> &Client {
         &self.clients[account]
     }

@@ -1,5 +1,7 @@
 //! All that can be asked of a ledger, and the room that does each.
 
+use std::collections::BTreeSet;
+
 use audit::{Names, pack::ManifestSignature};
 use chrono::NaiveDate;
 use engine::{IndexId, Position, Time};
@@ -136,6 +138,8 @@ room! { people with store:
     fn rename_person(actor: Uuid, person: Uuid, name: &str) -> ();
     fn deactivate_person(actor: Uuid, person: Uuid) -> ();
     fn issue_token(actor: Uuid, person: Uuid, days: u32) -> NewToken;
+    /// Under an id that the caller has chosen, so that asking twice issues one token.
+    fn issue_token_as(actor: Uuid, id: Uuid, person: Uuid, days: u32) -> NewToken;
     fn revoke_token(actor: Uuid, id: Uuid) -> ();
     fn grant(actor: Uuid, person: Uuid, grant: Grant) -> Uuid;
     fn revoke_entitlement(actor: Uuid, id: Uuid) -> ();
@@ -143,6 +147,8 @@ room! { people with store:
 
 room! { alerts with store:
     fn acknowledge(actor: Uuid, id: Position, note: &str) -> Alert;
+    /// Passes over those that are acknowledged already, unless that is all of them.
+    fn acknowledge_all(actor: Uuid, ids: BTreeSet<Position>, note: &str) -> Vec<Alert>;
 }
 
 room! { registers with store:

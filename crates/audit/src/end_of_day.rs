@@ -44,6 +44,11 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<(String, Verified
         verified
             .established
             .push("they are signed with the trusted key or a successor that the key endorsed".to_owned());
+        if record::is_retired(signer, &trust.rotations) {
+            verified.noted.push(
+                "that key has been retired since, and whoever has it can still sign: fetch the files again".to_owned(),
+            );
+        }
     } else {
         verified
             .not_established

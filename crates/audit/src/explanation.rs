@@ -4,7 +4,10 @@ use std::collections::BTreeSet;
 
 use chrono::{DateTime, NaiveDate, Utc};
 pub use engine::explanation::{Arithmetic, Member, Step, Term};
-use engine::{Fault, IndexId, InstrumentId, Level, Outcome, Position, Terms, Time, Warning};
+use engine::{
+    Action, Definition, Fault, IndexId, InstrumentId, Known, Level, Outcome, Position, Terms, Time, TimeOfDay, Warning,
+    timestamp,
+};
 use record::{Book, Case, Envelope, Event, Run, Withheld};
 use rust_decimal::Decimal;
 use serde::Serialize;
@@ -33,6 +36,8 @@ pub struct Explanation {
     pub fallbacks: Vec<String>,
     /// Restrikes, corporate actions and the like on that day, up to this level.
     pub events: Vec<String>,
+    /// Those that were published for that day, and that a restatement has reversed or changed.
+    pub withdrawn: Vec<Withdrawn>,
     pub decisions: Vec<DecisionTaken>,
     pub versions: Versions,
 }
@@ -57,6 +62,14 @@ pub struct Disregarded {
     pub reason: String,
     pub first_position: Position,
     pub last_position: Position,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Withdrawn {
+    pub time: DateTime<Utc>,
+    pub what: String,
+    pub withdrawn_at: DateTime<Utc>,
+    pub decision: Option<Uuid>,
 }
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -95,6 +108,7 @@ pub struct Evidence<'a> {
     pub referenced: Vec<(Envelope, Event)>,
     /// That day's other events of its instruments, and of its run.
     pub surrounding: Vec<(Envelope, Event)>,
+    pub withdrawn: Vec<Withdrawn>,
 }
 
 /// The events that a level rests on, each with its role.
@@ -136,12 +150,12 @@ impl Evidence<'_> {
             arithmetic: Arithmetic::of(level, definition)?,
             inputs: references(level).into_iter().filter_map(|(role, position)| self.input(role, position)).collect(),
             disregarded: self
-                .surrounding
-                .iter()
-                .filter_map(|(envelope, event)| self.disregarded(envelope, event))
+                .disregarded_spans(definition)
+                .chain(self.surrounding.iter().filter_map(|(envelope, event)| self.disregarded(envelope, event)))
                 .collect(),
             fallbacks: warnings.map(Warning::to_string).collect(),
             events: events.collect(),
+            withdrawn: self.withdrawn.clone(),
             decisions: self.decisions().into_iter().map(|case| DecisionTaken::of(case, self.names)).collect(),
             versions: Versions {
                 definition: level.definition,
@@ -183,6 +197,23 @@ impl Evidence<'_> {
         })
     }
 
+    /// The engine counts unused ticks only at a close, so these come from the decisions themselves.
+    fn disregarded_spans(&self, definition: &Definition) -> impl Iterator<Item = Disregarded> {
+        let view = self.book.facts.as_of(self.position());
+        let day_begins = TimeOfDay::START.on(self.date, definition.time_zone);
+        let spans = view
+            .inputs_of(self.index())
+            .into_iter()
+            .flat_map(move |instrument| view.disregarded_spans(instrument).map(move |span| (instrument, span)));
+        let of_day = spans.filter(move |(_, Known { value: (from, to), .. })| day_begins <= *to && *from <= self.time);
+        of_day.map(|(instrument, Known { position, value: (from, to) })| Disregarded {
+            what: format!("{instrument} ticks from {} to {}", timestamp(from), timestamp(to)),
+            reason: "the committee has disregarded them".to_owned(),
+            first_position: position,
+            last_position: position,
+        })
+    }
+
     fn disregarded(&self, envelope: &Envelope, event: &Event) -> Option<Disregarded> {
         let position = envelope.position;
         let reason = match event {
@@ -196,19 +227,42 @@ impl Evidence<'_> {
                     last_position: unused.last,
                 });
             }
-            Event::Fixing(stated) => match stated.provenance.withheld {
-                Some(Withheld::ConflictsWith(other)) => format!("it conflicts with position {other}"),
-                Some(Withheld::Implausible) => "it looks like another unit, and was withheld".to_owned(),
-                _ if position > self.position() => "it was recorded after this level had been published".to_owned(),
-                _ => match self.book.facts.as_of(self.position()).value(stated.value.instrument, stated.value.date) {
-                    Some(in_force) if in_force.position == position => return None,
-                    Some(in_force) => format!("it was corrected at position {}", in_force.position),
-                    None => "the committee set it aside".to_owned(),
-                },
+            _ if let Some(withheld) = event.provenance().and_then(|provenance| provenance.withheld) => match withheld {
+                Withheld::ConflictsWith(other) => format!("it conflicts with position {other}"),
+                Withheld::Implausible if matches!(event, Event::Fixing(_)) => {
+                    "it looks like another unit, and was withheld".to_owned()
+                }
+                Withheld::Implausible => "it is implausible, and was withheld".to_owned(),
+                Withheld::NeedsDecision => "it needs a committee decision".to_owned(),
             },
+            Event::Fixing(_) | Event::Rate(_) | Event::Action(_) if position > self.position() => {
+                "it was recorded after this level had been published".to_owned()
+            }
+            Event::Fixing(stated) => self.why_replaced(stated.value.instrument, stated.value.date, position)?,
+            Event::Rate(stated) => self.why_replaced(stated.value.instrument, stated.value.date, position)?,
+            Event::Action(stated) => {
+                let Action { instrument, ex_date, .. } = stated.value;
+                let in_force = self.book.facts.as_of(self.position()).actions(instrument, ex_date..=ex_date);
+                let is_gone = in_force.iter().all(|action| action.position != position);
+                is_gone.then(|| "the committee has cancelled or replaced it".to_owned())?
+            }
+            // A run takes in all that has arrived before it.
+            Event::InputsLate(_) if position > self.run.position() => {
+                "the level was determined without them".to_owned()
+            }
+            Event::InputsExcluded(_) => "the committee has decided not to restate".to_owned(),
             _ => return None,
         };
         Some(Disregarded { what: event.summary(), reason, first_position: position, last_position: position })
+    }
+
+    /// Unless the fixing or rate at `position` is the one in force.
+    fn why_replaced(&self, instrument: InstrumentId, date: NaiveDate, position: Position) -> Option<String> {
+        match self.book.facts.as_of(self.position()).value(instrument, date) {
+            Some(in_force) if in_force.position == position => None,
+            Some(in_force) => Some(format!("it was corrected at position {}", in_force.position)),
+            None => Some("the committee set it aside".to_owned()),
+        }
     }
 
     /// Those behind its inputs, and every restatement that has covered its day, since each close feeds the next.

@@ -3,6 +3,7 @@
 mod archive;
 pub mod end_of_day;
 pub mod explanation;
+pub mod methodology;
 pub mod pack;
 pub mod receipt;
 pub mod scrutiny;
@@ -33,8 +34,22 @@ impl From<&BTreeMap<Uuid, record::SaltedName>> for Names {
 }
 
 impl Names {
+    /// A text with names in place of people's ids.
+    pub fn spell_out(&self, text: &str) -> String {
+        spell_out(text, |id| self.0.get(&id).cloned())
+    }
+
     pub fn actor(&self, id: Uuid) -> Actor {
         let unnamed = || if id == record::SYSTEM { "indexledger".to_owned() } else { id.to_string() };
         Actor { id, name: self.0.get(&id).cloned().unwrap_or_else(unnamed) }
     }
+}
+
+/// Replaces each id in a text by what `describe` says of it, if anything.
+pub fn spell_out(text: &str, describe: impl Fn(Uuid) -> Option<String>) -> String {
+    let characters = Vec::from_iter(text.chars());
+    let is_of_id = |character: &char| character.is_ascii_hexdigit() || *character == '-';
+    let words = characters.chunk_by(|one, next| is_of_id(one) == is_of_id(next)).map(String::from_iter);
+    let spelt = |word: &str| describe(word.parse().ok().filter(|_| word.contains('-'))?);
+    words.map(|word| spelt(&word).unwrap_or(word)).collect()
 }

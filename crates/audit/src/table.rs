@@ -14,6 +14,11 @@ impl<W: Write> Table<W> {
         Ok(table)
     }
 
+    /// For rows that follow those of another table.
+    pub fn continued(writer: W) -> Self {
+        Self(csv::Writer::from_writer(writer))
+    }
+
     /// For people: with the byte-order mark by which Excel recognises UTF-8.
     pub fn for_excel(mut writer: W, header: &str) -> io::Result<Self> {
         writer.write_all("\u{feff}".as_bytes())?;

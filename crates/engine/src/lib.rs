@@ -39,7 +39,7 @@ pub use self::{
         universe::{Candidate, Stake, Universe},
     },
     method::{
-        Expected, Rules, Terms,
+        Due, Expected, Occasion, Planned, Rules, Terms,
         action::Outlook,
         basket::{BasketTerms, Selection, Standing, Verdict, select},
         cash::{Accrual, CashTerms},

@@ -239,6 +239,22 @@ pub async fn of_streams(
     envelopes(connection, rows, streams).await
 }
 
+/// A position that parts the events recorded before `time` from the others, the first of which is at it or after it.
+pub async fn first_recorded_from(connection: &mut Connection, time: Time, head: Position) -> Result<Position> {
+    let query = "SELECT recorded_at FROM events WHERE position >= $1 ORDER BY position LIMIT 1";
+    let (mut low, mut high) = (1, head + 1);
+    while low < high {
+        let middle = low.midpoint(high);
+        let found: Option<Time> =
+            sqlx::query_scalar(query).bind(signed(middle)).fetch_optional(&mut *connection).await?;
+        match found {
+            Some(recorded_at) if recorded_at < time => low = middle + 1,
+            _ => high = middle,
+        }
+    }
+    Ok(low)
+}
+
 /// How many events a stream has after `position`.
 pub async fn count_after(connection: &mut Connection, stream: Option<StreamEnd>, position: Position) -> Result<u64> {
     let Some(stream) = stream.filter(|stream| stream.last_position > position) else { return Ok(0) };

@@ -17,6 +17,7 @@ mod repeats;
 mod source;
 mod table;
 mod title;
+pub mod typed;
 mod value;
 
 use std::ops::ControlFlow;

@@ -22,6 +22,8 @@ pub struct Book {
     pub decisions: BTreeMap<Uuid, Case>,
     pub people: BTreeMap<Uuid, Person>,
     pub keys: Vec<KeyAdded>,
+    /// The indices that anyone may read, each with its delay in minutes.
+    pub public: BTreeMap<IndexId, u16>,
     /// Late inputs that no decision has set aside.
     pub late: Vec<(Position, InputSpans)>,
     /// Of a licensee's pack, which withholds a registration whose file defines other indices too.
@@ -191,8 +193,13 @@ impl Book {
     }
 
     fn learn(&mut self, learned: Learned, event: &Event) {
-        if let Event::InputsExcluded(stated) = event {
-            self.late.retain(|(_, late)| *late != stated.value);
+        match event {
+            Event::InputsExcluded(stated) => self.late.retain(|(_, late)| *late != stated.value),
+            Event::Publicity(stated) => match stated.value.delay_minutes {
+                Some(delay) => _ = self.public.insert(stated.value.index, delay),
+                None => _ = self.public.remove(&stated.value.index),
+            },
+            _ => {}
         }
         state_fact(Arc::make_mut(&mut self.facts), learned, event);
     }
@@ -217,7 +224,8 @@ impl Book {
         }
         self.check_authority(act, &run.started.into()).map_err(wrong)?;
         let stamp = Stamp { position: act.position, recorded_at: act.at };
-        let run = Run { published: stamp, reached: Some(published.reached), places: published.places, ..run };
+        let RunPublished { reached, places, is_unchanged, .. } = *published;
+        let run = Run { published: stamp, reached: Some(reached), places, is_unchanged, ..run };
         self.runs.entry(run.index()).or_default().push(run);
         Ok(())
     }
@@ -265,7 +273,8 @@ impl Book {
             | Event::HaltAmended(_)
             | Event::InputsExcluded(_)
             | Event::CloseOverridden(_)
-            | Event::Suspension(_) => true,
+            | Event::Suspension(_)
+            | Event::Publicity(_) => true,
             _ => false,
         };
         match decision {

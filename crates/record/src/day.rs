@@ -9,6 +9,9 @@ use serde::Deserialize;
 
 use crate::{DayRevised, Determined, Disagreement, Envelope, Event, LEVEL, RevisedLevel, Run};
 
+/// A cadence level this young may simply not have been published yet, so its absence is no change.
+pub const PUBLICATION_TIME: TimeDelta = TimeDelta::seconds(10);
+
 /// A level as a licensee sees it. Two with equal marks are the same revision, whatever their terms.
 #[derive(Clone, Copy, Debug)]
 pub struct Mark {
@@ -153,6 +156,40 @@ impl PublishedDay {
         }
         self.last_in_full = last_in_full.cloned().or(self.last_in_full.take());
         Ok(())
+    }
+
+    /// Takes outputs that are not in the log.
+    pub fn extend(&mut self, outputs: &[Output]) {
+        for output in outputs {
+            match Mark::of_cadence_level(output) {
+                Some(mark) => _ = self.cadence.insert(output.time, mark),
+                None => self.others.push(output.clone()),
+            }
+        }
+    }
+
+    /// Whether licensees would see any level or event change if `run` put `new` in its place.
+    pub fn is_altered_by(&self, new: &Self, run: &Run) -> bool {
+        let mut settled = new.cadence.range(..=run.stamp.recorded_at - PUBLICATION_TIME);
+        self.cadence.iter().any(|(time, mark)| new.cadence.get(time) != Some(mark))
+            || settled.any(|(time, _)| !self.cadence.contains_key(time))
+            || !self.marks().eq(new.marks())
+            || !self.announcements().eq(new.announcements())
+    }
+
+    /// Of the levels that are not at the cadence.
+    fn marks(&self) -> impl Iterator<Item = (Time, Series, Mark)> {
+        self.others.iter().filter_map(|Output { time, date, outcome }| match outcome {
+            Outcome::Level(level) => Some((*time, level.series, Mark::of(*date, level))),
+            _ => None,
+        })
+    }
+
+    fn announcements(&self) -> impl Iterator<Item = (Time, String)> {
+        self.others.iter().filter_map(|Output { time, outcome, .. }| match outcome {
+            Outcome::Event(event) => Some((*time, event.to_string())),
+            _ => None,
+        })
     }
 
     /// How many outputs it stands for.

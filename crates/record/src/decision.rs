@@ -216,6 +216,15 @@ pub enum Decision {
     AdoptCatalogue { family: String, from: Option<NaiveDate> },
     /// The standing sign-off for automatic levels. `start_date` moves the start of an index that has no history yet.
     LaunchIndex { index: Option<String>, family: Option<String>, start_date: Option<NaiveDate> },
+    /// Gives an index pages and routes that need no token.
+    MakePublic {
+        index: Option<String>,
+        family: Option<String>,
+        /// How old a level or a notice has to be for anyone to see it.
+        delay_minutes: u16,
+    },
+    /// Takes an index's public pages and routes away.
+    MakePrivate { index: Option<String>, family: Option<String> },
     /// Ends an index after the close of `last_date`.
     CeaseIndex { index: Option<String>, family: Option<String>, last_date: NaiveDate },
 }

@@ -104,6 +104,7 @@ events! {
     InputsLate(InputSpans) = "inputs_arrived_late",
     CloseOverridden(Stated<CloseOverridden>) = "close_overridden",
     Suspension(Stated<Suspension>) = "suspension_changed",
+    Publicity(Stated<Publicity>) = "publicity_changed",
     EngineUpgraded(EngineUpgraded) = "engine_upgraded",
     RunStarted(RunStarted) = "run_started",
     RunPublished(RunPublished) = "run_published",
@@ -204,6 +205,7 @@ impl Event {
             Self::InputsLate(late) => data(late.subject),
             Self::CloseOverridden(stated) => data(stated.value.index),
             Self::Suspension(stated) => data(stated.value.index),
+            Self::Publicity(stated) => data(stated.value.index),
             Self::RunStarted(run) => standing(Topic::Runs, Some(run.plan.index)),
             Self::RunPublished(published) => standing(Topic::Runs, Some(published.index)),
             Self::DayRevised(revised) => daily(Topic::Levels, Some(revised.index)),
@@ -247,6 +249,7 @@ impl Event {
             Self::InputsExcluded(stated) => &stated.provenance,
             Self::CloseOverridden(stated) => &stated.provenance,
             Self::Suspension(stated) => &stated.provenance,
+            Self::Publicity(stated) => &stated.provenance,
             _ => return None,
         })
     }

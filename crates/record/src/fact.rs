@@ -89,3 +89,11 @@ pub struct Suspension {
     pub from: Time,
     pub suspended: bool,
 }
+
+/// Whether anyone may read an index, with no token.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct Publicity {
+    pub index: IndexId,
+    /// How old a level or a notice has to be. Null where the index is public no more.
+    pub delay_minutes: Option<u16>,
+}

@@ -1,7 +1,7 @@
 //! What a decision would change.
 
-use chrono::NaiveDate;
-use engine::{Exact, IndexId, Ties};
+use chrono::{DateTime, NaiveDate, Utc};
+use engine::{Exact, IndexId, Position, Status, Ties};
 use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -17,6 +17,35 @@ pub struct Impact {
     /// What a corporate action that is still to come would do at the latest price.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub outlook: Vec<ActionOutlook>,
+    /// Each value that it sets, beside the one in force.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub values: Vec<ValueChange>,
+    /// Those that it disregards or accepts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ticks: Option<CoveredTicks>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]
+pub struct ValueChange {
+    pub what: String,
+    /// Null where there is none.
+    pub old: Option<String>,
+    /// Null where it is taken away.
+    pub new: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]
+pub struct CoveredTicks {
+    pub count: u64,
+    /// The first hundred.
+    pub first: Vec<CoveredTick>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]
+pub struct CoveredTick {
+    pub position: Position,
+    pub time: DateTime<Utc>,
+    pub price: Decimal,
 }
 
 /// It is for information: prices move, so an approval does not compare it.
@@ -43,6 +72,8 @@ pub struct IndexImpact {
     pub closes: Vec<CloseChange>,
     /// How many intraday and restrike levels change, appear or vanish.
     pub intraday_levels: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub largest_intraday_basis_points: Option<Decimal>,
     pub events_appearing: Vec<DatedEvent>,
     pub events_vanishing: Vec<DatedEvent>,
 }
@@ -55,6 +86,13 @@ pub struct CloseChange {
     /// Null for a close that vanishes.
     pub new: Option<Decimal>,
     pub basis_points: Option<Decimal>,
+    /// `official`, `fallback` or `overridden`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub old_status: Option<Status>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub new_status: Option<Status>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema, ToSchema)]
@@ -75,16 +113,34 @@ impl IndexImpact {
             through: None,
             closes: Vec::new(),
             intraday_levels: 0,
+            largest_intraday_basis_points: None,
             events_appearing: Vec::new(),
             events_vanishing: Vec::new(),
         }
+    }
+
+    /// The largest change of a close, in basis points.
+    pub fn largest_close_change(&self) -> Option<Decimal> {
+        self.closes.iter().filter_map(|close| close.basis_points).max_by_key(Decimal::abs)
+    }
+
+    /// Orders indices by how much they are affected: a wipe-out first, then the size of the change, then its extent.
+    pub fn severity(&self) -> impl Ord + use<> {
+        let mut events = self.events_appearing.iter().chain(&self.events_vanishing);
+        let concerns_wipe_out = events.any(|dated| matches!(dated.event.as_str(), "floored" | "terminated"));
+        let changes = [self.largest_close_change(), self.largest_intraday_basis_points];
+        let largest = changes.into_iter().flatten().map(|change| change.abs()).max();
+        let events = self.events_appearing.len() + self.events_vanishing.len();
+        (concerns_wipe_out, largest, events, self.closes.len(), self.intraday_levels)
     }
 
     /// Levels go on being published while a proposal waits. New closes that merely carry the previewed change on are no news.
     fn material_difference(&self, previewed: &Self) -> Option<String> {
         let (known, since): (Vec<CloseChange>, Vec<CloseChange>) =
             self.closes.iter().partition(|close| Some(close.date) <= previewed.through);
-        if known != previewed.closes {
+        // A preview of format 1 has no statuses.
+        let figures = |close: &CloseChange| (close.date, close.old, close.new);
+        if !known.iter().map(figures).eq(previewed.closes.iter().map(figures)) {
             return Some("other closes would change, or by other amounts".to_owned());
         }
         let last = previewed.closes.last().filter(|last| Some(last.date) == previewed.through);
@@ -116,6 +172,10 @@ impl IndexImpact {
 }
 
 impl Impact {
+    pub fn most_affected(&self) -> Option<&IndexImpact> {
+        self.indices.iter().rev().max_by_key(|impact| impact.severity())
+    }
+
     /// How this differs materially from what was previewed, if it does.
     pub fn material_difference(&self, previewed: &Self) -> Option<String> {
         let of = |impact: &Self, index| {

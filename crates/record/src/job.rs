@@ -60,6 +60,9 @@ pub struct RunPublished {
     /// How many levels it publishes or withdraws. They take the positions that follow this event's, by their places,
     /// so that a feed can be followed by position although they were recorded earlier.
     pub places: u64,
+    /// It is a restatement that leaves every level and event as it was published, so licensees hear nothing of it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_unchanged: bool,
 }
 
 /// How far a job took a run.

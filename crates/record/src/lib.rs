@@ -24,7 +24,8 @@ mod trust;
 
 pub use self::{
     book::*, checkpoint::*, day::*, decision::*, envelope::*, event::*, fact::*, impact::*, job::*, keys::*, office::*,
-    replay::*, revisions::*, run::*, schema::event_schema, shortfall::*, stream::*, tree::*, trust::*,
+    replay::*, revisions::*, run::*, schema::event_schema, shortfall::*, stream::*, summary::action_terms, tree::*,
+    trust::*,
 };
 
 /// The first thing that a check found to be wrong.

@@ -147,6 +147,7 @@ pub enum AlertKind {
     ImplausibleAction,
     OldExchangeRate,
     StampFailed,
+    Restrike,
 }
 
 /// An alert is known by the position of this event.

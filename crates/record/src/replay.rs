@@ -67,7 +67,12 @@ impl<'a> Recalculation<'a> {
         for share in Share::of_each(runs, recorded) {
             let run = share.run;
             let replaced_something = published.outputs() > 0;
+            let before = run.is_unchanged.then(|| published.clone());
             published.publish(&share, day)?;
+            if before.is_some_and(|before| before.is_altered_by(&published, run)) {
+                let cause = format!("the run is said to change nothing, but changes {index} on {day}");
+                return Err(Disagreement::at(run.published.position, cause));
+            }
             let is_current = runs.last() == Some(run);
             let is_in_reach = run.covers(day) && (is_current || day <= run.published.recorded_at.date_naive());
             if let Some((first, missing)) = share.direct.first().zip(self.shortfalls.first_of(index)) {

@@ -6,7 +6,7 @@ use engine::{
     State, Time, midnight,
 };
 
-use crate::{Reached, RunStarted};
+use crate::{Reached, RunCause, RunStarted};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Run {
@@ -21,6 +21,8 @@ pub struct Run {
     pub reached: Option<Reached>,
     /// How many of the positions after `published` its levels take.
     pub places: u64,
+    /// It is a restatement that left all as it had been published.
+    pub is_unchanged: bool,
 }
 
 /// The ticks of one or more days, in the two orders in which runs take them.
@@ -64,7 +66,7 @@ pub fn is_over(day: NaiveDate, time: Time) -> bool {
 impl Run {
     /// As it is before its job has published it.
     pub fn new(stamp: Stamp, started: RunStarted, job: Option<Position>) -> Self {
-        Self { stamp, started, job, published: stamp, reached: None, places: 0 }
+        Self { stamp, started, job, published: stamp, reached: None, places: 0, is_unchanged: false }
     }
 
     pub fn index(&self) -> IndexId {
@@ -74,6 +76,11 @@ impl Run {
     /// Of its `run_started`, by which its outputs name it.
     pub fn position(&self) -> Position {
         self.stamp.position
+    }
+
+    /// Whether it is a restatement that has changed what was published. One of format 1 does not say, and counts.
+    pub fn corrects(&self) -> bool {
+        self.started.cause == RunCause::Restatement && !self.is_unchanged
     }
 
     pub fn covers(&self, day: NaiveDate) -> bool {
@@ -95,12 +102,23 @@ impl Run {
         ticks: &Ticks,
         outputs: &mut Vec<Output>,
     ) -> Result<Runner, Fault> {
+        let mut runner = self.runner(facts, day, opening)?;
+        self.feed(&mut runner, facts, ticks, outputs);
+        Ok(runner)
+    }
+
+    /// At the start of `day`.
+    pub fn runner(&self, facts: &Facts, day: NaiveDate, opening: Option<State>) -> Result<Runner, Fault> {
         let started = Started {
             stamp: self.stamp,
             own_facts_after: self.job.unwrap_or(self.position()),
             behaviour: Behaviour::of(self.started.engine)?,
         };
-        let mut runner = Runner::new(facts, self.started.plan, started, day, opening)?;
+        Runner::new(facts, self.started.plan, started, day, opening)
+    }
+
+    /// Gives a runner the ticks that came before this run in order of time, and the others as they came.
+    pub fn feed(&self, runner: &mut Runner, facts: &Facts, ticks: &Ticks, outputs: &mut Vec<Output>) {
         for &recorded in ticks.in_order_of_time().filter(|recorded| recorded.stamp.position < self.position()) {
             runner.backlog(facts, recorded, outputs);
         }
@@ -108,7 +126,6 @@ impl Run {
         for &recorded in ticks.by_arrival.iter().filter(|recorded| recorded.stamp.position > self.position()) {
             runner.receive(facts, recorded, outputs);
         }
-        Ok(runner)
     }
 
     /// The outputs of one UTC day, as far as they are due `by` a time and position.

@@ -1,6 +1,6 @@
-//! Events and decisions in a line of plain words. Nothing is verified against these, so the wording is free to change.
+//! Events and decisions in a line of plain words. Packs and approvals hold these, so the wording of a released kind stays.
 
-use engine::{Action, ActionColumns, Constituent, Outcome, Series, Time, timestamp};
+use engine::{Action, ActionColumns, ActionTerms, Constituent, Outcome, Series, Time, timestamp};
 use rust_decimal::Decimal;
 
 use crate::{Decision, Determined, Event, HaltAmended, InputSpans, Number, RunCause, Step, TicksAccepted, Withheld};
@@ -18,10 +18,13 @@ fn list(items: &[impl ToString]) -> Option<String> {
 }
 
 fn action(Action { instrument, ex_date, terms }: Action) -> String {
+    format!("{instrument} {} on {ex_date} {}", terms.kind().as_str(), action_terms(terms)).trim_end().to_owned()
+}
+
+/// The figures of a corporate action.
+pub fn action_terms(terms: ActionTerms) -> String {
     let ActionColumns { amount, ratio, price, currency } = terms.columns();
-    let details =
-        pairs([("amount", text(amount)), ("in", text(currency)), ("ratio", text(ratio)), ("price", text(price))]);
-    format!("{instrument} {} on {ex_date} {details}", terms.kind().as_str()).trim_end().to_owned()
+    pairs([("amount", text(amount)), ("in", text(currency)), ("ratio", text(ratio)), ("price", text(price))])
 }
 
 fn constituent(row: Constituent) -> String {
@@ -38,6 +41,14 @@ fn particulars(member: Option<bool>, [shares, free_float, weight, tax]: [Option<
         ("withholding tax", tax.map(|tax| format!("{tax}%"))),
     ]);
     if details.is_empty() { details } else { format!(": {details}") }
+}
+
+fn delay(minutes: u16) -> String {
+    match minutes {
+        0 => "with no delay".to_owned(),
+        1 => "with a delay of 1 minute".to_owned(),
+        _ => format!("with a delay of {minutes} minutes"),
+    }
 }
 
 fn spans(InputSpans { subject, from, to, positions }: &InputSpans) -> String {
@@ -112,6 +123,10 @@ impl Event {
                 if stated.value.suspended { "suspended" } else { "resumed" },
                 timestamp(stated.value.from)
             ),
+            Self::Publicity(stated) => match stated.value.delay_minutes {
+                Some(minutes) => format!("{} is public, {}", stated.value.index, delay(minutes)),
+                None => format!("{} is public no more", stated.value.index),
+            },
             Self::RunStarted(run) => match run.cause {
                 RunCause::Backfill => format!("{} back-filled from {}", run.plan.index, run.plan.from),
                 RunCause::Launch => format!("{} launched", run.plan.index),
@@ -409,6 +424,10 @@ impl Decision {
                     start_date.map(|date| format!(", starting on {date}")).unwrap_or_default()
                 )
             }
+            Self::MakePublic { index, family, delay_minutes } => {
+                format!("Make {} public, {}", target(index, family), delay(*delay_minutes))
+            }
+            Self::MakePrivate { index, family } => format!("Make {} private", target(index, family)),
             Self::CeaseIndex { index, family, last_date } => {
                 format!("Cease {} after {last_date}", target(index, family))
             }

@@ -203,4 +203,9 @@ function draw(element) {
   new ResizeObserver(() => plot.width !== element.clientWidth && plot.setSize(size())).observe(element);
 }
 
-document.querySelectorAll("div[data-chart]").forEach((element) => draw(/** @type {HTMLElement} */ (element)));
+function drawNewCharts() {
+  document.querySelectorAll("div[data-chart]:empty").forEach((element) => draw(/** @type {HTMLElement} */ (element)));
+}
+
+drawNewCharts();
+document.addEventListener("updated", drawNewCharts);

@@ -2,36 +2,81 @@
 // Conveniences on top of pages that are complete as the server sends them.
 
 const REFRESH_MILLISECONDS = 3000;
+/** A server that hangs must not leave old figures looking current. */
+const PATIENCE_MILLISECONDS = 15000;
+const LOCAL_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", timeStyle: "long" });
+
+/**
+ * Gives each cell of a wide table its heading, which a phone shows beside it, and each time its local reading.
+ * @param {Document} page
+ */
+function annotate(page) {
+  for (const wrapper of page.querySelectorAll(".stacking")) {
+    const [headings, ...rows] = wrapper.querySelector("table")?.rows ?? [];
+    for (const cell of rows.flatMap((row) => [...row.cells])) {
+      cell.dataset.heading = headings.cells[cell.cellIndex]?.textContent ?? "";
+    }
+    wrapper.classList.add("stacked");
+  }
+  for (const time of page.querySelectorAll("time")) {
+    time.title = LOCAL_TIME.format(new Date(time.dateTime));
+  }
+  return page;
+}
 
 /** @param {Response} response */
 async function pageOf(response) {
-  return new DOMParser().parseFromString(await response.text(), "text/html");
+  return annotate(new DOMParser().parseFromString(await response.text(), "text/html"));
 }
 
 /**
- * Gives an element the content that it has in a newer page, and keeps the keyboard's place in it.
+ * Gives an element the content that it has in a newer page. What was unfolded, scrolled to or focused stays so.
  * @param {Element} element
  * @param {Document} page
  */
 function update(element, page) {
   const newer = page.getElementById(element.id);
   if (newer?.isEqualNode(element)) return;
-  const focused = [...element.querySelectorAll("a")].findIndex((link) => link === document.activeElement);
+  const parts = () => [...element.querySelectorAll("a, summary, .table")];
+  const focused = parts().findIndex((part) => part === document.activeElement);
+  const unfolded = [...element.querySelectorAll("details")].map((details) => details.open);
+  const scrolled = [...element.querySelectorAll(".table")].map((table) => [table.scrollLeft, table.scrollTop]);
   element.replaceChildren(...(newer?.childNodes ?? []));
-  element.querySelectorAll("a")[focused]?.focus({ preventScroll: true });
+  element.querySelectorAll("details").forEach((details, place) => (details.open = unfolded[place] ?? details.open));
+  element.querySelectorAll(".table").forEach((table, place) => table.scrollTo(scrolled[place]?.[0], scrolled[place]?.[1]));
+  /** @type {HTMLElement | undefined} */ (parts()[focused])?.focus({ preventScroll: true });
+  document.dispatchEvent(new Event("updated"));
 }
 
-/** @param {Element} region */
-async function keepLive(region) {
+/**
+ * @param {string} address
+ * @param {Element[]} regions
+ */
+async function keepLive(address, regions) {
   if (!document.hidden) {
-    const response = await fetch(region.getAttribute("data-live") || location.href).catch(() => null);
+    const signal = AbortSignal.timeout(PATIENCE_MILLISECONDS);
+    const response = await fetch(address, { signal }).catch(() => null);
     const page = response?.ok ? await pageOf(response).catch(() => null) : null;
-    const isSignedOut = response?.status === 401 || (page && !page.getElementById(region.id));
-    if (isSignedOut || response?.status === 403) return location.reload();
-    region.toggleAttribute("data-stale", !page);
-    if (page) update(region, page);
+    const isGone = page ? !page.getElementById(regions[0].id) : [401, 403, 404].includes(response?.status ?? 0);
+    // A count is not worth what may have been typed on the page.
+    if (isGone && !regions[0].matches(".count")) return location.reload();
+    for (const region of regions) {
+      region.toggleAttribute("data-stale", !page || isGone);
+      if (page && !isGone) update(region, page);
+    }
   }
-  setTimeout(keepLive, REFRESH_MILLISECONDS, region);
+  setTimeout(keepLive, REFRESH_MILLISECONDS, address, regions);
+}
+
+/** Regions that come from the same page share its request. */
+function startRefreshing() {
+  /** @type {Map<string, Element[]>} */
+  const byAddress = new Map();
+  for (const region of document.querySelectorAll("[data-live]")) {
+    const address = region.getAttribute("data-live") || location.href;
+    byAddress.set(address, [...(byAddress.get(address) ?? []), region]);
+  }
+  byAddress.forEach((regions, address) => setTimeout(keepLive, REFRESH_MILLISECONDS, address, regions));
 }
 
 /**
@@ -44,7 +89,10 @@ async function submitInPlace(form) {
     if (response.redirected) return location.assign(response.url);
     const page = await pageOf(response);
     document.querySelectorAll("#refusal, #result").forEach((region) => update(region, page));
-    scrollTo(0, 0);
+    const once = form.querySelector("[name=_once]");
+    once?.setAttribute("value", page.querySelector("[name=_once]")?.getAttribute("value") ?? "");
+    const outcome = document.querySelector("#refusal > *") ?? document.querySelector("#result");
+    outcome?.scrollIntoView({ block: "nearest" });
   } catch {
     alert("Nothing came back: the server is not answering, or the file has changed and must be chosen again.");
   } finally {
@@ -77,4 +125,8 @@ document.addEventListener("keydown", (event) => {
 });
 
 document.querySelector("[data-print]")?.addEventListener("click", () => print());
-document.querySelectorAll("[data-live]").forEach((region) => setTimeout(keepLive, REFRESH_MILLISECONDS, region));
+
+// The answer to a form takes the place of its page in the history, so that a reload posts nothing.
+if (document.body.dataset.address) history.replaceState(null, "", document.body.dataset.address);
+annotate(document);
+startRefreshing();

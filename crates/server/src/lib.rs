@@ -5,15 +5,25 @@ mod caller;
 mod console;
 mod decision_kinds;
 mod extract;
+mod histories;
 mod limits;
+mod listing;
 mod middleware;
 mod problem;
+mod public;
 mod respond;
+mod sheet;
 
-use std::{io, num::NonZeroU32, sync::Arc, time::Duration};
+use std::{io, net::SocketAddr, num::NonZeroU32, sync::Arc, time::Duration};
 
 use administration::{Administration, Service};
-use axum::{Router, extract::DefaultBodyLimit, serve::ListenerExt};
+use axum::{
+    Router,
+    extract::{DefaultBodyLimit, State},
+    http::{HeaderMap, StatusCode, Uri},
+    response::{IntoResponse, Response},
+    serve::ListenerExt,
+};
 use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
 use record::Hash;
 use tokio::net::TcpListener;
@@ -40,6 +50,7 @@ struct Shared {
     limiter: DefaultKeyedRateLimiter<Hash>,
     latest_levels: api::LatestLevels,
     bytes_in_flight: limits::BytesInFlight,
+    shield: public::Shield,
     /// Ends the streams, which would otherwise hold a shutdown up.
     stopping: CancellationToken,
 }
@@ -64,10 +75,12 @@ pub async fn serve(
         limiter,
         latest_levels: Default::default(),
         bytes_in_flight: Default::default(),
+        shield: Default::default(),
         stopping: stopping.clone(),
     }));
     let listener = listener.tap_io(|connection| _ = connection.set_nodelay(true));
-    let server = axum::serve(listener, router(app)).with_graceful_shutdown(stopping.clone().cancelled_owned());
+    let routes = router(app).into_make_service_with_connect_info::<SocketAddr>();
+    let server = axum::serve(listener, routes).with_graceful_shutdown(stopping.clone().cancelled_owned());
     let deadline = async {
         stop.await;
         stopping.cancel();
@@ -81,17 +94,33 @@ pub async fn serve(
 
 fn router(app: App) -> Router {
     api::install_metrics();
-    let (api, _) = api::router().split_for_parts();
     let documentation =
         SwaggerUi::new("/docs").config(utoipa_swagger_ui::Config::from("/openapi.json").validator_url("none"));
-    api.route_layer(axum::middleware::from_fn(api::refuse_unknown))
+    api::router(app.clone())
         .merge(console::router(app.clone()))
         .merge(documentation)
-        .fallback(async || Problem::not_found("there is nothing at this address; /docs lists the routes"))
-        .method_not_allowed_fallback(async || {
-            Problem::new(axum::http::StatusCode::METHOD_NOT_ALLOWED, "this address does not take that method")
-        })
+        .fallback(unknown_address)
+        .method_not_allowed_fallback(wrong_method)
         .layer(DefaultBodyLimit::max(limits::MOST_UPLOAD_BYTES))
         .layer(axum::middleware::from_fn_with_state(app.clone(), middleware::around))
         .with_state(app)
+}
+
+async fn unknown_address(State(app): State<App>, headers: HeaderMap, uri: Uri) -> Response {
+    if is_from_a_browser(&headers, &uri) {
+        return console::dead_end(&app, &headers, Problem::not_found("there is no page at this address")).await;
+    }
+    Problem::not_found("there is nothing at this address; /docs lists the routes").into_response()
+}
+
+async fn wrong_method(State(app): State<App>, headers: HeaderMap, uri: Uri) -> Response {
+    let problem = |cause| Problem::new(StatusCode::METHOD_NOT_ALLOWED, cause);
+    if is_from_a_browser(&headers, &uri) {
+        return console::dead_end(&app, &headers, problem("this address is not a page, and nothing was done")).await;
+    }
+    problem("this address does not take that method").into_response()
+}
+
+fn is_from_a_browser(headers: &HeaderMap, uri: &Uri) -> bool {
+    respond::accepts(headers, "text/html") && !uri.path().starts_with("/v1/")
 }

@@ -8,13 +8,31 @@ use engine::{
 use record::{Decision, Number};
 
 use super::effects::Planner;
-use crate::{Error, Result, error::invalid};
+use crate::{Error, Result, State, error::invalid};
 
 const MOST_DEFINITION_BYTES: usize = 1 << 20;
 
 /// Whether a day is a calculation day is settled as it begins, hours before the open.
 pub(super) fn local_midnight(definition: &Definition, date: NaiveDate) -> Time {
     TimeOfDay::START.on(date, definition.time_zone)
+}
+
+/// What a definition file would add to the ledger.
+pub(crate) fn new_definitions(state: &State, text: &str) -> Result<Catalogue> {
+    if text.len() > MOST_DEFINITION_BYTES {
+        return Err(invalid("the definition file is larger than 1 MiB"));
+    }
+    let mut catalogue = Catalogue::parse(text).map_err(invalid)?;
+    catalogue.check(&state.book.facts).map_err(invalid)?;
+    if let Some(used) = catalogue.indices.iter().find(|index| state.book.runs.contains_key(&index.id)) {
+        return Err(Error::Conflict(format!("{} has a history already: change its parameters instead", used.id)));
+    }
+    catalogue.instruments.retain(|instrument| state.view().instruments().get(instrument.id).is_none());
+    catalogue.calendars.retain(|calendar| state.view().calendar(calendar.id).is_err());
+    if catalogue == Catalogue::default() {
+        return Err(invalid("the file defines nothing new"));
+    }
+    Ok(catalogue)
 }
 
 impl Planner<'_> {
@@ -114,19 +132,7 @@ impl Planner<'_> {
     }
 
     fn register(&mut self, text: &str) -> Result<()> {
-        if text.len() > MOST_DEFINITION_BYTES {
-            return Err(invalid("the definition file is larger than 1 MiB"));
-        }
-        let mut catalogue = Catalogue::parse(text).map_err(invalid)?;
-        catalogue.check(&self.state.book.facts).map_err(invalid)?;
-        if let Some(used) = catalogue.indices.iter().find(|index| self.state.book.runs.contains_key(&index.id)) {
-            return Err(Error::Conflict(format!("{} has a history already: change its parameters instead", used.id)));
-        }
-        catalogue.instruments.retain(|instrument| self.state.view().instruments().get(instrument.id).is_none());
-        catalogue.calendars.retain(|calendar| self.state.view().calendar(calendar.id).is_err());
-        if catalogue == Catalogue::default() {
-            return Err(invalid("the file defines nothing new"));
-        }
+        let catalogue = new_definitions(self.state, text)?;
         self.effects.notified = catalogue.indices.iter().map(|index| index.id).collect();
         self.set(catalogue)
     }

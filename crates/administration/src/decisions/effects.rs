@@ -137,6 +137,12 @@ impl Planner<'_> {
             Decision::Resume { index, family, from } => {
                 self.switch(self.state.indices(index.as_deref(), family.as_deref())?, *from, false)?
             }
+            Decision::MakePublic { index, family, delay_minutes } => {
+                self.set_publicity(self.state.indices(index.as_deref(), family.as_deref())?, Some(*delay_minutes))?
+            }
+            Decision::MakePrivate { index, family } => {
+                self.set_publicity(self.state.indices(index.as_deref(), family.as_deref())?, None)?
+            }
             _ => self.plan_definitions(decision)?,
         }
         Ok(())

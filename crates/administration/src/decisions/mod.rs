@@ -10,8 +10,11 @@ mod effects;
 mod halts;
 mod outlook;
 mod parameters;
+mod publicity;
 mod restatement;
 mod simulation;
+mod ticks;
+mod values;
 
 use chrono::NaiveDate;
 use engine::{IndexId, Position, Time};
@@ -19,7 +22,7 @@ use ledger::Connection;
 use record::{Case, Decision, DecisionStatus, Dropped, Event, Impact, Previewed, Proposed, Role};
 use uuid::Uuid;
 
-pub(crate) use self::effects::start_of;
+pub(crate) use self::{definitions::new_definitions, effects::start_of};
 use self::{effects::Effects, simulation::simulate};
 use crate::{
     Error, LevelChange, Result,
@@ -64,12 +67,14 @@ impl State {
 
 /// Records a proposal together with its first preview. One that could not be carried out is refused.
 pub(crate) async fn propose(store: &Store, actor: Uuid, decision: Decision, reason: &str) -> Result<Case> {
+    let reason = check_proposer(store, actor, reason).await?;
+    let decision = ticks::with_whole_second(store, decision).await?;
     open_proposal(store, actor, Uuid::new_v4(), decision, reason).await
 }
 
 pub(crate) async fn propose_draft(store: &Store, actor: Uuid, id: Uuid, reason: &str) -> Result<Case> {
     let decision = store.refresh().await?.state.case_in(id, &[DecisionStatus::Draft])?.decision.clone();
-    open_proposal(store, actor, id, decision, reason).await
+    open_proposal(store, actor, id, decision, check_proposer(store, actor, reason).await?).await
 }
 
 pub(crate) async fn preview(store: &Store, actor: Uuid, id: Uuid) -> Result<Case> {
@@ -120,9 +125,13 @@ async fn drop_case(store: &Store, actor: Uuid, id: Uuid, status: DecisionStatus,
     store.record(actor, drop_case).await?.state.case(id).cloned()
 }
 
-async fn open_proposal(store: &Store, actor: Uuid, id: Uuid, decision: Decision, reason: &str) -> Result<Case> {
+/// Returns the reason as it is recorded.
+async fn check_proposer(store: &Store, actor: Uuid, reason: &str) -> Result<String> {
     let reason = required_text("reason", reason, MOST_REASON_CHARACTERS)?;
-    store.refresh().await?.state.require_member(actor)?;
+    store.refresh().await?.state.require_member(actor).map(|()| reason)
+}
+
+async fn open_proposal(store: &Store, actor: Uuid, id: Uuid, decision: Decision, reason: String) -> Result<Case> {
     let simulation::Simulated { indices, impact, .. } = simulate(store, id, decision.clone(), None).await?;
     if let Decision::OverrideLevel { index, date, .. } = &decision
         && !impact.indices.iter().flat_map(|impact| &impact.closes).any(|close| close.date == *date)

@@ -7,7 +7,7 @@ use engine::{IndexId, Stamp};
 use record::{Decision, Impact, Run};
 use uuid::Uuid;
 
-use super::{Effects, outlook::outlook, restatement};
+use super::{Effects, outlook::outlook, restatement, ticks, values::changed_values};
 use crate::{
     LevelChange, Result,
     determine::{Comparison, Redo},
@@ -37,6 +37,7 @@ pub(super) async fn simulate(
         let book = &snapshot.state.book;
         let now = store.now().max(snapshot.head.recorded_at);
         let effects = Effects::of(&decision, id, &snapshot.state, now)?;
+        let ticks = ticks::covered(&mut connection, book, &effects, now).await?;
         let frontiers = frontiers(&mut connection, book, effects.indices()).await?;
         let started = restatement::runs(&effects, id, book, &frontiers, now)?;
 
@@ -65,8 +66,8 @@ pub(super) async fn simulate(
                 }
             }
         }
-        let impact =
-            Impact { outlook: outlook(&mut connection, &snapshot, &effects, now).await?, ..comparison.finish() };
+        let outlook = outlook(&mut connection, &snapshot, &effects, now).await?;
+        let impact = Impact { outlook, values: changed_values(book, &effects), ticks, ..comparison.finish() };
         Ok(Simulated { indices: effects.indices(), impact, changes })
     })
     .await

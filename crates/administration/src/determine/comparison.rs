@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
+use chrono::{DateTime, NaiveDate, Utc};
 use engine::{IndexId, Outcome, Output, Series, Time};
-use record::{CloseChange, DatedEvent, Impact, IndexImpact, Mark, RunCause, basis_points};
+use record::{CloseChange, DatedEvent, Impact, IndexImpact, Mark, PUBLICATION_TIME, RunCause, basis_points};
 use rust_decimal::Decimal;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -12,8 +12,6 @@ use utoipa::ToSchema;
 use super::redo::RedoneDay;
 use crate::{Result, error::invalid};
 
-/// A cadence level this young may simply not have been published yet, so its absence is no change.
-const PUBLICATION_TIME: TimeDelta = TimeDelta::seconds(10);
 /// A preview is held in memory and recorded as one event.
 const MOST_CHANGED_CLOSES: usize = 1_000_000;
 
@@ -130,12 +128,15 @@ impl Comparison {
             }
         }
         for change in redone.changes() {
+            let LevelChange { date, old, new, basis_points, .. } = change.describe(index);
             if change.series == Series::Close {
-                let LevelChange { date, old, new, basis_points, .. } = change.describe(index);
-                impact.closes.push(CloseChange { date, old, new, basis_points });
+                let [old_status, new_status] = [change.old, change.new].map(|mark| mark.map(|mark| mark.status));
+                impact.closes.push(CloseChange { date, old, new, basis_points, old_status, new_status });
                 self.changed_closes += 1;
             } else {
                 impact.intraday_levels += 1;
+                let largest = impact.largest_intraday_basis_points.into_iter().chain(basis_points);
+                impact.largest_intraday_basis_points = largest.max_by_key(Decimal::abs);
             }
         }
         if self.changed_closes > MOST_CHANGED_CLOSES {
@@ -152,7 +153,7 @@ impl Comparison {
             impact.events_appearing.sort();
             impact.events_vanishing.sort();
         }
-        Impact { indices, outlook: Vec::new() }
+        Impact { indices, ..Impact::default() }
     }
 }
 

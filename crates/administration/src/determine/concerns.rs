@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::NaiveDate;
-use engine::{IndexEvent, IndexId, InstrumentId, Name, Outcome, Output, Reason, Time, Warning};
+use engine::{IndexEvent, IndexId, InstrumentId, Name, Outcome, Output, Reason, Time, Warning, timestamp};
 use record::{AlertKind, AlertRaised, Decision};
 
 use crate::{
@@ -20,6 +20,8 @@ pub(crate) struct Concerns {
     causes: BTreeMap<Cause, (BTreeSet<IndexId>, BTreeSet<NaiveDate>)>,
     /// The first of each day, with its message.
     withheld_ticks: BTreeMap<(InstrumentId, NaiveDate), (Time, String)>,
+    /// Each with its message.
+    restrikes: Vec<(IndexId, Time, String)>,
 }
 
 /// A kind, a subject and a message.
@@ -64,6 +66,10 @@ impl Concerns {
             Outcome::Event(event @ (IndexEvent::Floored { .. } | IndexEvent::Terminated)) => {
                 (AlertKind::WipeOut, index, format!("{index}: {event}"))
             }
+            Outcome::Event(event @ IndexEvent::Restrike { .. }) => {
+                self.restrikes.push((index, output.time, format!("{index}: {event} ({})", timestamp(output.time))));
+                return;
+            }
             Outcome::Event(event @ IndexEvent::Failed { .. }) => {
                 (AlertKind::CalculationFailed, index, format!("{index}: {event}"))
             }
@@ -83,10 +89,12 @@ impl Concerns {
     pub async fn report(mut self, write: &mut Write<'_>, pass: Pass) -> Result<Vec<String>> {
         let mut drafts = Vec::new();
         let withheld_ticks = std::mem::take(&mut self.withheld_ticks);
+        let restrikes = self.restrike_alerts(write, pass);
         let mut alerts = self.alerts(&write.state);
         alerts.retain(|alert| {
             pass == Pass::First || matches!(alert.kind, AlertKind::WipeOut | AlertKind::CalculationFailed)
         });
+        alerts.extend(restrikes);
         for ((instrument, date), (time, message)) in withheld_ticks.into_iter().take(MOST_DRAFTS) {
             let withheld = alert(AlertKind::UnitError, instrument, date, Vec::new(), message.clone());
             let is_old =
@@ -101,6 +109,19 @@ impl Concerns {
         write.raise(alerts).await?;
         write.open_drafts(drafts).await?;
         Ok(messages)
+    }
+
+    /// Those of a back-filled history concern nobody, and those that a restatement moves were in its preview.
+    fn restrike_alerts(&self, write: &Write<'_>, pass: Pass) -> Vec<AlertRaised> {
+        let is_news = |(index, time, _): &&(IndexId, Time, String)| {
+            let is_live = write.state.book.launched_at(*index).is_some_and(|launched_at| launched_at <= *time);
+            is_live && (pass == Pass::First || time.date_naive() == write.now().date_naive())
+        };
+        let news = self.restrikes.iter().filter(is_news);
+        news.map(|(index, time, message)| {
+            alert(AlertKind::Restrike, *index, timestamp(*time), vec![*index], message.clone())
+        })
+        .collect()
     }
 
     fn alerts(self, state: &State) -> Vec<AlertRaised> {

@@ -3,6 +3,7 @@
 //! `redo` takes new runs through their days, `comparison` says what that changes, `edition` turns a day into the few
 //! events that record the change, and `publication` stages those and puts them in force.
 
+mod alteration;
 mod backfill;
 mod comparison;
 mod concerns;

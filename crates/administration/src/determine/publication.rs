@@ -15,6 +15,7 @@ use record::{
 
 use super::{
     Concerns, Pass, ReadyRunner, Redo, Work,
+    alteration::Alteration,
     edition::{Edition, Places},
     redo::RedoneDay,
 };
@@ -42,6 +43,7 @@ struct Incoming {
     contested: BTreeMap<NaiveDate, Edition>,
     runner: Option<Runner>,
     scheduled: Vec<NoticeIssued>,
+    alteration: Alteration,
 }
 
 impl Incoming {
@@ -59,6 +61,7 @@ impl Incoming {
             contested: BTreeMap::new(),
             runner: None,
             scheduled: Vec::new(),
+            alteration: Alteration::new(run),
         }
     }
 
@@ -91,6 +94,11 @@ impl Incoming {
         if !is_contested && published.agrees_with(&outputs) {
             return Vec::new();
         }
+        self.alteration.take_published(day, &published);
+        self.alteration.take_redone(day, &outputs);
+        if !is_contested {
+            self.alteration.settle();
+        }
         let mut edition = Edition::new(self.run, day, published);
         let events = edition.revise(outputs, &mut self.places);
         self.contested.extend(is_contested.then_some((day, edition)));
@@ -107,7 +115,8 @@ impl Incoming {
         outputs.iter().for_each(|output| _ = self.edition(output.time.date_naive()));
         let mut events = Vec::new();
         for (day, edition) in &mut self.contested {
-            let own = outputs.extract_if(.., |output| output.time.date_naive() == *day).collect();
+            let own = Vec::from_iter(outputs.extract_if(.., |output| output.time.date_naive() == *day));
+            self.alteration.take_redone(*day, &own);
             events.extend(edition.revise(own, &mut self.places));
         }
         events
@@ -201,9 +210,11 @@ impl<'a> Publication<'a> {
     pub async fn publish(self, write: &mut Write<'_>) -> Result<Vec<String>> {
         let is_first_time = self.incoming.values().any(|incoming| incoming.run.started.cause != RunCause::Restatement);
         let mut events = vec![JobFinished { job: self.job }.into()];
-        for (index, Incoming { run, places, reached, runner, scheduled, .. }) in self.incoming {
-            events.push(RunPublished { index, run: run.position(), reached, places: places.taken }.into());
-            events.extend(scheduled.into_iter().map(Event::from));
+        for (index, Incoming { run, places, reached, runner, scheduled, mut alteration, .. }) in self.incoming {
+            let is_unchanged = !alteration.settle();
+            events
+                .push(RunPublished { index, run: run.position(), reached, places: places.taken, is_unchanged }.into());
+            events.extend(scheduled.into_iter().filter(|_| !is_unchanged).map(Event::from));
             if let Some(runner) = runner {
                 self.work.handover.offer(index, ReadyRunner { runner, started: run.stamp, position: self.position });
             }
@@ -264,6 +275,7 @@ impl<'a> Publication<'a> {
             let mut published = PublishedDay::default();
             published.take(&Vec::from_iter(&envelopes))?;
             if let Some(incoming) = self.incoming.get_mut(&index) {
+                incoming.alteration.take_published(day, &published);
                 incoming.edition(day).inherit(published);
             }
         }

@@ -1,23 +1,47 @@
 //! Acknowledging alerts.
 
+use std::collections::BTreeSet;
+
 use engine::Position;
-use record::AlertAcknowledged;
+use record::{AlertAcknowledged, Event};
 use uuid::Uuid;
 
 use crate::{
     Error, Result,
-    error::required_text,
+    error::{invalid, required_text},
     store::{Alert, State, Store},
 };
 
+const MOST_AT_ONCE: usize = 1000;
+
 pub async fn acknowledge(store: &Store, actor: Uuid, id: Position, note: &str) -> Result<Alert> {
+    acknowledge_all(store, actor, [id].into(), note).await?.pop().ok_or_else(|| unknown(id))
+}
+
+/// Passes over those that another member has acknowledged meanwhile, unless that is all of them.
+pub async fn acknowledge_all(store: &Store, actor: Uuid, ids: BTreeSet<Position>, note: &str) -> Result<Vec<Alert>> {
+    if !(1..=MOST_AT_ONCE).contains(&ids.len()) {
+        return Err(invalid(format!("choose 1 to {MOST_AT_ONCE} alerts")));
+    }
     let note = required_text("note", note, 2000)?;
-    let unknown = || Error::NotFound(format!("unknown alert {id}"));
-    let acknowledge = |state: &State| match state.alerts.all.get(&id).ok_or_else(unknown)? {
-        Alert { acknowledged: Some(_), .. } => {
-            Err(Error::Conflict(format!("alert {id} has been acknowledged already")))
+    let acknowledge = |state: &State| {
+        let open = find(state, &ids)?.into_iter().filter(|alert| alert.acknowledged.is_none());
+        let done =
+            |open: Alert| AlertAcknowledged { alert: open.id, subject: open.details.subject, note: note.clone() };
+        let events = Vec::from_iter(open.map(done).map(Event::from));
+        match (events.is_empty(), Vec::from_iter(&ids).as_slice()) {
+            (false, _) => Ok(events),
+            (true, [id]) => Err(Error::Conflict(format!("alert {id} has been acknowledged already"))),
+            (true, _) => Err(Error::Conflict("these alerts have been acknowledged already".to_owned())),
         }
-        open => Ok(AlertAcknowledged { alert: id, subject: open.details.subject, note }.into()),
     };
-    store.record(actor, acknowledge).await?.state.alerts.all.get(&id).cloned().ok_or_else(unknown)
+    find(&store.record_all(actor, acknowledge).await?.state, &ids)
+}
+
+fn find(state: &State, ids: &BTreeSet<Position>) -> Result<Vec<Alert>> {
+    ids.iter().map(|id| state.alerts.all.get(id).cloned().ok_or_else(|| unknown(*id))).collect()
+}
+
+fn unknown(id: Position) -> Error {
+    Error::NotFound(format!("unknown alert {id}"))
 }

@@ -141,13 +141,23 @@ pub async fn deactivate_person(store: &Store, actor: Uuid, person: Uuid) -> Resu
 }
 
 pub async fn issue_token(store: &Store, actor: Uuid, person: Uuid, days: u32) -> Result<NewToken> {
+    issue_token_as(store, actor, Uuid::new_v4(), person, days).await
+}
+
+pub async fn issue_token_as(store: &Store, actor: Uuid, id: Uuid, person: Uuid, days: u32) -> Result<NewToken> {
     if !(1..=MOST_TOKEN_DAYS).contains(&days) {
         return Err(invalid(format!("a token lasts 1 to {MOST_TOKEN_DAYS} days")));
     }
-    let (id, secret) = (Uuid::new_v4(), format!("il_{}", hex::encode(crate::secret::random_bytes()?)));
+    let secret = format!("il_{}", hex::encode(crate::secret::random_bytes()?));
     let expires_at = store.now() + TimeDelta::days(days.into());
     let issued = TokenIssued { id, person, hash: Hash::of(&secret), expires_at };
-    store.record(actor, |state| state.active_role(person).map(|_| issued.into())).await?;
+    let issue = |state: &State| {
+        if state.access.tokens.values().any(|token| token.id == id) {
+            return Err(Error::Conflict("that token has been issued already, and is not shown again".to_owned()));
+        }
+        state.active_role(person).map(|_| issued.into())
+    };
+    store.record(actor, issue).await?;
     Ok(NewToken { id, secret, expires_at })
 }
 

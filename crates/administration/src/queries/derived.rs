@@ -4,9 +4,9 @@ use std::cmp::Ordering;
 
 use audit::explanation::Member;
 use chrono::{DateTime, Days, NaiveDate, Utc};
-use engine::{Calculation, Definition, Exact, IndexId, Life, Outcome, Position, Ties, Time};
+use engine::{Calculation, Definition, Exact, IndexId, Life, Position, Ties, Time};
 use ledger::{Connection, read};
-use record::{Determined, Run, Stream, Ticks, Topic};
+use record::{Run, Stream, Ticks, Topic};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -159,22 +159,29 @@ impl Reader {
     /// The calculation at the open after `date`, if that day is over and the index goes on.
     async fn at_next_open(&self, definition: &Definition, date: NaiveDate) -> Result<Option<Calculation>> {
         let (index, view, mut connection) = (definition.id, self.state.view(), self.connection().await?);
-        let day = definition.closes.on(date, definition.time_zone).date_naive();
+        let calendar = view.calendar(definition.on(date + Days::new(1)).calendar)?.value;
+        let Ok(next) = calendar.shift(date, 1) else { return Ok(None) };
+        let opens = definition.opens.on(next, definition.time_zone);
+        let ends = definition.closes.on(date, definition.time_zone).max(definition.fixes_at(date));
+        let day = ends.date_naive();
         let Some((run, frontier)) = self.run_and_frontier(&mut connection, index, day).await? else { return Ok(None) };
         let book = &self.state.book;
-        let mut calculation = if day < frontier.next_day {
+        let is_in_progress = day == frontier.next_day && frontier.life == Life::Running;
+        // The state that ends a UTC day will do, unless the next open came before that.
+        let mut calculation = if day < frontier.next_day && opens.date_naive() > day {
             let Some(state) = opening_of(&mut connection, book, run, day + Days::new(1)).await? else {
                 return Ok(None);
             };
             Calculation::resume(view, index, state)?
-        } else if day == frontier.next_day && frontier.life == Life::Running {
-            let (opening, ticks) = (
-                opening_of(&mut connection, book, run, day).await?,
-                self.ticks(&mut connection, index, day, self.head).await?,
-            );
-            let (facts, discarded) = (&self.state.book.facts, &mut Vec::new());
-            let mut runner = run.resume(facts, day, opening, &ticks, discarded)?;
-            runner.pass_time(facts, engine::Stamp { position: self.head, recorded_at: self.store.now() }, discarded);
+        } else if day < frontier.next_day || is_in_progress {
+            let opening = opening_of(&mut connection, book, run, day).await?;
+            let ticks = self.ticks(&mut connection, index, day, self.head).await?;
+            let now = engine::Stamp { position: self.head, recorded_at: self.store.now() };
+            let discarded = &mut Vec::new();
+            let mut runner = run.runner(&book.facts, day, opening)?;
+            runner.stop_after(ends);
+            run.feed(&mut runner, &book.facts, &ticks, discarded);
+            runner.pass_time(&book.facts, now, discarded);
             runner.calculation().clone()
         } else {
             return Ok(None);
@@ -182,9 +189,8 @@ impl Reader {
         if calculation.date() <= date || calculation.state().life != Life::Running {
             return Ok(None);
         }
-        let next = view.calendar(definition.on(date + Days::new(1)).calendar)?.value.shift(date, 1)?;
         calculation.refresh(view)?;
-        calculation.advance(view, definition.opens.on(next, definition.time_zone), &mut Vec::new())?;
+        calculation.advance(view, opens, &mut Vec::new())?;
         Ok(Some(calculation))
     }
 
@@ -217,11 +223,7 @@ impl Reader {
             .await?
             .ok_or_else(|| Error::NotFound(format!("{index} has no close by {date}")))?;
         let terms = if at == Moment::Close {
-            let envelope = read::at(&mut self.connection().await?, [close.event]).await?.pop();
-            envelope.as_ref().map(Determined::decode).transpose()?.and_then(|determined| match determined.outcome {
-                Outcome::Level(level) => level.terms.holdings(),
-                _ => None,
-            })
+            self.recorded_level(close.event).await?.and_then(|level| level.terms.holdings())
         } else {
             let calculation = self.at_next_open(definition, close.date).await?;
             calculation

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use audit::explanation::{Evidence, Explanation, priced, references};
+use audit::explanation::{Evidence, Explanation, Withdrawn, priced, references};
 use chrono::{Days, NaiveDate, TimeDelta};
 use engine::{Definition, InstrumentId, Outcome, Output, Position, Series, Time, midnight};
 use ledger::{Connection, read};
 use record::{Determined, Envelope, Event, LevelHistory, Mark, Publication, Run, Stream, Topic};
 
-use super::{Range, Reader};
+use super::{Range, Reader, WithdrawnEvent};
 use crate::{Error, Result, office::people, store::published::opening_of};
 
 /// One level of an index.
@@ -158,6 +158,20 @@ impl Reader {
         Ok(remarks)
     }
 
+    /// The events of a day up to `time` that had been withdrawn once `run` was in force.
+    async fn withdrawn_on(&self, run: &Run, date: NaiveDate, time: Time) -> Result<Vec<Withdrawn>> {
+        let day = Range::days(self.state.view().definition(run.index())?.value, Some(date), Some(date));
+        let range = Range { to: Some(time), as_known_at: Some(run.published.recorded_at), ..day };
+        let events = self.withdrawn_events(run.index(), range).await?.into_iter();
+        let withdrawn = events.map(|WithdrawnEvent { event, withdrawal, .. }| Withdrawn {
+            time: event.time,
+            what: event.summary,
+            withdrawn_at: withdrawal.at,
+            decision: withdrawal.decision,
+        });
+        Ok(withdrawn.collect())
+    }
+
     async fn explain_level(
         &self,
         run: &Run,
@@ -165,6 +179,7 @@ impl Reader {
         recorded: Option<(Position, u32)>,
     ) -> Result<Explanation> {
         let names = people::names(&self.store).await?;
+        let withdrawn = self.withdrawn_on(run, date, time).await?;
         let mut connection = self.connection().await?;
         let referenced = Vec::from_iter(references(level).into_iter().map(|(_, position)| position));
         let referenced = decoded(read::at(&mut connection, referenced).await?)?;
@@ -180,6 +195,7 @@ impl Reader {
             recorded,
             referenced,
             surrounding,
+            withdrawn,
         }
         .explain()?)
     }

@@ -3,13 +3,13 @@
 use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use engine::{IndexId, Position, Series, Time, midnight};
 use ledger::signed;
-use record::{LevelHistory, Publication, Run, RunCause};
+use record::{LevelHistory, Publication, Run};
 use serde::Serialize;
 use sqlx::{Row, postgres::PgRow};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::{Reader, histories::histories, levels::stretches};
+use super::{Range, Reader, Withdrawal, histories::histories, levels::stretches};
 use crate::{LevelChange, Result, determine::Change};
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, ToSchema)]
@@ -22,6 +22,8 @@ pub struct Notice {
     pub indices: Vec<String>,
     pub effective: Option<NaiveDate>,
     pub message: String,
+    /// Present once a restatement has reversed or changed what it announces.
+    pub withdrawn: Option<Withdrawal>,
 }
 
 /// One index's restatement.
@@ -44,17 +46,33 @@ pub(super) fn notice(row: &PgRow, visible: &[&str]) -> Result<Notice> {
         indices,
         effective: row.try_get("effective")?,
         message: row.try_get("message")?,
+        withdrawn: None,
     })
 }
 
 impl Reader {
     /// Newest first.
     pub async fn notices(&self, indices: &[IndexId], before: Option<Position>, limit: u32) -> Result<Vec<Notice>> {
+        self.notices_by(indices, before, *Range::ALL.times().end(), limit).await
+    }
+
+    /// Only those that were issued by a time.
+    pub async fn notices_by(
+        &self,
+        indices: &[IndexId],
+        before: Option<Position>,
+        by: Time,
+        limit: u32,
+    ) -> Result<Vec<Notice>> {
         let indices = Vec::from_iter(indices.iter().map(IndexId::as_str));
-        let query =
-            sqlx::query("SELECT * FROM notices WHERE indices && $1 AND position < $2 ORDER BY position DESC LIMIT $3");
-        let query = query.bind(&indices).bind(signed(before.unwrap_or(Position::MAX))).bind(i64::from(limit));
-        query.fetch_all(&mut self.connection().await?).await?.iter().map(|row| notice(row, &indices)).collect()
+        let query = "SELECT * FROM notices WHERE indices && $1 AND position < $2 AND issued_at <= $3
+            ORDER BY position DESC LIMIT $4";
+        let before = signed(before.unwrap_or(Position::MAX));
+        let query = sqlx::query(query).bind(&indices).bind(before).bind(by).bind(i64::from(limit));
+        let rows = query.fetch_all(&mut self.connection().await?).await?;
+        let mut notices = rows.iter().map(|row| notice(row, &indices)).collect::<Result<Vec<_>>>()?;
+        self.mark_withdrawn(notices.iter_mut().collect()).await?;
+        Ok(notices)
     }
 
     /// The restatements after a position, oldest first, each with the levels of some series that it changed.
@@ -84,9 +102,7 @@ impl Reader {
         limit: u32,
     ) -> Vec<(Correction, Changes)> {
         let runs = indices.iter().flat_map(|&index| self.state.book.runs_of(index));
-        let mut runs = Vec::from_iter(
-            runs.filter(|run| run.started.cause == RunCause::Restatement && run.published.position > after),
-        );
+        let mut runs = Vec::from_iter(runs.filter(|run| run.corrects() && run.published.position > after));
         runs.sort_by_key(|run| run.published.position);
         let begin = |run: &Run| {
             let correction = Correction {

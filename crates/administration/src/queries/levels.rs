@@ -25,7 +25,9 @@ const ROWS_AT_A_TIME: RangeInclusive<usize> = 100..=10_000;
 /// The same for `day_revised` events.
 const EVENTS_AT_A_TIME: i64 = 64;
 /// A level that is first published more than this after its time, and after any wait for a fixing, counts as late.
-const PUNCTUAL: TimeDelta = TimeDelta::seconds(30);
+pub(super) const PUNCTUAL: TimeDelta = TimeDelta::seconds(30);
+/// The series of the index itself.
+pub(super) const EVERY_LEVEL: &[Series] = &[Series::Close, Series::Intraday, Series::Restrike];
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, ToSchema)]
 pub struct Level {
@@ -97,6 +99,16 @@ impl Range {
             midnight.max(definition.fixes_at(date - Days::new(1)) + INSTANT)
         };
         Self { from: from.map(begins), to: to.map(|to| begins(to + Days::new(1)) - INSTANT), ..Self::ALL }
+    }
+
+    pub fn utc_days(from: Option<NaiveDate>, to: Option<NaiveDate>) -> Self {
+        let ends = |to: NaiveDate| engine::midnight(to + Days::new(1)) - INSTANT;
+        Self { from: from.map(engine::midnight), to: to.map(ends), ..Self::ALL }
+    }
+
+    /// Leaves out what is later than `time`.
+    pub fn until(self, time: Time) -> Self {
+        Self { to: Some(self.to.map_or(time, |to| to.min(time))), ..self }
     }
 
     /// Within the years that the database handles, and from the cursor on.
@@ -226,6 +238,15 @@ impl Reader {
         Ok(found.remove(&definition.id))
     }
 
+    /// The level that an event holds, with its terms.
+    pub(super) async fn recorded_level(&self, event: Position) -> Result<Option<engine::Level>> {
+        let envelope = read::at(&mut self.connection().await?, [event]).await?.pop();
+        Ok(match envelope.as_ref().map(Determined::decode).transpose()? {
+            Some(Determined { outcome: Outcome::Level(level), .. }) => Some(level),
+            _ => None,
+        })
+    }
+
     /// The newest level of an index, closing or intraday.
     pub async fn latest(&self, index: IndexId) -> Result<Option<Level>> {
         Ok(self.latest_of(&[index]).await?.remove(&index))
@@ -234,17 +255,11 @@ impl Reader {
     pub(super) async fn latest_of(&self, indices: &[IndexId]) -> Result<BTreeMap<IndexId, Level>> {
         // A replica that lags would make the latest level go back in time.
         let mut connection = self.store.reader(self.news).await?;
-        self.newest(
-            &mut connection,
-            indices,
-            &[Series::Close, Series::Intraday, Series::Restrike],
-            *Range::ALL.times().end(),
-        )
-        .await
+        self.newest(&mut connection, indices, EVERY_LEVEL, *Range::ALL.times().end()).await
     }
 
     /// Each is one whose event has its terms.
-    async fn newest(
+    pub(super) async fn newest(
         &self,
         connection: &mut Connection,
         indices: &[IndexId],

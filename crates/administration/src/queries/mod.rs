@@ -1,27 +1,40 @@
 //! Reading: published levels, what can be derived from them, explanations and the audit trail.
 
+mod backtest;
 mod derived;
 mod disclosures;
 mod explain;
 mod feeds;
 mod histories;
+mod instruments;
 mod levels;
 mod standing;
 mod stream;
+mod today;
 mod trail;
+mod upcoming;
+mod watch;
+mod withdrawals;
+mod wording;
 
-use engine::Position;
+use engine::{Position, Time};
 use ledger::Connection;
 
 pub use self::{
+    backtest::{Backtest, BacktestClose, BacktestEvent},
     derived::{Composition, Moment, NextDay, TickLevel},
     disclosures::{Candidate, Selection, Statement},
     explain::Which,
     feeds::{Changes, Correction, Notice},
+    instruments::{CorporateAction, Fixing, Instrument, InstrumentDetails, Tick, TradingHalt},
     levels::{IndexEvent, Level, Range},
-    standing::Standing,
+    standing::{Condition, Standing},
     stream::{Message, RestatedIndex, Restatement},
+    today::{Attention, DueInput, LastTick, Task, TaskKind, Today},
     trail::{TrailEntry, TrailFilter, Verification},
+    upcoming::{Upcoming, UpcomingKind},
+    watch::{InputKind, InputState},
+    withdrawals::{Withdrawal, WithdrawnEvent},
 };
 use crate::{
     Result,
@@ -39,15 +52,22 @@ pub struct Reader {
     pub news: Position,
     pub generation: u32,
     at_least: Position,
+    /// When the last event was recorded.
+    logged_at: Time,
 }
 
 impl Reader {
     pub(crate) fn new(
         store: Store,
-        Snapshot { position: head, news, state, generation, .. }: Snapshot,
+        Snapshot { position, news, state, generation, head }: Snapshot,
         at_least: Position,
     ) -> Self {
-        Self { store, head, news, generation, at_least, state }
+        Self { store, head: position, news, generation, at_least, state, logged_at: head.recorded_at }
+    }
+
+    /// Never before what is on record, though this server's clock may be behind the one that recorded it.
+    fn now(&self) -> Time {
+        self.store.now().max(self.logged_at)
     }
 
     async fn connection(&self) -> Result<Connection> {

@@ -1,103 +1,336 @@
-//! Where each index stands just now.
+//! Where each index stands.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use chrono::{DateTime, Utc};
-use engine::{Definition, Exact, IndexId, Life, Outcome, Ties};
-use ledger::read;
+use chrono::{DateTime, Days, NaiveDate, Utc};
+use engine::{Definition, Exact, IndexId, Life, Outcome, Series, Ties, Time, midnight};
+use ledger::{Connection, read};
 use record::{Determined, basis_points};
 use rust_decimal::Decimal;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Level, Reader};
-use crate::{
-    Result,
-    store::published::{RunsInForce, frontiers, stands},
+use super::{
+    Level, Range, Reader,
+    levels::{EVERY_LEVEL, PUNCTUAL},
+    watch::{LastTicks, Watch, Watched, shown},
 };
+use crate::{
+    Error, Result,
+    store::{
+        published::{Frontier, RunsInForce, frontiers, stands},
+        ticks::last_ticks,
+    },
+};
+
+/// A barrier that is nearer than this many percent is worth a look.
+const NEAR_BARRIER: Decimal = Decimal::TWO;
+/// A restrike window can run over a long weekend.
+const LONGEST_WINDOW: Days = Days::new(7);
+
+/// From the most worrying to the least.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Deserialize,
+    ToSchema,
+    strum::Display,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Condition {
+    Failed,
+    WipedOut,
+    Stale,
+    Halted,
+    Suspended,
+    Restriking,
+    Held,
+    Live,
+    Backfilled,
+    Registered,
+    Ended,
+}
+
+impl Condition {
+    pub fn is_trouble(self) -> bool {
+        self < Self::Live
+    }
+}
 
 /// An index as the overview shows it.
 #[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Standing {
-    /// `registered`, `backfilled`, `live`, `suspended`, `wiped_out`, `ended` or `failed`.
+    /// `registered`, `backfilled`, `live`, `held`, `restriking`, `suspended`, `halted`, `stale`, `wiped_out`, `failed`
+    /// or `ended`.
     pub status: &'static str,
+    /// The same, to compare and to sort by.
+    #[serde(skip)]
+    pub condition: Condition,
+    /// What is wrong, in words.
+    pub cause: Option<String>,
+    /// Its inputs, or its levels, have stopped for longer than the heartbeat, within its hours.
+    pub stale: bool,
+    /// It is launched, and this is within its calculation hours.
+    pub in_hours: bool,
     pub launched_at: Option<DateTime<Utc>>,
+    pub wiped_out_at: Option<DateTime<Utc>>,
     pub latest: Option<Level>,
     /// Against the last close of an earlier day, allowing for a split in between.
     pub change_percent: Option<Decimal>,
     pub barrier_price: Option<Decimal>,
     /// The adverse move of the underlying that would now cause a restrike.
     pub barrier_distance_percent: Option<Decimal>,
+    #[serde(skip)]
+    pub(super) inputs: Vec<Watched>,
+}
+
+impl Standing {
+    pub fn is_near_barrier(&self) -> bool {
+        self.barrier_distance_percent.is_some_and(|distance| distance < NEAR_BARRIER)
+    }
+}
+
+/// An event that bears on a condition.
+#[derive(sqlx::FromRow)]
+struct Turn {
+    index_id: String,
+    event: String,
+    date: NaiveDate,
+    time: Time,
+}
+
+/// What a condition is judged from.
+struct Signs<'a> {
+    definition: &'a Definition,
+    at: Time,
+    launched_at: Option<Time>,
+    frontier: Option<&'a Frontier>,
+    wiped_out_at: Option<Time>,
+    /// Newest first.
+    turns: &'a [Turn],
+    watch: Option<&'a Watch<'a>>,
+    inputs: &'a [Watched],
+    staleness: Option<String>,
 }
 
 impl Reader {
     pub async fn standings(&self, indices: &[IndexId]) -> Result<BTreeMap<IndexId, Standing>> {
-        let mut latest = self.latest_of(indices).await?;
-        let mut connection = self.store.reader(self.news).await?;
-        let frontiers = frontiers(&mut connection, &self.state.book, indices.to_vec()).await?;
-        let recorded = read::at(&mut connection, Vec::from_iter(latest.values().map(|level| level.event))).await?;
+        Ok(self.standings_with_ticks(indices).await?.0)
+    }
+
+    pub async fn standing(&self, index: IndexId) -> Result<Standing> {
+        let unknown = || Error::NotFound(format!("unknown index {index}"));
+        self.standings(&[index]).await?.remove(&index).ok_or_else(unknown)
+    }
+
+    pub(super) async fn standings_with_ticks(
+        &self,
+        indices: &[IndexId],
+    ) -> Result<(BTreeMap<IndexId, Standing>, LastTicks)> {
+        self.judge(indices, self.latest_of(indices).await?, self.now()).await
+    }
+
+    /// As they stood at a past moment, by what is known now.
+    pub async fn standings_at(&self, indices: &[IndexId], at: Time) -> Result<BTreeMap<IndexId, Standing>> {
+        let mut latest = self.newest(&mut self.connection().await?, indices, EVERY_LEVEL, at).await?;
+        for (&index, level) in &mut latest {
+            // A restatement records cadence levels without their terms, and `newest` passes over those.
+            if self.state.book.current_run(index).is_some_and(|run| level.time < run.published.recorded_at) {
+                let since = Range { from: Some(level.time), to: Some(at), ..Range::ALL };
+                if let Some(later) = self.levels(index, &[Series::Intraday], since).await?.pop() {
+                    *level = Level { event: level.event, ..later };
+                }
+            }
+        }
+        Ok(self.judge(indices, latest, at).await?.0)
+    }
+
+    async fn judge(
+        &self,
+        indices: &[IndexId],
+        mut latest: BTreeMap<IndexId, Level>,
+        at: Time,
+    ) -> Result<(BTreeMap<IndexId, Standing>, LastTicks)> {
+        let (book, view) = (&self.state.book, self.state.view());
+        // A replica that lags would make a feed look silent.
+        let mut connection = self.store.reader(self.head).await?;
+        let frontiers = frontiers(&mut connection, book, indices.to_vec()).await?;
+        let recorded = recorded_levels(&mut connection, &latest).await?;
+        let previous = self.previous_closes(&mut connection, &latest).await?;
+        let turns = self.turns(&mut connection, indices, at).await?;
+        let launched_at = |index| book.launched_at(index).filter(|time| *time <= at);
+        let watches = recorded.iter().filter_map(|(&index, level)| {
+            let definition = view.definition(index).ok()?.value;
+            Some((index, Watch::new(view, definition, &level.terms, launched_at(index)?, at)?))
+        });
+        let watches = BTreeMap::from_iter(watches);
+        let instruments = BTreeSet::from_iter(watches.values().flat_map(Watch::instruments));
+        let last_ticks = last_ticks(&mut connection, book, Vec::from_iter(instruments), at).await?;
+
+        let mut standings = BTreeMap::new();
+        for &index in indices {
+            let (latest, watch, frontier) = (latest.remove(&index), watches.get(&index), frontiers.get(&index));
+            let mut inputs = watch.map(|watch| watch.inputs(&last_ticks)).unwrap_or_default();
+            let signs = Signs {
+                definition: view.definition(index)?.value,
+                at,
+                launched_at: launched_at(index),
+                frontier,
+                wiped_out_at: frontier.and_then(|frontier| frontier.wiped_out_at).filter(|time| *time <= at),
+                turns: turns.get(index.as_str()).map_or(&[], Vec::as_slice),
+                watch,
+                inputs: &inputs,
+                staleness: watch.zip(latest.as_ref()).and_then(|(watch, level)| watch.staleness(&inputs, level.time)),
+            };
+            let (condition, cause) = self.condition(&signs);
+            let Signs { launched_at, wiped_out_at, staleness, .. } = signs;
+            let is_calculated = !matches!(condition, Condition::Failed | Condition::WipedOut | Condition::Ended);
+            inputs.retain(|_| is_calculated);
+            let in_hours = watch.is_some_and(Watch::is_in_hours) && condition != Condition::Ended;
+            let barrier = recorded
+                .get(&index)
+                .zip(latest.as_ref())
+                .filter(|_| is_calculated && condition != Condition::Restriking)
+                .and_then(|(level, latest)| barrier(view.definition_on(index, latest.date).ok()?.value, level));
+            let (barrier_price, barrier_distance_percent) = barrier.unzip();
+            let change = basis_points(previous.get(index.as_str()).copied(), latest.as_ref().map(|level| level.level));
+            let standing = Standing {
+                status: condition.into(),
+                condition,
+                cause,
+                stale: staleness.is_some() && (is_calculated || condition == Condition::Failed),
+                in_hours,
+                launched_at,
+                wiped_out_at,
+                latest,
+                change_percent: change.map(|points| (points / Decimal::ONE_HUNDRED).round_dp(2)),
+                barrier_price,
+                barrier_distance_percent,
+                inputs,
+            };
+            standings.insert(index, standing);
+        }
+        Ok((standings, last_ticks))
+    }
+
+    /// The first that applies, with its cause.
+    fn condition(&self, signs: &Signs<'_>) -> (Condition, Option<String>) {
+        let &Signs { definition, at, watch, turns, .. } = signs;
+        let Some(frontier) = signs.frontier else { return (Condition::Registered, None) };
+        let life = if midnight(frontier.next_day) <= at { frontier.life } else { Life::Running };
+        let turned = |events: &[&str]| turns.iter().find(|turn| events.contains(&turn.event.as_str()));
+        let wipe_out = signs.wiped_out_at.map(|time| format!("it was wiped out at {}", shown(time)));
+        if life == Life::Failed || turned(&["failed"]).is_some() {
+            return (Condition::Failed, Some("its calculation has stopped".to_owned()));
+        }
+        if life == Life::Ended || turned(&["ceased", "discontinued"]).is_some() {
+            return (Condition::Ended, wipe_out);
+        }
+        if wipe_out.is_some() {
+            return (Condition::WipedOut, wipe_out);
+        }
+        if signs.launched_at.is_none() {
+            return (Condition::Backfilled, None);
+        }
+        let suspensions = self.state.view().suspensions(definition.id);
+        let suspension = suspensions.iter().find(|(from, until)| (*from..*until).contains(&at));
+        let suspension = suspension.map(|&(from, _)| format!("the committee has suspended it from {}", shown(from)));
+        let halt = watch.and_then(|watch| watch.halt(signs.inputs));
+        let window = turned(&["triggered", "restrike"]).filter(|turn| turn.event == "triggered");
+        let window = window.map(|turn| format!("a restrike was triggered at {}", shown(turn.time)));
+        let unclosed = watch.and_then(|watch| watch.closing_day(PUNCTUAL)).map(|day| day.date).filter(|&date| {
+            frontier.last_close < Some(date) && turned(&["close_cancelled"]).is_none_or(|turn| turn.date < date)
+        });
+        let troubles = [
+            (Condition::Suspended, suspension),
+            (Condition::Halted, halt),
+            // A VWAP window publishes no level, which is no fault.
+            (Condition::Stale, signs.staleness.clone().filter(|_| window.is_none() || has_silent_feed(signs.inputs))),
+            (Condition::Restriking, window),
+            (Condition::Held, unclosed.map(|date| format!("the close of {date} is waiting for its inputs"))),
+        ];
+        troubles.into_iter().find(|(_, cause)| cause.is_some()).unwrap_or((Condition::Live, None))
+    }
+
+    /// By index, newest first.
+    async fn turns(
+        &self,
+        connection: &mut Connection,
+        indices: &[IndexId],
+        at: Time,
+    ) -> Result<BTreeMap<String, Vec<Turn>>> {
+        let query = concat!(
+            "SELECT found.* FROM unnest($3::text[]) wanted, LATERAL (
+                SELECT index_id, event, date, time FROM index_events WHERE index_id = wanted AND time BETWEEN $4 AND $5
+                AND event IN ('triggered', 'restrike', 'close_cancelled', 'failed', 'ceased', 'discontinued') AND ",
+            stands!("index_events"),
+            " ORDER BY time DESC, position + 0 DESC LIMIT 8
+            ) found"
+        );
+        let query = sqlx::query_as_with::<_, Turn, _>(query, RunsInForce::of(&self.state.book).arguments()?)
+            .bind(Vec::from_iter(indices.iter().map(IndexId::as_str)))
+            .bind(at - LONGEST_WINDOW)
+            .bind(at);
+        let mut turns = BTreeMap::<String, Vec<Turn>>::new();
+        for turn in query.fetch_all(connection).await? {
+            turns.entry(turn.index_id.clone()).or_default().push(turn);
+        }
+        Ok(turns)
+    }
+
+    /// By index: the close before the day of its latest level, times the factors of the splits since.
+    async fn previous_closes(
+        &self,
+        connection: &mut Connection,
+        latest: &BTreeMap<IndexId, Level>,
+    ) -> Result<BTreeMap<String, Decimal>> {
         let query = concat!(
             "SELECT wanted.id, previous.value, ARRAY(
-                 SELECT (SELECT payload FROM events WHERE position = index_events.position) FROM index_events
-                 WHERE index_id = wanted.id AND time >= previous.time AND time < wanted.time
-                 AND event IN ('split', 'reverse_split') AND ",
+                SELECT (SELECT payload FROM events WHERE position = index_events.position) FROM index_events
+                WHERE index_id = wanted.id AND time >= previous.time AND time < wanted.time
+                AND event IN ('split', 'reverse_split') AND ",
             stands!("index_events"),
             "
-             ) FROM unnest($3::text[], $4::date[], $5::timestamptz[]) AS wanted (id, date, time), LATERAL (
-                 SELECT value, time FROM levels WHERE index_id = wanted.id AND series = 'close' AND date < wanted.date
-                 AND ",
+            ) FROM unnest($3::text[], $4::date[], $5::timestamptz[]) AS wanted (id, date, time), LATERAL (
+                SELECT value, time FROM levels WHERE index_id = wanted.id AND series = 'close' AND date < wanted.date
+                AND ",
             stands!("levels"),
             " ORDER BY time DESC LIMIT 1
-             ) previous"
+            ) previous"
         );
         let query = sqlx::query_as_with(query, RunsInForce::of(&self.state.book).arguments()?)
             .bind(Vec::from_iter(latest.keys().map(IndexId::as_str)))
             .bind(Vec::from_iter(latest.values().map(|level| level.date)))
             .bind(Vec::from_iter(latest.values().map(|level| level.time)));
-        let previous: Vec<(String, String, Vec<String>)> = query.fetch_all(&mut connection).await?;
-        let mut standings = BTreeMap::new();
-        for &index in indices {
-            let latest = latest.remove(&index);
-            let envelope = recorded.iter().find(|envelope| envelope.stream.subject == Some(index));
-            let determined = envelope.map(Determined::decode).transpose()?;
-            let level = determined
-                .as_ref()
-                .and_then(|d| if let Outcome::Level(level) = &d.outcome { Some((d.date, level)) } else { None });
-            let (now, launched_at) = (self.store.now(), self.state.book.launched_at(index));
-            let status = match frontiers.get(&index).map(|frontier| frontier.life) {
-                None => "registered",
-                Some(Life::Ended) => "ended",
-                Some(Life::Failed) => "failed",
-                _ if level.is_some_and(|(_, level)| !level.terms.follows_prices()) => "wiped_out",
-                _ if launched_at.is_none() => "backfilled",
-                _ if self
-                    .state
-                    .view()
-                    .suspensions(index)
-                    .iter()
-                    .any(|(from, until)| (*from..*until).contains(&now)) =>
-                {
-                    "suspended"
-                }
-                _ => "live",
-            };
-            let base = previous
-                .iter()
-                .find(|(own, ..)| own == index.as_str())
-                .and_then(|(_, close, splits)| scaled(close, splits));
-            let change_percent = basis_points(base, latest.as_ref().map(|level| level.level))
-                .map(|points| (points / Decimal::ONE_HUNDRED).round_dp(2));
-            let barrier = level
-                .filter(|_| status != "ended")
-                .and_then(|(date, level)| barrier(self.state.view().definition_on(index, date).ok()?.value, level));
-            let (barrier_price, barrier_distance_percent) = barrier.unzip();
-            standings.insert(
-                index,
-                Standing { status, launched_at, latest, change_percent, barrier_price, barrier_distance_percent },
-            );
-        }
-        Ok(standings)
+        let rows: Vec<(String, String, Vec<String>)> = query.fetch_all(connection).await?;
+        Ok(rows.into_iter().filter_map(|(index, close, splits)| Some((index, scaled(&close, &splits)?))).collect())
     }
+}
+
+fn has_silent_feed(inputs: &[Watched]) -> bool {
+    inputs.iter().any(|input| input.state.is_unheard())
+}
+
+/// The same levels with their terms.
+async fn recorded_levels(
+    connection: &mut Connection,
+    latest: &BTreeMap<IndexId, Level>,
+) -> Result<BTreeMap<IndexId, engine::Level>> {
+    let mut levels = BTreeMap::new();
+    for envelope in read::at(connection, Vec::from_iter(latest.values().map(|level| level.event))).await? {
+        if let Determined { index, outcome: Outcome::Level(level), .. } = Determined::decode(&envelope)? {
+            levels.insert(index, level);
+        }
+    }
+    Ok(levels)
 }
 
 /// A close times the factors of the split events since.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, NaiveDate, Utc};
 use engine::{IndexId, Position, Series, Time};
 use ledger::{Connection, signed};
-use record::{LevelHistory, LevelStatement, Publication, Run, RunCause};
+use record::{LevelHistory, LevelStatement, Publication, Run};
 use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
@@ -85,7 +85,8 @@ impl Reader {
         {
             found.add(self.placed_levels(&mut connection, run, after, limit).await?);
         }
-        Ok(found.finish(after))
+        drop(connection);
+        self.finish(found, after).await
     }
 
     /// Like [`Self::messages`], but with only the levels that were published live and still stand, and with each
@@ -109,7 +110,18 @@ impl Reader {
             Message::Restatement(_) => true,
         });
         found.messages.extend(self.restatements(indices, Window { after, through: found.through }).await?);
-        Ok(found.finish(after))
+        self.finish(found, after).await
+    }
+
+    /// Whoever catches up later learns at once which notices no longer hold.
+    async fn finish(&self, found: Found, after: Position) -> Result<(Vec<Message>, Position)> {
+        let (mut messages, searched) = found.finish(after);
+        let notices = messages.iter_mut().filter_map(|message| match message {
+            Message::Notice(notice) => Some(notice),
+            Message::Level(_) | Message::Restatement(_) => None,
+        });
+        self.mark_withdrawn(notices.collect()).await?;
+        Ok((messages, searched))
     }
 
     /// The runs whose publication, or one of whose levels, has a position after `after`.
@@ -124,9 +136,7 @@ impl Reader {
     /// Each takes the position of its last index's publication.
     async fn restatements(&self, indices: &[IndexId], window: Window) -> Result<Vec<Message>> {
         let mut by_decision = BTreeMap::<Option<Uuid>, Vec<&Run>>::new();
-        for run in
-            self.runs_reaching_past(indices, window.after).filter(|run| run.started.cause == RunCause::Restatement)
-        {
+        for run in self.runs_reaching_past(indices, window.after).filter(|run| run.corrects()) {
             by_decision.entry(run.started.decision).or_default().push(run);
         }
         let mut messages = Vec::new();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use audit::Actor;
+use audit::{Actor, Names};
 use chrono::{DateTime, Days, NaiveDate, Utc};
 use engine::{IndexEvent, IndexId, Name, Position, Warning, midnight};
 use ledger::{Connection, read, signed};
@@ -21,8 +21,9 @@ const NUMEROUS: [(&str, Topic); 5] = [
     (record::LEVEL, Topic::Levels),
     (record::DAY_ENDED, Topic::Levels),
     (record::DAY_REVISED, Topic::Levels),
-    ("data_submitted", Topic::Operations),
+    (SUBMISSION, Topic::Operations),
 ];
+const SUBMISSION: &str = "data_submitted";
 
 #[derive(Clone, Debug, Default)]
 pub struct TrailFilter {
@@ -36,6 +37,9 @@ pub struct TrailFilter {
     /// UTC days on which the events apply, both included.
     pub from: Option<NaiveDate>,
     pub to: Option<NaiveDate>,
+    /// UTC days on which they were recorded, both included.
+    pub recorded_from: Option<NaiveDate>,
+    pub recorded_to: Option<NaiveDate>,
     pub before: Option<Position>,
 }
 
@@ -71,6 +75,16 @@ impl Reader {
         check_days(filter.from, filter.to)?;
         let [from, to] = [(filter.from, 1000), (filter.to, 9000)]
             .map(|(date, year)| date.or(NaiveDate::from_ymd_opt(year, 1, 1)).unwrap_or_default());
+        check_days(filter.recorded_from, filter.recorded_to)?;
+        let mut connection = self.connection().await?;
+        let (mut since, mut before) = (0, filter.before.unwrap_or(Position::MAX));
+        if let Some(day) = filter.recorded_from {
+            since = read::first_recorded_from(&mut connection, midnight(day), self.head).await?;
+        }
+        if let Some(day) = filter.recorded_to {
+            before =
+                before.min(read::first_recorded_from(&mut connection, midnight(day + Days::new(1)), self.head).await?);
+        }
         let search = Search {
             subjects: self.subjects(filter)?,
             book: &self.state.book,
@@ -78,19 +92,25 @@ impl Reader {
             actor,
             from,
             to,
-            before: signed(filter.before.unwrap_or(Position::MAX)),
+            since,
+            before: signed(before),
             limit: limit.into(),
         };
-        let mut connection = self.connection().await?;
-        let positions = match NUMEROUS.iter().find(|(kind, _)| filter.kind.as_deref() == Some(kind)) {
+        let mut positions = match NUMEROUS.iter().find(|(kind, _)| filter.kind.as_deref() == Some(kind)) {
             Some(&(kind, topic)) => search.in_streams(&mut connection, kind, topic).await?,
             None => search.in_trail(&mut connection, filter.kind.as_deref()).await?,
         };
+        // A file of ticks leaves nothing else in the trail, yet sending it is something that a person did.
+        if actor.is_some() && filter.kind.is_none() && search.subjects.is_none() {
+            positions.extend(search.in_streams(&mut connection, SUBMISSION, Topic::Operations).await?);
+            positions.sort_unstable_by_key(|&position| std::cmp::Reverse(position));
+            positions.truncate(limit as usize);
+        }
         let envelopes =
             read::at(&mut connection, Vec::from_iter(positions.into_iter().map(|position| position as u64))).await?;
         drop(connection);
         let names = people::names(&self.store).await?;
-        envelopes.iter().rev().map(|envelope| entry(envelope, &names)).collect()
+        envelopes.iter().rev().map(|envelope| self.entry(envelope, &names)).collect()
     }
 
     /// One event, with its payload as it is stored. The position of a level that a job determined gives the event that
@@ -101,7 +121,7 @@ impl Reader {
         let found = read::at(&mut connection, [holder]).await?.pop();
         drop(connection);
         let envelope = found.ok_or_else(|| Error::NotFound(format!("the log has no position {position}")))?;
-        Ok((TrailEntry { position, ..entry(&envelope, &people::names(&self.store).await?)? }, envelope.payload))
+        Ok((TrailEntry { position, ..self.entry(&envelope, &people::names(&self.store).await?)? }, envelope.payload))
     }
 
     async fn holder_of(&self, connection: &mut Connection, position: Position) -> Result<Option<Position>> {
@@ -121,6 +141,18 @@ impl Reader {
     pub async fn latest_verification(&self) -> Result<Option<Verification>> {
         let query = sqlx::query_as("SELECT * FROM verifications ORDER BY finished_at DESC LIMIT 1");
         Ok(query.fetch_optional(&mut self.connection().await?).await?)
+    }
+
+    fn entry(&self, envelope: &Envelope, names: &Names) -> Result<TrailEntry> {
+        Ok(TrailEntry {
+            position: envelope.position,
+            stream: envelope.stream.to_string(),
+            kind: envelope.kind.to_string(),
+            applies_at: envelope.applies_at,
+            recorded_at: envelope.recorded_at,
+            actor: names.actor(envelope.actor),
+            summary: self.state.describe(&Event::decode(envelope)?, names),
+        })
     }
 
     fn subjects(&self, filter: &TrailFilter) -> Result<Option<BTreeSet<Name>>> {
@@ -157,18 +189,6 @@ fn check_kind(kind: &str) -> Result<()> {
     Err(Error::NotFound(format!("unknown event type {kind:?}: the types are {}", Event::KINDS.join(", "))))
 }
 
-fn entry(envelope: &Envelope, names: &audit::Names) -> Result<TrailEntry> {
-    Ok(TrailEntry {
-        position: envelope.position,
-        stream: envelope.stream.to_string(),
-        kind: envelope.kind.to_string(),
-        applies_at: envelope.applies_at,
-        recorded_at: envelope.recorded_at,
-        actor: names.actor(envelope.actor),
-        summary: Event::decode(envelope)?.summary(),
-    })
-}
-
 struct Search<'a> {
     /// What a job has recorded is listed only once it is in force.
     book: &'a Book,
@@ -177,6 +197,8 @@ struct Search<'a> {
     actor: Option<Uuid>,
     from: NaiveDate,
     to: NaiveDate,
+    /// The first position, and the one after the last.
+    since: Position,
     before: i64,
     limit: i64,
 }
@@ -185,7 +207,7 @@ impl Search<'_> {
     async fn in_trail(&self, connection: &mut Connection, kind: Option<&str>) -> Result<Vec<i64>> {
         let query = "SELECT position FROM trail
                      WHERE ($1::text[] IS NULL OR subjects && $1) AND ($2::uuid IS NULL OR actor = $2) AND ($3::text IS NULL OR $3 IN (kind, detail))
-                     AND applies_at >= $4 AND applies_at < $5 AND position < $6
+                     AND applies_at >= $4 AND applies_at < $5 AND position < $6 AND position >= $10
                      AND (job IS NULL OR (job <= $8 AND job <> ALL($9))) ORDER BY position DESC LIMIT $7";
         let subjects = self.subjects.as_ref().map(|subjects| Vec::from_iter(subjects.iter().map(Name::as_str)));
         let query = sqlx::query_scalar(query).persistent(false).bind(subjects).bind(self.actor).bind(kind);
@@ -198,6 +220,7 @@ impl Search<'_> {
             .bind(Vec::from_iter(
                 self.book.jobs.keys().filter(|&&job| self.book.finished(job).is_none()).copied().map(signed),
             ))
+            .bind(signed(self.since))
             .fetch_all(connection)
             .await?)
     }
@@ -206,15 +229,15 @@ impl Search<'_> {
     async fn in_streams(&self, connection: &mut Connection, kind: &str, topic: Topic) -> Result<Vec<i64>> {
         let mut streams = match &self.subjects {
             Some(subjects) => read::daily_streams(connection, topic, subjects.clone(), self.from..=self.to).await?,
-            None => read::streams_grown_since(connection, 0, self.head).await?,
+            None => read::streams_grown_since(connection, self.since.saturating_sub(1), self.head).await?,
         };
         streams.retain(|end| {
             end.stream.topic == topic && end.stream.day.is_some_and(|day| (self.from..=self.to).contains(&day))
         });
-        streams.retain(|end| self.book.is_in_force(end.stream));
+        streams.retain(|end| self.book.is_in_force(end.stream) && end.last_position >= self.since);
         streams.sort_by_key(|end| std::cmp::Reverse(end.last_position));
         let query = "SELECT position FROM events WHERE stream = $1 AND kind = $2 AND ($3::uuid IS NULL OR actor = $3) AND position + 0 < $4
-                     ORDER BY position + 0 DESC LIMIT $5";
+            AND position + 0 >= $6                      ORDER BY position + 0 DESC LIMIT $5";
         let mut found: Vec<i64> = Vec::new();
         for end in streams {
             if found.len() as i64 == self.limit
@@ -227,7 +250,8 @@ impl Search<'_> {
                 .bind(kind)
                 .bind(self.actor)
                 .bind(self.before)
-                .bind(self.limit);
+                .bind(self.limit)
+                .bind(signed(self.since));
             found.extend(query.fetch_all(&mut *connection).await?);
             found.sort_unstable_by_key(|&position| std::cmp::Reverse(position));
             found.truncate(self.limit as usize);

@@ -13,6 +13,7 @@ use crate::{Error, Result};
 pub struct Access {
     pub tokens: HashMap<Hash, Token>,
     pub entitlements: BTreeMap<Uuid, Entitlement>,
+    pub revoked_entitlements: BTreeMap<Uuid, Entitlement>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -44,7 +45,9 @@ impl Access {
                 self.tokens.values_mut().for_each(|token| token.is_revoked |= token.id == revoked.id)
             }
             Event::Entitlement(grant) => self.entitlements.extend([(grant.id, (**grant).clone())]),
-            Event::EntitlementRevoked(revoked) => self.entitlements.retain(|id, _| *id != revoked.id),
+            Event::EntitlementRevoked(revoked) => {
+                self.revoked_entitlements.extend(self.entitlements.remove_entry(&revoked.id))
+            }
             _ => {}
         }
     }

@@ -12,6 +12,7 @@ mod replica;
 mod spool;
 pub mod staging;
 mod state;
+pub mod ticks;
 mod tree;
 mod write;
 

@@ -68,9 +68,13 @@ impl Store {
 
     /// Records the event that `decide` makes of the current state.
     pub async fn record(&self, actor: Uuid, decide: impl FnOnce(&State) -> Result<Event>) -> Result<Snapshot> {
+        self.record_all(actor, |state| Ok(vec![decide(state)?])).await
+    }
+
+    pub async fn record_all(&self, actor: Uuid, decide: impl FnOnce(&State) -> Result<Vec<Event>>) -> Result<Snapshot> {
         let mut write = self.write().await?;
         match decide(&write.state) {
-            Ok(event) => write.append(actor, vec![event]).await?,
+            Ok(events) => write.append(actor, events).await?,
             Err(refusal) => {
                 return write.log.roll_back().await.map_or_else(|error| Err(error.into()), |()| Err(refusal));
             }

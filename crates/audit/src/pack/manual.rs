@@ -6,7 +6,7 @@ macro_rules! pages {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../../docs/", $name)))),*] };
 }
 
-pub(super) const PAGES: [(&str, &str); 14] = pages!(
+pub(crate) const PAGES: [(&str, &str); 14] = pages!(
     "audit.md",
     "audit-pack.md",
     "calendars.md",

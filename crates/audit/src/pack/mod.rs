@@ -17,6 +17,7 @@ use std::collections::BTreeMap;
 use record::{Hash, PublicKey, Purpose, SecretKey, Signature, Stream};
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::manual::PAGES as MANUAL;
 pub use self::{disclosure::Disclosure, verify::verify, write::PackWriter};
 
 /// Packs of every format up to this one verify.

@@ -1,5 +1,7 @@
 //! The pack's report: one HTML page that needs nothing else.
 
+use std::collections::BTreeSet;
+
 use engine::{IndexId, timestamp};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use record::{Book, Checkpoint, PublicKey, Scope, basis_points};
@@ -40,7 +42,10 @@ pub(super) fn render(
                     tr { th { "Signing key" } td { code { (key) } } }
                     tr { th { "Ticks" } td { (findings.ticks) } }
                     tr { th { "Restated closes" } td { (restated.count()) } }
-                    tr { th { "Inputs not used" } td { (findings.disregarded) ", counted once for each index; see tables/disregarded-inputs.csv" } }
+                    @match scope.audience {
+                        Some(_) => (corrections(findings)),
+                        None => tr { th { "Inputs not used" } td { (findings.disregarded) ", counted once for each index; see tables/disregarded-inputs.csv" } },
+                    }
                 }
                 p {
                     "To check this pack, obtain the administrator's public key by another route, and run "
@@ -72,14 +77,31 @@ pub(super) fn render(
                         }
                     }
                 }
-                @for &index in &scope.indices { (index_section(book, index, findings)) }
+                @for &index in &scope.indices { (index_section(book, scope, index, findings)) }
             }
         }
     };
     page.into_string()
 }
 
-fn index_section(book: &Book, index: IndexId, findings: &Findings) -> Markup {
+/// Format 1 has only the count that the indices have reported.
+fn corrections(findings: &Findings) -> Markup {
+    let others = findings.disregarded - findings.reported_as_decided;
+    html! {
+        tr { th { "Restated intraday levels" } td { (findings.restated_levels) } }
+        tr { th { "Events withdrawn" } td { (findings.withdrawn.values().map(BTreeSet::len).sum::<usize>()) } }
+        tr {
+            th { "Inputs not used" }
+            td {
+                (findings.disregarded_ticks + others) ", of which the committee has disregarded " (findings.disregarded_ticks)
+                ". Other ticks count once for each index, from its next close; see tables/disregarded-inputs.csv"
+            }
+        }
+    }
+}
+
+fn index_section(book: &Book, scope: &Scope, index: IndexId, findings: &Findings) -> Markup {
+    let withdrawn = findings.withdrawn.get(&index).filter(|events| scope.audience.is_some() && !events.is_empty());
     html! {
         h2 id=(index) { (index) @if let Ok(definition) = book.facts.latest().definition(index) { ": " (definition.value.name) } }
         p {
@@ -91,6 +113,10 @@ fn index_section(book: &Book, index: IndexId, findings: &Findings) -> Markup {
         @if let Some(events) = findings.events.get(&index) {
             h3 { "Events and fallbacks" }
             table { @for (date, summary) in events { tr { td.date { (date) } td { (summary) } } } }
+        }
+        @if let Some(events) = withdrawn {
+            h3 { "Published, and withdrawn by a restatement" }
+            table { @for (time, summary) in events { tr.restated { td.date { (timestamp(*time)) } td { (summary) } } } }
         }
         h3 { "Closes" }
         table {

@@ -6,7 +6,7 @@ use std::{
 };
 
 use chrono::NaiveDate;
-use engine::{IndexId, Outcome, Position, Series, State, Status, Time, timestamp};
+use engine::{IndexId, Outcome, Position, Reason, Series, State, Status, Time, timestamp};
 use record::{
     Audience, Book, Case, Determined, Envelope, Event, Hash, LevelHistory, Mark, Publication, RegisterEntry, Run,
     Scope, Step, Stream, Topic, closing_states,
@@ -40,7 +40,16 @@ pub(super) struct Findings {
     pub events: BTreeMap<IndexId, Vec<(NaiveDate, String)>>,
     pub register: Vec<(Time, RegisterEntry)>,
     pub ticks: u64,
+    /// What the indices have reported as not used, and the facts that were withheld.
     pub disregarded: u64,
+    /// Those of them that are ticks which the committee has disregarded.
+    pub reported_as_decided: u64,
+    /// The ticks that the committee has disregarded, whether or not a close has reported them yet.
+    pub disregarded_ticks: u64,
+    /// The events that were published and no longer stand, each with its time.
+    pub withdrawn: BTreeMap<IndexId, BTreeSet<(Time, String)>>,
+    /// How many published intraday levels have been changed or withdrawn.
+    pub restated_levels: u64,
     people: BTreeSet<Uuid>,
 }
 
@@ -69,14 +78,14 @@ fn table(header: &str) -> io::Result<Table<Spool>> {
     Table::for_excel(tempfile::spooled_tempfile(MOST_BYTES_IN_MEMORY), header)
 }
 
-fn add_event(table: &mut Table<Spool>, names: &Names, envelope: &Envelope, event: &Event) -> io::Result<()> {
+fn add_event(table: &mut Table<Spool>, names: &Names, envelope: &Envelope, summary: &str) -> io::Result<()> {
     table.row(&[
         &envelope.position,
         &envelope.kind,
         &timestamp(envelope.applies_at),
         &timestamp(envelope.recorded_at),
         &names.actor(envelope.actor).name,
-        &event.summary(),
+        &summary,
     ])
 }
 
@@ -140,6 +149,7 @@ impl<'a> Tables<'a> {
         }
         let is_set_aside = event.provenance().is_some_and(|provenance| provenance.withheld.is_some());
         let in_period = (self.scope.from..=self.scope.to).contains(&envelope.applies_at.date_naive());
+        let summary = self.summary(&event);
         let table = match &event {
             Event::DataRefused(_) => &mut self.disregarded,
             _ if topic == Topic::Data && !in_period => return Ok(()),
@@ -160,7 +170,7 @@ impl<'a> Tables<'a> {
             }
             _ => return Ok(()),
         };
-        add_event(table, self.names, envelope, &event)?;
+        add_event(table, self.names, envelope, &summary)?;
         self.findings.people.insert(envelope.actor);
         self.findings.disregarded += u64::from(is_set_aside);
         Ok(())
@@ -169,6 +179,11 @@ impl<'a> Tables<'a> {
     /// Ticks can come in any order.
     pub fn add_tick(&mut self, envelope: &Envelope) {
         self.findings.ticks += 1;
+        if let Some(instrument) = envelope.stream.subject {
+            let is_disregarded =
+                self.book.facts.latest().disregarding_at(instrument, envelope.applies_at, envelope.position);
+            self.findings.disregarded_ticks += u64::from(is_disregarded.is_some());
+        }
         self.findings.people.insert(envelope.actor);
         self.note_submission(envelope);
     }
@@ -196,7 +211,8 @@ impl<'a> Tables<'a> {
             _ => None,
         };
         let (recorded_at, by) = (timestamp(envelope.recorded_at), name(envelope.actor));
-        self.access.row(&[&envelope.position, &envelope.kind, &recorded_at, &by, &optional(person), &event.summary()])
+        let summary = self.summary(event);
+        self.access.row(&[&envelope.position, &envelope.kind, &recorded_at, &by, &optional(person), &summary])
     }
 
     fn concerns_pack(&self, entry: &RegisterEntry) -> bool {
@@ -232,6 +248,7 @@ impl<'a> Tables<'a> {
             let run = runs.iter().find(|run| run.position() == publication.run);
             self.add_level(index, run, history, publication)?;
         }
+        self.note_withdrawals(index, &histories, &others);
         for (envelope, determined, stands) in others {
             match &determined.outcome {
                 Outcome::Event(event) => self.add_index_event(&envelope, &determined, stands, event.name(), event)?,
@@ -240,13 +257,38 @@ impl<'a> Tables<'a> {
                 }
                 Outcome::Unused(unused) if stands => {
                     self.findings.disregarded += unused.count;
+                    if matches!(unused.reason, Reason::Disregarded { .. }) {
+                        self.findings.reported_as_decided += unused.count;
+                    }
                     self.findings.people.insert(envelope.actor);
-                    add_event(&mut self.disregarded, self.names, &envelope, &determined.into())?;
+                    add_event(&mut self.disregarded, self.names, &envelope, &Event::from(determined).summary())?;
                 }
                 Outcome::Unused(_) | Outcome::Level(_) | Outcome::DayEnded(_) => {}
             }
         }
         Ok(())
+    }
+
+    fn note_withdrawals(&mut self, index: IndexId, levels: &[LevelHistory], others: &[(Envelope, Determined, bool)]) {
+        let is_restated = |level: &&LevelHistory| level.in_force().is_none_or(|standing| standing.revision > 1);
+        let intraday = levels.iter().filter(|level| matches!(level.series, Series::Intraday | Series::Restrike));
+        self.findings.restated_levels += intraday.filter(is_restated).count() as u64;
+        let events = |wanted: bool| {
+            let found = others.iter().filter_map(|(_, determined, stands)| match &determined.outcome {
+                Outcome::Event(event) if *stands == wanted => Some((determined.time, event.to_string())),
+                _ => None,
+            });
+            BTreeSet::from_iter(found)
+        };
+        self.findings.withdrawn.entry(index).or_default().extend(events(false).difference(&events(true)).cloned());
+    }
+
+    /// Format 1 has people's ids in its summaries.
+    fn summary(&self, event: &Event) -> String {
+        match self.scope.audience {
+            Some(_) => self.names.spell_out(&event.summary()),
+            None => event.summary(),
+        }
     }
 
     fn add_level(

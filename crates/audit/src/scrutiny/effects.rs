@@ -127,6 +127,12 @@ fn is_effect(decision: &Decision, event: &Event, book: &Book, view: View<'_>, no
                 && is_at(from.unwrap_or(now), since)
                 && suspended == matches!(decision, Decision::Suspend { .. })
         }
+        (Decision::MakePublic { index, family, delay_minutes }, Event::Publicity(stated)) => {
+            is_target(view, index, family, stated.value.index) && stated.value.delay_minutes == Some(*delay_minutes)
+        }
+        (Decision::MakePrivate { index, family }, Event::Publicity(stated)) => {
+            is_target(view, index, family, stated.value.index) && stated.value.delay_minutes.is_none()
+        }
         (
             Decision::SetConstituent {
                 index,
@@ -199,6 +205,7 @@ fn required(decision: &Decision) -> Required<'_> {
         Decision::OverrideLevel { index, .. } => OfIndex("close_overridden", index),
         Decision::SetConstituent { index, .. } => OfIndex("constituent_recorded", index),
         Decision::Suspend { .. } | Decision::Resume { .. } => OfEachIndex("suspension_changed"),
+        Decision::MakePublic { .. } | Decision::MakePrivate { .. } => OfEachIndex("publicity_changed"),
         Decision::ReplaceUnderlying { .. }
         | Decision::AddMember { .. }
         | Decision::ReplaceMember { .. }
@@ -255,7 +262,11 @@ impl Approval {
         bearing_on_it.insert(index);
         bearing_on_it.extend(view.definition(index).into_iter().flat_map(|known| known.value.calendars()));
         let is_concerned = match &self.decision {
-            Decision::DoNotRestate { .. } | Decision::LaunchIndex { .. } | Decision::RegisterIndex { .. } => false,
+            Decision::DoNotRestate { .. }
+            | Decision::LaunchIndex { .. }
+            | Decision::RegisterIndex { .. }
+            | Decision::MakePublic { .. }
+            | Decision::MakePrivate { .. } => false,
             _ if self.may_lack_facts && self.facts.is_empty() => true,
             Decision::AcceptLateInputs { instrument, .. } => bearing_on_it
                 .iter()

@@ -86,6 +86,20 @@ impl<'a> View<'a> {
         of_numbers.or_else(|| self.other_than(&share.member, row.date, row.member?))
     }
 
+    /// The values in force for the share and the date of `row`, if any row gives some.
+    pub fn constituent_before(self, row: &Constituent) -> Option<Constituent> {
+        let (_, known) = self.constituents(row.index, row.date).find(|(share, _)| *share == row.instrument)?;
+        let value = |dated: Option<Dated<Decimal>>| dated.map(|dated| dated.value);
+        Some(Constituent {
+            member: Some(known.member.value),
+            shares: value(known.shares),
+            free_float: value(known.free_float),
+            weight: value(known.weight),
+            withholding_tax: value(known.withholding_tax),
+            ..*row
+        })
+    }
+
     /// The date of the first row that makes an index need an instrument: a share, or the exchange rate of one.
     pub fn first_row_needing(self, definition: &Definition, instrument: InstrumentId) -> Option<NaiveDate> {
         let rate_of = |currency| definition.rate_base().pair(currency);

@@ -239,14 +239,26 @@ impl<'a> View<'a> {
 
     /// The position of the decision by which a tick does not count, if there is one.
     pub fn disregarding(self, tick: &Tick, position: Position) -> Option<Position> {
+        self.disregarding_at(tick.instrument, tick.time, position)
+    }
+
+    /// The same, for a tick that is known by its instrument and time.
+    pub fn disregarding_at(self, instrument: InstrumentId, time: Time, position: Position) -> Option<Position> {
         self.excluding(position).or_else(|| {
-            let mut spans = self.visible(&self.facts.by_instrument.get(&tick.instrument)?.disregarded_ticks);
-            spans.find(|span| (span.value.0..=span.value.1).contains(&tick.time)).map(|span| span.position)
+            let mut spans = self.visible(&self.facts.by_instrument.get(&instrument)?.disregarded_ticks);
+            spans.find(|span| (span.value.0..=span.value.1).contains(&time)).map(|span| span.position)
         })
     }
 
+    /// The spans of time whose ticks do not count. Both ends of each are included.
+    pub fn disregarded_spans(self, instrument: InstrumentId) -> impl Iterator<Item = Known<(Time, Time)>> {
+        let facts = self.facts.by_instrument.get(&instrument);
+        let spans = facts.into_iter().flat_map(move |facts| self.visible(&facts.disregarded_ticks));
+        spans.map(|span| Known { position: span.position, value: span.value })
+    }
+
     /// Whether the committee has said that a tick is right, however odd.
-    pub(crate) fn accepts(self, tick: &Tick) -> bool {
+    pub fn accepts(self, tick: &Tick) -> bool {
         let facts = self.facts.by_instrument.get(&tick.instrument);
         let mut spans = facts.into_iter().flat_map(|facts| self.visible(&facts.accepted_ticks));
         spans.any(|span| (span.value.0..=span.value.1).contains(&tick.time))

@@ -4,6 +4,7 @@
 //! that it records with a level ([`Formula`]).
 
 pub mod action;
+mod agenda;
 pub mod basket;
 pub mod cash;
 pub mod divisor;
@@ -20,6 +21,11 @@ use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use self::{
+    agenda::{Due, Occasion, Planned},
+    rules::Rules,
+    steps::Expected,
+};
 use self::{
     basket::{BasketState, BasketTerms},
     cash::{CashState, CashTerms},
@@ -27,7 +33,6 @@ use self::{
     explanation::Formula,
     factor::{FactorState, FactorTerms},
 };
-pub use self::{rules::Rules, steps::Expected};
 pub(crate) use self::{
     rules::{Needs, Table},
     steps::{Method, TickEffect},
@@ -115,6 +120,31 @@ impl Terms {
     /// False once an index has been wiped out.
     pub fn follows_prices(&self) -> bool {
         !matches!(self, Self::WipedOut { .. })
+    }
+
+    /// The price of each share or underlying, as the level has it.
+    pub fn prices(&self) -> Vec<(InstrumentId, Quote)> {
+        let of_members = |members: &[equity::MemberTerms]| {
+            let quote =
+                |member: &equity::MemberTerms| Some(Quote { value: member.price.held().ok()?, source: member.source });
+            members.iter().filter_map(|member| Some((member.instrument, quote(member)?))).collect()
+        };
+        match self {
+            Self::Start { instrument, price } | Self::Strategy { instrument, price, .. } => vec![(*instrument, *price)],
+            Self::Factor(terms) | Self::WipedOut { cause: terms, .. } => vec![(terms.instrument, terms.price)],
+            Self::Basket(terms) => of_members(&terms.members),
+            Self::Divisor(terms) => of_members(&terms.members),
+            Self::Cash(_) => Vec::new(),
+            Self::Override { replaced, .. } => replaced.prices(),
+        }
+    }
+
+    /// What was calculated, whether or not the committee has set another level.
+    pub(crate) fn calculated(&self) -> &Self {
+        match self {
+            Self::Override { replaced, .. } => replaced,
+            terms => terms,
+        }
     }
 
     /// Lends `read` the formula of these terms.

@@ -11,12 +11,8 @@ pub(crate) struct Published<'a> {
 }
 
 impl<'a> Published<'a> {
-    /// What was calculated, whether or not the committee has set another level.
     pub fn calculated(self) -> &'a Terms {
-        match &self.level.terms {
-            Terms::Override { replaced, .. } => replaced,
-            terms => terms,
-        }
+        self.level.terms.calculated()
     }
 
     /// A first close is the start value, which rounded holdings need not give.

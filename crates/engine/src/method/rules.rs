@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use chrono::{Days, NaiveDate};
 use rust_decimal::Decimal;
 
-use super::MethodState;
+use super::{Due, MethodState, Occasion, Planned, Terms};
 use crate::{
     Calendar, CalendarId, Currency, Definition, Exact, Fault, IndexId, InstrumentId, Level, Time, Universe, View,
     definition::{Checker, Listing, Version},
@@ -18,6 +18,21 @@ pub trait Rules {
 
     /// What a factsheet says of it, as labels and values.
     fn key_facts(&self) -> Vec<(&'static str, String)> {
+        Vec::new()
+    }
+
+    /// The pages of the methodology manual that describe it.
+    fn chapters(&self, _view: View<'_>) -> Vec<&'static str> {
+        vec![self.name()]
+    }
+
+    /// The inputs that it should receive on a calculation day. `latest` are the terms of its latest level.
+    fn due(&self, _occasion: Occasion<'_>, _latest: &Terms) -> Vec<Due> {
+        Vec::new()
+    }
+
+    /// What it does on a calculation day, whatever the prices.
+    fn planned(&self, _occasion: Occasion<'_>) -> Vec<Planned> {
         Vec::new()
     }
 

@@ -55,6 +55,8 @@ pub struct Runner {
     cadence_from: Time,
     /// Nothing but ticks happens before this. It spares nearly every tick the search for what comes next.
     quiet_until: Time,
+    /// Nothing that belongs to a later time is done.
+    last_instant: Time,
     finished: bool,
 }
 
@@ -94,8 +96,14 @@ impl Runner {
             last_withheld: None,
             cadence_from: midnight(day),
             quiet_until: Time::MIN_UTC,
+            last_instant: Time::MAX_UTC,
             finished,
         })
+    }
+
+    /// Has it finish once all is done that belongs to `time` or earlier.
+    pub fn stop_after(&mut self, time: Time) {
+        self.last_instant = time;
     }
 
     /// The UTC day in progress.
@@ -303,6 +311,10 @@ impl Runner {
         while !self.finished {
             let view = self.view(facts);
             let (next, time, due) = self.next(view);
+            if time > self.last_instant {
+                self.finished = true;
+                return;
+            }
             if due > self.clock || time > horizon {
                 let has_begun = self.clock >= midnight(self.day) + GRACE;
                 let quiet_until = self.day_end().min(self.calculation.next_moment()).min(self.next_cadence());

@@ -111,7 +111,7 @@ fn without(value: Value, is_unwanted: &impl Fn(&str, &Value) -> bool) -> Value {
     }
 }
 
-/// A restatement to look at, a proposal to approve, and a benchmark statement.
+/// A restatement to look at, a proposal to approve, a public family and a benchmark statement.
 async fn add_committee_work(ledger: &Administration, people: &People, today: NaiveDate) -> Result<()> {
     let state = ledger.snapshot().state;
     let correction = |instrument: &str, days_ago, factor| -> Result<Decision> {
@@ -134,6 +134,8 @@ async fn add_committee_work(ledger: &Administration, people: &People, today: Nai
             "Sample: the last tick of the day was off the market.",
         )
         .await?;
+    let publicity = Decision::MakePublic { index: None, family: Some("icf-silver".to_owned()), delay_minutes: 15 };
+    decide(ledger, people, publicity, "Sample: the methodology promises levels and notices on a website.").await?;
     let statement = NewEntry {
         register: Register::Statements,
         title: "Sample benchmark statement".to_owned(),

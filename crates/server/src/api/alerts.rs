@@ -17,7 +17,10 @@ use crate::{
 };
 
 pub fn routes() -> OpenApiRouter<App> {
-    OpenApiRouter::new().routes(routes!(list_alerts)).routes(routes!(acknowledge_alert))
+    OpenApiRouter::new()
+        .routes(routes!(list_alerts))
+        .routes(routes!(acknowledge_alert))
+        .routes(routes!(acknowledge_alerts))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -57,6 +60,7 @@ pub(crate) struct AlertQuery {
     #[serde(default)]
     #[param(value_type = Option<u32>, minimum = 1, maximum = 10000)]
     limit: Limit,
+    kind: Option<AlertKind>,
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
@@ -73,6 +77,7 @@ impl AlertQuery {
         let alerts = caller.state().alerts.all.range(..self.cursor.unwrap_or(u64::MAX)).rev().map(|(_, alert)| alert);
         Ok(alerts.filter(move |alert| {
             self.status.is_none_or(|status| (status == AlertStatus::Open) == alert.acknowledged.is_none())
+                && self.kind.is_none_or(|kind| kind == alert.details.kind)
                 && index.is_none_or(|index| alert.details.indices.contains(&index.id))
         }))
     }
@@ -110,4 +115,25 @@ async fn acknowledge_alert(
 ) -> Result<Json<Alert>> {
     let alert = app.administration().acknowledge(caller.person(), id, &body.note).await?;
     Ok(Json(describe(&alert, &app.administration().names().await?)))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Acknowledgements {
+    #[schema(min_items = 1, max_items = 1000)]
+    ids: Vec<u64>,
+    /// What you found.
+    note: String,
+}
+
+/// Acknowledges many alerts with one note. Those that are acknowledged already keep their own.
+#[utoipa::path(post, path = "/v1/alerts/acknowledge", tag = "alerts", request_body = Acknowledgements, responses((status = 200, description = "The alerts", body = Page<Alert>)))]
+async fn acknowledge_alerts(
+    State(app): State<App>,
+    caller: Committee,
+    Body(Acknowledgements { ids, note }): Body<Acknowledgements>,
+) -> Result<Json<Page<Alert>>> {
+    let alerts = app.administration().acknowledge_all(caller.person(), ids.into_iter().collect(), &note).await?;
+    let names = app.administration().names().await?;
+    Ok(Json(Page::whole(alerts.iter().map(|alert| describe(alert, &names)).collect())))
 }

@@ -25,7 +25,7 @@ pub fn routes() -> OpenApiRouter<App> {
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-pub(crate) struct TrailQuery {
+struct TrailQuery {
     /// The index's own events, and those of its instruments and calendars.
     index: Option<String>,
     instrument: Option<String>,
@@ -42,11 +42,17 @@ pub(crate) struct TrailQuery {
     #[serde(default)]
     #[param(value_type = Option<u32>, minimum = 1, maximum = 10000)]
     limit: Limit,
+    /// The first UTC day on which they were recorded.
+    recorded_from: Option<Date>,
+    recorded_to: Option<Date>,
 }
 
 impl From<TrailQuery> for TrailFilter {
-    fn from(TrailQuery { index, instrument, person, kind, from, to, cursor, .. }: TrailQuery) -> Self {
-        Self { index, instrument, person, kind, from: from.map(|from| from.0), to: to.map(|to| to.0), before: cursor }
+    fn from(query: TrailQuery) -> Self {
+        let TrailQuery { index, instrument, person, kind, cursor, .. } = query;
+        let [from, to, recorded_from, recorded_to] =
+            [query.from, query.to, query.recorded_from, query.recorded_to].map(|day| day.map(|day| day.0));
+        Self { index, instrument, person, kind, from, to, recorded_from, recorded_to, before: cursor }
     }
 }
 
@@ -77,11 +83,11 @@ async fn get_event(caller: Staff, Path(position): Path<u64>) -> Result<Json<Stor
 pub(crate) struct ExportQuery {
     /// Give either this or `family`.
     #[param(example = "ICFXPDL2")]
-    index: Option<String>,
-    family: Option<String>,
+    pub index: Option<String>,
+    pub family: Option<String>,
     /// By default, the start of the history.
-    from: Option<Date>,
-    to: Option<Date>,
+    pub from: Option<Date>,
+    pub to: Option<Date>,
 }
 
 impl ExportQuery {

@@ -72,6 +72,8 @@ struct DecisionResponse {
 struct Preview {
     position: u64,
     at: DateTime<Utc>,
+    /// The index to look at first.
+    most_affected: Option<String>,
     #[serde(flatten)]
     impact: Impact,
 }
@@ -99,6 +101,7 @@ async fn describe(app: &App, case: &Case) -> Result<Json<DecisionResponse>> {
     let preview = app.administration().latest_preview(case.id).await?.map(|preview| Preview {
         position: preview.position,
         at: preview.at,
+        most_affected: preview.impact.most_affected().map(|own| own.index.to_string()),
         impact: preview.impact,
     });
     Ok(Json(DecisionResponse { preview, ..summarise(case, &app.administration().names().await?) }))

@@ -1,9 +1,13 @@
 //! Indices, their definitions, and what they hold.
 
 use administration::queries::{Composition, Moment, NextDay, Selection, Standing};
-use axum::Json;
+use axum::{
+    Json,
+    http::header,
+    response::{IntoResponse, Response},
+};
 use chrono::NaiveDate;
-use engine::Definition;
+use engine::{Definition, View};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -12,7 +16,8 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 use crate::{
     App,
     caller::Anyone,
-    extract::{Date, Path, Query},
+    extract::{Date, Limit, Path, Query},
+    listing::{Listing, Sort},
     problem::{Problem, Result},
     respond::Page,
 };
@@ -22,6 +27,7 @@ pub fn routes() -> OpenApiRouter<App> {
         .routes(routes!(list_indices))
         .routes(routes!(get_index))
         .routes(routes!(get_definition))
+        .routes(routes!(get_methodology))
         .routes(routes!(get_next_day))
         .routes(routes!(get_holdings))
         .routes(routes!(get_selection))
@@ -44,7 +50,7 @@ pub struct DayPath {
 }
 
 #[derive(Serialize, ToSchema)]
-struct Index {
+pub(super) struct Index {
     id: String,
     name: String,
     ric: String,
@@ -59,10 +65,9 @@ struct Index {
     standing: Standing,
 }
 
-async fn describe(caller: &Anyone, definitions: Vec<&Definition>) -> Result<Vec<Index>> {
-    let mut standings = caller.reader.standings(&Vec::from_iter(definitions.iter().map(|index| index.id))).await?;
-    let indices = definitions.into_iter().filter_map(|definition| {
-        Some(Index {
+impl Index {
+    pub fn new(definition: &Definition, standing: Standing) -> Self {
+        Self {
             id: definition.id.to_string(),
             name: definition.name.clone(),
             ric: format!(".{}", definition.id),
@@ -72,35 +77,46 @@ async fn describe(caller: &Anyone, definitions: Vec<&Definition>) -> Result<Vec<
             currency: definition.currency.to_string(),
             start_date: definition.start_date,
             leverage: definition.rules().leverage(),
-            standing: standings.remove(&definition.id)?,
-        })
-    });
-    Ok(indices.collect())
+            standing,
+        }
+    }
 }
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct FamilyQuery {
-    family: Option<String>,
+struct LimitQuery {
+    /// Without it, the list comes whole.
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 10000)]
+    limit: Option<Limit>,
 }
 
-/// The indices that you are entitled to, each with its latest level.
-#[utoipa::path(get, path = "/v1/indices", tag = "indices", params(FamilyQuery), responses((status = 200, description = "The indices", body = Page<Index>)))]
-async fn list_indices(caller: Anyone, Query(FamilyQuery { family }): Query<FamilyQuery>) -> Result<Json<Page<Index>>> {
-    let family = family.map(|name| caller.state().family(&name)).transpose()?;
-    let wanted =
-        caller.indices().filter(|index| family.as_ref().is_none_or(|family| index.family == *family)).collect();
-    Ok(Json(Page::whole(describe(&caller, wanted).await?)))
+/// The indices that you are entitled to, each with its latest level. By default they are in order of id.
+#[utoipa::path(get, path = "/v1/indices", tag = "indices", params(Listing, LimitQuery), responses((status = 200, description = "The indices", body = Page<Index>)))]
+async fn list_indices(
+    caller: Anyone,
+    Query(listing): Query<Listing>,
+    Query(LimitQuery { limit }): Query<LimitQuery>,
+) -> Result<Json<Page<Index>>> {
+    let listed = listing.page(&caller, Sort::Id, limit.map_or(usize::MAX, |limit| limit.0 as usize)).await?;
+    Ok(Json(listed.page.map(|(definition, standing)| Index::new(definition, standing))))
 }
 
 /// One index, with its latest level.
 #[utoipa::path(get, path = "/v1/indices/{id}", tag = "indices", params(IndexPath), responses((status = 200, description = "The index", body = Index)))]
 async fn get_index(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Json<Index>> {
-    describe(&caller, vec![caller.index(&id)?])
-        .await?
-        .pop()
-        .map(Json)
-        .ok_or_else(|| Problem::not_found("unknown index"))
+    let definition = caller.index(&id)?;
+    Ok(Json(Index::new(definition, caller.reader.standing(definition.id).await?)))
+}
+
+/// The pages of the methodology manual that apply to an index, the most specific first.
+#[utoipa::path(get, path = "/v1/indices/{id}/methodology", tag = "indices", params(IndexPath), responses((status = 200, description = "The pages, one after another", body = String, content_type = "text/markdown")))]
+async fn get_methodology(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Response> {
+    Ok(methodology(caller.index(&id)?, caller.state().view()))
+}
+
+pub(super) fn methodology(index: &Definition, view: View<'_>) -> Response {
+    let texts = Vec::from_iter(audit::methodology::chapters(index, view).into_iter().map(|(_, text)| text));
+    ([(header::CONTENT_TYPE, "text/markdown; charset=utf-8")], texts.join("\n")).into_response()
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -2,26 +2,37 @@
 
 pub(crate) mod alerts;
 pub(crate) mod audit;
+mod backtests;
 pub(crate) mod decisions;
 pub(crate) mod end_of_day;
 mod feeds;
 mod indices;
+mod instruments;
 pub(crate) mod jobs;
+mod latest;
 mod levels;
 pub(crate) mod market_data;
 mod operations;
+pub(crate) mod outlook;
 mod parameters;
 pub(crate) mod people;
+mod period;
 mod proof;
+mod public;
 pub(crate) mod registers;
 
+use axum::{
+    Router,
+    extract::{Request, State},
+    middleware::{Next, from_fn, from_fn_with_state},
+};
 use utoipa::openapi::{
     ComponentsBuilder, Content, InfoBuilder, OpenApi, OpenApiBuilder, Ref, ResponseBuilder,
     security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme},
 };
 use utoipa_axum::router::OpenApiRouter;
 
-pub(crate) use self::{levels::LatestLevels, operations::install_metrics, parameters::refuse_unknown};
+pub(crate) use self::{latest::LatestLevels, operations::install_metrics};
 use crate::{App, problem::Problem};
 
 const DESCRIPTION: &str = "Index levels, committee decisions and audit exports. Decimals are JSON strings. Errors are \
@@ -46,13 +57,25 @@ fn description() -> OpenApi {
         .build()
 }
 
-pub(crate) fn router() -> OpenApiRouter<App> {
+pub(crate) fn router(app: App) -> Router<App> {
+    let guard =
+        async |State(app): State<App>, request: Request, next: Next| crate::public::guard(&app, request, next).await;
+    let public = Router::from(public::routes()).route_layer(from_fn_with_state(app, guard));
+    Router::from(routes()).merge(public).route_layer(from_fn(parameters::refuse_unknown))
+}
+
+/// All but the public ones.
+fn routes() -> OpenApiRouter<App> {
     let parts = [
         indices::routes,
+        latest::routes,
         levels::routes,
         feeds::routes,
         end_of_day::routes,
         market_data::routes,
+        instruments::routes,
+        outlook::routes,
+        backtests::routes,
         decisions::routes,
         jobs::routes,
         alerts::routes,
@@ -66,7 +89,7 @@ pub(crate) fn router() -> OpenApiRouter<App> {
 }
 
 pub fn openapi() -> OpenApi {
-    let mut document = router().into_openapi();
+    let mut document = routes().merge(public::routes()).into_openapi();
     let problem = |description| {
         ResponseBuilder::new()
             .description(description)

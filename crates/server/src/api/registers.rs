@@ -176,18 +176,25 @@ async fn get_document(State(app): State<App>, caller: Anyone, Path(sha256): Path
 }
 
 pub(crate) async fn document(app: &App, caller: &Anyone, sha256: Hash) -> Result<Response> {
-    let is_disclosed = |entry: &Entry| {
-        entry.details.register == Register::Statements
-            && entry.documents().any(|document| document.sha256 == sha256)
-            && caller.indices().any(|index| entry.details.family.as_ref() == Some(&index.family))
-    };
-    if !Staff::admits(caller.principal.role) && !caller.state().registers.entries.iter().any(is_disclosed) {
+    let is_disclosed = |family: &str| caller.indices().any(|index| index.family == family);
+    if !Staff::admits(caller.principal.role) && !statement_families(caller.state(), sha256).any(is_disclosed) {
         return Err(Problem::forbidden("that is no document of a benchmark statement for your indices"));
     }
+    stored_document(app, caller.state(), sha256).await
+}
+
+/// The families whose benchmark statements, of any version, have a document.
+pub(crate) fn statement_families(state: &administration::State, sha256: Hash) -> impl Iterator<Item = &str> {
+    let statements = state.registers.entries.iter().filter(|entry| entry.details.register == Register::Statements);
+    let holders = statements.filter(move |entry| entry.documents().any(|document| document.sha256 == sha256));
+    holders.filter_map(|entry| entry.details.family.as_deref())
+}
+
+/// For a caller that has been found to have the right to it.
+pub(crate) async fn stored_document(app: &App, state: &administration::State, sha256: Hash) -> Result<Response> {
     let content =
         app.administration().document(sha256).await?.ok_or_else(|| Problem::not_found("no such document is kept"))?;
-    let named =
-        caller.state().registers.entries.iter().flat_map(Entry::documents).find(|document| document.sha256 == sha256);
+    let named = state.registers.entries.iter().flat_map(Entry::documents).find(|document| document.sha256 == sha256);
     Ok(download(named.map_or("document", |document| &document.name), "application/octet-stream", content))
 }
 

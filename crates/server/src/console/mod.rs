@@ -4,18 +4,46 @@
 //! pages need (the frame, the security headers, the check of each form, showing a refused form again) is done once,
 //! in `web::gate`.
 
+mod bulletins;
 mod committee;
 mod index;
-mod notices;
+mod instruments;
 mod office;
 mod overview;
+mod public;
+mod today;
 mod web;
 
-use axum::Router;
+use axum::{Router, routing::get};
 
-use crate::App;
+pub(crate) use self::web::dead_end;
+use self::web::{Page, Session};
+use crate::{
+    App,
+    caller::{Anyone, Staff},
+    extract::Query,
+    listing::Listing,
+    problem::Result,
+};
 
 pub(crate) fn router(app: App) -> Router<App> {
-    let parts = [overview::routes, index::routes, notices::routes, committee::routes, office::routes];
-    web::serve(app, parts.into_iter().fold(Router::new(), |pages, routes| pages.merge(routes())))
+    let parts = [
+        today::routes,
+        overview::routes,
+        index::routes,
+        instruments::routes,
+        bulletins::routes,
+        committee::routes,
+        office::routes,
+    ];
+    let pages =
+        parts.into_iter().fold(Router::new().route("/", get(first_page)), |pages, routes| pages.merge(routes()));
+    web::serve(app.clone(), pages).merge(web::serve_to_anyone(app, public::routes()))
+}
+
+async fn first_page(session: Session<Anyone>, listing: Query<Listing>) -> Result<Page> {
+    match Staff::admits(session.role()) {
+        true => today::of(&session).await,
+        false => overview::page(session, listing).await,
+    }
 }

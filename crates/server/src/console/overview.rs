@@ -1,119 +1,107 @@
-//! The first page: where each index stands.
+//! Where each index stands.
 
-use administration::queries::Standing;
+use std::collections::BTreeMap;
+
+use administration::queries::{Condition, Standing};
 use axum::{Router, routing::get};
-use engine::Definition;
+use engine::{Definition, IndexId};
 use maud::{Markup, html};
 use record::Role;
-use rust_decimal::Decimal;
-use serde::Deserialize;
+use strum::VariantArray;
 
 use super::{
-    index::explanation_address,
-    web::{Control, Field, Page, Session, show},
+    index::{explanation_address, standing},
+    web::{
+        Control, Field, Page, Session,
+        show::{self, PAGE_ROWS},
+    },
 };
 use crate::{
     App,
     caller::{Anyone, Staff},
     extract::Query,
+    listing::{Listed, Listing, Sort, TROUBLE},
     problem::Result,
 };
 
-/// A barrier that is nearer than this many percent is highlighted.
-const NEAR_BARRIER: Decimal = Decimal::TWO;
-
 pub fn routes() -> Router<App> {
-    Router::new().route("/", get(overview)).route("/indices", get(overview))
+    Router::new().route("/indices", get(page))
 }
 
-#[derive(Deserialize)]
-struct Search {
-    #[serde(default)]
-    search: String,
-    family: Option<String>,
-}
-
-impl Search {
-    fn finds(&self, index: &Definition) -> bool {
-        let underlying = index.rules().underlying().map(|id| id.to_string()).unwrap_or_default();
-        let [isin, wkn] = [index.isin.as_deref(), index.wkn()].map(Option::unwrap_or_default);
-        let text = format!(".{} {} {isin} {wkn} {underlying}", index.id, index.name);
-        self.family.as_ref().is_none_or(|family| *family == index.family)
-            && self.search.to_lowercase().split_whitespace().all(|word| text.to_lowercase().contains(word))
-    }
-}
-
-async fn overview(session: Session<Anyone>, Query(search): Query<Search>) -> Result<Page> {
+pub async fn page(session: Session<Anyone>, Query(listing): Query<Listing>) -> Result<Page> {
     let total = session.indices().count();
     if total == 0 {
         return Ok(welcome(session.role()));
     }
-    let mut found = Vec::from_iter(session.indices().filter(|index| search.finds(index)));
-    found.sort_by_key(|index| {
-        let leverage = index.rules().leverage().map(|leverage| (leverage.is_sign_negative(), leverage.abs()));
-        (&index.family, index.rules().underlying(), leverage)
-    });
-    let standings = session.reader.standings(&Vec::from_iter(found.iter().map(|index| index.id))).await?;
-
+    let Listed { page, matches } = listing.page(&session, Sort::Family, PAGE_ROWS as usize).await?;
+    let alerts = Staff::admits(session.role()).then(|| open_alerts(&session));
     let mut headings =
         vec!["Index", "Name", ">Leverage", ">Level", "Currency", ">Day", ">To barrier", "As of (UTC)", "Status"];
-    headings.extend(Staff::admits(session.role()).then_some(">Alerts"));
+    headings.extend(alerts.is_some().then_some(">Alerts"));
+    let is_grouped = listing.sort.is_none_or(|sort| sort == Sort::Family);
     let rows = html! {
-        @for family in found.chunk_by(|one, next| one.family == next.family) {
-            tr.group { th colspan=(headings.len()) scope="rowgroup" { (family[0].family) } }
-            @for index in family {
-                @if let Some(standing) = standings.get(&index.id) { (row(&session, index, standing)) }
-            }
+        @for family in page.items.chunk_by(|(one, _), (next, _)| one.family == next.family) {
+            @if is_grouped { tr.group { th colspan=(headings.len()) scope="rowgroup" { (family[0].0.family) } } }
+            @for (index, standing) in family { (row(index, standing, alerts.as_ref())) }
         }
     };
+    let statuses = Condition::VARIANTS.iter().map(<&str>::from);
     let fields = [
         Field::optional("search", "Search by id, name, ISIN or WKN", Control::Text),
-        Field::optional("family", "Family", Control::Choice(session.families())),
+        Field::optional("family", "Family", session.family_picker()),
+        Field::optional("status", "Status", Control::choice([TROUBLE].into_iter().chain(statuses))),
+        Field::optional("sort", "Sort by", Control::choice(Sort::VARIANTS)).initially(Sort::Family),
     ];
+    let skipped = listing.cursor.unwrap_or_default();
     let content = html! {
         (session.visit.filter(&fields, "Filter"))
         section.card #standings data-live {
-            (show::table(&headings, rows, "No index matches. Try fewer words, or another family."))
+            (show::table(&headings, rows, "No index matches. Try fewer words, or another family or status."))
+            p.more {
+                @if !page.items.is_empty() { (skipped + 1) " to " (skipped as usize + page.items.len()) " of " (matches) }
+                @if skipped > 0 {
+                    " · " a href=(session.visit.with("cursor", skipped.saturating_sub(PAGE_ROWS))) { "← Previous" }
+                }
+                @if let Some(next) = &page.next_cursor { " · " a href=(session.visit.with("cursor", next)) { "Next →" } }
+            }
         }
     };
-    Ok(Page::new("Indices", content)
-        .subtitle(html! { (found.len()) " of " (total) ". Levels refresh every few seconds." }))
+    let subtitle = html! { (show::count(total, "index", "indices")) ". Levels refresh every few seconds." };
+    Ok(Page::new("Indices", content).subtitle(subtitle))
 }
 
-fn row(session: &Session<Anyone>, index: &Definition, standing: &Standing) -> Markup {
-    let distance = standing.barrier_distance_percent;
-    let caveat = standing
-        .latest
-        .as_ref()
-        .map(|latest| latest.status.as_str())
-        .filter(|status| !["live", "official"].contains(status));
-    let alerts = || session.state().alerts.open().filter(|alert| alert.details.indices.contains(&index.id)).count();
+fn open_alerts(session: &Session<Anyone>) -> BTreeMap<IndexId, usize> {
+    let mut counts = BTreeMap::new();
+    for &index in session.state().alerts.open().flat_map(|alert| &alert.details.indices) {
+        *counts.entry(index).or_default() += 1;
+    }
+    counts
+}
+
+fn row(index: &Definition, standing: &Standing, alerts: Option<&BTreeMap<IndexId, usize>>) -> Markup {
     html! {
         tr {
-            td { a.id href={ "/indices/" (index.id) } { (index.id) } }
-            td { (index.name) }
-            td.number { (show::optional(index.rules().leverage().map(|leverage| format!("{leverage}×")))) }
+            td.lead { a.id href={ "/indices/" (index.id) } { (index.id) } }
+            td.rest { (show::name(&index.name)) }
+            td.number.minor { (show::optional(index.rules().leverage().map(|leverage| format!("{leverage}×")))) }
             td.number {
                 @if let Some(latest) = &standing.latest {
                     a.level href=(explanation_address(latest)) { (show::on_point(latest.level)) }
-                } @else { span.muted { "No level yet" } }
+                } @else {
+                    span.muted { "No level yet" }
+                }
             }
-            td.muted { (index.currency) }
+            td.muted.minor { (index.currency) }
             td.number { (show::change(standing.change_percent, "%")) }
-            td.number.near[distance.is_some_and(|distance| distance < NEAR_BARRIER)]
-                title=[standing.barrier_price.map(|price| format!("The barrier is at {price}"))] {
-                (show::optional(distance.map(|distance| format!("{distance}%"))))
-            }
+            td.number { (standing::barrier_distance(standing)) }
             td.muted { @if let Some(latest) = &standing.latest { (show::time(latest.time)) } }
-            td.tight {
-                (show::badge(standing.status))
-                @if let Some(status) = caveat { (show::badge(status)) }
-            }
-            @if Staff::admits(session.role()) {
-                td.number { @match alerts() {
-                    0 => span.muted { "–" },
-                    open => a.badge.warning href={ "/alerts?status=open&index=" (index.id) } { (open) },
-                } }
+            td.tight title=[standing.cause.as_deref().map(show::sentence)] { (standing::badges(standing)) }
+            @if let Some(alerts) = alerts {
+                td.number {
+                    @if let Some(open) = alerts.get(&index.id) {
+                        a.badge.warning href={ "/alerts?status=open&index=" (index.id) } { (open) }
+                    }
+                }
             }
         }
     }

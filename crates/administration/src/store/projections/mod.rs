@@ -59,9 +59,9 @@ impl Projections {
             Event::RunStarted(run) if stream.job.is_none() => self.add_run_of_format_1(stamp, run),
             Event::RunPublished(published) => {
                 self.frontiers.insert(published.index, (published.reached.next_day, published.reached.life));
-                book.run(published.index, published.run)
-                    .into_iter()
-                    .for_each(|run| self.announce_run(stamp, &run.started));
+                if let Some(run) = book.run(published.index, published.run).filter(|run| run.corrects()) {
+                    self.announce_run(stamp, &run.started);
+                }
             }
             Event::Notice(notice) => self.announce(stamp, notice.index, notice.effective, &notice.event),
             Event::Approved(approved) if !approved.indices.is_empty() => self.notices.push(NoticeRow {

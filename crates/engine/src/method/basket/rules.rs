@@ -2,14 +2,17 @@
 
 use std::collections::BTreeSet;
 
-use chrono::NaiveDate;
+use chrono::{Months, NaiveDate};
 use rust_decimal::Decimal;
 
 use super::{Basket, BasketState, inputs::selectable, validation};
 use crate::{
-    Calendar, CalendarId, Definition, InstrumentId, Rules, Universe, View,
+    Calendar, CalendarId, Definition, Due, InstrumentId, Occasion, Planned, Rules, Terms, Universe, View,
     definition::{Checker, Listing, Version, set},
-    method::{MethodState, Needs, Table, equity::change_venues},
+    method::{
+        MethodState, Needs, Table,
+        equity::{change_venues, due},
+    },
 };
 
 impl Basket {
@@ -22,6 +25,22 @@ impl Basket {
 impl Rules for Basket {
     fn name(&self) -> &'static str {
         "basket"
+    }
+
+    fn due(&self, occasion: Occasion<'_>, latest: &Terms) -> Vec<Due> {
+        let Terms::Basket(terms) = latest.calculated() else { return Vec::new() };
+        due(self, occasion, &terms.members, None)
+    }
+
+    fn planned(&self, Occasion { calendar, date, .. }: Occasion<'_>) -> Vec<Planned> {
+        let mut planned = Vec::new();
+        for month in [date - Months::new(1), date] {
+            let Ok(Some(schedule)) = self.rebalance_after(month, calendar) else { continue };
+            planned
+                .extend((schedule.selection == date).then_some(Planned::Selection { effective: schedule.effective }));
+            planned.extend((schedule.effective == date).then_some(Planned::Rebalance));
+        }
+        planned
     }
 
     fn has_members(&self) -> bool {

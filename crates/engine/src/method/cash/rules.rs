@@ -4,7 +4,7 @@ use chrono::Days;
 
 use super::{Cash, CashState};
 use crate::{
-    Definition, InstrumentId, InstrumentKind, Rules, View, check_rate,
+    Definition, Due, InstrumentId, InstrumentKind, Occasion, Rules, Terms, View, check_rate,
     definition::{Checker, Version, set},
     method::{MethodState, Needs, Table},
 };
@@ -22,6 +22,10 @@ impl Rules for Cash {
         facts.push(("Days a year", self.day_count.days_a_year().to_string()));
         facts.extend(self.average_days.map(|days| ("Average over", format!("{days} days"))));
         facts
+    }
+
+    fn due(&self, Occasion { calendar, date, .. }: Occasion<'_>, _: &Terms) -> Vec<Due> {
+        Vec::from_iter(calendar.shift(date, -1).map(|dated| Due::Rate { instrument: self.rate, dated }))
     }
 
     fn has_prices(&self) -> bool {

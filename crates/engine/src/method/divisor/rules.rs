@@ -2,9 +2,12 @@
 
 use super::{Divisor, DivisorState, Return, Weighting, validation};
 use crate::{
-    CalendarId, Currency, Definition, IndexId, Rules, View,
+    CalendarId, Currency, Definition, Due, IndexId, Occasion, Planned, Rules, Terms, View,
     definition::{Checker, Version, set},
-    method::{MethodState, Needs, Table, equity::change_venues},
+    method::{
+        MethodState, Needs, Table,
+        equity::{change_venues, due},
+    },
 };
 
 impl Rules for Divisor {
@@ -27,6 +30,21 @@ impl Rules for Divisor {
         let mut facts = vec![("Weights", weighting.to_owned()), ("Return", return_type.to_owned())];
         facts.extend(self.cap.map(|cap| ("Cap", format!("{cap}%"))));
         facts
+    }
+
+    fn due(&self, occasion: Occasion<'_>, latest: &Terms) -> Vec<Due> {
+        let Terms::Divisor(terms) = latest.calculated() else { return Vec::new() };
+        due(self, occasion, &terms.members, terms.conversion)
+    }
+
+    fn planned(&self, Occasion { calendar, date, .. }: Occasion<'_>) -> Vec<Planned> {
+        let under_way = self.rebalance.under_way(date, calendar).into_iter();
+        let today = under_way.filter_map(|rebalance| match date {
+            _ if date == rebalance.effective => Some(Planned::Rebalance),
+            _ if date == rebalance.reference => Some(Planned::Reference { effective: rebalance.effective }),
+            _ => None,
+        });
+        today.collect()
     }
 
     fn has_members(&self) -> bool {

@@ -1,10 +1,12 @@
 //! What the methods that hold shares have in common. It is no method itself.
 
+mod agenda;
 mod holdings;
 mod listing;
 mod prices;
 
 pub(crate) use self::{
+    agenda::due,
     holdings::references,
     listing::{Listed, change_venues, venue},
     prices::{LastPrice, Prices, close_status, missing_fixings},

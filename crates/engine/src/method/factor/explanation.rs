@@ -3,63 +3,82 @@
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
-use super::{Adjustment, FactorTerms, Origin, RateTerm};
+use super::{Adjustment, FactorTerms, Origin};
 use crate::{
     Definition, Exact, Fault, InstrumentId, Quote,
-    explanation::{Arithmetic, Formula, References, Step, exact_term, fill_in, term},
+    explanation::{Arithmetic, Formula, References, Step, Term, exact_term, fill_in, term},
 };
 
-const FACTOR: &str = "B * (1 + L * (p / A - 1) + (w * (r + s) - fee - L * spread) / 100 * D / Y)";
-const OBSERVED: &str = "max(0, max(0, B * (1 + L * (q / A - 1) + (w * (r + s) - fee - L * spread) / 100 * D / Y)) * (1 + L * (p / q - 1)))";
+impl FactorTerms {
+    /// The carry in symbols, with its terms. What the index does not have, or has not accrued yet, is left out.
+    fn carry_formula(&self) -> Option<(String, Vec<Term>)> {
+        let mut sum = String::new();
+        let mut terms = Vec::new();
+        if let Some(rate) = self.rate.filter(|rate| !rate.weight.is_zero()) {
+            if rate.weight != Decimal::ONE {
+                sum += "w * ";
+                terms.push(term("w", rate.weight, "the part on which the rate is earned: 1 - L"));
+            }
+            terms.push(term("r", rate.rate, format!("{} of {}, in percent a year", rate.instrument, rate.date)));
+            if rate.spread.is_zero() {
+                sum += "r";
+            } else {
+                sum += "(r + s)";
+                terms.push(term("s", rate.spread, "a successor rate's spread, in percent a year"));
+            }
+        }
+        let costs = [
+            ("fee", "fee", self.fee, "the calculation fee, in percent a year"),
+            ("L * spread", "spread", self.spread, "the spread cost, in percent a year"),
+        ];
+        for (cost, symbol, value, meaning) in costs.into_iter().filter(|(_, _, value, _)| !value.is_zero()) {
+            sum += if sum.is_empty() { "-" } else { " - " };
+            sum += cost;
+            terms.push(term(symbol, value, meaning));
+        }
+        if terms.is_empty() || self.days == 0 {
+            return None;
+        }
+        terms.push(term("D", self.days, format!("calendar days since {}", self.strike.date)));
+        terms.push(term("Y", self.days_a_year, "days in a year"));
+        Some((format!("({sum}) / 100 * D / Y"), terms))
+    }
+}
 
 impl Formula for FactorTerms {
     fn arithmetic(&self, _: Decimal, _: &Definition) -> Result<Arithmetic, Fault> {
-        let FactorTerms { instrument, strike, price, rate, .. } = self;
+        let FactorTerms { instrument, strike, price, .. } = self;
         let struck = match strike.origin {
             Origin::Close => "close",
             Origin::Restrike => "restrike",
         };
         let adjusted = if strike.adjustments.is_empty() { "" } else { ", after any adjustment in the steps" };
-        let of_rate = |value: fn(RateTerm) -> Decimal| rate.map_or(Decimal::ZERO, value);
-        let rate_meaning = rate.map_or("no rate applies".to_owned(), |rate| {
-            format!("{} of {}, in percent a year", rate.instrument, rate.date)
-        });
         let mut terms = vec![
             exact_term("B", &strike.base, format!("the base: the {struck} of {}{adjusted}", strike.date))?,
             term("L", self.leverage, "the leverage"),
             term("p", price.value, format!("the price of {instrument}: {}", price.source)),
             term("A", strike.reference.value, format!("the reference price: {}{adjusted}", strike.reference.source)),
-            term("w", of_rate(|rate| rate.weight), "the weight of the rate: 1 - L if financed, 1 if on deposit"),
-            term("r", of_rate(|rate| rate.rate), rate_meaning),
-            term("s", of_rate(|rate| rate.spread), "a successor rate's spread, in percent a year"),
-            term("fee", self.fee, "the calculation fee, in percent a year"),
-            term("spread", self.spread, "the spread cost, in percent a year"),
-            term("D", self.days, format!("calendar days since {}", strike.date)),
-            term("Y", self.days_a_year, "days in a year"),
         ];
         terms.extend(self.worst.map(|worst| {
             term("q", worst.value, format!("the worst price of the observation period so far: {}", worst.source))
         }));
         let mut steps = strike.adjustments.iter().map(adjustment).collect::<Result<Vec<_>, _>>()?;
+
+        let mut growth = if self.worst.is_some() { "L * (q / A - 1)" } else { "L * (p / A - 1)" }.to_owned();
         let moved = Exact::from(self.worst.unwrap_or(*price).value).over(strike.reference.value)? - 1;
-        for (what, formula, result) in [
-            (
-                "Leveraged move",
-                if self.worst.is_some() { "L * (q / A - 1)" } else { "L * (p / A - 1)" },
-                moved * self.leverage,
-            ),
-            (
-                "Carry",
-                "(w * (r + s) - fee - L * spread) / 100 * D / Y",
-                (self.carry() * self.days).over(self.days_a_year)?,
-            ),
-        ] {
-            steps.push(Step { what: what.to_owned(), calculation: fill_in(formula, &terms), result: result.held()? });
+        let result = (moved * self.leverage).held()?;
+        steps.push(Step { what: "Leveraged move".to_owned(), calculation: fill_in(&growth, &terms), result });
+        if let Some((carry, carry_terms)) = self.carry_formula() {
+            terms.extend(carry_terms);
+            let result = (self.carry() * self.days).over(self.days_a_year)?.held()?;
+            steps.push(Step { what: "Carry".to_owned(), calculation: fill_in(&carry, &terms), result });
+            growth += &format!(" + {carry}");
         }
-        Ok(Arithmetic {
-            steps,
-            ..Arithmetic::new(if self.worst.is_some() { OBSERVED } else { FACTOR }, terms, &self.value()?)?
-        })
+        let formula = match self.worst {
+            Some(_) => format!("max(0, max(0, B * (1 + {growth})) * (1 + L * (p / q - 1)))"),
+            None => format!("B * (1 + {growth})"),
+        };
+        Ok(Arithmetic { steps, ..Arithmetic::new(&formula, terms, &self.value()?)? })
     }
 
     fn references(&self) -> References {
@@ -88,14 +107,25 @@ fn adjustment(adjustment: &Adjustment) -> Result<Step, Fault> {
         Adjustment::Split { before, factor } => {
             ("Base after the split", format!("{} * {}", exact(before), exact(factor)), before.clone() * factor)
         }
-        Adjustment::Action { before, dividend, r_factor, .. } => (
-            "Reference price after a dividend or R-factor",
-            format!("({before} - {}) * {}", exact(dividend), exact(r_factor)),
-            (Exact::from(*before) - dividend) * r_factor,
-        ),
+        Adjustment::Action { before, dividend, r_factor, .. } => {
+            let result = (Exact::from(*before) - dividend) * r_factor;
+            match (exact(dividend), exact(r_factor)) {
+                (dividend, factor) if factor == Decimal::ONE => {
+                    ("Reference price after a dividend", format!("{before} - {dividend}"), result)
+                }
+                (dividend, factor) if dividend.is_zero() => {
+                    ("Reference price after an R-factor", format!("{before} * {factor}"), result)
+                }
+                (dividend, factor) => (
+                    "Reference price after a dividend and an R-factor",
+                    format!("({before} - {dividend}) * {factor}"),
+                    result,
+                ),
+            }
+        }
         Adjustment::Roll { settlement, fee } => (
             "Reference price after the roll",
-            format!("{settlement} * (1 + {fee} / 100)"),
+            if fee.is_zero() { settlement.to_string() } else { format!("{settlement} * (1 + {fee} / 100)") },
             (Exact::percent(*fee) + 1) * *settlement,
         ),
     };

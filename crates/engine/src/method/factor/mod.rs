@@ -3,6 +3,7 @@
 //! ICF silver, E; ICF palladium, D.I; ICF Leva 3, 3; Solactive, 2.1.
 
 mod actions;
+mod agenda;
 mod barrier;
 mod close;
 pub mod definition;

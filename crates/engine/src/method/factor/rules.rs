@@ -5,7 +5,8 @@ use rust_decimal::Decimal;
 
 use super::{Factor, FactorState, validation};
 use crate::{
-    Calendar, CalendarId, Definition, Exact, Fault, InstrumentId, Level, Rules, Series, Terms, Time, View,
+    Calendar, CalendarId, Definition, Due, Exact, Fault, InstrumentId, InstrumentKind, Level, Occasion, Planned, Rules,
+    Series, Terms, Time, View,
     definition::{Checker, RateDay, Version, set},
     method::{MethodState, Needs, Table},
 };
@@ -20,6 +21,22 @@ impl Rules for Factor {
         facts.extend(self.restrike.map(|restrike| ("Threshold", format!("{}%", restrike.threshold))));
         facts.push(("Fee a year", format!("{}%", self.carry.fee)));
         facts
+    }
+
+    fn chapters(&self, view: View<'_>) -> Vec<&'static str> {
+        match view.instruments().get(self.underlying).map(|underlying| underlying.kind) {
+            Some(InstrumentKind::Futures) => vec!["futures", "factor"],
+            Some(InstrumentKind::Share) => vec!["shares", "factor"],
+            _ => vec!["factor"],
+        }
+    }
+
+    fn due(&self, occasion: Occasion<'_>, _: &Terms) -> Vec<Due> {
+        self.due_on(occasion)
+    }
+
+    fn planned(&self, occasion: Occasion<'_>) -> Vec<Planned> {
+        self.planned_on(occasion)
     }
 
     fn counts_back(&self) -> bool {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::FactorState;
 use crate::{
-    Adjustment, Exact, Fault, IndexEvent,
+    Adjustment, Calendar, Exact, Fault, IndexEvent,
     definition::{Factor, Splits},
     method::step::{Context, Journal},
 };
@@ -50,7 +50,7 @@ impl FactorState {
         }
         let factor = match rule {
             Splits::MonthlyReview { above, below, .. } if (below..=above).contains(&self.last_close) => return Ok(()),
-            Splits::MonthlyReview { .. } if friday(today, 1, context)? != today => return Ok(()),
+            Splits::MonthlyReview { .. } if review_day(today, context.calendar())? != today => return Ok(()),
             Splits::MonthlyReview { above, factor, .. } if self.last_close > above => Exact::ONE.over(factor)?,
             Splits::Countdown { below, .. } if self.last_close >= below => return Ok(()),
             Splits::MonthlyReview { factor, .. } | Splits::Countdown { factor, .. } => factor.into(),
@@ -66,14 +66,19 @@ impl FactorState {
 
 fn effective_day(rule: Splits, decided: NaiveDate, context: Context<'_>) -> Result<NaiveDate, Fault> {
     match rule {
-        Splits::MonthlyReview { .. } => friday(decided, 3, context),
+        Splits::MonthlyReview { .. } => friday(decided, 3, context.calendar()),
         Splits::Countdown { days, .. } => context.calendar().shift(decided, days.into()),
     }
 }
 
+/// That of the month of `date`.
+pub(super) fn review_day(date: NaiveDate, calendar: &Calendar) -> Result<NaiveDate, Fault> {
+    friday(date, 1, calendar)
+}
+
 /// The `nth` Friday of the month of `date`, or the next calculation day.
-fn friday(date: NaiveDate, nth: u8, context: Context<'_>) -> Result<NaiveDate, Fault> {
+fn friday(date: NaiveDate, nth: u8, calendar: &Calendar) -> Result<NaiveDate, Fault> {
     let friday = NaiveDate::from_weekday_of_month_opt(date.year(), date.month(), Weekday::Fri, nth).unwrap_or(date);
     // A calendar may begin in the middle of a month, after its first Friday.
-    if friday < context.calendar().from { Ok(friday) } else { context.calendar().following(friday) }
+    if friday < calendar.from { Ok(friday) } else { calendar.following(friday) }
 }

@@ -1,29 +1,40 @@
 //! Alerts, and acknowledging them.
 
+use std::collections::BTreeSet;
+
 use administration::Alert;
 use audit::Names;
 use axum::response::Redirect;
-use engine::Position;
+use engine::{Position, timestamp};
 use maud::{Markup, html};
+use record::AlertKind;
+use strum::VariantNames;
 
 use crate::{
     api::alerts::AlertQuery,
     caller::{Committee, Staff},
-    console::web::{
-        Control, Field, Page, Session,
-        show::{self, PAGE_ROWS},
+    console::{
+        index::trigger,
+        web::{
+            Control, Field, Page, Session,
+            show::{self, PAGE_ROWS},
+        },
     },
     extract::{Path, Query},
-    problem::Result,
+    problem::{Problem, Result},
     respond,
 };
+
+/// The name of an alert's checkbox is this and its id.
+const CHOSEN: &str = "alert-";
 
 pub async fn list(session: Session<Staff>, Query(query): Query<AlertQuery>) -> Result<Page> {
     let names = session.administration().names().await?;
     let page = respond::Page::new(query.alerts(&session)?.collect(), PAGE_ROWS, |alert| alert.id.to_string());
     let fields = [
         Field::optional("status", "Status", Control::choice(["open", "acknowledged"])),
-        Field::optional("index", "Index", Control::Choice(session.index_ids())),
+        Field::optional("kind", "Kind", Control::choice(AlertKind::VARIANTS)),
+        Field::optional("index", "Index", session.index_picker()),
     ];
     let content = html! {
         (session.visit.filter(&fields, "Filter"))
@@ -36,29 +47,77 @@ pub async fn list(session: Session<Staff>, Query(query): Query<AlertQuery>) -> R
         .subtitle(html! { "Raised by the service and acknowledged by the committee, both on record." }))
 }
 
+/// With the form that acknowledges those that are ticked, if any is open and the viewer may.
 pub fn table(session: &Session<Staff>, names: &Names, alerts: &[&Alert], empty: &str) -> Markup {
-    let note = [Field::required("note", "What you found", Control::Text)];
+    let open = alerts.iter().filter(|alert| alert.acknowledged.is_none()).count();
+    let may_acknowledge = open > 0 && Committee::admits(session.role());
     let rows = html! {
         @for alert in alerts {
+            @let name = format!("{CHOSEN}{}", alert.id);
             tr {
-                td { a href={ "/trail/" (alert.id) } { (show::time(alert.raised_at)) } }
-                td.tight { (show::words(alert.details.kind)) }
-                td.text.fill { (show::sentence(&alert.details.message)) }
+                @if may_acknowledge {
+                    td.lead {
+                        @if alert.acknowledged.is_none() {
+                            input type="checkbox" name=(name) checked[session.visit.form.get(&name).is_some()]
+                                aria-label={ "Choose alert " (alert.id) };
+                        }
+                    }
+                }
+                td.lead { a href={ "/trail/" (alert.id) } { (show::time(alert.raised_at)) } }
+                td.tight.rest { (show::words(alert.details.kind)) }
+                td.text.fill { (show::sentence(&alert.details.message)) (subject(session, alert)) }
                 td { (show::indices(&alert.details.indices)) }
-                td.inline {
+                td.finding {
                     @if let Some((act, note)) = &alert.acknowledged {
-                        div.text { (note) }
-                        small { (names.actor(act.by).name) ", " (show::time(act.at)) }
-                    } @else if Committee::admits(session.role()) {
-                        (session.visit.post(&format!("/alerts/{}/acknowledge", alert.id), &note, "Acknowledge"))
-                    } @else { (show::badge("open")) }
+                        div.text dir="auto" { (note) }
+                        small { (show::name(names.actor(act.by).name)) ", " (show::time(act.at)) }
+                    } @else {
+                        (show::badge("open"))
+                    }
                 }
             }
         }
     };
-    show::table(&["Raised (UTC)", "Kind", "Alert", "Indices", "What was found"], rows, empty)
+    let headings = ["", "Raised (UTC)", "Kind", "Alert", "Indices", "What was found"];
+    let table = show::table(&headings[usize::from(!may_acknowledge)..], rows, empty);
+    if !may_acknowledge {
+        return table;
+    }
+    let controls = html! {
+        div.wide {
+            label.choose-all { input type="checkbox" data-choose-all; " Choose all " (open) " open alerts shown" }
+            (table)
+        }
+    };
+    let note =
+        [Field::required("note", "What you found", Control::Prose).hint("It is recorded for each chosen alert.")];
+    session.visit.post_with(controls, "/alerts/acknowledge", &note, "Acknowledge")
 }
 
+/// The way to the tick or the instrument that an alert is about.
+fn subject(session: &Session<Staff>, alert: &Alert) -> Markup {
+    let Some(subject) = alert.details.subject else { return html! {} };
+    let time = alert.details.occasion.parse().unwrap_or(alert.raised_at);
+    html! {
+        @if session.state().view().instruments().get(subject).is_some() {
+            " " a.aside href={ "/instruments/" (subject) "?at=" (timestamp(time)) } { "Show " (subject) }
+        } @else {
+            (trigger::link(subject, &alert.details.kind.to_string(), time))
+        }
+    }
+}
+
+pub async fn acknowledge_chosen(session: Session<Committee>) -> Result<Redirect> {
+    let form = &session.visit.form;
+    let ids = BTreeSet::from_iter(form.ticked(CHOSEN).flat_map(str::parse::<Position>));
+    if ids.is_empty() {
+        return Err(Problem::invalid("tick the alerts that the note is for"));
+    }
+    session.administration().acknowledge_all(session.person(), ids, form.text("note")).await?;
+    Ok(session.visit.back())
+}
+
+/// No page offers this, but it has been released.
 pub async fn acknowledge(session: Session<Committee>, Path(id): Path<Position>) -> Result<Redirect> {
     session.administration().acknowledge(session.person(), id, session.visit.form.text("note")).await?;
     Ok(session.visit.back())

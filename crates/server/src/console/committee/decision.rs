@@ -51,7 +51,7 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Q
         div.heading {
             h2 { "Impact preview" }
             @if let Some(preview) = &preview {
-                span.muted { "Made at " (show::time(preview.at)) " UTC by " (names.actor(preview.by).name) }
+                span.muted { "Made at " (show::time(preview.at)) " UTC by " (show::name(names.actor(preview.by).name)) }
             }
             @if may_act {
                 @let label = if preview.is_some() { "Preview again" } else { "Preview" };
@@ -67,7 +67,7 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Q
 fn particulars(case: &Case, names: &Names) -> Markup {
     let act = |act: Act| {
         html! {
-            (names.actor(act.by).name) ", " a href={ "/trail/" (act.position) } { (show::time(act.at)) }
+            (show::name(names.actor(act.by).name)) ", " a href={ "/trail/" (act.position) } { (show::time(act.at)) }
         }
     };
     let decision = serde_json::to_value(&case.decision).unwrap_or_default();
@@ -76,7 +76,7 @@ fn particulars(case: &Case, names: &Names) -> Markup {
             @for (name, value) in decision.as_object().into_iter().flatten().filter(|(name, _)| *name != "kind") {
                 (show::fact(&show::words(name), parameter(value)))
             }
-            (show::fact("Reason", html! { span.text #reason { (case.reason) } }))
+            (show::fact("Reason", html! { span.text #reason dir="auto" { (case.reason) } }))
             (show::fact("Indices", show::indices(&case.indices)))
             (show::fact(if case.opened.by == record::SYSTEM { "Drafted by" } else { "Proposed by" }, act(case.opened)))
             @if let Some(closed) = case.closed {
@@ -90,7 +90,7 @@ fn particulars(case: &Case, names: &Names) -> Markup {
 fn parameter(value: &Value) -> Markup {
     html! {
         @match value {
-            Value::String(text) if text.contains('\n') => pre { (text) },
+            Value::String(text) if text.contains('\n') => pre.long tabindex="0" { (text) },
             Value::String(text) => (text),
             Value::Array(items) => { @for item in items { (parameter(item)) " " } },
             other => (other),

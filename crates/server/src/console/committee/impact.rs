@@ -4,24 +4,24 @@ use std::collections::BTreeMap;
 
 use administration::queries::Range;
 use chrono::Days;
-use engine::{Series, Time};
+use engine::{Series, Status, Time};
 use maud::{Markup, html};
-use record::{DatedEvent, Impact, IndexImpact};
+use record::{CoveredTicks, DatedEvent, Impact, IndexImpact};
 use rust_decimal::Decimal;
 use serde::Deserialize;
 use uuid::Uuid;
 
 use crate::{
     caller::Staff,
-    console::web::{Chart, Control, Field, Line, Page, Session, Tone, show},
-    extract::{Date, Path, Query},
+    console::web::{Chart, Control, Field, Line, Page, Session, Tone, TypedDate, show},
+    extract::{Path, Query},
     problem::Result,
 };
 
 /// The chart begins this long before the first change, so that the eye sees the lines part.
 const LEAD_IN: Days = Days::new(14);
 
-/// Every index in brief, and one in full: the one named, or else the one that moves most.
+/// Every index in brief, and one in full: the one named, or else the one most affected.
 pub async fn preview(
     session: &Session<Staff>,
     id: Uuid,
@@ -31,14 +31,14 @@ pub async fn preview(
     is_open: bool,
 ) -> Result<Markup> {
     let named = impact.indices.iter().find(|own| Some(own.index.as_str()) == focus);
-    let Some(focus) = named.or_else(|| impact.indices.iter().max_by_key(|own| largest(own).map(|points| points.abs())))
-    else {
-        return Ok(html! { section.card { (show::empty("No published level is affected.")) } (outlook(impact)) });
+    let grounds = html! { (values(impact)) (ticks(impact)) (outlook(impact)) };
+    let Some(focus) = named.or_else(|| impact.most_affected()) else {
+        return Ok(html! { (grounds) section.card { (show::empty("No published level is affected.")) } });
     };
     let chart = closes_chart(session, focus, made_at).await?;
     let day_address = format!("/decisions/{id}/levels");
     Ok(html! {
-        (outlook(impact))
+        (grounds)
         div.columns #impact {
             div {
                 (show::card("Indices", summary(session, impact, focus)))
@@ -59,6 +59,33 @@ pub async fn preview(
     })
 }
 
+fn values(impact: &Impact) -> Markup {
+    let rows = html! {
+        @for value in &impact.values {
+            tr {
+                td.text { (show::sentence(&value.what)) }
+                td.text.muted { (value.old.as_deref().unwrap_or("None")) }
+                td.text { (value.new.as_deref().unwrap_or("None")) }
+            }
+        }
+    };
+    html! { @if !impact.values.is_empty() { (show::card("Values", show::table(&["What", "Old", "New"], rows, ""))) } }
+}
+
+fn ticks(impact: &Impact) -> Markup {
+    let Some(CoveredTicks { count, first }) = &impact.ticks else { return html! {} };
+    let rows = html! {
+        @for tick in first {
+            tr { td { (show::exact_time(tick.time)) } td.number { (tick.price) } td.number { (show::event(tick.position)) } }
+        }
+    };
+    let content = html! {
+        div.short { (show::table(&["Time (UTC)", ">Price", ">Event"], rows, "None has come yet.")) }
+        @if *count > first.len() as u64 { p.muted { "These are the first " (first.len()) "." } }
+    };
+    show::card(&format!("{} covered", show::count(*count as usize, "tick", "ticks")), content)
+}
+
 fn outlook(impact: &Impact) -> Markup {
     let rows = html! {
         @for own in &impact.outlook {
@@ -76,24 +103,22 @@ fn outlook(impact: &Impact) -> Markup {
     html! { @if !impact.outlook.is_empty() { (show::card("At the latest price", show::table(&titles, rows, ""))) } }
 }
 
-fn largest(impact: &IndexImpact) -> Option<Decimal> {
-    impact.closes.iter().filter_map(|close| close.basis_points).max_by_key(Decimal::abs)
-}
-
 fn summary(session: &Session<Staff>, impact: &Impact, focus: &IndexImpact) -> Markup {
+    let mut indices = Vec::from_iter(&impact.indices);
+    indices.sort_by_cached_key(|own| std::cmp::Reverse(own.severity()));
     let rows = html! {
-        @for own in &impact.indices {
+        @for own in indices {
             tr.current[own.index == focus.index] {
                 td { a.id href={ (session.visit.with("index", own.index)) "#impact" } { (own.index) } }
                 td.number { (own.closes.len()) }
-                td.number { (show::change(largest(own), "")) }
+                td.number { (show::change(own.largest_close_change(), "")) }
                 td.number { (own.intraday_levels) }
-                td.number { (own.events_appearing.len()) }
-                td.number { (own.events_vanishing.len()) }
+                td.number { (show::change(own.largest_intraday_basis_points, "")) }
+                td.number { "+" (own.events_appearing.len()) " −" (own.events_vanishing.len()) }
             }
         }
     };
-    show::table(&["Index", ">Closes", ">Largest (bp)", ">Intraday", ">Events gained", ">Events lost"], rows, "")
+    show::table(&["Index", ">Closes", ">Largest (bp)", ">Intraday", ">Largest (bp)", ">Events"], rows, "")
 }
 
 fn events(impact: &IndexImpact) -> Markup {
@@ -111,8 +136,10 @@ fn closes(impact: &IndexImpact, day_address: Option<&String>) -> Markup {
     let rows = html! {
         @for close in &impact.closes {
             tr {
-                td { (close.date) }
-                (change(close.old, close.new, close.basis_points))
+                td.tight { (close.date) }
+                td.number.muted { (caveat(close.old_status)) (show::optional(close.old)) }
+                td.number { (caveat(close.new_status)) (show::optional(close.new)) }
+                td.number { (show::change(close.basis_points, "")) }
                 td.number {
                     @if let Some(address) = day_address {
                         a href={ (address) "?index=" (impact.index) "&date=" (close.date) } { "Intraday" }
@@ -124,12 +151,10 @@ fn closes(impact: &IndexImpact, day_address: Option<&String>) -> Markup {
     show::table(&["Date", ">Before", ">After", ">Change (bp)", ""], rows, "No close changes.")
 }
 
-fn change(old: Option<Decimal>, new: Option<Decimal>, basis_points: Option<Decimal>) -> Markup {
-    html! {
-        td.number.muted { (show::optional(old)) }
-        td.number { (show::optional(new)) }
-        td.number { (show::change(basis_points, "")) }
-    }
+/// Marks a close that does not rest on its own fixing.
+fn caveat(status: Option<Status>) -> Markup {
+    let status = status.filter(|status| *status != Status::Official);
+    html! { @if let Some(status) = status { (show::badge(<&str>::from(status))) } }
 }
 
 /// The preview has only the closes that change. The others are those that stood published when it was made.
@@ -160,7 +185,7 @@ fn before_and_after(levels: Vec<(String, [Option<Decimal>; 2])>) -> Chart {
 #[derive(Deserialize)]
 pub struct DayQuery {
     index: Option<String>,
-    date: Option<Date>,
+    date: Option<TypedDate>,
 }
 
 /// Every level of one index on one UTC day that an open decision would change.
@@ -178,7 +203,9 @@ pub async fn day(session: Session<Staff>, Path(id): Path<Uuid>, Query(query): Qu
             tr {
                 td { (show::time(level.time)) }
                 td { (show::words(&level.series)) }
-                (change(level.old, level.new, level.basis_points))
+                td.number.muted { (show::optional(level.old)) }
+                td.number { (show::optional(level.new)) }
+                td.number { (show::change(level.basis_points, "")) }
             }
         }
     };

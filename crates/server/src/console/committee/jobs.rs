@@ -28,7 +28,7 @@ pub async fn list(session: Session<Staff>, Query(query): Query<JobQuery>) -> Res
                     }
                     @if let Some(cause) = job.cause() { div.muted { (show::sentence(cause)) } }
                 }
-                td.tight { (names.actor(job.actor).name) }
+                td { (show::name(names.actor(job.actor).name)) }
                 td { (show::badge(job.status)) }
                 td.tight { (progress(job)) }
             }

@@ -4,8 +4,10 @@ mod alerts;
 mod decision;
 mod impact;
 mod jobs;
+mod new_index;
 mod proposal;
 mod queue;
+mod templates;
 mod upload;
 
 use axum::{
@@ -19,6 +21,7 @@ pub fn routes() -> Router<App> {
     Router::new()
         .route("/queue", get(queue::waiting))
         .route("/alerts", get(alerts::list))
+        .route("/alerts/acknowledge", post(alerts::acknowledge_chosen))
         .route("/alerts/{id}/acknowledge", post(alerts::acknowledge))
         .route("/decisions", get(queue::decisions))
         .route("/decisions/new", get(proposal::choose))
@@ -26,6 +29,8 @@ pub fn routes() -> Router<App> {
         .route("/decisions/{id}", get(decision::page))
         .route("/decisions/{id}/levels", get(impact::day))
         .route("/decisions/{id}/{step}", post(decision::take_step))
+        .route("/new-index", get(new_index::choose))
+        .route("/new-index/{template}", get(new_index::form).post(new_index::backtest))
         .route("/jobs", get(jobs::list))
         .route("/market-data", get(upload::form).post(upload::upload))
 }

@@ -1,14 +1,20 @@
 //! Proposing a decision.
 
 use axum::response::Redirect;
-use engine::ActionKind;
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+use engine::{ActionKind, Time};
 use maud::{Markup, html};
+use rust_decimal::Decimal;
 use serde_json::{Map, Value};
 
 use crate::{
     api::decisions::Proposal,
     caller::Committee,
-    console::web::{Control, Field, Page, Session, TypedTime, show},
+    console::web::{
+        Control, Field, Page, Session, show,
+        typed::{self, Typed},
+    },
     decision_kinds::{Holds, KINDS, Kind, Parameter},
     extract::Path,
     problem::Result,
@@ -17,6 +23,10 @@ use crate::{
 pub async fn choose(_: Session<Committee>) -> Page {
     let content = html! {
         div.choices {
+            a.card href="/new-index" {
+                h2 { "New index" }
+                p { "Starts from a template, and back-tests it before it is proposed." }
+            }
             @for kind in KINDS.iter() {
                 a.card href={ "/decisions/new/" (kind.name) } {
                     h2 { (show::words(&kind.name)) }
@@ -32,7 +42,10 @@ pub async fn form(session: Session<Committee>, Path(kind): Path<String>) -> Resu
     let kind = Kind::named(&kind)?;
     let reason = Field::required("reason", "Reason", Control::Prose)
         .hint("It stays on record, and licensees read it in the explanation of each level that it changes.");
-    let fields = Vec::from_iter(kind.parameters.iter().map(|parameter| field(&session, parameter)).chain([reason]));
+    let prefilled = |parameter: &Parameter| {
+        field(&session, parameter).initially(session.visit.asked(&parameter.name).unwrap_or_default())
+    };
+    let fields = Vec::from_iter(kind.parameters.iter().map(prefilled).chain([reason]));
     let form = session.visit.post(&format!("/decisions/new/{}", kind.name), &fields, "Propose and preview");
     Ok(Page::new(show::words(&kind.name), html! { section.card.form { (form) } }).subtitle(description(kind)))
 }
@@ -45,7 +58,7 @@ pub async fn propose(session: Session<Committee>, Path(kind): Path<String>) -> R
     for parameter in &kind.parameters {
         let typed = form.text(&parameter.name).trim();
         if !typed.is_empty() {
-            fields.insert(parameter.name.clone(), as_json(parameter, typed)?);
+            fields.insert(parameter.name.clone(), as_json(parameter, typed, form.zone()?)?);
         }
     }
     let Proposal { decision, reason } = Proposal::from_fields(fields)?;
@@ -54,15 +67,18 @@ pub async fn propose(session: Session<Committee>, Path(kind): Path<String>) -> R
 }
 
 /// What was typed, as the API would have been sent it.
-fn as_json(parameter: &Parameter, typed: &str) -> Result<Value> {
+fn as_json(parameter: &Parameter, text: &str, zone: Tz) -> Result<Value> {
+    let date = |text: &str| typed::read(text, zone).map(|date: NaiveDate| Value::from(date.plainly()));
     let json = match parameter.holds {
-        Holds::Integer => typed.parse::<u64>().map(Value::from).map_err(|_| format!("{typed:?} is not a whole number")),
-        Holds::YesOrNo if matches!(typed, "yes" | "no") => Ok((typed == "yes").into()),
-        Holds::YesOrNo => Err(format!("{typed:?} is neither yes nor no")),
-        Holds::Time => TypedTime::try_from(typed.to_owned()).map(|time| engine::timestamp(time.0).into()),
-        Holds::Dates => Ok(typed.split([',', ';', ' ']).filter(|date| !date.is_empty()).collect()),
-        Holds::Texts => Ok(typed.split([',', ';']).map(str::trim).filter(|text| !text.is_empty()).collect()),
-        Holds::Date | Holds::Decimal | Holds::Text => Ok(typed.into()),
+        Holds::Integer => typed::whole_number(text).map(Value::from),
+        Holds::Decimal => typed::read(text, zone).map(|number: Decimal| number.to_string().into()),
+        Holds::YesOrNo if matches!(text, "yes" | "no") => Ok((text == "yes").into()),
+        Holds::YesOrNo => Err(format!("{text:?} is neither yes nor no")),
+        Holds::Date => date(text),
+        Holds::Dates => typed::dates(text).map(date).collect(),
+        Holds::Time => typed::read(text, zone).map(|time: Time| time.plainly().into()),
+        Holds::Texts => Ok(text.split([',', ';']).map(str::trim).filter(|text| !text.is_empty()).collect()),
+        Holds::Text => Ok(text.into()),
     };
     json.map_err(|cause| parameter.refuse(cause))
 }
@@ -78,12 +94,12 @@ fn description(kind: &Kind) -> Markup {
 /// Adds what the schema cannot know: the names in this ledger, and units.
 fn field(session: &Session<Committee>, Parameter { name, description, holds, is_required }: &Parameter) -> Field {
     let control = match (name.as_str(), holds) {
-        ("index", _) => Control::Choice(session.index_ids()),
-        ("family", _) => Control::Choice(session.families()),
+        ("index", _) => session.index_picker(),
+        ("family", _) => session.family_picker(),
         ("calendar", _) => Control::choice(session.state().view().calendars().map(|calendar| calendar.id)),
         ("action", _) => Control::choice(ActionKind::ALL.map(ActionKind::as_str)),
         ("definition", _) => Control::Code,
-        ("instrument" | "member" | "rate" | "successor", Holds::Text) => Control::Suggested(session.instrument_ids()),
+        ("instrument" | "member" | "rate" | "successor", Holds::Text) => session.instrument_picker(),
         (_, Holds::Date) => Control::Date,
         (_, Holds::Dates) => Control::Dates,
         (_, Holds::Time) => Control::Time,
@@ -98,7 +114,6 @@ fn field(session: &Session<Committee>, Parameter { name, description, holds, is_
             Some("In percent.")
         }
         _ if matches!(holds, Holds::Texts) => Some("The whole new list, separated by commas."),
-        (_, Control::Time) => Some("In UTC."),
         _ => None,
     });
     let new = if *is_required { Field::required } else { Field::optional };

@@ -51,7 +51,7 @@ pub async fn decisions(session: Session<Staff>, Query(query): Query<DecisionQuer
             "Status",
             Control::choice([Draft, Proposed, Approved, Rejected, Withdrawn, Superseded]),
         ),
-        Field::optional("index", "Index", Control::Choice(session.index_ids())),
+        Field::optional("index", "Index", session.index_picker()),
     ];
     let content = html! {
         (new_decision(&session))
@@ -72,10 +72,10 @@ fn table(names: &Names, cases: &[&Case], empty: &str) -> Markup {
                 td { (show::time(case.opened.at)) }
                 td.fill {
                     a href={ "/decisions/" (case.id) } { (case.decision.summary()) }
-                    div.muted.excerpt { (case.reason) }
+                    div.muted.excerpt dir="auto" { (case.reason) }
                 }
                 td { (show::indices(&case.indices)) }
-                td.tight { (names.actor(case.opened.by).name) }
+                td { (show::name(names.actor(case.opened.by).name)) }
                 td { (show::badge(case.status)) }
             }
         }

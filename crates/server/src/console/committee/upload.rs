@@ -19,23 +19,30 @@ pub async fn form(session: Session<Committee>) -> Page {
     page(&session, None)
 }
 
-fn page(session: &Session<Committee>, result: Option<Markup>) -> Page {
-    let fields = [
-        Field::optional("file", "File", Control::File).hint("CSV, Excel, JSON or a zip."),
-        Field::optional("source", "Source", Control::Text).hint("For the record. By default, the file's name."),
-        Field::required("mode", "Mode", Control::choice([DRY_RUN, RECORD]))
-            .initially(DRY_RUN)
-            .hint("A dry run records nothing."),
-        Field::optional("rows", "Or paste rows, with their header", Control::Code),
-        Field::optional("instrument", "Instrument", Control::Suggested(session.instrument_ids()))
-            .hint("If the file names none."),
+/// How to read a file that does not say everything itself.
+pub fn reading_fields(session: &Session<Committee>) -> [Field; 7] {
+    [
+        Field::optional("instrument", "Instrument", session.instrument_picker()).hint("If the file names none."),
         Field::optional("column", "Value column", Control::Text).hint("Its title or number."),
         Field::optional("sheet", "Sheet", Control::Text).hint("Or the file in a zip."),
         Field::optional("date_order", "Date order", Control::choice(["dmy", "mdy"])),
         Field::optional("decimal_mark", "Decimal mark", Control::choice(["point", "comma"])),
         Field::optional("time_zone", "Time zone", Control::Text).hint("Such as Europe/Berlin."),
         Field::optional("encoding", "Encoding", Control::Text).hint("Such as windows-1250."),
+    ]
+}
+
+fn page(session: &Session<Committee>, result: Option<Markup>) -> Page {
+    let fields = [
+        Field::once(),
+        Field::optional("file", "File", Control::File).hint("CSV, Excel, JSON or a zip."),
+        Field::optional("source", "Source", Control::Text).hint("For the record. By default, the file's name."),
+        Field::required("mode", "Mode", Control::choice([DRY_RUN, RECORD]))
+            .initially(DRY_RUN)
+            .hint("A dry run records nothing."),
+        Field::optional("rows", "Or paste rows, with their header", Control::Code),
     ];
+    let fields = Vec::from_iter(fields.into_iter().chain(reading_fields(session)));
     let content = html! {
         div.columns {
             section.card { (session.visit.post("/market-data", &fields, "Upload")) }
@@ -63,6 +70,8 @@ pub async fn upload(session: Session<Committee>) -> Result<Page> {
     let source = Source::from_bytes(reading.source.as_deref().unwrap_or(name), content);
     let submission = Submission { actor: session.person(), source, options: reading.options()?, idempotency_key: None };
     let result = if form.text("mode") == RECORD {
+        // A reload sends the same form again, and gets the first receipt.
+        let submission = Submission { idempotency_key: Some(form.fingerprint().to_string()), ..submission };
         show::card("Receipt", receipt("Recorded", &session.app.0.service.submit(submission).await?))
     } else {
         let file = session.app.0.service.dry_run(submission).await?;

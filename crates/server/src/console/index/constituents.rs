@@ -12,14 +12,14 @@ use serde::Deserialize;
 use super::frame;
 use crate::{
     caller::Anyone,
-    console::web::{Control, Field, Page, Session, show},
-    extract::{Date, Path, Query},
+    console::web::{Control, Field, Page, Session, TypedDate, show},
+    extract::{Path, Query},
     problem::Result,
 };
 
 #[derive(Deserialize)]
 pub struct HoldingsQuery {
-    date: Option<Date>,
+    date: Option<TypedDate>,
     #[serde(default)]
     at: Moment,
 }
@@ -67,15 +67,15 @@ pub fn members(view: View<'_>, members: &[Member]) -> Markup {
     let rows = html! {
         @for member in members {
             tr {
-                td { (member.instrument) }
-                td { (show::optional(name(member))) }
+                td.lead { (member.instrument) }
+                td.rest { bdi { (show::optional(name(member))) } }
                 td.number { (member.holding) }
                 td.number { (show::on_point(member.price)) }
                 td.muted { (member.currency) }
                 td.number { (show::on_point(member.fx)) }
                 td.number { (member.value) }
                 td.number { (member.weight) "%" }
-                td { meter value=(member.weight) max=(heaviest) aria-hidden="true" {} }
+                td.minor { meter value=(member.weight) max=(heaviest) aria-hidden="true" {} }
             }
         }
     };
@@ -88,7 +88,7 @@ fn selection(selection: Selection) -> Markup {
         @for candidate in &selection.candidates {
             tr {
                 td { (candidate.instrument) }
-                td { (candidate.company) }
+                td { (show::name(&candidate.company)) }
                 td { (show::optional(candidate.segment.as_ref())) }
                 td { (show::badge(if candidate.member { "member" } else { "out" })) }
                 td { (show::sentence(&candidate.reason)) }

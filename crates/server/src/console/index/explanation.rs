@@ -9,7 +9,7 @@ use serde::Deserialize;
 use super::{Hindsight, badges, constituents::members, explanation_address, identifiers};
 use crate::{
     caller::{Anyone, Staff},
-    console::web::{Page, Session, TypedTime, show},
+    console::web::{Page, Session, show},
     extract::{Date, Instant, Path, Query},
     problem::Result,
 };
@@ -17,27 +17,34 @@ use crate::{
 #[derive(Deserialize)]
 pub struct RevisionQuery {
     revision: Option<u32>,
-    as_known_at: Option<TypedTime>,
 }
 
 pub async fn of_close(
     session: Session<Anyone>,
     Path((id, Date(date))): Path<(String, Date)>,
     Query(query): Query<RevisionQuery>,
+    Query(hindsight): Query<Hindsight>,
 ) -> Result<Page> {
-    page(&session, &id, Which::Close(date), query).await
+    page(&session, &id, Which::Close(date), query, hindsight).await
 }
 
 pub async fn of_intraday_level(
     session: Session<Anyone>,
     Path((id, Instant(time))): Path<(String, Instant)>,
     Query(query): Query<RevisionQuery>,
+    Query(hindsight): Query<Hindsight>,
 ) -> Result<Page> {
-    page(&session, &id, Which::Intraday(time), query).await
+    page(&session, &id, Which::Intraday(time), query, hindsight).await
 }
 
-async fn page(session: &Session<Anyone>, id: &str, which: Which, query: RevisionQuery) -> Result<Page> {
-    let (index, hindsight) = (session.index(id)?, Hindsight { as_known_at: query.as_known_at });
+async fn page(
+    session: &Session<Anyone>,
+    id: &str,
+    which: Which,
+    query: RevisionQuery,
+    hindsight: Hindsight,
+) -> Result<Page> {
+    let index = session.index(id)?;
     let explanation = session.reader.explain(index, which, query.revision, hindsight.time()).await?;
     let revisions = session.reader.revisions(index, which).await?;
     let shown = revisions.iter().find(|level| Some(level.revision) == explanation.revision);
@@ -49,7 +56,7 @@ async fn page(session: &Session<Anyone>, id: &str, which: Which, query: Revision
         }
         dl.figures {
             (show::fact("Level", explanation.level.to_string()))
-            (show::fact("Time (UTC)", show::time(explanation.time)))
+            (show::fact("Time (UTC)", show::exact_time(explanation.time)))
             (show::fact("Revision", show::optional(explanation.revision)))
             (show::fact("Status", shown.map_or_else(|| show::badge(explanation.status), badges)))
         }
@@ -114,9 +121,9 @@ impl Evidence<'_> {
             @for input in &self.explanation.inputs {
                 tr {
                     td.tight { (show::sentence(&input.role)) }
-                    td { (input.summary) }
+                    td.text { (input.summary) }
                     td { (show::optional(input.source.as_ref())) }
-                    td { (input.submitter.name) }
+                    td { (show::name(&input.submitter.name)) }
                     td { (show::time(input.recorded_at)) }
                     td.number { (self.event(input.position)) }
                 }
@@ -143,9 +150,18 @@ impl Evidence<'_> {
     }
 
     fn circumstances(&self) -> Markup {
-        let Explanation { events, fallbacks, disregarded, .. } = self.explanation;
+        let Explanation { events, fallbacks, disregarded, withdrawn, .. } = self.explanation;
         let rows = html! {
             @for event in events { tr { td { (show::badge("event")) } td { (event) } } }
+            @for event in withdrawn {
+                tr {
+                    td { (show::badge("withdrawn")) }
+                    td {
+                        s { (show::exact_time(event.time)) ": " (event.what) }
+                        " This was published, and withdrawn at " (show::time(event.withdrawn_at)) "."
+                    }
+                }
+            }
             @for fallback in fallbacks { tr { td { (show::badge("fallback")) } td { (show::sentence(fallback)) } } }
             @for input in disregarded {
                 tr {
@@ -168,11 +184,11 @@ impl Evidence<'_> {
                         @if self.is_for_staff { a href={ "/decisions/" (decision.id) } { (decision.summary) } }
                         @else { (decision.summary) }
                     }
-                    blockquote.text { (decision.reason) }
+                    blockquote.text dir="auto" { (decision.reason) }
                     p.muted {
-                        "Proposed by " (decision.proposed_by.name)
+                        "Proposed by " (show::name(&decision.proposed_by.name))
                         @if let Some((by, at)) = decision.approved_by.as_ref().zip(decision.approved_at) {
-                            ", approved by " (by.name) " at " (show::time(at))
+                            ", approved by " (show::name(&by.name)) " at " (show::time(at))
                         }
                     }
                 }

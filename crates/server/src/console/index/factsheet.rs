@@ -8,12 +8,13 @@ use rust_decimal::{Decimal, prelude::ToPrimitive};
 
 use super::{
     closes::Closes,
+    course::Course,
     identifiers,
     performance::{Close, Period},
 };
 use crate::{
     caller::Anyone,
-    console::web::{Chart, Line, Page, Session, Tone, show},
+    console::web::{Chart, Line, Mark, Page, Session, Tone, show},
     extract::Path,
     problem::Result,
 };
@@ -26,20 +27,33 @@ const WIDEST_LINEAR_RANGE: f64 = 20.0;
 pub async fn page(session: Session<Anyone>, Path(id): Path<String>) -> Result<Page> {
     let index = session.index(&id)?;
     let closes = Closes::load(&session.reader, index.id, Range::ALL).await?;
-    let content = match closes.levels.last() {
-        None => html! { section.card { (show::empty("A factsheet needs closes, and this index has none yet.")) } },
-        Some(last) => html! {
-            p.screen { button data-print { "Print" } }
-            article.card.sheet {
-                dl.figures {
-                    (show::fact(&format!("Close of {}", last.date), last.level.to_string()))
-                    (key_facts(&index.on(last.date), session.state().book.launched_at(index.id)))
-                }
-                @if index.rules().publishes_rate() { (rates(&closes)) } @else { (performance(&closes, last.date)) }
-            }
-        },
+    let sheet = sheet(index, &closes.course, session.state().book.launched_at(index.id));
+    Ok(Page::new(format!("{}: factsheet", index.name), sheet).subtitle(identifiers(index)))
+}
+
+pub fn sheet(index: &Definition, course: &Course, launched_at: Option<engine::Time>) -> Markup {
+    let Some(last) = course.points.last() else {
+        return html! { section.card { (show::empty("A factsheet needs closes, and this index has none yet.")) } };
     };
-    Ok(Page::new(format!("{}: factsheet", index.name), content).subtitle(identifiers(index)))
+    html! {
+        p.screen { button data-print { "Print" } }
+        article.card.sheet {
+            dl.figures {
+                (show::fact(&format!("Close of {}", last.date), last.level.to_string()))
+                (key_facts(&index.on(last.date), launched_at))
+            }
+            (statistics(course, index.rules().publishes_rate(), Vec::new()))
+        }
+    }
+}
+
+/// Charts and figures, with `marks` on the chart of the closes.
+pub fn statistics(course: &Course, is_rate: bool, marks: Vec<Mark>) -> Markup {
+    match course.points.last() {
+        None => show::empty("There is no close."),
+        Some(_) if is_rate => rates(course),
+        Some(last) => performance(course, last.date, marks),
+    }
 }
 
 fn key_facts(index: &Definition, launched_at: Option<engine::Time>) -> Markup {
@@ -51,25 +65,26 @@ fn key_facts(index: &Definition, launched_at: Option<engine::Time>) -> Markup {
 }
 
 /// A rate has no return, volatility or drawdown.
-fn rates(closes: &Closes) -> Markup {
-    let values = closes.levels.iter().map(|close| Some(close.level)).collect();
+fn rates(course: &Course) -> Markup {
+    let values = course.unadjusted();
     html! {
         h2 { "Closes, in percent a year" }
-        (closes.chart(Line { label: "Close", tone: Tone::Level, values }))
+        (course.chart(Line { label: "Close", tone: Tone::Level, values }))
     }
 }
 
-fn performance(closes: &Closes, last: NaiveDate) -> Markup {
-    let adjusted = closes.split_adjusted();
-    let history = Vec::from_iter(closes.levels.iter().zip(&adjusted).map(|(close, level)| Close {
+fn performance(course: &Course, last: NaiveDate, marks: Vec<Mark>) -> Markup {
+    let adjusted = course.split_adjusted();
+    let history = Vec::from_iter(course.points.iter().zip(&adjusted).map(|(close, level)| Close {
         date: close.date,
         level: level.and_then(|level| level.to_f64()).unwrap_or(f64::NAN),
-        is_backfilled: close.backfilled,
+        is_backfilled: close.is_backfilled,
     }));
     let (all, levels) = (Period(&history), || history.iter().map(|close| close.level));
     let chart = Chart {
+        marks,
         is_logarithmic: levels().fold(0.0, f64::max) > WIDEST_LINEAR_RANGE * levels().fold(f64::MAX, f64::min),
-        ..closes.chart(Line { label: "Split-adjusted close", tone: Tone::Level, values: adjusted })
+        ..course.chart(Line { label: "Split-adjusted close", tone: Tone::Level, values: adjusted })
     };
     let drawdowns = all.drawdowns().map(|drawdown| percent(Some(drawdown))).collect();
     let rows = html! { @for (name, period) in periods(all, last) { (row(&name, period)) } };
@@ -77,7 +92,7 @@ fn performance(closes: &Closes, last: NaiveDate) -> Markup {
         h2 { "Split-adjusted closes" @if chart.is_logarithmic { ", on a logarithmic scale" } }
         (chart)
         h2 { "Drawdown, in percent" }
-        div.low { (closes.chart(Line { label: "Drawdown", tone: Tone::Loss, values: drawdowns })) }
+        div.low { (course.chart(Line { label: "Drawdown", tone: Tone::Loss, values: drawdowns })) }
         h2 { "Return and risk" }
         (show::table(&["Period", ">Return", ">Volatility a year", ">Deepest drawdown"], rows, "Too few closes."))
         @if all.has_backfill() {

@@ -2,33 +2,39 @@
 
 use administration::queries::Range;
 use chrono::TimeDelta;
+use engine::Series;
 use maud::{Markup, html};
 use record::basis_points;
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
-use super::{Hindsight, badges, closes::Closes, explanation_address, frame};
+use super::{
+    Hindsight, badges,
+    closes::Closes,
+    download::{History, Shown},
+    event_detail, explanation_address, frame,
+};
 use crate::{
     caller::Anyone,
     console::web::{
-        Chart, Control, Field, Line, Page, Session, Tone, Visit,
+        Chart, Control, Field, Line, Page, Session, Tone, TypedDate, Visit,
         show::{self, PAGE_ROWS},
     },
-    extract::{Date, Path, Query},
+    extract::{Path, Query},
     problem::Result,
     respond,
 };
 
 #[derive(Deserialize)]
 pub struct HistoryQuery {
-    from: Option<Date>,
-    to: Option<Date>,
+    from: Option<TypedDate>,
+    to: Option<TypedDate>,
     #[serde(default)]
     view: View,
     #[serde(default)]
     scale: Scale,
     /// The table shows the closes before this day.
-    cursor: Option<Date>,
+    cursor: Option<TypedDate>,
 }
 
 #[derive(Default, Deserialize)]
@@ -54,17 +60,18 @@ pub async fn page(
     Query(hindsight): Query<Hindsight>,
 ) -> Result<Page> {
     let index = session.index(&id)?;
-    let days = Range::days(index, query.from.map(|from| from.0), query.to.map(|to| to.0));
+    let shown = Shown { index: index.id, from: query.from.map(|from| from.0), to: query.to.map(|to| to.0), hindsight };
+    let days = Range::days(index, shown.from, shown.to);
     let closes = Closes::load(&session.reader, index.id, Range { as_known_at: hindsight.time(), ..days }).await?;
     let (label, values) = match query.view {
-        View::Published => ("Close", closes.published()),
-        View::SplitAdjusted => ("Split-adjusted close", closes.split_adjusted()),
+        View::Published => ("Close", closes.course.unadjusted()),
+        View::SplitAdjusted => ("Split-adjusted close", closes.course.split_adjusted()),
     };
     let chart = Chart {
         marks: closes.marks(),
         link: Some(format!("/indices/{}/closes/{{}}{}", index.id, hindsight.query())),
         is_logarithmic: query.scale == Scale::Logarithmic,
-        ..closes.chart(Line { label, tone: Tone::Level, values })
+        ..closes.course.chart(Line { label, tone: Tone::Level, values })
     };
     let fields = [
         Field::optional("from", "From", Control::Date),
@@ -73,6 +80,8 @@ pub async fn page(
         Field::optional("scale", "Scale", Control::choice(["linear", "logarithmic"])).initially("linear"),
         Hindsight::field(),
     ];
+    let first_strategy = session.reader.levels(index.id, &[Series::Strategy], Range { limit: 1, ..days }).await?;
+    let has_strategy = !first_strategy.is_empty();
     let content = html! {
         (session.visit.filter(&fields, "Show"))
         (hindsight.banner())
@@ -83,16 +92,24 @@ pub async fn page(
         } @else {
             section.card { (chart) }
             div.columns {
-                (show::card("Closes", table(&session.visit, &closes, query.cursor, hindsight)))
-                (show::card("Events", events(&session.visit, &closes)))
+                (show::card("Closes", html! {
+                    (table(&session.visit, &closes, query.cursor, hindsight))
+                    (shown.links("these closes", History::Closes))
+                    (shown.links("the intraday levels of these days", History::Levels))
+                    @if has_strategy { (shown.links("the strategy's closes", History::Strategy)) }
+                }))
+                (show::card("Events", html! {
+                    (events(&session, &closes))
+                    (shown.links("the events", History::Events))
+                }))
             }
         }
     };
     frame(&session, index, "", content).await
 }
 
-fn table(visit: &Visit, closes: &Closes, before: Option<Date>, hindsight: Hindsight) -> Markup {
-    let adjusted = closes.split_adjusted();
+fn table(visit: &Visit, closes: &Closes, before: Option<TypedDate>, hindsight: Hindsight) -> Markup {
+    let adjusted = closes.course.split_adjusted();
     let change = |day: usize| Some(basis_points(adjusted[day.checked_sub(1)?], adjusted[day])? / Decimal::ONE_HUNDRED);
     let newest =
         closes.levels.iter().enumerate().rev().filter(|(_, close)| before.is_none_or(|before| close.date < before.0));
@@ -114,8 +131,9 @@ fn table(visit: &Visit, closes: &Closes, before: Option<Date>, hindsight: Hindsi
     }
 }
 
-fn events(visit: &Visit, closes: &Closes) -> Markup {
-    let events = closes.events.iter().map(|event| (event.time, event.date, event.event, html! { (event.summary) }));
+fn events(session: &Session<Anyone>, closes: &Closes) -> Markup {
+    let visit = &session.visit;
+    let events = closes.events.iter().map(|event| (event.time, event.date, event.event, event_detail(session, event)));
     let restatements = closes.restatements().map(|close| {
         let just_before = engine::timestamp(close.published_at - TimeDelta::microseconds(1));
         let text = html! {
@@ -128,7 +146,7 @@ fn events(visit: &Visit, closes: &Closes) -> Markup {
     all.sort_by_key(|&(time, ..)| time);
     let rows = html! {
         @for (_, date, kind, text) in all.iter().rev() {
-            tr { td.tight { (date) } td { (show::badge(kind)) } td { (text) } }
+            tr { td.tight { (date) } td { (show::badge(kind)) } td.text { (text) } }
         }
     };
     show::table(&["Date", "Event", "Detail"], rows, "No restrike, split or restatement in this period.")

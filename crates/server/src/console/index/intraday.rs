@@ -7,24 +7,26 @@ use maud::{Markup, html};
 use rust_decimal::Decimal;
 use serde::Deserialize;
 
-use super::{Hindsight, closes::mark, frame};
+use super::{
+    Hindsight,
+    course::mark,
+    download::{History, Shown},
+    event_detail, frame,
+};
 use crate::{
     caller::Anyone,
     console::web::{
-        Chart, Control, Field, Line, Page, Session, Tone, Visit,
+        Chart, Control, Field, Line, Page, Session, Tone, TypedDate, Visit, extremes,
         show::{self, PAGE_ROWS},
     },
-    extract::{Date, Instant, Path, Query},
+    extract::{Instant, Path, Query},
     problem::Result,
     respond,
 };
 
-/// More than a screen has pixels.
-const MOST_STRETCHES: usize = 2000;
-
 #[derive(Deserialize)]
 pub struct DayQuery {
-    date: Option<Date>,
+    date: Option<TypedDate>,
     cursor: Option<Instant>,
 }
 
@@ -43,23 +45,27 @@ pub async fn page(
 ) -> Result<Page> {
     let index = session.index(&id)?;
     let date = match query.date {
-        Some(Date(date)) => date,
+        Some(TypedDate(date)) => date,
         None => session.reader.latest(index.id).await?.map_or(session.now.date_naive(), |latest| latest.date),
     };
     let range = Range { as_known_at: hindsight.time(), ..Range::days(index, Some(date), Some(date)) };
     let (label, points) = points(&session, index, date, range).await?;
-    let (events, drawn) = (session.reader.events(index.id, range).await?, extremes(&points));
+    let (events, drawn) = (session.reader.events(index.id, range).await?, extremes(&points, |point| point.level));
     let link = format!("/indices/{}/levels/{{}}{}", index.id, hindsight.query());
     let chart = Chart {
         description: format!("{label}s on {date}"),
         points: drawn.iter().map(|point| timestamp(point.time)).collect(),
         lines: vec![Line { label, tone: Tone::Level, values: drawn.iter().map(|point| Some(point.level)).collect() }],
-        marks: events.iter().filter_map(|event| mark(event, timestamp(event.time))).collect(),
+        marks: events.iter().filter_map(|event| mark(&event.details, timestamp(event.time))).collect(),
         link: Some(link.clone()),
         ..Chart::default()
     };
-    let events =
-        html! { @for event in events.iter().rev() { tr { td { (show::time(event.time)) } td { (event.summary) } } } };
+    let events = html! {
+        @for event in events.iter().rev() {
+            tr { td { (show::exact_time(event.time)) } td.text { (event_detail(&session, event)) } }
+        }
+    };
+    let shown = Shown { index: index.id, from: Some(date), to: Some(date), hindsight };
     let fields = [Field::optional("date", "Day", Control::Date).initially(date), Hindsight::field()];
     let content = html! {
         (session.visit.filter(&fields, "Show"))
@@ -71,7 +77,11 @@ pub async fn page(
         } @else {
             section.card { (chart) }
             div.columns {
-                (show::card(&format!("{label}s"), table(&session.visit, &points, query.cursor, &link)))
+                (show::card(&format!("{label}s"), html! {
+                    (table(&session.visit, &points, query.cursor, &link))
+                    (shown.links("the published levels", History::Levels))
+                    @if hindsight.time().is_none() { (shown.links("the level at each tick", History::Ticks)) }
+                }))
                 (show::card("Events", show::table(&["Time (UTC)", "Event"], events, "No event on this day.")))
             }
         }
@@ -107,18 +117,6 @@ async fn points(
         status: if level.series == "restrike" { level.series } else { level.status },
     });
     Ok(("Published level", points.collect()))
-}
-
-/// Thins a busy day out to the lowest and highest level of each stretch, so that no spike is lost.
-fn extremes(points: &[Point]) -> Vec<&Point> {
-    let stretches = points.chunks(points.len().div_ceil(MOST_STRETCHES).max(1));
-    let kept = stretches.flat_map(|stretch| {
-        [stretch.iter().min_by_key(|point| point.level), stretch.iter().max_by_key(|point| point.level)]
-    });
-    let mut kept = Vec::from_iter(kept.flatten());
-    kept.sort_by_key(|point| point.time);
-    kept.dedup_by_key(|point| point.time);
-    kept
 }
 
 fn table(visit: &Visit, points: &[Point], before: Option<Instant>, link: &str) -> Markup {

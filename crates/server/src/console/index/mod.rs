@@ -1,26 +1,33 @@
 //! The pages of one index.
 
-mod closes;
+pub mod closes;
 mod constituents;
+pub mod course;
+mod download;
 mod explanation;
-mod factsheet;
+pub mod factsheet;
 mod history;
 mod intraday;
-mod parameters;
+pub mod methodology;
+pub mod parameters;
 mod performance;
+pub mod standing;
+pub mod trigger;
 
-use administration::queries::Level;
+use administration::queries::{IndexEvent, Level, Statement};
 use axum::{Router, routing::get};
+use chrono_tz::Tz;
 use engine::{Definition, Time};
 use maud::{Markup, html};
+use serde::Deserialize;
 
 use super::{
-    notices::{self, NoticeQuery},
-    web::{Control, Field, Page, Session, TypedTime, show},
+    bulletins::notices::{self, NoticeQuery},
+    web::{Control, Field, Page, Session, show, typed},
 };
 use crate::{
     App,
-    caller::Anyone,
+    caller::{Anyone, Staff},
     extract::{Path, Query},
     problem::Result,
 };
@@ -33,6 +40,9 @@ pub fn routes() -> Router<App> {
         .route("/indices/{id}/constituents", get(constituents::page))
         .route("/indices/{id}/notices", get(notices))
         .route("/indices/{id}/statement", get(statement))
+        .route("/indices/{id}/methodology", get(methodology::page))
+        .route("/indices/{id}/download", get(download::file))
+        .route("/indices/{id}/trigger", get(trigger::redirect))
         .route("/indices/{id}/factsheet", get(factsheet::page))
         .route("/indices/{id}/closes/{date}", get(explanation::of_close))
         .route("/indices/{id}/levels/{time}", get(explanation::of_intraday_level))
@@ -47,55 +57,57 @@ pub fn explanation_address(level: &Level) -> String {
 
 /// Puts the index's figures and tabs above `content`. `tab` is the end of the page's path.
 async fn frame(session: &Session<Anyone>, index: &Definition, tab: &str, content: Markup) -> Result<Page> {
-    let standing = session.reader.standings(&[index.id]).await?.remove(&index.id);
+    let (standing, home) = (session.reader.standing(index.id).await?, format!("/indices/{}", index.id));
     let tabs = [
         ("", "History"),
         ("/intraday", "Intraday"),
         ("/parameters", "Parameters"),
         ("/constituents", "Constituents"),
         ("/notices", "Notices"),
+        ("/methodology", "Methodology"),
         ("/statement", "Benchmark statement"),
         ("/factsheet", "Factsheet"),
     ];
     let tabs = tabs.into_iter().filter(|&(path, _)| path != "/constituents" || index.rules().has_members());
+    let level = html! {
+        @if let Some(latest) = &standing.latest { a.level href=(explanation_address(latest)) { (latest.level) } }
+    };
+    let cause = standing::cause(index.id.as_str(), &standing, Staff::admits(session.role()));
     let content = html! {
-        @if let Some(standing) = standing {
-            // The lightest page with these figures, so that a refresh does not load the history again.
-            dl.figures #standing data-live={ "/indices/" (index.id) "/statement" } {
-                @if let Some(latest) = &standing.latest {
-                    @let level = html! { a.level href=(explanation_address(latest)) { (latest.level) } };
-                    (show::fact("Latest level", level))
-                    (show::fact("Day", show::change(standing.change_percent, "%")))
-                    @if let Some((price, distance)) = standing.barrier_price.zip(standing.barrier_distance_percent) {
-                        (show::fact("Barrier price", price.to_string()))
-                        (show::fact("To barrier", format!("{distance}%")))
-                    }
-                    (show::fact("As of (UTC)", show::time(latest.time)))
-                }
-                (show::fact("Status", show::badge(standing.status)))
-            }
-        }
-        nav.tabs aria-label="Pages of this index" {
-            @for (path, label) in tabs {
-                a href={ "/indices/" (index.id) (path) } aria-current=[(path == tab).then_some("page")] { (label) }
-            }
-        }
+        // From the lightest page with these figures, so that a refresh does not load the history again.
+        (standing::figures(&standing, level, cause, &format!("{home}/statement")))
+        (show::tabs("Pages of this index", tabs.map(|(path, label)| (format!("{home}{path}"), label)), &format!("{home}{tab}")))
         (content)
     };
-    Ok(Page::new(&index.name, content).subtitle(identifiers(index)))
+    let subtitle = html! {
+        (identifiers(index))
+        @if session.state().book.public.contains_key(&index.id) { " · " a href={ "/public" (home) } { "Public page" } }
+    };
+    Ok(Page::new(&index.name, content).subtitle(subtitle))
 }
 
 fn identifiers(index: &Definition) -> Markup {
+    html! { a.id href={ "/indices/" (index.id) } { (index.id) } (other_identifiers(index)) }
+}
+
+/// They follow the id.
+pub fn other_identifiers(index: &Definition) -> Markup {
     html! {
-        a.id href={ "/indices/" (index.id) } { (index.id) }
         @if let Some(isin) = &index.isin { " · " (isin) }
         @if let Some(wkn) = index.wkn() { " · WKN " (wkn) }
         " · " (index.family) " · " (index.currency)
     }
 }
 
+fn event_detail(session: &Session<Anyone>, event: &IndexEvent) -> Markup {
+    html! {
+        (event.summary)
+        @if Staff::admits(session.role()) { (trigger::link(&event.index, event.event, event.time)) }
+    }
+}
+
 /// What is unusual about a level, after its status.
-fn badges(level: &Level) -> Markup {
+pub fn badges(level: &Level) -> Markup {
     html! {
         (show::badge(&level.status))
         @if level.decision.is_some() { (show::badge("restated")) }
@@ -105,18 +117,31 @@ fn badges(level: &Level) -> Markup {
 }
 
 /// The "as known at" control, which shows a series as it stood at a past moment.
-#[derive(Clone, Copy, serde::Deserialize)]
-struct Hindsight {
-    as_known_at: Option<TypedTime>,
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "TypedHindsight")]
+struct Hindsight(Option<Time>);
+
+#[derive(Deserialize)]
+struct TypedHindsight {
+    as_known_at: Option<String>,
+    zone: Option<Tz>,
+}
+
+impl TryFrom<TypedHindsight> for Hindsight {
+    type Error = String;
+
+    fn try_from(TypedHindsight { as_known_at, zone }: TypedHindsight) -> std::result::Result<Self, String> {
+        as_known_at.map(|text| typed::read(&text, zone.unwrap_or(Tz::UTC))).transpose().map(Self)
+    }
 }
 
 impl Hindsight {
     fn time(self) -> Option<Time> {
-        self.as_known_at.map(|typed| typed.0)
+        self.0
     }
 
     fn field() -> Field {
-        Field::optional("as_known_at", "As known at (UTC)", Control::Time)
+        Field::optional("as_known_at", "As known at", Control::Time)
     }
 
     /// To append to a link, so that it stays in the same past.
@@ -142,17 +167,27 @@ async fn notices(session: Session<Anyone>, Path(id): Path<String>, Query(query):
 
 async fn statement(session: Session<Anyone>, Path(id): Path<String>) -> Result<Page> {
     let index = session.index(&id)?;
-    let content = match session.reader.statement(&index.family).await? {
-        Some(statement) => html! {
-            h2 { (statement.title) }
-            p.muted {
-                "Version " (show::optional(statement.version)) ", published " (statement.published_at.date_naive())
-                ", to be reviewed by " (show::optional(statement.review_due))
+    let card = statement_card(index, session.reader.statement(&index.family).await?, "/documents");
+    frame(&session, index, "/statement", card).await
+}
+
+/// Its attachments are under the address `documents`.
+pub fn statement_card(index: &Definition, statement: Option<Statement>, documents: &str) -> Markup {
+    html! {
+        section.card {
+            @if let Some(statement) = statement {
+                h2 { (show::name(&statement.title)) }
+                p.muted {
+                    "Version " (show::optional(statement.version)) ", published " (statement.published_at.date_naive())
+                    ", to be reviewed by " (show::optional(statement.review_due))
+                }
+                p.text.prose dir="auto" { (statement.text) }
+                @for file in &statement.attachments {
+                    p { a href={ (documents) "/" (file.sha256) } { (show::name(&file.name)) } }
+                }
+            } @else {
+                (show::empty(&format!("{} has no benchmark statement yet.", index.family)))
             }
-            p.text.prose { (statement.text) }
-            @for file in &statement.attachments { p { a href={ "/documents/" (file.sha256) } { (file.name) } } }
-        },
-        None => show::empty(&format!("{} has no benchmark statement yet.", index.family)),
-    };
-    frame(&session, index, "/statement", html! { section.card { (content) } }).await
+        }
+    }
 }

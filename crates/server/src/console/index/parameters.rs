@@ -1,6 +1,7 @@
 //! An index's definition, and what it takes into the next day.
 
 use administration::queries::NextDay;
+use chrono::NaiveDate;
 use engine::Definition;
 use maud::{Markup, html};
 use serde::Deserialize;
@@ -9,8 +10,8 @@ use serde_json::{Map, Value};
 use super::frame;
 use crate::{
     caller::Anyone,
-    console::web::{Control, Field, Page, Session, show},
-    extract::{Date, Path, Query},
+    console::web::{Control, Field, Page, Session, TypedDate, show},
+    extract::{Path, Query},
     problem::Result,
 };
 
@@ -20,48 +21,65 @@ const PERCENTAGES: [&str; 8] =
 
 #[derive(Deserialize)]
 pub struct OnQuery {
-    date: Option<Date>,
+    date: Option<TypedDate>,
 }
 
 pub async fn page(session: Session<Anyone>, Path(id): Path<String>, Query(query): Query<OnQuery>) -> Result<Page> {
     let index = session.index(&id)?;
-    let date = query.date.map_or(session.now.date_naive(), |date| date.0);
-    let next_day = match session.reader.close_by(index, date).await? {
-        Some(close) => session.reader.next_day(index, close.date).await?,
-        None => None,
-    };
+    let date = query.date.map_or(session.now.with_timezone(&index.time_zone).date_naive(), |date| date.0);
+    let at_open = latest_open(&session, index, date).await?;
+    let filter = session.visit.filter(&[Field::optional("date", "In force on", Control::Date).initially(date)], "Show");
+    frame(&session, index, "/parameters", html! { (filter) (cards(index, date, at_open)) }).await
+}
+
+/// After `date` if that is over, and else after the calculation day before. A day can go on after its close.
+async fn latest_open(session: &Session<Anyone>, index: &Definition, date: NaiveDate) -> Result<Option<NextDay>> {
+    for day in [Some(date), date.pred_opt()].into_iter().flatten() {
+        if let Some(close) = session.reader.close_by(index, day).await?
+            && let Some(at_open) = session.reader.next_day(index, close.date).await?
+        {
+            return Ok(Some(at_open).filter(|at_open| at_open.date >= date));
+        }
+    }
+    Ok(None)
+}
+
+pub fn cards(index: &Definition, date: NaiveDate, at_open: Option<NextDay>) -> Markup {
     // Going by the serialised form means that a new rule cannot be left off this page.
     let mut general = fields(&index.on(date));
     general.shift_remove("versions");
     let rules = general.shift_remove(index.rules().name()).unwrap_or_default();
-    let content = html! {
-        (session.visit.filter(&[Field::optional("date", "In force on", Control::Date).initially(date)], "Show"))
+    html! {
         div.columns {
             div {
-                @if index.rules().leverage().is_some() { (show::card("Next-day parameters", next_day_parameters(next_day))) }
+                @if index.rules().leverage().is_some() { (open_card(date, at_open)) }
                 (show::card("Definition", tree("", &general.into())))
                 (show::card("Dated changes", versions(index)))
             }
             (show::card("Rules", tree("", &rules)))
         }
-    };
-    frame(&session, index, "/parameters", content).await
+    }
 }
 
-fn next_day_parameters(next_day: Option<NextDay>) -> Markup {
-    let Some(next) = next_day else {
-        return show::empty("They are known once a day has closed and the index runs on.");
-    };
-    html! {
+/// Those of a day that has begun are no guide to the next, and are not offered as one.
+fn open_card(date: NaiveDate, at_open: Option<NextDay>) -> Markup {
+    const NOT_YET: &str = "The next day's parameters are known once this day is over, if the index runs on.";
+    let Some(open) = at_open else { return show::card("Next-day parameters", show::empty(NOT_YET)) };
+    let facts = html! {
         dl.facts {
-            (show::fact("Apply on", next.date.to_string()))
-            (show::fact("Instrument", next.instrument))
-            (show::fact("Leverage", next.leverage.to_string()))
-            (show::fact("Base", format!("{} of {}", next.base, next.base_date)))
-            (show::fact("Reference price", next.reference_price.to_string()))
-            (show::fact("Barrier price", show::optional(next.barrier_price)))
+            (show::fact("Apply on", open.date.to_string()))
+            (show::fact("Instrument", open.instrument))
+            (show::fact("Leverage", open.leverage.to_string()))
+            (show::fact("Base", format!("{} of {}", open.base, open.base_date)))
+            (show::fact("Reference price", open.reference_price.to_string()))
+            (show::fact("Barrier price", show::optional(open.barrier_price)))
         }
+    };
+    if open.date > date {
+        return show::card("Next-day parameters", facts);
     }
+    let note = html! { p.muted { "Any restrike or close since the open replaces them. " (NOT_YET) } };
+    show::card(&format!("Parameters at the open of {}", open.date), html! { (facts) (note) })
 }
 
 fn versions(index: &Definition) -> Markup {

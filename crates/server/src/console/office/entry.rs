@@ -37,7 +37,7 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>) -> Result<Page>
 
 async fn text(session: &Session<Staff>, entry: &Entry, document: &Document) -> Result<Markup> {
     Ok(match session.administration().document(document.sha256).await?.filter(|_| !entry.has_expired) {
-        Some(text) => html! { p.text.prose { (String::from_utf8_lossy(&text)) } },
+        Some(text) => html! { p.text.prose dir="auto" { (String::from_utf8_lossy(&text)) } },
         None => show::empty("The content has been erased. Its hash stays in the log."),
     })
 }
@@ -63,7 +63,7 @@ fn particulars(entry: &Entry, names: &Names) -> Markup {
     html! {
         dl.facts {
             (show::fact("Concerns", concerns(entry)))
-            (show::fact("Added by", html! { (names.actor(entry.added.by).name) ", " (show::time(entry.added.at)) }))
+            (show::fact("Added by", html! { (show::name(names.actor(entry.added.by).name)) ", " (show::time(entry.added.at)) }))
             (show::fact("Event", show::event(entry.added.position)))
             @if let Some(version) = entry.version { (show::fact("Version", version)) }
             @if let Some(due) = entry.details.due { (show::fact("Due", due.to_string())) }

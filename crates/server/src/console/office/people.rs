@@ -12,8 +12,8 @@ use super::person::token_status;
 use crate::{
     api::people::people,
     caller::{AccessReviewer, Admin},
-    console::web::{Control, Field, Page, Session, show},
-    extract::{Date, Path},
+    console::web::{Control, Field, Page, Session, TypedDate, show, typed},
+    extract::Path,
     problem::{Problem, Result},
 };
 
@@ -24,7 +24,7 @@ pub async fn list(session: Session<AccessReviewer>) -> Result<Page> {
             @let tokens = person.tokens.iter().filter(|token| token_status(person, token, session.now) == "active");
             @let entitled = person.entitlements.iter().filter_map(|grant| grant.index.clone().or(grant.family.clone()));
             tr {
-                td { a href={ "/people/" (person.id) } { (person.name) } }
+                td { a href={ "/people/" (person.id) } { (show::name(&person.name)) } }
                 td { (show::words(person.role)) }
                 td { (show::badge(if person.active { "active" } else { "deactivated" })) }
                 td.number { (tokens.count()) }
@@ -65,16 +65,16 @@ pub async fn deactivate(session: Session<Admin>, Path(id): Path<Uuid>) -> Result
 
 /// Answers with a page rather than a redirect, since the secret is kept nowhere that a second request could read.
 pub async fn issue_token(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Page> {
-    let days = session.visit.form.text("days").trim().parse();
-    let days = days.map_err(|_| Problem::invalid("a token lasts a whole number of days"))?;
+    let form = &session.visit.form;
+    let days = typed::whole_number(form.text("days")).map_err(|cause| Problem::invalid(format!("days: {cause}")))?;
     let name = session.administration().names().await?.actor(id).name;
-    let token = session.administration().issue_token(session.person(), id, days).await?;
+    let token = session.administration().issue_token_as(session.person(), form.once(), id, days).await?;
     let content = html! {
         section.card.form {
             p.banner.warning { "Copy it now. It is shown this once, and only its hash is kept." }
             pre.secret #token { (token.secret) }
             p { "It expires at " (show::time(token.expires_at)) " UTC." }
-            p { a href={ "/people/" (id) } { "Back to " (name) } }
+            p { a href={ "/people/" (id) } { "Back to " (show::name(&name)) } }
         }
     };
     Ok(Page::new(format!("New token for {name}"), content))
@@ -90,8 +90,8 @@ pub async fn grant(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Redi
     struct Form {
         index: Option<String>,
         family: Option<String>,
-        from: Option<Date>,
-        to: Option<Date>,
+        from: Option<TypedDate>,
+        to: Option<TypedDate>,
         with_inputs: Option<String>,
     }
     let Form { index, family, from, to, with_inputs } = session.visit.form.parse()?;

@@ -8,7 +8,7 @@ use uuid::Uuid;
 use crate::{
     api::people::{Person, Token, people},
     caller::{AccessReviewer, Admin, Anyone, Caller, Staff},
-    console::web::{Control, Field, Page, Session, Visit, show},
+    console::web::{Choice, Control, Field, Page, Session, Visit, show},
     extract::Path,
     problem::{Problem, Result},
 };
@@ -69,7 +69,7 @@ fn tokens(person: &Person, now: Time, editor: Option<&Visit>) -> Markup {
     html! {
         (show::table(&["Issued (UTC)", "Expires (UTC)", "Status", ""], rows, "No token has been issued."))
         @if let Some(visit) = editor {
-            (visit.post(&format!("/people/{}/tokens", person.id), &[days], "Issue a token"))
+            (visit.post(&format!("/people/{}/tokens", person.id), &[Field::once(), days], "Issue a token"))
         }
     }
 }
@@ -95,7 +95,11 @@ fn entitlements(person: &Person, view: View<'_>, editor: Option<&Visit>) -> Mark
         }
     };
     let fields = [
-        Field::optional("index", "Index", Control::choice(view.definitions().map(|index| index.id))),
+        Field::optional(
+            "index",
+            "Index",
+            Control::Choice(view.definitions().map(|index| Choice::named(index.id, &index.name)).collect()),
+        ),
         Field::optional("family", "Or family", Control::choice(view.families())),
         Field::optional("from", "First day", Control::Date),
         Field::optional("to", "Last day", Control::Date),

@@ -8,14 +8,15 @@ use record::{KeyAdded, SignedCheckpoint};
 use crate::{
     api::audit::ExportQuery,
     caller::{Admin, Anyone, Exporter, Staff},
-    console::web::{Control, Field, Page, Session, show},
+    console::web::{Control, Field, Page, Session, TypedDate, show},
+    extract::Date,
     problem::Result,
 };
 
 pub async fn export_form(session: Session<Exporter>) -> Page {
     let fields = [
-        Field::optional("index", "Index", Control::Choice(session.index_ids())),
-        Field::optional("family", "Or family", Control::Choice(session.families())),
+        Field::optional("index", "Index", session.index_picker()),
+        Field::optional("family", "Or family", session.family_picker()),
         Field::optional("from", "From", Control::Date).hint("By default, the start."),
         Field::optional("to", "To", Control::Date).hint("By default, the latest day."),
     ];
@@ -36,7 +37,16 @@ pub async fn export_form(session: Session<Exporter>) -> Page {
 }
 
 pub async fn export(session: Session<Exporter>) -> Result<Response> {
-    session.visit.form.parse::<ExportQuery>()?.export(&session.app, &session).await
+    #[derive(serde::Deserialize)]
+    struct Scope {
+        index: Option<String>,
+        family: Option<String>,
+        from: Option<TypedDate>,
+        to: Option<TypedDate>,
+    }
+    let Scope { index, family, from, to } = session.visit.form.parse()?;
+    let [from, to] = [from, to].map(|day| day.map(|day| Date(day.0)));
+    ExportQuery { index, family, from, to }.export(&session.app, &session).await
 }
 
 /// Keys and checkpoints are public. The result of a verification is for staff.

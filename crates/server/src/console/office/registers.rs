@@ -11,8 +11,8 @@ use strum::VariantArray;
 use crate::{
     api::registers::EntryQuery,
     caller::{Officer, Staff},
-    console::web::{Control, Field, Page, Session, show},
-    extract::{Date, Query},
+    console::web::{Control, Field, Page, Session, TypedDate, show},
+    extract::Query,
     problem::Result,
 };
 
@@ -24,10 +24,10 @@ pub async fn list(session: Session<Staff>, Query(query): Query<EntryQuery>) -> R
             tr {
                 td { (show::time(entry.added.at)) }
                 td { (show::words(entry.details.register)) }
-                td { a href={ "/registers/" (entry.details.id) } { (entry.details.title) } }
+                td.text { a href={ "/registers/" (entry.details.id) } { (show::name(&entry.details.title)) } }
                 td { (concerns(entry)) }
                 td.number { (show::optional(entry.version)) }
-                td { (show::optional(entry.investigator.map(|id| names.actor(id).name))) }
+                td { bdi { (show::optional(entry.investigator.map(|id| names.actor(id).name))) } }
                 td.tight { (show::optional(entry.details.due)) }
                 td { (status(entry, session.now.date_naive())) }
             }
@@ -35,7 +35,7 @@ pub async fn list(session: Session<Staff>, Query(query): Query<EntryQuery>) -> R
     };
     let fields = [
         Field::optional("register", "Register", Control::choice(Register::VARIANTS)),
-        Field::optional("family", "Family", Control::Choice(session.families())),
+        Field::optional("family", "Family", session.family_picker()),
     ];
     let headings = ["Added (UTC)", "Register", "Title", "Concerns", ">Version", "Investigator", "Due", "Status"];
     let content = html! {
@@ -67,9 +67,8 @@ pub async fn form(session: Session<Officer>) -> Page {
     let fields = [
         Field::required("register", "Register", Control::choice(Register::VARIANTS))
             .hint("Only oversight records reviews."),
-        Field::optional("family", "Family", Control::Choice(session.families()))
-            .hint("A statement or a review needs one."),
-        Field::optional("index", "Index", Control::Choice(session.index_ids())),
+        Field::optional("family", "Family", session.family_picker()).hint("A statement or a review needs one."),
+        Field::optional("index", "Index", session.index_picker()),
         Field::required("title", "Title", Control::Text)
             .hint("It is kept for good, so leave personal details to the text."),
         Field::optional("due", "Due", Control::Date).hint("To bring the usual date forward."),
@@ -87,7 +86,7 @@ struct Classification {
     register: Register,
     family: Option<String>,
     index: Option<String>,
-    due: Option<Date>,
+    due: Option<TypedDate>,
 }
 
 pub async fn add(session: Session<Officer>) -> Result<Redirect> {

@@ -1,17 +1,17 @@
 //! The audit trail, and single events.
 
-use administration::queries::TrailEntry;
+use administration::queries::{TrailEntry, TrailFilter};
 use engine::Position;
 use maud::{Markup, html};
 use record::{Decision, Event};
+use serde::Deserialize;
 use serde_json::Value;
 use strum::VariantNames;
 
 use crate::{
-    api::audit::TrailQuery,
     caller::Staff,
     console::web::{
-        Control, Field, Page, Session,
+        Control, Field, Page, Session, TypedDate,
         show::{self, PAGE_ROWS},
     },
     extract::{Path, Query},
@@ -19,17 +19,42 @@ use crate::{
     respond,
 };
 
+#[derive(Deserialize)]
+pub struct TrailQuery {
+    index: Option<String>,
+    instrument: Option<String>,
+    person: Option<String>,
+    #[serde(rename = "type")]
+    kind: Option<String>,
+    from: Option<TypedDate>,
+    to: Option<TypedDate>,
+    recorded_from: Option<TypedDate>,
+    recorded_to: Option<TypedDate>,
+    cursor: Option<Position>,
+}
+
+impl From<TrailQuery> for TrailFilter {
+    fn from(query: TrailQuery) -> Self {
+        let TrailQuery { index, instrument, person, kind, cursor, .. } = query;
+        let [from, to, recorded_from, recorded_to] =
+            [query.from, query.to, query.recorded_from, query.recorded_to].map(|day| day.map(|day| day.0));
+        Self { index, instrument, person, kind, from, to, recorded_from, recorded_to, before: cursor }
+    }
+}
+
 pub async fn list(session: Session<Staff>, Query(query): Query<TrailQuery>) -> Result<Page> {
     let mut people = Vec::from_iter(session.administration().names().await?.0.into_values());
     people.sort();
     let kinds = Event::KINDS.iter().chain(Decision::VARIANTS).chain(&["close", "restrike", "split"]);
     let fields = [
-        Field::optional("index", "Index", Control::Choice(session.index_ids())),
-        Field::optional("instrument", "Instrument", Control::Suggested(session.instrument_ids())),
-        Field::optional("person", "Person", Control::Choice(people)),
-        Field::optional("type", "Type", Control::Suggested(kinds.map(ToString::to_string).collect())),
+        Field::optional("index", "Index", session.index_picker()),
+        Field::optional("instrument", "Instrument", session.instrument_picker()),
+        Field::optional("person", "Person", Control::choice(people)),
+        Field::optional("type", "Type", Control::suggested(kinds)),
+        Field::optional("recorded_from", "Recorded from", Control::Date),
+        Field::optional("recorded_to", "Recorded until", Control::Date),
         Field::optional("from", "Applies from", Control::Date),
-        Field::optional("to", "To", Control::Date),
+        Field::optional("to", "Applies until", Control::Date),
     ];
     let entries = session.reader.trail(&query.into(), PAGE_ROWS + 1).await?;
     let subtitle = "Newest first. Ticks, intraday levels and receipts are listed only when you ask for their type.";
@@ -46,9 +71,9 @@ fn table(session: &Session<Staff>, entries: Vec<TrailEntry>) -> Markup {
                 td { (show::time(entry.recorded_at)) }
                 td.muted { (show::time(entry.applies_at)) }
                 td.tight { (show::words(&entry.kind)) }
-                td { div.excerpt { (entry.summary) } }
-                td.tight.muted { (entry.stream) }
-                td.tight { (entry.actor.name) }
+                td.text.fill { div.excerpt { (entry.summary) } }
+                td.tight.muted.minor { (entry.stream) }
+                td { (show::name(&entry.actor.name)) }
             }
         }
     };
@@ -66,6 +91,10 @@ pub async fn event(session: Session<Staff>, Path(position): Path<Position>) -> R
     let payload: Value = serde_json::from_str(&stored).map_err(std::io::Error::from)?;
     let named = |field: &str| payload[field].as_str()?.parse().ok();
     let case = ["decision", "id"].into_iter().find_map(|field| session.state().case(named(field)?).ok());
+    let by_actor = match entry.actor.id {
+        record::SYSTEM => format!("/trail?person={}", entry.actor.id),
+        _ => format!("/trail?{}", serde_urlencoded::to_string([("person", &entry.actor.name)]).unwrap_or_default()),
+    };
     let facts = html! {
         dl.facts {
             (show::fact("Summary", html! { span.text { (entry.summary) } }))
@@ -73,7 +102,7 @@ pub async fn event(session: Session<Staff>, Path(position): Path<Position>) -> R
             (show::fact("Stream", html! { code { (entry.stream) } }))
             (show::fact("Applies at", engine::timestamp(entry.applies_at)))
             (show::fact("Recorded at", engine::timestamp(entry.recorded_at)))
-            (show::fact("By", html! { a href={ "/trail?person=" (entry.actor.id) } { (entry.actor.name) } }))
+            (show::fact("By", html! { a href=(by_actor) { (show::name(&entry.actor.name)) } }))
             @if let Some(case) = case {
                 (show::fact("Decision", html! { a href={ "/decisions/" (case.id) } { (case.decision.summary()) } }))
             }
@@ -83,7 +112,7 @@ pub async fn event(session: Session<Staff>, Path(position): Path<Position>) -> R
         }
     };
     let content = html! {
-        div.columns { (show::card("Event", facts)) (show::card("Payload", html! { pre { (format!("{payload:#}")) } })) }
+        div.columns { (show::card("Event", facts)) (show::card("Payload", html! { pre.long tabindex="0" { (format!("{payload:#}")) } })) }
     };
     Ok(Page::new(format!("Event {position}"), content).subtitle(html! {
         @if position > 1 { a href={ "/trail/" (position - 1) } { "← Previous" } }

@@ -11,10 +11,11 @@ const CSS: &str = "text/css; charset=utf-8";
 const JAVASCRIPT: &str = "text/javascript; charset=utf-8";
 
 /// Name, media type and content.
-const ASSETS: [(&str, &str, &str); 7] = [
+const ASSETS: [(&str, &str, &str); 8] = [
     ("console.css", CSS, include_str!("../../../assets/console.css")),
     ("console.js", JAVASCRIPT, include_str!("../../../assets/console.js")),
     ("charts.js", JAVASCRIPT, include_str!("../../../assets/charts.js")),
+    ("fields.js", JAVASCRIPT, include_str!("../../../assets/fields.js")),
     ("icon.svg", "image/svg+xml", include_str!("../../../assets/icon.svg")),
     ("uplot.css", CSS, include_str!("../../../assets/vendor/uplot/uPlot.min.css")),
     ("uplot.js", JAVASCRIPT, include_str!("../../../assets/vendor/uplot/uPlot.iife.min.js")),

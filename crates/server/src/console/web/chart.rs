@@ -1,5 +1,7 @@
 //! The description of a chart, which `assets/charts.js` draws.
 
+use std::collections::BTreeSet;
+
 use maud::{Markup, Render, html};
 use rust_decimal::Decimal;
 use serde::Serialize;
@@ -64,10 +66,23 @@ impl Render for Chart {
                     output {}
                     span.help {
                         "Drag to zoom, double-click to zoom out"
-                        @if self.link.is_some() { ", click a level for its explanation" }
+                        @if self.link.is_some() { ", click a point to see more" }
                     }
                 }
             }
         }
     }
+}
+
+/// Thins a busy day out to the lowest and highest value of each stretch, so that no spike is lost.
+pub fn extremes<T>(points: &[T], value: impl Fn(&T) -> Decimal) -> Vec<&T> {
+    /// More than a screen has pixels.
+    const MOST_STRETCHES: usize = 2000;
+    let stretches = points.chunks(points.len().div_ceil(MOST_STRETCHES).max(1));
+    let kept = stretches.flat_map(|stretch| {
+        let (places, value) = (0..stretch.len(), |&place: &usize| value(&stretch[place]));
+        let ends = [places.clone().min_by_key(value), places.max_by_key(value)];
+        BTreeSet::from_iter(ends.into_iter().flatten()).into_iter().map(move |place| &stretch[place])
+    });
+    kept.collect()
 }

@@ -1,24 +1,49 @@
 //! One labelled control of a form.
 
+use chrono_tz::Tz;
 use maud::{Markup, html};
+use uuid::Uuid;
+
+use super::{
+    form::{Form, ONCE},
+    typed::{Reading, ZONE},
+};
 
 #[derive(Clone, PartialEq, Eq)]
 pub enum Control {
     Text,
     /// Never shown again, not even after a refusal.
     Secret,
+    /// Always has its initial value.
+    Hidden,
     Decimal,
     Integer,
     Date,
     Dates,
     Time,
+    /// UTC, and whichever zone the script finds the viewer in.
+    Zone,
     Prose,
     Code,
     File,
     Files,
-    Choice(Vec<String>),
+    Choice(Vec<Choice>),
     /// Any text, with these offered.
-    Suggested(Vec<String>),
+    Suggested(Vec<Choice>),
+}
+
+#[derive(Clone, PartialEq, Eq)]
+pub struct Choice {
+    value: String,
+    label: String,
+}
+
+impl Choice {
+    /// The id comes first, so that typing it finds the entry.
+    pub fn named(id: impl ToString, name: &str) -> Self {
+        let value = id.to_string();
+        Self { label: format!("{value} · {name}"), value }
+    }
 }
 
 #[derive(Clone)]
@@ -31,9 +56,28 @@ pub struct Field {
     initial: String,
 }
 
+fn choices(values: impl IntoIterator<Item: ToString>) -> Vec<Choice> {
+    let choice = |value: String| Choice { label: value.replace('_', " "), value };
+    values.into_iter().map(|value| choice(value.to_string())).collect()
+}
+
 impl Control {
-    pub fn choice(options: impl IntoIterator<Item: ToString>) -> Self {
-        Self::Choice(options.into_iter().map(|option| option.to_string()).collect())
+    pub fn choice(values: impl IntoIterator<Item: ToString>) -> Self {
+        Self::Choice(choices(values))
+    }
+
+    pub fn suggested(values: impl IntoIterator<Item: ToString>) -> Self {
+        Self::Suggested(choices(values))
+    }
+
+    fn reading(&self) -> Option<Reading> {
+        match self {
+            Self::Decimal | Self::Integer => Some(Reading::Number),
+            Self::Date => Some(Reading::Date),
+            Self::Dates => Some(Reading::Dates),
+            Self::Time => Some(Reading::Time),
+            _ => None,
+        }
     }
 }
 
@@ -45,6 +89,15 @@ impl Field {
 
     pub fn required(name: &str, label: &str, control: Control) -> Self {
         Self { is_required: true, ..Self::optional(name, label, control) }
+    }
+
+    pub fn hidden(name: &str, value: impl ToString) -> Self {
+        Self::optional(name, "", Control::Hidden).initially(value)
+    }
+
+    /// For a form that answers with a page rather than a redirect. It tells a reload from a new request.
+    pub fn once() -> Self {
+        Self::hidden(ONCE, Uuid::new_v4())
     }
 
     pub fn hint(self, hint: impl ToString) -> Self {
@@ -59,12 +112,29 @@ impl Field {
         matches!(self.control, Control::File | Control::Files)
     }
 
-    /// `blank` names the choice of nothing.
-    pub fn render(&self, typed: Option<&str>, blank: &str) -> Markup {
+    /// With what was typed into them, and a choice of zone after the last time. `blank` names the choice of nothing.
+    pub(super) fn render_all(fields: &[Self], typed: &Form, blank: &str) -> Markup {
+        let last_time = fields.iter().rposition(|field| field.control == Control::Time);
+        let zone = Self::optional(ZONE, "Time zone", Control::Zone);
         html! {
-            label.field.wide[matches!(self.control, Control::Prose | Control::Code)].required[self.is_required] {
-                span { (self.label) }
-                (self.control(typed.unwrap_or(&self.initial), blank))
+            @for (place, field) in fields.iter().enumerate() {
+                (field.render(typed, blank))
+                @if Some(place) == last_time { (zone.render(typed, blank)) }
+            }
+        }
+    }
+
+    fn render(&self, typed: &Form, blank: &str) -> Markup {
+        let value = typed.get(&self.name).unwrap_or(&self.initial);
+        if self.control == Control::Hidden {
+            return html! { input type="hidden" name=(self.name) value=(self.initial); };
+        }
+        html! {
+            div.field.wide[matches!(self.control, Control::Prose | Control::Code)].required[self.is_required] {
+                label { span { (self.label) } (self.control(value, blank)) }
+                @if let Some(reading) = self.control.reading() {
+                    output data-reading=(reading) { (reading.of(value, typed.zone().unwrap_or(Tz::UTC))) }
+                }
                 @if let Some(hint) = &self.hint { small { (hint) } }
             }
         }
@@ -72,39 +142,48 @@ impl Field {
 
     fn control(&self, value: &str, blank: &str) -> Markup {
         let (name, required) = (&self.name, self.is_required);
-        let input = |kind: &str, mode: Option<&str>, example: Option<&str>| {
+        let input = |mode: Option<&str>, example: Option<&str>| {
             html! {
-                input type=(kind) name=(name) value=(value) required[required] inputmode=[mode] placeholder=[example];
+                input type="text" name=(name) value=(value) required[required] inputmode=[mode] placeholder=[example];
             }
         };
         match &self.control {
-            Control::Text => input("text", None, None),
-            Control::Decimal => input("text", Some("decimal"), None),
-            Control::Integer => input("text", Some("numeric"), None),
-            Control::Date => input("date", None, None),
-            Control::Dates => input("text", None, Some("YYYY-MM-DD, YYYY-MM-DD")),
-            Control::Time => input("text", None, Some("YYYY-MM-DD hh:mm:ss")),
+            // A phone's decimal pad has no minus sign, which a rate may need.
+            Control::Text | Control::Decimal | Control::Hidden => input(None, None),
+            Control::Integer => input(Some("numeric"), None),
+            Control::Date => input(None, Some("YYYY-MM-DD")),
+            Control::Dates => input(None, Some("YYYY-MM-DD, YYYY-MM-DD")),
+            Control::Time => input(None, Some("YYYY-MM-DD hh:mm:ss")),
+            Control::Zone => html! {
+                select name=(name) data-zone {
+                    option value="" { "UTC" }
+                    @if !value.is_empty() { option selected { (value) } }
+                }
+            },
             Control::Secret => html! {
                 input type="password" name=(name) required[required] autocomplete="current-password" autofocus;
             },
-            Control::Prose => html! { textarea name=(name) rows="3" required[required] { (value) } },
+            Control::Prose => html! { textarea name=(name) rows="3" dir="auto" required[required] { (value) } },
             Control::Code => {
-                html! { textarea.code name=(name) rows="7" spellcheck="false" required[required] { (value) } }
+                let rows = value.lines().count().clamp(7, 32);
+                html! { textarea.code name=(name) rows=(rows) spellcheck="false" required[required] { (value) } }
             }
             Control::File | Control::Files => html! {
                 input type="file" name=(name) required[required] multiple[self.control == Control::Files];
             },
-            Control::Choice(options) => html! {
+            Control::Choice(choices) => html! {
                 select name=(name) required[required] {
                     @if self.initial.is_empty() { option value="" { @if !required { (blank) } } }
-                    @for option in options {
-                        option value=(option) selected[option == value] { (option.replace('_', " ")) }
+                    @for choice in choices {
+                        option value=(choice.value) selected[choice.value == value] { (choice.label) }
                     }
                 }
             },
-            Control::Suggested(options) => html! {
+            Control::Suggested(choices) => html! {
                 input type="text" name=(name) value=(value) required[required] list={ (name) "-options" };
-                datalist id={ (name) "-options" } { @for option in options { option value=(option) {} } }
+                datalist id={ (name) "-options" } {
+                    @for choice in choices { option value=(choice.value) { (choice.label) } }
+                }
             },
         }
     }

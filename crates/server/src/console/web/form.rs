@@ -6,15 +6,19 @@ use axum::{
     extract::{FromRequest, Multipart, RawForm, Request, multipart::MultipartError},
     http::{StatusCode, header},
 };
-use chrono::{NaiveDateTime, NaiveTime};
-use engine::Time;
-use serde::{Deserialize, de::DeserializeOwned};
+use chrono_tz::Tz;
+use record::Hash;
+use serde::de::DeserializeOwned;
+use uuid::Uuid;
 
+use super::typed::ZONE;
 use crate::{
-    extract::{Date, Instant, from_json},
+    extract::from_json,
     limits::MOST_FORM_FIELDS,
     problem::{Problem, Result},
 };
+
+pub(super) const ONCE: &str = "_once";
 
 #[derive(Default)]
 pub struct Form {
@@ -86,28 +90,35 @@ impl Form {
         self.get(name).unwrap_or_default()
     }
 
+    /// The zone of its times.
+    pub fn zone(&self) -> Result<Tz> {
+        match self.text(ZONE) {
+            "" => Ok(Tz::UTC),
+            name => {
+                name.parse().map_err(|_| Problem::invalid(format!("{name:?} is no time zone such as Europe/Berlin")))
+            }
+        }
+    }
+
+    /// The same if this very form is sent again.
+    pub fn once(&self) -> Uuid {
+        self.text(ONCE).parse().unwrap_or_else(|_| Uuid::new_v4())
+    }
+
+    /// Tells this very form, with all that is in it, from any other.
+    pub fn fingerprint(&self) -> Hash {
+        let files = Vec::from_iter(self.files.iter().map(|(name, content)| (name, Hash::of(content).to_string())));
+        Hash::of(serde_json::json!([self.once(), self.values, files]).to_string())
+    }
+
+    /// The rest of the name of each field that begins with `prefix`.
+    pub fn ticked<'a>(&'a self, prefix: &'a str) -> impl Iterator<Item = &'a str> {
+        self.values.keys().filter_map(move |name| name.strip_prefix(prefix))
+    }
+
     /// Into one of the API's request types. A field left empty counts as absent.
     pub fn parse<T: DeserializeOwned>(&self) -> Result<T> {
         let given = self.values.iter().map(|(name, value)| (name, value.trim())).filter(|(_, value)| !value.is_empty());
         from_json(given.collect())
-    }
-}
-
-/// A time as the console shows it, in UTC, or in RFC 3339. A date alone is its midnight.
-#[derive(Clone, Copy, Deserialize)]
-#[serde(try_from = "String")]
-pub struct TypedTime(pub Time);
-
-impl TryFrom<String> for TypedTime {
-    type Error = String;
-
-    fn try_from(text: String) -> std::result::Result<Self, String> {
-        let plain = text.trim().replace('T', " ");
-        let mut times =
-            ["%F %T%.f", "%F %R"].into_iter().flat_map(|format| NaiveDateTime::parse_from_str(&plain, format));
-        let time =
-            times.next().or_else(|| Date::try_from(plain.clone()).ok().map(|date| date.0.and_time(NaiveTime::MIN)));
-        let checked = Instant::try_from(time.map_or_else(|| text.clone(), |time| engine::timestamp(time.and_utc())));
-        checked.map(|time| Self(time.0)).map_err(|_| format!("{text:?} is not a time such as 2020-03-16 08:15:00"))
     }
 }

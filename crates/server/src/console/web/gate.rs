@@ -6,7 +6,7 @@ use axum::{
     Router,
     body::{Body, to_bytes},
     extract::{DefaultBodyLimit, Request, State},
-    http::{HeaderName, Method, StatusCode, header},
+    http::{HeaderMap, HeaderName, Method, StatusCode, header},
     middleware::Next,
     response::{IntoResponse, Response},
 };
@@ -16,7 +16,7 @@ use tower::ServiceExt;
 
 use super::{
     Page, Visit,
-    cookies::{Cookie, Cookies},
+    cookies::Cookie,
     form::Form,
     layout::Viewer,
     sign_in,
@@ -44,7 +44,7 @@ pub struct Gate {
 
 pub async fn around(State(gate): State<Gate>, request: Request, next: Next) -> Response {
     let page = local(request.uri().path_and_query().map(ToString::to_string));
-    let mut visit = Visit { cookies: Cookies::of(request.headers()), page, form: Arc::default() };
+    let mut visit = Visit::to(page, request.headers());
     let admitted =
         if request.method() == Method::POST { gate.admit_form(request, &mut visit).await } else { Ok(request) };
     let response = match admitted {
@@ -55,6 +55,13 @@ pub async fn around(State(gate): State<Gate>, request: Request, next: Next) -> R
         Err(problem) => problem.into_response(),
     };
     (HEADERS, gate.finish(&visit, response).await).into_response()
+}
+
+/// A page for a request that reaches no handler.
+pub async fn dead_end(app: &App, headers: &HeaderMap, problem: Problem) -> Response {
+    let visit = Visit::to("/nowhere".to_owned(), headers);
+    let page = Page::dead_end(problem.title).refused(problem.status(), problem.detail);
+    (HEADERS, page.render(&visit, Viewer::of(app, &visit).await.as_ref())).into_response()
 }
 
 /// An address on this server, so that it is safe to redirect to.

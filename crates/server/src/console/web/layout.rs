@@ -1,5 +1,6 @@
 //! A page, and the frame around it.
 
+use administration::queries::TaskKind;
 use axum::{
     Extension,
     http::StatusCode,
@@ -8,7 +9,7 @@ use axum::{
 use maud::{DOCTYPE, Markup, html};
 use record::Role;
 
-use super::{Visit, assets::address, show};
+use super::{Session, Visit, assets::address, show};
 use crate::{
     App,
     caller::{AccessReviewer, Committee, Exporter, Staff},
@@ -22,11 +23,19 @@ pub struct Page {
     pub(super) content: Markup,
     pub(super) status: StatusCode,
     pub(super) refusal: Option<String>,
+    pub(super) is_sign_in: bool,
 }
 
 impl Page {
     pub fn new(title: impl ToString, content: Markup) -> Self {
-        Self { title: title.to_string(), subtitle: None, content, status: StatusCode::OK, refusal: None }
+        Self {
+            title: title.to_string(),
+            subtitle: None,
+            content,
+            status: StatusCode::OK,
+            refusal: None,
+            is_sign_in: false,
+        }
     }
 
     pub fn subtitle(self, subtitle: Markup) -> Self {
@@ -52,16 +61,23 @@ impl Page {
                     link rel="icon" href=(address("icon.svg"));
                     @for name in ["uplot.css", "console.css"] { link rel="stylesheet" href=(address(name)); }
                     script defer src=(address("uplot.js")) {}
-                    @for name in ["charts.js", "console.js"] { script type="module" src=(address(name)) {} }
+                    @for name in ["charts.js", "console.js", "fields.js"] { script type="module" src=(address(name)) {} }
                 }
-                body {
+                // Once a form has been answered, a reload is to fetch this address rather than post again.
+                body data-address=[visit.has_form().then_some(&visit.page)] {
                     a.skip href="#content" { "Skip to the content" }
                     header.bar {
                         a.brand href="/" { img src=(address("icon.svg")) alt="" width="18" height="18"; "indexledger" }
-                        @if let Some(viewer) = viewer { (viewer.navigation(visit)) }
+                        @match viewer {
+                            Some(viewer) => (viewer.navigation(visit)),
+                            None => nav aria-label="Sections" {
+                                a href="/public" { "Public indices" }
+                                @if !self.is_sign_in { a href="/" { "Sign in" } }
+                            },
+                        }
                     }
-                    main #content .narrow[viewer.is_none()] {
-                        hgroup { h1 { (self.title) } @if let Some(subtitle) = &self.subtitle { p { (subtitle) } } }
+                    main #content .narrow[self.is_sign_in] {
+                        hgroup { h1 { bdi { (self.title) } } @if let Some(subtitle) = &self.subtitle { p { (subtitle) } } }
                         div #refusal role="alert" {
                             @if let Some(cause) = &self.refusal { p.banner.bad { (show::sentence(cause)) } }
                         }
@@ -85,6 +101,9 @@ pub(super) struct Viewer {
     name: String,
     role: Role,
     sees_indices: bool,
+    /// Proposals and drafts that this person can move on.
+    waiting: usize,
+    open_alerts: usize,
 }
 
 impl Viewer {
@@ -94,15 +113,22 @@ impl Viewer {
         // An error page has to appear even when the database is away.
         let name = app.administration().names().await.unwrap_or_default().actor(principal.person).name;
         let sees_indices = state.visible_to(principal, now).next().is_some();
-        Some(Self { name, role: principal.role, sees_indices })
+        let tasks = state.waiting_for(principal, now.date_naive());
+        let waiting = tasks.iter().filter(|task| matches!(task.kind, TaskKind::Proposal | TaskKind::Draft)).count();
+        Some(Self { name, role: principal.role, sees_indices, waiting, open_alerts: state.alerts.open().count() })
     }
 
     fn navigation(&self, visit: &Visit) -> Markup {
         let (role, is_staff) = (self.role, Staff::admits(self.role));
         let sections = [
+            ("today", "Today", is_staff),
             ("indices", "Indices", self.sees_indices),
+            ("instruments", "Instruments", is_staff),
             ("notices", "Notices", self.sees_indices),
-            ("end-of-day", "End of day", self.sees_indices),
+            // Staff have no room for these, and reach them from the notices.
+            ("corrections", "Corrections", self.sees_indices && !is_staff),
+            ("upcoming", "Coming up", self.sees_indices && !is_staff),
+            ("end-of-day", "End of day", self.sees_indices && !is_staff),
             ("queue", "Queue", is_staff),
             ("decisions", "Decisions", is_staff),
             ("alerts", "Alerts", is_staff),
@@ -114,15 +140,34 @@ impl Viewer {
             ("people", "People", AccessReviewer::admits(role)),
             ("verification", "Verification", true),
         ];
-        let current = visit.page.split(['/', '?']).nth(1).filter(|section| !section.is_empty()).unwrap_or("indices");
+        let current = visit.page.split(['/', '?']).nth(1).filter(|section| !section.is_empty());
+        let current = current.unwrap_or(if is_staff { "today" } else { "indices" });
         html! {
             nav aria-label="Sections" {
                 @for (section, label, _) in sections.into_iter().filter(|&(.., is_offered)| is_offered) {
-                    a href={ "/" (section) } aria-current=[(section == current).then_some("page")] { (label) }
+                    a href={ "/" (section) } aria-current=[(section == current).then_some("page")] {
+                        (label)
+                        @match section {
+                            "queue" => (count("waiting", self.waiting)),
+                            "alerts" => (count("open-alerts", self.open_alerts)),
+                            _ => {},
+                        }
+                    }
                 }
             }
-            a.account href="/account" { (self.name) small { (role) } }
+            a.account href="/account" { bdi { (self.name) } small { (role) } }
             (visit.button("/sign-out", "Sign out", None))
         }
     }
+}
+
+/// A page with nothing in its frame, from which the counts are refreshed.
+pub(super) const COUNTS: &str = "/counts";
+
+pub(super) async fn counts(_: Session<Staff>) -> Page {
+    Page::new("Counts", html! { p { "The counts in the navigation are refreshed from this page." } })
+}
+
+fn count(id: &str, count: usize) -> Markup {
+    html! { span.count id=(id) data-live=(COUNTS) { @if count > 0 { " " span { (count) } } } }
 }

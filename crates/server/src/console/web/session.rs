@@ -9,7 +9,7 @@ use axum::{
 };
 use record::Role;
 
-use super::Visit;
+use super::{Choice, Control, Visit};
 use crate::{
     App,
     caller::Caller,
@@ -50,17 +50,17 @@ impl<const ROLES: u8> Session<Caller<ROLES>> {
         self.principal.role
     }
 
-    pub fn index_ids(&self) -> Vec<String> {
-        self.indices().map(|index| index.id.to_string()).collect()
+    pub fn index_picker(&self) -> Control {
+        Control::Choice(self.indices().map(|index| Choice::named(index.id, &index.name)).collect())
     }
 
-    /// Those with an index that the caller may see.
-    pub fn families(&self) -> Vec<String> {
-        let families = BTreeSet::from_iter(self.indices().map(|index| index.family.clone()));
-        families.into_iter().collect()
+    /// Of those with an index that the caller may see.
+    pub fn family_picker(&self) -> Control {
+        Control::choice(BTreeSet::from_iter(self.indices().map(|index| &index.family)))
     }
 
-    pub fn instrument_ids(&self) -> Vec<String> {
-        self.state().view().instruments().iter().map(|instrument| instrument.id.to_string()).collect()
+    pub fn instrument_picker(&self) -> Control {
+        let instruments = self.state().instruments(self.now.date_naive());
+        Control::Suggested(instruments.iter().map(|own| Choice::named(&own.id, &own.name)).collect())
     }
 }

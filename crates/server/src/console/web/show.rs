@@ -12,9 +12,22 @@ use crate::respond;
 /// How many rows a long list shows at a time.
 pub const PAGE_ROWS: u32 = 100;
 
+/// On a phone, a table with more has each row as a block.
+const MOST_COLUMNS_ON_A_PHONE: usize = 3;
+
 /// In UTC, like every time in the console.
 pub fn time(time: Time) -> Markup {
     html! { time datetime=(engine::timestamp(time)) { (time.format("%F %T")) } }
+}
+
+/// With any fraction of a second, for a time that identifies something.
+pub fn exact_time(time: Time) -> Markup {
+    html! { time datetime=(engine::timestamp(time)) { (time.format("%F %T%.f")) } }
+}
+
+/// Someone else's text, which may be long or run from right to left.
+pub fn name(name: impl Display) -> Markup {
+    html! { bdi { (name) } }
 }
 
 pub fn optional(value: Option<impl Display>) -> Markup {
@@ -67,11 +80,10 @@ pub fn count(count: usize, one: &str, many: &str) -> String {
 pub fn badge(status: impl Display) -> Markup {
     let status = status.to_string();
     let tone = match status.as_str() {
-        "live" | "approved" | "passed" | "active" | "member" | "in_force" | "done" => "good",
-        "suspended" | "held" | "indicative" | "fallback" | "overridden" | "late" | "open" | "draft" | "interrupted" => {
-            "warning"
-        }
-        "failed" | "wiped_out" | "rejected" | "overdue" => "bad",
+        "live" | "approved" | "passed" | "active" | "member" | "in_force" | "done" | "ticking" | "received" => "good",
+        "suspended" | "held" | "indicative" | "fallback" | "overridden" | "late" | "open" | "draft" | "interrupted"
+        | "halted" | "restriking" | "withdrawn" | "disregarded" | "near_barrier" => "warning",
+        "failed" | "wiped_out" | "rejected" | "overdue" | "stale" | "silent" | "withheld" | "missing" => "bad",
         "proposed" | "restated" | "restatement" | "restrike" | "running" | "waiting" => "note",
         _ => "plain",
     };
@@ -88,11 +100,14 @@ pub fn table(headings: &[&str], rows: Markup, empty: &str) -> Markup {
         return self::empty(empty);
     }
     html! {
-        div.table {
+        // It can scroll, so the keyboard has to reach it.
+        div.table.stacking[headings.len() > MOST_COLUMNS_ON_A_PHONE] tabindex="0" {
             table {
                 thead { tr { @for heading in headings {
-                    th.number[heading.starts_with('>')] scope="col" { (heading.trim_start_matches('>')) }
-                } } }
+                        @if heading.is_empty() { td {} } @else {
+                            th.number[heading.starts_with('>')] scope="col" { (heading.trim_start_matches('>')) }
+                        }
+                    } } }
                 tbody { (rows) }
             }
         }
@@ -127,5 +142,30 @@ pub fn event(position: Position) -> Markup {
 pub fn older<T>(visit: &Visit, page: &respond::Page<T>) -> Markup {
     html! {
         @if let Some(cursor) = &page.next_cursor { p.more { a href=(visit.with("cursor", cursor)) { "Older →" } } }
+    }
+}
+
+pub fn instrument(id: impl Display) -> Markup {
+    html! { a.id href={ "/instruments/" (id) } { (id) } }
+}
+
+/// Links between sibling pages: each with its address and its label.
+pub fn tabs<A: AsRef<str>>(label: &str, tabs: impl IntoIterator<Item = (A, &'static str)>, current: &str) -> Markup {
+    html! {
+        nav.tabs aria-label=(label) {
+            @for (address, label) in tabs {
+                a href=(address.as_ref()) aria-current=[(address.as_ref() == current).then_some("page")] { (label) }
+            }
+        }
+    }
+}
+
+/// `address` has a query already.
+pub fn downloads(what: &str, address: &str) -> Markup {
+    html! {
+        p.more.screen-only {
+            "Download " (what) " as "
+            a href={ (address) "&format=csv" } { "CSV" } " or " a href={ (address) "&format=xlsx" } { "xlsx" }
+        }
     }
 }

@@ -28,7 +28,8 @@ pub fn page(visit: &Visit, refusal: Option<String>) -> Response {
     let page = Page::new("Sign in", html! { section.card { (visit.post_as(&guest, PATH, &[token], "Sign in")) } });
     let is_front_door = visit.page == "/" && !visit.has_form();
     let status = if is_front_door { StatusCode::OK } else { StatusCode::UNAUTHORIZED };
-    (visit.cookies.set(Cookie::Guest, &guest), Page { status, refusal, ..page }.render(visit, None)).into_response()
+    (visit.cookies.set(Cookie::Guest, &guest), Page { status, refusal, is_sign_in: true, ..page }.render(visit, None))
+        .into_response()
 }
 
 async fn sign_in(State(app): State<App>, Extension(visit): Extension<Visit>) -> Result<Response> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use axum::response::Redirect;
+use axum::{http::HeaderMap, response::Redirect};
 use maud::{Markup, html};
 use record::Hash;
 
@@ -31,6 +31,21 @@ pub(super) fn proof(cookie: &str) -> String {
 }
 
 impl Visit {
+    /// One that has posted no form.
+    pub(super) fn to(page: String, headers: &HeaderMap) -> Self {
+        Self { cookies: Cookies::of(headers), page, form: Arc::default() }
+    }
+
+    /// For a form that, if it is refused, is to be shown again on another page.
+    pub fn as_if_on(&self, page: &str) -> Self {
+        Self { page: page.to_owned(), ..self.clone() }
+    }
+
+    /// A parameter of this page's address.
+    pub fn asked(&self, name: &str) -> Option<String> {
+        Form::in_query(&self.page).take(name)
+    }
+
     pub(super) fn token(&self) -> Option<Hash> {
         self.cookies.get(Cookie::Session).map(Hash::of)
     }
@@ -61,7 +76,7 @@ impl Visit {
         let query = Form::in_query(&self.page);
         html! {
             form.filter action=(query.action) autocomplete="off" {
-                @for field in fields { (field.render(query.get(&field.name), "All")) }
+                (Field::render_all(fields, &query, "All"))
                 button { (submit) }
                 @if fields.iter().any(|field| !query.text(&field.name).is_empty()) { a href=(query.action) { "Reset" } }
             }
@@ -69,16 +84,26 @@ impl Visit {
     }
 
     pub fn post(&self, action: &str, fields: &[Field], submit: &str) -> Markup {
-        self.post_as(self.session_cookie(), action, fields, submit)
+        self.post_with(html! {}, action, fields, submit)
+    }
+
+    /// `controls` come before the fields, and are sent with them.
+    pub fn post_with(&self, controls: Markup, action: &str, fields: &[Field], submit: &str) -> Markup {
+        self.form(html! { (self.hidden(self.session_cookie())) (controls) }, action, fields, submit)
     }
 
     pub(super) fn post_as(&self, cookie: &str, action: &str, fields: &[Field], submit: &str) -> Markup {
-        let typed = |field: &Field| self.form.get(&field.name).filter(|_| self.form.action == action);
+        self.form(self.hidden(cookie), action, fields, submit)
+    }
+
+    fn form(&self, controls: Markup, action: &str, fields: &[Field], submit: &str) -> Markup {
+        let untouched = Form::default();
+        let typed = if self.form.action == action { &self.form } else { &untouched };
         let encoding = fields.iter().any(Field::takes_files).then_some("multipart/form-data");
         html! {
             form.entry method="post" action=(action) enctype=[encoding] autocomplete="off" {
-                (self.hidden(cookie))
-                @for field in fields { (field.render(typed(field), "")) }
+                (controls)
+                (Field::render_all(fields, typed, ""))
                 div.submit { button.primary { (submit) } }
             }
         }

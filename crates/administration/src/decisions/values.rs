@@ -1,0 +1,130 @@
+//! Each value that a decision sets, beside the one in force.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use chrono::NaiveDate;
+use engine::{ActionKind, Halt, InstrumentId, Name, Time, View, timestamp};
+use record::{ActionsCancelled, Book, Event, HaltAmended, Publicity, ValueChange};
+use serde::Serialize;
+use serde_json::Value;
+
+use super::Effects;
+
+/// A decision on a large family sets the same in each of its indices.
+const MOST_LISTED: usize = 200;
+
+pub(super) fn changed_values(book: &Book, effects: &Effects) -> Vec<ValueChange> {
+    let view = book.facts.latest();
+    let change = |what: String, old: Option<String>, new: Option<String>| vec![ValueChange { what, old, new }];
+    let sets_action = effects.events.iter().any(|event| matches!(event, Event::Action(_)));
+    let changes = effects.events.iter().flat_map(|event| match event {
+        Event::Fixing(stated) => {
+            let engine::Fixing { instrument, date, price } = stated.value;
+            let old = view.value(instrument, date).map(|old| old.value.to_string());
+            change(format!("{instrument} fixing of {date}"), old, Some(price.to_string()))
+        }
+        Event::Rate(stated) => {
+            let engine::Rate { instrument, date, rate } = stated.value;
+            let old = view.value(instrument, date).map(|old| format!("{}%", old.value));
+            change(format!("{instrument} of {date}"), old, Some(format!("{rate}%")))
+        }
+        Event::Action(stated) => {
+            let engine::Action { instrument, ex_date, terms } = stated.value;
+            vec![action(view, instrument, ex_date, terms.kind(), Some(record::action_terms(terms)))]
+        }
+        Event::ActionsCancelled(stated) if !sets_action => {
+            let ActionsCancelled { instrument, ex_date, action: kind } = stated.value;
+            vec![action(view, instrument, ex_date, kind, None)]
+        }
+        Event::HaltAmended(stated) => {
+            let HaltAmended { instrument, from, until } = stated.value;
+            let old = view.halts(instrument).find(|&(start, _)| start == from).map(|(_, end)| halt_end(end));
+            let new = (until > from).then(|| halt_end(until));
+            change(format!("End of the {instrument} halt from {}", timestamp(from)), old, new)
+        }
+        Event::Publicity(stated) => {
+            let Publicity { index, delay_minutes } = stated.value;
+            let [old, new] =
+                [book.public.get(&index).copied(), delay_minutes].map(|delay| delay.map(|d| d.to_string()));
+            change(format!("{index}: public after so many minutes"), old, new)
+        }
+        Event::Constituent(stated) => {
+            let row = stated.value;
+            let old = view.constituent_before(&row).map(|old| leaves(&old)).unwrap_or_default();
+            let set = leaves(&row).into_iter().filter(|(name, _)| CONSTITUENT_FIGURES.contains(&name.as_str()));
+            let figure = |(name, new): (String, String)| ValueChange {
+                what: format!("{} in {}: {name}", row.instrument, row.index),
+                old: old.get(&name).cloned(),
+                new: Some(new),
+            };
+            set.map(figure).collect()
+        }
+        Event::Definition(stated) => {
+            let Ok(old) = view.definition(stated.value.id) else { return Vec::new() };
+            let date = effects.effective.unwrap_or(NaiveDate::MAX);
+            differences(stated.value.id, &old.value.on(date), &stated.value.on(date))
+        }
+        Event::Calendar(stated) => match view.calendar(stated.value.id) {
+            Ok(old) => differences(stated.value.id, &**old.value, &stated.value),
+            Err(_) => Vec::new(),
+        },
+        _ => Vec::new(),
+    });
+    changes.take(MOST_LISTED).collect()
+}
+
+const CONSTITUENT_FIGURES: [&str; 5] = ["member", "shares", "free_float", "weight", "withholding_tax"];
+
+fn action(
+    view: View<'_>,
+    instrument: InstrumentId,
+    ex_date: NaiveDate,
+    kind: ActionKind,
+    new: Option<String>,
+) -> ValueChange {
+    let of_day = view.actions(instrument, ex_date..=ex_date).into_iter().map(|action| action.value.terms);
+    let old = Vec::from_iter(of_day.filter(|terms| terms.kind() == kind).map(record::action_terms));
+    let old = (!old.is_empty()).then(|| old.join("; "));
+    ValueChange { what: format!("{instrument} {} of {ex_date}", kind.as_str()), old, new }
+}
+
+fn halt_end(until: Time) -> String {
+    if until == Halt::NO_END { "no end yet".to_owned() } else { timestamp(until) }
+}
+
+/// Going by the serialised form means that no field can be left out.
+fn differences<T: Serialize>(subject: Name, old: &T, new: &T) -> Vec<ValueChange> {
+    let [mut old, mut new] = [old, new].map(leaves);
+    let paths = BTreeSet::from_iter(old.keys().chain(new.keys()).cloned());
+    let own = paths.into_iter().filter(|path| !path.starts_with("versions"));
+    let all = own.map(|path| ValueChange {
+        old: old.remove(&path),
+        new: new.remove(&path),
+        what: format!("{subject}: {path}"),
+    });
+    all.filter(|change| change.old != change.new).collect()
+}
+
+/// Each plain value, by its path. Those of a list are known by themselves, so that one more does not shift the others.
+fn leaves(value: &impl Serialize) -> BTreeMap<String, String> {
+    fn collect(path: &str, value: &Value, found: &mut BTreeMap<String, String>) {
+        let within = |name: &dyn std::fmt::Display| format!("{path}.{name}").trim_start_matches('.').to_owned();
+        match value {
+            Value::Null => {}
+            Value::Object(fields) => fields.iter().for_each(|(name, value)| collect(&within(name), value, found)),
+            Value::Array(items) => {
+                for (place, item) in (1..).zip(items) {
+                    match item {
+                        Value::String(text) => _ = found.insert(within(text), "listed".to_owned()),
+                        _ => collect(&within(&place), item, found),
+                    }
+                }
+            }
+            Value::String(text) => _ = found.insert(path.to_owned(), text.clone()),
+            other => _ = found.insert(path.to_owned(), other.to_string()),
+        }
+    }
+    let mut found = BTreeMap::new();
+    collect("", &serde_json::to_value(value).unwrap_or_default(), &mut found);
+    found
+}

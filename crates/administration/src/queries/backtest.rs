@@ -1,0 +1,270 @@
+//! Calculates the indices of a definition file as `calc` would, on recorded or given prices. Nothing is recorded.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::ControlFlow,
+};
+
+use catalogue::Catalogue;
+use chrono::{DateTime, Days, NaiveDate, Utc};
+use engine::{
+    Calculation, Definition, Facts, IndexEvent, IndexId, InstrumentId, Observation, Outcome, Output, Position, Series,
+    Stamp, State, Tick, TimeOfDay, View, Warning,
+};
+use ledger::read;
+use market_data::{Options, Repeats, Source};
+use record::Topic;
+use rust_decimal::Decimal;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::Reader;
+use crate::{Error, Result, decisions::new_definitions, error::invalid, progress::apart, store::inputs::Window};
+
+const MOST_INDICES: usize = 10;
+const MOST_ROWS: usize = 500_000;
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Backtest {
+    pub index: String,
+    pub name: String,
+    /// Its level is a rate in percent, which has no return.
+    pub is_rate: bool,
+    pub closes: Vec<BacktestClose>,
+    pub events: Vec<BacktestEvent>,
+    /// Each once, with the days on which it arose.
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
+pub struct BacktestClose {
+    pub date: NaiveDate,
+    pub time: DateTime<Utc>,
+    pub level: Decimal,
+    /// `official`, or `fallback` where an earlier price stands in.
+    pub status: &'static str,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct BacktestEvent {
+    pub date: NaiveDate,
+    pub time: DateTime<Utc>,
+    pub event: &'static str,
+    pub summary: String,
+    #[serde(skip)]
+    pub details: IndexEvent,
+}
+
+/// The ledger's facts, with the definitions and the files laid over them.
+struct Trial {
+    facts: Facts,
+    next: Stamp,
+    /// Those of the files, by UTC day.
+    ticks: BTreeMap<NaiveDate, Vec<(Position, Tick)>>,
+    /// Those that the files price. Their recorded ticks are left out.
+    priced: BTreeSet<InstrumentId>,
+    last_day: Option<NaiveDate>,
+}
+
+impl Reader {
+    /// A value in the files takes the place of the recorded one of its day. The test ends with `to`, or else with the
+    /// last price of the files, or else with the last recorded one before today.
+    pub async fn backtest(
+        &self,
+        definition: &str,
+        files: Vec<(Source, Options)>,
+        to: Option<NaiveDate>,
+    ) -> Result<Vec<Backtest>> {
+        let _room = self.store.room_to_compute().await;
+        let (reader, definition) = (self.clone(), definition.to_owned());
+        apart(async move { reader.run_backtest(&definition, &files, to).await }).await
+    }
+
+    async fn run_backtest(
+        &self,
+        definition: &str,
+        files: &[(Source, Options)],
+        to: Option<NaiveDate>,
+    ) -> Result<Vec<Backtest>> {
+        let catalogue = new_definitions(&self.state, definition)?;
+        let indices = Vec::from_iter(catalogue.indices.iter().map(|index| index.id));
+        if !(1..=MOST_INDICES).contains(&indices.len()) {
+            return Err(invalid(format!("a back-test takes 1 to {MOST_INDICES} indices")));
+        }
+        let trial = Trial::new(self, catalogue, files)?;
+        let mut results = Vec::new();
+        for index in indices {
+            let outputs = self.calculate(&trial, index, to).await.map_err(|error| match error {
+                Error::Invalid(cause) => invalid(format!("cannot calculate {index}: {cause}")),
+                other => other,
+            })?;
+            results.push(Backtest::new(trial.facts.latest().definition(index)?.value, outputs));
+        }
+        Ok(results)
+    }
+
+    async fn calculate(&self, trial: &Trial, index: IndexId, to: Option<NaiveDate>) -> Result<Vec<Output>> {
+        let (view, book) = (trial.facts.latest(), &self.state.book);
+        let definition = view.definition(index)?.value;
+        let inputs = view.inputs_of(index);
+        let yesterday = self.store.now().date_naive() - Days::new(1);
+        let first_day = State::first_day(definition);
+        let mut connection = self.connection().await?;
+        let recorded = Vec::from_iter(inputs.difference(&trial.priced).copied());
+        let mut streams = BTreeMap::<NaiveDate, Vec<_>>::new();
+        for end in read::daily_streams(&mut connection, Topic::Ticks, recorded, first_day..=NaiveDate::MAX).await? {
+            streams.entry(end.stream.day.unwrap_or(first_day)).or_default().push(end);
+        }
+        let last_recorded = last_value(view, definition, &inputs).max(streams.keys().next_back().copied());
+        let to = to.or(trial.last_day).or(last_recorded.map(|day| day.min(yesterday)));
+        let to = to.filter(|to| *to >= definition.start_date).ok_or_else(|| {
+            invalid(format!(
+                "it has no prices from its start, {}: upload some, or move the start",
+                definition.start_date
+            ))
+        })?;
+        let ends = TimeOfDay::END.on(to, definition.time_zone);
+
+        let (mut calculation, mut outputs) = (Calculation::start(view, index)?, Vec::new());
+        for day in first_day.iter_days().take_while(|day| *day <= ends.date_naive()) {
+            tokio::task::coop::consume_budget().await;
+            let of_day = streams.remove(&day).unwrap_or_default();
+            let recorded = Window::through(self.head).ticks(&mut connection, book, &of_day).await?;
+            let given =
+                trial.ticks.get(&day).into_iter().flatten().filter(|(_, tick)| inputs.contains(&tick.instrument));
+            let mut ticks = Vec::from_iter(recorded.iter().map(|own| (own.position, own.tick)).chain(given.copied()));
+            ticks.retain(|(position, tick)| tick.time < ends && view.disregarding(tick, *position).is_none());
+            ticks.sort_by_key(|(_, tick)| tick.time);
+            for (position, tick) in ticks {
+                calculation.advance(view, tick.time, &mut outputs)?;
+                match calculation.unit_error(view, &tick) {
+                    Some(warning) => {
+                        outputs.push(Output { time: tick.time, date: day, outcome: Outcome::Warning(warning) })
+                    }
+                    None => _ = calculation.tick(view, &tick, position, &mut outputs)?,
+                }
+            }
+        }
+        calculation.finish_day(view, to, &mut outputs)?;
+        Ok(outputs)
+    }
+}
+
+/// The last day with a fixing; for an index that needs no prices, with a rate.
+fn last_value(view: View<'_>, definition: &Definition, inputs: &BTreeSet<InstrumentId>) -> Option<NaiveDate> {
+    let rules = definition.rules();
+    let counted = inputs.iter().filter(|&&input| !rules.has_prices() || Some(input) != rules.rate());
+    counted.filter_map(|&input| Some(view.values_back_from(input, NaiveDate::MAX).next()?.0)).max()
+}
+
+impl Trial {
+    fn new(reader: &Reader, catalogue: Catalogue, files: &[(Source, Options)]) -> Result<Self> {
+        let needs_prices = catalogue.indices.iter().any(|index| index.rules().has_prices());
+        let mut trial = Self {
+            facts: Facts::clone(&reader.state.book.facts),
+            next: Stamp { position: reader.head, recorded_at: reader.store.now() },
+            ticks: BTreeMap::new(),
+            priced: BTreeSet::new(),
+            last_day: None,
+        };
+        let stamp = trial.stamp();
+        catalogue.add_to(&mut trial.facts, stamp);
+        let mut files = Vec::from_iter(files);
+        files.sort_by_cached_key(|(source, options)| !market_data::introduces_instruments(source, options));
+        let (mut repeats, mut replaced, mut rows_left) = (Repeats::default(), BTreeSet::new(), MOST_ROWS);
+        for (source, options) in files {
+            let mut rows = Vec::new();
+            market_data::read(source, options, trial.facts.latest().instruments(), &mut |row| {
+                rows.push(row);
+                if rows.len() > rows_left { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            })?;
+            let too_many = || invalid(format!("a back-test takes at most {MOST_ROWS} rows: use `indexledger calc`"));
+            rows_left = rows_left.checked_sub(rows.len()).ok_or_else(too_many)?;
+            for row in rows {
+                if !matches!(row.observation, Observation::Tick(_)) && !repeats.is_new(source.name(), &row)? {
+                    continue;
+                }
+                let stamp = trial.stamp();
+                match row.observation {
+                    Observation::Tick(tick) => {
+                        trial.note_price(tick.instrument, tick.time.date_naive());
+                        trial.ticks.entry(tick.time.date_naive()).or_default().push((stamp.position, tick));
+                        continue;
+                    }
+                    Observation::Fixing(fixing) => trial.note_price(fixing.instrument, fixing.date),
+                    Observation::Rate(rate) if !needs_prices => trial.note_price(rate.instrument, rate.date),
+                    Observation::Action(engine::Action { instrument, ex_date, terms })
+                        if replaced.insert((instrument, ex_date, terms.kind())) =>
+                    {
+                        trial.facts.cancel_actions(stamp, instrument, ex_date, terms.kind());
+                    }
+                    Observation::Constituent(ref constituent) => {
+                        let checked = trial.facts.latest().check_constituent(constituent);
+                        checked.map_err(|cause| invalid(format!("{}, line {}: {cause}", source.name(), row.line)))?;
+                    }
+                    _ => {}
+                }
+                trial.facts.observe(stamp, row.observation);
+            }
+        }
+        Ok(trial)
+    }
+
+    fn stamp(&mut self) -> Stamp {
+        self.next.position += 1;
+        self.next
+    }
+
+    fn note_price(&mut self, instrument: InstrumentId, date: NaiveDate) {
+        self.priced.insert(instrument);
+        self.last_day = self.last_day.max(Some(date));
+    }
+}
+
+impl Backtest {
+    fn new(definition: &Definition, outputs: Vec<Output>) -> Self {
+        let (mut closes, mut events) = (Vec::new(), Vec::new());
+        let mut warnings = BTreeMap::<String, BTreeSet<NaiveDate>>::new();
+        for Output { time, date, outcome } in outputs {
+            match outcome {
+                Outcome::Level(level) if level.series == Series::Close => {
+                    closes.push(BacktestClose { date, time, level: level.value, status: level.status.into() });
+                }
+                Outcome::Event(details) => {
+                    events.push(BacktestEvent {
+                        date,
+                        time,
+                        event: details.name(),
+                        summary: details.to_string(),
+                        details,
+                    });
+                }
+                Outcome::Warning(warning) => _ = warnings.entry(kind_of(&warning)).or_default().insert(date),
+                Outcome::Level(_) | Outcome::Unused(_) | Outcome::DayEnded(_) => {}
+            }
+        }
+        let warnings = warnings.into_iter().filter_map(|(warning, dates)| {
+            Some(match (dates.first()?, dates.last()?) {
+                (first, last) if first == last => format!("{warning} (on {first})"),
+                (first, last) => format!("{warning} (on {} days from {first} to {last})", dates.len()),
+            })
+        });
+        Self {
+            index: definition.id.to_string(),
+            name: definition.name.clone(),
+            is_rate: definition.rules().publishes_rate(),
+            closes,
+            events,
+            warnings: warnings.collect(),
+        }
+    }
+}
+
+/// Without what tells one occurrence from the next.
+fn kind_of(warning: &Warning) -> String {
+    match warning {
+        Warning::UnitError { instrument, .. } => format!("{instrument} ticks that look like another unit are not used"),
+        Warning::MissingRate { instrument, .. } => format!("a {instrument} rate is missing: an earlier one stands in"),
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,231 @@
+//! One instrument: its ticks, fixings, corporate actions and halts, and the indices that depend on it.
+
+use std::{collections::BTreeSet, ops::RangeInclusive};
+
+use chrono::{DateTime, Datelike, Days, NaiveDate, Utc};
+use engine::{Halt, IndexEvent, IndexId, InstrumentId, InstrumentKind, Position, RecordedTick, Time};
+use ledger::read;
+use record::{Event, Ticks, action_terms};
+use rust_decimal::Decimal;
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::{LastTick, Range, Reader};
+use crate::{
+    Error, Result, State,
+    store::{
+        inputs::ticks_of_days,
+        ticks::{Order, TickSpan, last_ticks},
+    },
+};
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Instrument {
+    pub id: String,
+    pub name: String,
+    /// `share`, `spot`, `futures`, `fx` or `rate`.
+    #[schema(value_type = String)]
+    pub kind: InstrumentKind,
+    pub currency: String,
+    /// Those that depend on it, or have done so.
+    pub indices: Vec<String>,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct InstrumentDetails {
+    #[serde(flatten)]
+    pub instrument: Instrument,
+    /// Within the last week.
+    pub last_tick: Option<LastTick>,
+    /// Those in force, newest first.
+    pub actions: Vec<CorporateAction>,
+    /// Newest first.
+    pub halts: Vec<TradingHalt>,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct CorporateAction {
+    pub ex_date: NaiveDate,
+    pub action: &'static str,
+    pub terms: String,
+    pub position: Position,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
+pub struct TradingHalt {
+    pub from: DateTime<Utc>,
+    /// Null while it has no end.
+    pub until: Option<DateTime<Utc>>,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Tick {
+    pub time: DateTime<Utc>,
+    pub price: Decimal,
+    pub volume: Option<Decimal>,
+    pub bid: Option<Decimal>,
+    pub ask: Option<Decimal>,
+    pub source: String,
+    pub recorded_at: DateTime<Utc>,
+    /// The committee has decided that it does not count.
+    pub disregarded: bool,
+    pub position: Position,
+}
+
+/// The fixing or the rate in force for a date.
+#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
+pub struct Fixing {
+    pub date: NaiveDate,
+    pub value: Decimal,
+    pub position: Position,
+}
+
+impl State {
+    pub fn instrument(&self, name: &str) -> Result<InstrumentId> {
+        let found = self.view().instruments().resolve(name);
+        found.map(|(id, _)| id).map_err(|unknown| Error::NotFound(unknown.to_string()))
+    }
+
+    /// A chain of futures is there as those of its contracts that have a price or deliver within about a year.
+    pub fn instruments(&self, today: NaiveDate) -> Vec<Instrument> {
+        let view = self.view();
+        let plain = view.instruments().iter().filter(|known| known.kind != InstrumentKind::Futures);
+        let contracts = self.dependants().keys().copied().filter(|&id| {
+            let is_near = |contract: engine::Contract| (today.year()..=today.year() + 1).contains(&contract.year);
+            engine::Contract::parse(id)
+                .is_some_and(|contract| is_near(contract) || view.values_back_from(id, NaiveDate::MAX).next().is_some())
+        });
+        let ids = BTreeSet::from_iter(plain.map(|known| known.id).chain(contracts));
+        ids.into_iter().filter_map(|id| self.describe_instrument(id)).collect()
+    }
+
+    /// Oldest first.
+    pub fn fixings(&self, instrument: InstrumentId, from: Option<NaiveDate>, to: Option<NaiveDate>) -> Vec<Fixing> {
+        let values = self.view().values_back_from(instrument, to.unwrap_or(NaiveDate::MAX));
+        let wanted = values.take_while(|(date, _)| Some(*date) >= from);
+        let mut fixings =
+            Vec::from_iter(wanted.map(|(date, known)| Fixing { date, value: known.value, position: known.position }));
+        fixings.reverse();
+        fixings
+    }
+
+    fn describe_instrument(&self, id: InstrumentId) -> Option<Instrument> {
+        let known = self.view().instruments().get(id)?;
+        Some(Instrument {
+            id: id.to_string(),
+            name: known.name.clone(),
+            kind: known.kind,
+            currency: known.currency.to_string(),
+            indices: self.dependants_of(id).iter().map(ToString::to_string).collect(),
+        })
+    }
+}
+
+impl Reader {
+    pub async fn instrument(&self, id: InstrumentId) -> Result<InstrumentDetails> {
+        let view = self.state.view();
+        let unknown = || Error::NotFound(format!("unknown instrument {id}"));
+        let last = last_ticks(&mut self.connection().await?, &self.state.book, vec![id], self.now()).await?;
+        let actions = view.actions(id, ..).into_iter().rev().map(|known| CorporateAction {
+            ex_date: known.value.ex_date,
+            action: known.value.terms.kind().as_str(),
+            terms: action_terms(known.value.terms),
+            position: known.position,
+        });
+        let halt = |(from, until)| TradingHalt { from, until: Halt { instrument: id, from, until }.end() };
+        let mut halts = Vec::from_iter(view.halts(id).map(halt));
+        halts.reverse();
+        Ok(InstrumentDetails {
+            instrument: self.state.describe_instrument(id).ok_or_else(unknown)?,
+            last_tick: last.get(&id).map(|(_, tick)| LastTick { time: tick.time, price: tick.price }),
+            actions: actions.collect(),
+            halts,
+        })
+    }
+
+    /// Oldest first.
+    pub async fn instrument_ticks(&self, instrument: InstrumentId, range: Range) -> Result<Vec<Tick>> {
+        let times = range.times();
+        let after = range.after.filter(|(time, _)| time == times.start()).map(|(_, position)| position);
+        self.ticks_within(instrument, times, Order::OldestFirst, after, range.limit).await
+    }
+
+    /// Newest first: of those stamped at the end of `times`, only the ones before a position.
+    pub async fn latest_ticks(
+        &self,
+        instrument: InstrumentId,
+        times: RangeInclusive<Time>,
+        before: Option<Position>,
+        limit: u32,
+    ) -> Result<Vec<Tick>> {
+        self.ticks_within(instrument, times, Order::NewestFirst, before, limit).await
+    }
+
+    /// Lends `read` the ticks of one UTC day, in order of time.
+    pub async fn with_ticks_of_day<T>(
+        &self,
+        instrument: InstrumentId,
+        day: NaiveDate,
+        read: impl FnOnce(Vec<&RecordedTick>) -> T,
+    ) -> Result<T> {
+        let _room = self.store.room_to_compute().await;
+        let mut connection = self.connection().await?;
+        let ticks: Ticks = ticks_of_days(&mut connection, &self.state.book, [instrument], day..=day, self.head).await?;
+        Ok(read(ticks.in_order_of_time().collect()))
+    }
+
+    /// The last UTC day on which an instrument has ticks.
+    pub async fn last_day_of_ticks(&self, instrument: InstrumentId) -> Result<Option<NaiveDate>> {
+        let days = NaiveDate::MIN..=NaiveDate::MAX;
+        let streams =
+            read::daily_streams(&mut self.connection().await?, record::Topic::Ticks, [instrument], days).await?;
+        Ok(streams.iter().filter(|end| self.state.book.is_in_force(end.stream)).filter_map(|end| end.stream.day).max())
+    }
+
+    /// The instrument whose price caused an index's last restrike or wipe-out by some time, and when it had that price.
+    pub async fn trigger(&self, index: IndexId, by: Time) -> Result<(InstrumentId, Time)> {
+        let range = Range { from: Some(by - Days::new(7)), to: Some(by), ..Range::ALL };
+        let mut events = self.events(index, range).await?;
+        events.retain(|event| matches!(event.event, "triggered" | "restrike" | "floored" | "terminated"));
+        let missing = || Error::NotFound(format!("{index} has no restrike or wipe-out in force at that time"));
+        let last = events.pop().ok_or_else(missing)?;
+        // A window ends some time after the tick that opened it.
+        events.retain(|earlier| earlier.time < last.time || earlier.event == "triggered");
+        let opening = events.pop().filter(|earlier| matches!(earlier.details, IndexEvent::Triggered { .. }));
+        let event = opening.filter(|_| last.event != "triggered").unwrap_or(last);
+        let definition = self.state.view().definition_on(index, event.date)?.value;
+        let close = self.close_by(definition, event.date - Days::new(1)).await?.ok_or_else(missing)?;
+        let level = self.recorded_level(close.event).await?.ok_or_else(missing)?;
+        let day = engine::Occasion::new(self.state.view(), definition, event.date).ok_or_else(missing)?;
+        Ok((day.due(&level.terms).first().ok_or_else(missing)?.instrument(), event.time))
+    }
+
+    async fn ticks_within(
+        &self,
+        instrument: InstrumentId,
+        times: RangeInclusive<Time>,
+        order: Order,
+        after: Option<Position>,
+        limit: u32,
+    ) -> Result<Vec<Tick>> {
+        let mut connection = self.connection().await?;
+        let span = TickSpan::new(&mut connection, &self.state.book, instrument, times).await?;
+        let mut ticks = Vec::new();
+        for envelope in span.first(&mut connection, order, after, limit).await? {
+            let Event::Tick(tick, source) = Event::decode(&envelope)? else { continue };
+            let engine::Tick { time, price, volume, bid, ask, .. } = tick;
+            ticks.push(Tick {
+                time,
+                price,
+                volume,
+                bid,
+                ask,
+                source: source.source.to_string(),
+                recorded_at: envelope.recorded_at,
+                disregarded: self.state.view().disregarding(&tick, envelope.position).is_some(),
+                position: envelope.position,
+            });
+        }
+        Ok(ticks)
+    }
+}

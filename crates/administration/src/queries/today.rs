@@ -1,0 +1,185 @@
+//! The morning check: inputs, indices in trouble, what waits for someone, and the week ahead.
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, Days, NaiveDate, Utc};
+use engine::{IndexId, InstrumentId};
+use record::{DecisionStatus, Register, Role};
+use rust_decimal::Decimal;
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::{
+    InputKind, InputState, Reader, Standing, Upcoming,
+    watch::{LastTicks, Watched},
+};
+use crate::{Principal, Result, State};
+
+const WEEK: Days = Days::new(7);
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Today {
+    pub at: DateTime<Utc>,
+    /// How many indices are launched and have not ended.
+    pub running: usize,
+    /// Those in trouble first. A fixing or a rate that the calculation day before has not had is among them.
+    pub inputs: Vec<DueInput>,
+    /// Those in trouble or near a barrier, the worst first.
+    pub indices: Vec<Attention>,
+    pub waiting: Vec<Task>,
+    pub open_alerts: usize,
+    pub week: Vec<Upcoming>,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct DueInput {
+    pub instrument: String,
+    pub name: String,
+    pub kind: InputKind,
+    /// The day of the ticks, or the date of the fixing or rate.
+    pub date: NaiveDate,
+    /// The first open for ticks, and else the first close that needs it.
+    pub due_at: DateTime<Utc>,
+    /// The worst that any index finds it in.
+    pub state: InputState,
+    /// Within the last week.
+    pub last_tick: Option<LastTick>,
+    /// The fixing or the rate.
+    pub value: Option<Decimal>,
+    pub indices: Vec<String>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, ToSchema)]
+pub struct LastTick {
+    pub time: DateTime<Utc>,
+    pub price: Decimal,
+}
+
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Attention {
+    pub index: String,
+    pub name: String,
+    #[serde(flatten)]
+    pub standing: Standing,
+}
+
+/// Something that this person can move on.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+pub struct Task {
+    pub kind: TaskKind,
+    /// Of the decision or the register entry.
+    pub id: Uuid,
+    pub summary: String,
+    pub since: DateTime<Utc>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum TaskKind {
+    /// Another member's, to approve or reject.
+    Proposal,
+    Draft,
+    /// To assign, or to investigate.
+    Complaint,
+    /// A review or a benchmark statement that is overdue.
+    Review,
+}
+
+impl State {
+    /// By kind, and oldest first.
+    pub fn waiting_for(&self, Principal { person, role, .. }: Principal, today: NaiveDate) -> Vec<Task> {
+        let cases = self.book.decisions.values().filter(|_| role == Role::Committee).filter_map(|case| {
+            let kind = match case.status {
+                DecisionStatus::Proposed if case.opened.by != person => TaskKind::Proposal,
+                DecisionStatus::Draft => TaskKind::Draft,
+                _ => return None,
+            };
+            Some(Task { kind, id: case.id, summary: case.decision.summary(), since: case.opened.at })
+        });
+        let entries = self.registers.entries.iter().filter_map(|entry| {
+            let is_mine = entry.investigator.map_or(role == Role::Oversight, |investigator| investigator == person);
+            let kind = match entry.details.register {
+                Register::Complaints if is_mine && entry.outcome.is_none() => TaskKind::Complaint,
+                Register::Reviews | Register::Statements if is_mine && entry.is_overdue(today) => TaskKind::Review,
+                _ => return None,
+            };
+            Some(Task { kind, id: entry.details.id, summary: entry.details.title.clone(), since: entry.added.at })
+        });
+        let mut tasks = Vec::from_iter(cases.chain(entries));
+        tasks.sort_by_key(|task| (task.kind, task.since));
+        tasks
+    }
+}
+
+impl Reader {
+    pub async fn today(&self, principal: Principal) -> Result<Today> {
+        let (view, at) = (self.state.view(), self.now());
+        let today = at.date_naive();
+        let ids = view.definitions().map(|index| index.id);
+        let launched = Vec::from_iter(ids.filter(|&index| self.state.book.launched_at(index).is_some()));
+        let (standings, last_ticks) = self.standings_with_ticks(&launched).await?;
+        let inputs = self.due_inputs(&standings, &last_ticks);
+        let running = standings.values().filter(|standing| standing.condition != super::Condition::Ended).count();
+        let mut indices = Vec::new();
+        for (index, standing) in standings {
+            // One that ended with its wipe-out is still news on the next morning, or after a weekend.
+            let is_just_gone = standing.wiped_out_at.is_some_and(|time| at - Days::new(4) < time);
+            if standing.condition.is_trouble() || standing.is_near_barrier() || is_just_gone {
+                indices.push(Attention {
+                    index: index.to_string(),
+                    name: view.definition(index)?.value.name.clone(),
+                    standing,
+                });
+            }
+        }
+        indices.sort_by_key(|own| {
+            (own.standing.wiped_out_at.is_none(), own.standing.condition, own.standing.barrier_distance_percent)
+        });
+        Ok(Today {
+            at,
+            running,
+            inputs,
+            indices,
+            waiting: self.state.waiting_for(principal, today),
+            open_alerts: self.state.alerts.open().count(),
+            week: self.upcoming(&launched, today..=today + WEEK).await?,
+        })
+    }
+
+    fn due_inputs(&self, standings: &BTreeMap<IndexId, Standing>, last_ticks: &LastTicks) -> Vec<DueInput> {
+        let mut by_input = BTreeMap::<(InputKind, InstrumentId, NaiveDate), DueInput>::new();
+        for (index, standing) in standings {
+            for watched in &standing.inputs {
+                let key = (watched.kind, watched.instrument, watched.date);
+                let input = by_input.entry(key).or_insert_with(|| self.due_input(watched, last_ticks));
+                input.state = input.state.min(watched.state);
+                input.due_at = input.due_at.min(watched.due_at);
+                input.indices.push(index.to_string());
+            }
+        }
+        let mut inputs = Vec::from_iter(by_input.into_values());
+        inputs.sort_by_key(|input| input.state);
+        inputs
+    }
+
+    fn due_input(
+        &self,
+        &Watched { instrument, kind, date, due_at, state, .. }: &Watched,
+        last: &LastTicks,
+    ) -> DueInput {
+        let view = self.state.view();
+        DueInput {
+            instrument: instrument.to_string(),
+            name: view.instruments().get(instrument).map(|known| known.name.clone()).unwrap_or_default(),
+            kind,
+            date,
+            due_at,
+            state,
+            last_tick: last.get(&instrument).map(|(_, tick)| LastTick { time: tick.time, price: tick.price }),
+            value: view.value(instrument, date).filter(|_| kind != InputKind::Ticks).map(|known| known.value),
+            indices: Vec::new(),
+        }
+    }
+}

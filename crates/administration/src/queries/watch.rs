@@ -1,0 +1,233 @@
+//! Whether an index is getting its inputs. It follows from the ticks and fixings on record, and from no alert.
+
+use std::collections::BTreeMap;
+
+use chrono::{Days, NaiveDate, TimeDelta};
+use engine::{Definition, Due, Expected, InstrumentId, Occasion, Position, Quote, Source, Terms, Tick, Time, View};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+pub(super) type LastTicks = BTreeMap<InstrumentId, (Position, Tick)>;
+
+/// From the most worrying to the least.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum InputState {
+    /// It has sent no tick for longer than the heartbeat.
+    Silent,
+    /// Ticks come, but none has been usable for longer than the heartbeat.
+    Withheld,
+    /// A fixing or a rate that a close should have had.
+    Missing,
+    Halted,
+    Ticking,
+    /// It has not come yet, and need not have.
+    Awaited,
+    Received,
+    /// Its hours are over.
+    Closed,
+}
+
+impl InputState {
+    pub fn is_trouble(self) -> bool {
+        self <= Self::Halted
+    }
+
+    pub(super) fn is_unheard(self) -> bool {
+        matches!(self, Self::Silent | Self::Withheld)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum InputKind {
+    Ticks,
+    Fixing,
+    Rate,
+}
+
+/// One input of one index.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Watched {
+    pub instrument: InstrumentId,
+    pub kind: InputKind,
+    /// The day of the ticks, or the date of the fixing or rate.
+    pub date: NaiveDate,
+    pub due_at: Time,
+    pub state: InputState,
+    /// Of ticks: when it was last heard, or since when it has been listened for.
+    pub heard_at: Time,
+}
+
+/// A launched index at one moment.
+pub(super) struct Watch<'a> {
+    today: Occasion<'a>,
+    at: Time,
+    launched_at: Time,
+    due: Vec<Due>,
+    /// Of its latest level.
+    terms: &'a Terms,
+    prices: BTreeMap<InstrumentId, Quote>,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(view: View<'a>, index: &Definition, terms: &'a Terms, launched_at: Time, at: Time) -> Option<Self> {
+        let today = Occasion::new(view, index, at.with_timezone(&index.time_zone).date_naive())?;
+        Some(Self {
+            today,
+            at,
+            launched_at,
+            due: today.due(terms),
+            terms,
+            prices: terms.prices().into_iter().collect(),
+        })
+    }
+
+    pub fn instruments(&self) -> impl Iterator<Item = InstrumentId> {
+        self.due.iter().filter(|due| matches!(due, Due::Ticks { .. })).map(|due| due.instrument())
+    }
+
+    pub fn is_in_hours(&self) -> bool {
+        self.today.is_calculation_day() && hours(self.today).contains(&self.at)
+    }
+
+    /// All that is due today, and what the calculation day before has not had.
+    pub fn inputs(&self, last_ticks: &LastTicks) -> Vec<Watched> {
+        let mut inputs = Vec::from_iter(self.due.iter().map(|&due| self.watch(self.today, due, last_ticks)));
+        let date = self.today.calendar.shift(self.today.date, -1).ok();
+        if let Some(before) = date.and_then(|date| Occasion::new(self.today.view, self.today.definition, date)) {
+            let earlier = before.due(self.terms).into_iter().filter(|due| !matches!(due, Due::Ticks { .. }));
+            let earlier = earlier.map(|due| self.watch(before, due, last_ticks));
+            inputs.extend(earlier.filter(|input| input.state == InputState::Missing));
+        }
+        inputs
+    }
+
+    /// Why the latest level, of `level_time`, is not to be relied on, if its inputs or its publication have stopped.
+    pub fn staleness(&self, inputs: &[Watched], level_time: Time) -> Option<String> {
+        if !self.is_in_hours() || !self.today.definition.rules().has_prices() {
+            return None;
+        }
+        let feeds = Vec::from_iter(open_feeds(inputs));
+        let is_quiet = |feed: &&Watched| self.at - feed.heard_at > self.heartbeat();
+        let mut unheard = Vec::from_iter(feeds.iter().copied().filter(|feed| feed.state.is_unheard()));
+        if unheard.is_empty() && feeds.iter().all(is_quiet) {
+            unheard = feeds;
+        }
+        let cadence = TimeDelta::seconds(self.today.definition.cadence_seconds.into());
+        let is_overdue = self.at - level_time.max(self.listening_since()) > cadence + self.heartbeat();
+        match &unheard[..] {
+            [] => is_overdue.then(|| format!("no level has been published since {}", shown(level_time))),
+            [only] => Some(format!("{} has given no price since {}", only.instrument, shown(only.heard_at))),
+            [first, others @ ..] => {
+                let last_heard = unheard.iter().map(|feed| feed.heard_at).max().unwrap_or(first.heard_at);
+                let (instrument, more) = (first.instrument, others.len());
+                Some(format!("{instrument} and {more} more have given no price since {}", shown(last_heard)))
+            }
+        }
+    }
+
+    /// Says so if all that should be trading is halted.
+    pub fn halt(&self, inputs: &[Watched]) -> Option<String> {
+        let prices = Vec::from_iter(open_feeds(inputs).filter(|feed| self.prices.contains_key(&feed.instrument)));
+        match &prices[..] {
+            _ if prices.iter().any(|feed| feed.state != InputState::Halted) => None,
+            [] => None,
+            [only] => Some(format!("trading in {} is halted", only.instrument)),
+            _ => Some("trading in every member is halted".to_owned()),
+        }
+    }
+
+    /// The day whose close is due, and may still be waiting for its fixing.
+    pub fn closing_day(&self, patience: TimeDelta) -> Option<Occasion<'a>> {
+        let Occasion { view, definition, date, .. } = self.today;
+        let days = [date, date - Days::new(1)].into_iter().filter_map(|date| Occasion::new(view, definition, date));
+        days.filter(|day| day.is_calculation_day()).find(|day| {
+            let fixes_at = day.definition.fixes_at(day.date);
+            let wait = TimeDelta::minutes(day.definition.fixing_wait_minutes.into());
+            (fixes_at + day.definition.limits.grace()..fixes_at + wait + patience).contains(&self.at)
+        })
+    }
+
+    fn heartbeat(&self) -> TimeDelta {
+        self.today.definition.limits.heartbeat()
+    }
+
+    /// Midnight is no new beginning for an index that runs round the clock.
+    fn listening_since(&self) -> Time {
+        let opens = hours(self.today).start;
+        let yesterday = Occasion::new(self.today.view, self.today.definition, self.today.date - Days::new(1));
+        let unbroken = yesterday.filter(|day| day.is_calculation_day()).map(hours).filter(|hours| hours.end == opens);
+        unbroken.map_or(opens, |hours| hours.start).max(self.launched_at)
+    }
+
+    fn watch(&self, day: Occasion<'_>, due: Due, last_ticks: &LastTicks) -> Watched {
+        let instrument = due.instrument();
+        let (kind, date) = match due {
+            Due::Ticks { expected, until } => return self.watch_ticks(expected, until, last_ticks),
+            Due::Fixing { .. } => (InputKind::Fixing, day.date),
+            Due::Rate { dated, .. } => (InputKind::Rate, dated),
+        };
+        let due_at = day.definition.fixes_at(day.date);
+        let state = match day.view.value(instrument, date) {
+            Some(_) => InputState::Received,
+            None if self.at < due_at => InputState::Awaited,
+            None => InputState::Missing,
+        };
+        Watched { instrument, kind, date, due_at, state, heard_at: due_at }
+    }
+
+    fn watch_ticks(
+        &self,
+        Expected { instrument, must_tick }: Expected,
+        until: Time,
+        last_ticks: &LastTicks,
+    ) -> Watched {
+        let opens = hours(self.today).start;
+        let last = last_ticks.get(&instrument);
+        let usable = match last {
+            Some((position, tick)) if self.is_usable(tick, *position) => Some(tick.time),
+            _ => self.prices.get(&instrument).and_then(|price| match price.source {
+                Source::Tick { time, .. } => Some(time),
+                Source::Fixing { .. } | Source::Vwap { .. } => None,
+            }),
+        };
+        let heard_at = usable.unwrap_or(Time::MIN_UTC).max(self.listening_since());
+        let has_ticked = last.is_some_and(|(_, tick)| tick.time >= opens);
+        let is_recent = |time: Time| self.at - time <= self.heartbeat();
+        let is_sending = last.is_some_and(|(_, tick)| is_recent(tick.time));
+        let is_halted = self.today.view.halts(instrument).any(|(from, until)| (from..until).contains(&self.at));
+        let state = match (is_recent(heard_at), is_sending) {
+            _ if self.at < opens => InputState::Awaited,
+            _ if self.at >= until => InputState::Closed,
+            _ if is_halted => InputState::Halted,
+            (true, true) => InputState::Ticking,
+            (false, true) => InputState::Withheld,
+            (false, false) if must_tick || has_ticked => InputState::Silent,
+            (_, false) => InputState::Awaited,
+        };
+        Watched { instrument, kind: InputKind::Ticks, date: self.today.date, due_at: opens, state, heard_at }
+    }
+
+    fn is_usable(&self, tick: &Tick, position: Position) -> bool {
+        let Occasion { view, definition, .. } = self.today;
+        let used = self.prices.get(&tick.instrument);
+        let is_unit_error = used.is_some_and(|used| definition.limits.is_unit_error(used.value, tick.price));
+        view.disregarding(tick, position).is_none() && (!is_unit_error || view.accepts(tick))
+    }
+}
+
+fn hours(day: Occasion<'_>) -> std::ops::Range<Time> {
+    day.definition.hours(day.date, day.calendar)
+}
+
+/// The ticks whose hours are not over.
+fn open_feeds(inputs: &[Watched]) -> impl Iterator<Item = &Watched> {
+    inputs.iter().filter(|input| input.kind == InputKind::Ticks && input.state != InputState::Closed)
+}
+
+pub(super) fn shown(time: Time) -> String {
+    time.format("%F %T UTC").to_string()
+}

@@ -1,0 +1,85 @@
+//! Events that were published, and that a restatement has reversed or changed since.
+
+use std::collections::BTreeMap;
+
+use chrono::{DateTime, TimeDelta, Utc};
+use engine::{IndexId, Position, Time, midnight};
+use record::Run;
+use serde::Serialize;
+use strum::VariantNames;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::{IndexEvent, Notice, Range, Reader};
+use crate::{Result, store::projections::effective_date};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, ToSchema)]
+pub struct Withdrawal {
+    pub at: DateTime<Utc>,
+    pub decision: Option<Uuid>,
+}
+
+#[derive(Clone, Debug)]
+pub struct WithdrawnEvent {
+    pub event: IndexEvent,
+    pub withdrawal: Withdrawal,
+    /// Of the publication of the run that withdrew it.
+    position: Position,
+}
+
+impl Reader {
+    /// In order of time. One that a later decision has brought back is not among them.
+    pub async fn withdrawn_events(&self, index: IndexId, range: Range) -> Result<Vec<WithdrawnEvent>> {
+        let is_relevant = |run: &&Run| {
+            run.corrects()
+                && range.as_known_at.is_none_or(|known_at| run.published.recorded_at <= known_at)
+                && range.from.is_none_or(|from| from <= run.published.recorded_at)
+                && range.to.is_none_or(|to| midnight(run.started.plan.from) <= to)
+        };
+        let runs = Vec::from_iter(self.state.book.runs_of(index).iter().filter(is_relevant));
+        let Some(first_day) = runs.iter().map(|run| run.started.plan.from).min() else { return Ok(Vec::new()) };
+        let range = Range { from: range.from.max(Some(midnight(first_day))), ..range };
+        let key = |event: &IndexEvent| (event.time, event.summary.clone());
+        let mut found = BTreeMap::<(Time, String), WithdrawnEvent>::new();
+        for run in runs {
+            let withdrawal = Withdrawal { at: run.published.recorded_at, decision: run.started.decision };
+            let from = range.from.max(Some(midnight(run.started.plan.from)));
+            let as_known_at = Some(withdrawal.at - TimeDelta::microseconds(1));
+            for event in self.events(index, Range { from, as_known_at, ..range }).await? {
+                found.insert(key(&event), WithdrawnEvent { event, withdrawal, position: run.published.position });
+            }
+        }
+        for standing in self.events(index, range).await? {
+            found.remove(&key(&standing));
+        }
+        Ok(found.into_values().collect())
+    }
+
+    /// Marks the notices whose events no longer stand.
+    pub(super) async fn mark_withdrawn(&self, notices: Vec<&mut Notice>) -> Result<()> {
+        let mut by_index = BTreeMap::<IndexId, Vec<&mut Notice>>::new();
+        for notice in notices.into_iter().filter(|notice| engine::IndexEvent::VARIANTS.contains(&notice.kind.as_str()))
+        {
+            let Some(index) = notice.indices.first().and_then(|index| index.parse().ok()) else { continue };
+            let is_later = |run: &Run| run.corrects() && run.published.position > notice.position;
+            if self.state.book.runs_of(index).iter().any(is_later) {
+                by_index.entry(index).or_default().push(notice);
+            }
+        }
+        for (index, notices) in by_index {
+            let earliest = notices.iter().filter_map(|notice| notice.effective).min();
+            let from = earliest.map(|effective| midnight(effective) - super::upcoming::LONGEST_NOTICE);
+            let withdrawn = self.withdrawn_events(index, Range { from, ..Range::ALL }).await?;
+            for notice in notices {
+                let is_its_own = |own: &&WithdrawnEvent| {
+                    let IndexEvent { summary, details, date, .. } = &own.event;
+                    own.position > notice.position
+                        && notice.effective == Some(effective_date(details, *date))
+                        && notice.message == format!("{index}: {summary}")
+                };
+                notice.withdrawn = withdrawn.iter().find(is_its_own).map(|own| own.withdrawal);
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,127 @@
+//! Looks ticks up by their time, without loading their days.
+
+use std::{collections::BTreeMap, ops::RangeInclusive};
+
+use chrono::Days;
+use engine::{InstrumentId, Position, Tick, Time};
+use ledger::{Connection, StreamEnd, read, signed};
+use record::{Book, Envelope, Topic, recorded_tick};
+
+use crate::Result;
+
+/// How far back an instrument's last tick is looked for.
+const LOOK_BACK: Days = Days::new(7);
+
+/// The ticks in force of one instrument that are stamped within some times.
+pub struct TickSpan {
+    streams: Vec<i32>,
+    times: RangeInclusive<Time>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Order {
+    OldestFirst,
+    NewestFirst,
+}
+
+impl TickSpan {
+    pub async fn new(
+        connection: &mut Connection,
+        book: &Book,
+        instrument: InstrumentId,
+        times: RangeInclusive<Time>,
+    ) -> Result<Self> {
+        let streams = streams_in_force(connection, book, vec![instrument], &times).await?;
+        Ok(Self { streams: streams.iter().map(|end| end.id).collect(), times })
+    }
+
+    pub async fn count(&self, connection: &mut Connection) -> Result<u64> {
+        let query = "SELECT count(*) FROM events WHERE stream = ANY($1) AND applies_at BETWEEN $2 AND $3";
+        let query = sqlx::query_scalar(query).bind(&self.streams).bind(self.times.start()).bind(self.times.end());
+        let count: i64 = query.fetch_one(connection).await?;
+        Ok(count as u64)
+    }
+
+    /// The first `limit` in an order. Of those stamped at the instant with which that begins, only the ones that follow
+    /// the position `after`.
+    pub async fn first(
+        &self,
+        connection: &mut Connection,
+        order: Order,
+        after: Option<Position>,
+        limit: u32,
+    ) -> Result<Vec<Envelope>> {
+        let query = match order {
+            Order::OldestFirst => {
+                "SELECT position FROM unnest($1::integer[]) id, LATERAL (
+                    SELECT position, applies_at FROM events WHERE stream = id AND applies_at BETWEEN $2 AND $3
+                    AND (applies_at > $2 OR position + 0 > coalesce($4, 0)) ORDER BY applies_at, position + 0 LIMIT $5
+                ) found ORDER BY applies_at, position LIMIT $5"
+            }
+            Order::NewestFirst => {
+                "SELECT position FROM unnest($1::integer[]) id, LATERAL (
+                    SELECT position, applies_at FROM events WHERE stream = id AND applies_at BETWEEN $2 AND $3
+                    AND (applies_at < $3 OR $4::bigint IS NULL OR position + 0 < $4) ORDER BY applies_at DESC, position + 0 DESC LIMIT $5
+                ) found ORDER BY applies_at DESC, position DESC LIMIT $5"
+            }
+        };
+        let query = sqlx::query_scalar::<_, i64>(query)
+            .bind(&self.streams)
+            .bind(self.times.start())
+            .bind(self.times.end())
+            .bind(after.map(signed))
+            .bind(i64::from(limit));
+        let positions = query.fetch_all(&mut *connection).await?;
+        let mut ticks = read::at(connection, Vec::from_iter(positions.into_iter().map(|at| at as Position))).await?;
+        ticks.sort_by_key(|tick| (tick.applies_at, tick.position));
+        if matches!(order, Order::NewestFirst) {
+            ticks.reverse();
+        }
+        Ok(ticks)
+    }
+}
+
+/// Each instrument's last tick in the week up to `by`, with its position.
+pub async fn last_ticks(
+    connection: &mut Connection,
+    book: &Book,
+    instruments: Vec<InstrumentId>,
+    by: Time,
+) -> Result<BTreeMap<InstrumentId, (Position, Tick)>> {
+    if instruments.is_empty() {
+        return Ok(BTreeMap::new());
+    }
+    let mut streams = streams_in_force(connection, book, instruments, &(by - LOOK_BACK..=by)).await?;
+    // A stream that ends by then holds no later tick than the last such of its instrument.
+    let mut heard = BTreeMap::new();
+    for end in streams.iter().filter(|end| end.latest <= by) {
+        let latest = heard.entry(end.stream.subject).or_insert(end.latest);
+        *latest = end.latest.max(*latest);
+    }
+    streams.retain(|end| heard.get(&end.stream.subject).is_none_or(|latest| end.latest >= *latest));
+    let query = "SELECT position FROM unnest($1::integer[]) id, LATERAL (
+        SELECT position FROM events WHERE stream = id AND applies_at <= $2 ORDER BY applies_at DESC, position + 0 DESC LIMIT 1
+    ) found";
+    let query = sqlx::query_scalar::<_, i64>(query).bind(Vec::from_iter(streams.iter().map(|end| end.id))).bind(by);
+    let positions = query.fetch_all(&mut *connection).await?;
+    let mut found = read::at(connection, Vec::from_iter(positions.into_iter().map(|at| at as Position))).await?;
+    found.sort_by_key(|tick| (tick.applies_at, tick.position));
+    let mut last = BTreeMap::new();
+    for envelope in found {
+        let tick = recorded_tick(&envelope, None)?.tick;
+        last.insert(tick.instrument, (envelope.position, tick));
+    }
+    Ok(last)
+}
+
+async fn streams_in_force(
+    connection: &mut Connection,
+    book: &Book,
+    instruments: Vec<InstrumentId>,
+    times: &RangeInclusive<Time>,
+) -> Result<Vec<StreamEnd>> {
+    let days = times.start().date_naive()..=times.end().date_naive();
+    let mut streams = read::daily_streams(connection, Topic::Ticks, instruments, days).await?;
+    streams.retain(|end| book.is_in_force(end.stream));
+    Ok(streams)
+}

@@ -1,0 +1,104 @@
+//! One value that a person has typed. It is read as a cell of a file is, but has no other rows to settle a doubt.
+
+use chrono::{MappedLocalTime, NaiveDate, NaiveTime, TimeZone};
+use chrono_tz::Tz;
+use engine::{Time, check_date};
+use rust_decimal::Decimal;
+
+use crate::{
+    DateForm, DecimalMark,
+    value::{Clock, Unit, WrittenDate, WrittenNumber, split_clock},
+};
+
+/// Why a text was not read.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Doubt<T> {
+    /// Completes a sentence about the text.
+    Unreadable(String),
+    Either([T; 2]),
+}
+
+fn unreadable<T>(cause: &str) -> Doubt<T> {
+    Doubt::Unreadable(cause.to_owned())
+}
+
+fn one_of<T: PartialEq>(readings: [Option<T>; 2], otherwise: &str) -> Result<T, Doubt<T>> {
+    match readings {
+        [Some(one), Some(other)] if one != other => Err(Doubt::Either([one, other])),
+        [Some(only), _] | [_, Some(only)] => Ok(only),
+        [None, None] => Err(unreadable(otherwise)),
+    }
+}
+
+/// A percent sign is taken as a label, and scales nothing. A currency is refused, since it may not be the one meant.
+pub fn number(text: &str) -> Result<Decimal, Doubt<Decimal>> {
+    let number = WrittenNumber::parse(text.trim()).filter(|number| matches!(number.unit, None | Some(Unit::Percent)));
+    let number = number.ok_or_else(|| unreadable("is not a number such as 1500.25 or 17,50"))?;
+    one_of([DecimalMark::Point, DecimalMark::Comma].map(|mark| number.value(mark)), "has too many digits")
+}
+
+pub fn date(text: &str) -> Result<NaiveDate, Doubt<NaiveDate>> {
+    const NO_DATE: &str = "is not a date such as 2026-12-21 or 21.12.2026";
+    let readings = match WrittenDate::parse(text.trim()) {
+        // Five digits are a slip far more often than they are a spreadsheet's count of days.
+        None | Some(WrittenDate::Certain(_, DateForm::ExcelSerial)) => [None, None],
+        Some(WrittenDate::Certain(date, _)) => [Some(date), None],
+        Some(WrittenDate::YearLast { day_first, month_first }) => [day_first, month_first],
+    };
+    one_of(readings.map(|date| check_date("", date?).ok()), NO_DATE)
+}
+
+/// `zone` is that of a time with no offset. A date alone is its midnight.
+pub fn time(text: &str, zone: Tz) -> Result<Time, Doubt<Time>> {
+    const NO_TIME: &str = "is not a time such as 2026-12-21 08:15:00";
+    let (day, clock) = split_clock(text.trim());
+    let midnight = Clock { time: NaiveTime::MIN, offset: None };
+    let clock = if clock.is_empty() { Some(midnight) } else { Clock::parse(clock) };
+    let clock = clock.ok_or_else(|| unreadable(NO_TIME))?;
+    let on = |date: NaiveDate| match (clock.offset, zone.from_local_datetime(&date.and_time(clock.time))) {
+        (None, MappedLocalTime::Ambiguous(first, second)) => Err(Doubt::Either([first.to_utc(), second.to_utc()])),
+        (None, MappedLocalTime::None) => {
+            Err(unreadable(&format!("does not exist in {zone}: daylight saving skips it")))
+        }
+        _ => clock.on(date, Some(zone)).map_err(Doubt::Unreadable),
+    };
+    match date(day) {
+        Ok(date) => on(date),
+        Err(Doubt::Either([one, other])) => Err(Doubt::Either([on(one)?, on(other)?])),
+        Err(Doubt::Unreadable(_)) => Err(unreadable(NO_TIME)),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use chrono_tz::Europe::Berlin;
+    use rust_decimal::dec;
+
+    use super::*;
+
+    #[test]
+    fn a_number_is_read_with_either_mark_unless_both_fit() {
+        for (text, value) in [("17,50", "17.50"), ("1.234,5", "1234.5"), ("0.050", "0.050"), ("-1,25 %", "-1.25")] {
+            assert_eq!(number(text).map(|number| number.to_string()), Ok(value.to_owned()));
+        }
+        assert_eq!(number("1.050"), Err(Doubt::Either([dec!(1.05), dec!(1050)])));
+        for text in ["", "1,2,3", "$5", "five"] {
+            assert!(matches!(number(text), Err(Doubt::Unreadable(_))), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_date_or_a_time_is_read_unless_it_has_two_readings() {
+        let day = |text: &str| text.parse::<NaiveDate>().unwrap();
+        let instant = |text: &str| text.parse::<Time>().unwrap();
+        assert_eq!(date("21.12.2026"), Ok(day("2026-12-21")));
+        assert_eq!(date("5/5/2026"), Ok(day("2026-05-05")));
+        assert_eq!(date("01.02.2026"), Err(Doubt::Either([day("2026-02-01"), day("2026-01-02")])));
+        assert!(matches!(date("46000"), Err(Doubt::Unreadable(_))));
+        assert_eq!(time("21.12.2026 14:30", Berlin), Ok(instant("2026-12-21T13:30:00Z")));
+        assert_eq!(time("2026-12-21T14:30:05.597Z", Berlin), Ok(instant("2026-12-21T14:30:05.597Z")));
+        let twice = [instant("2026-10-25T00:30:00Z"), instant("2026-10-25T01:30:00Z")];
+        assert_eq!(time("2026-10-25 02:30", Berlin), Err(Doubt::Either(twice)));
+        assert!(matches!(time("2026-03-29 02:30", Berlin), Err(Doubt::Unreadable(_))));
+    }
+}

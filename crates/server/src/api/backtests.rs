@@ -1,0 +1,56 @@
+//! Trying a definition before it is proposed.
+
+use administration::queries::Backtest;
+use axum::Json;
+use market_data::{Options, Source};
+use serde::Deserialize;
+use utoipa::ToSchema;
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use crate::{
+    App,
+    caller::Committee,
+    extract::{Body, Date},
+    limits::MOST_UPLOAD_BYTES,
+    problem::Result,
+    respond::Page,
+};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(run_backtest))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct BacktestRequest {
+    /// A definition file as TOML text, with 1 to 10 indices.
+    definition: String,
+    /// Their values take the place of the recorded ones of their days.
+    #[serde(default)]
+    files: Vec<PriceFile>,
+    /// By default, the last day that has prices.
+    to: Option<Date>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct PriceFile {
+    name: String,
+    /// CSV or JSON that `indexledger import` reads.
+    text: String,
+    /// For a file with no instrument column.
+    instrument: Option<String>,
+}
+
+/// Calculates the indices of a definition file on recorded or given prices. Nothing is recorded.
+#[utoipa::path(post, path = "/v1/backtests", tag = "decisions", request_body = BacktestRequest, responses((status = 200, description = "One for each index", body = Page<Backtest>)))]
+async fn run_backtest(
+    caller: Committee,
+    Body(request): Body<BacktestRequest, MOST_UPLOAD_BYTES>,
+) -> Result<Json<Page<Backtest>>> {
+    let files = request.files.into_iter().map(|PriceFile { name, text, instrument }| {
+        (Source::from_bytes(&name, text.into()), Options { instrument, ..Options::default() })
+    });
+    let results = caller.reader.backtest(&request.definition, files.collect(), request.to.map(|to| to.0)).await?;
+    Ok(Json(Page::whole(results)))
+}

@@ -1,0 +1,139 @@
+//! Finding, sorting and paging indices, for the API's list and the console's overview.
+
+use administration::queries::{Condition, Standing};
+use engine::Definition;
+use serde::{Deserialize, de::IntoDeserializer};
+use utoipa::{IntoParams, ToSchema};
+
+use crate::{caller::Anyone, problem::Result, respond::Page};
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Listing {
+    family: Option<String>,
+    /// Words that must all be in the id, name, ISIN, WKN or underlying.
+    search: Option<String>,
+    /// One status, or `trouble` for each that is worse than `live`.
+    #[param(value_type = Option<String>, example = "trouble")]
+    status: Option<Wanted>,
+    #[param(inline)]
+    pub sort: Option<Sort>,
+    /// The `next_cursor` of the page before.
+    pub cursor: Option<u32>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Deserialize, ToSchema, strum::Display, strum::VariantArray)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Sort {
+    /// Then by underlying and leverage.
+    Family,
+    Id,
+    Name,
+    /// The most worrying first.
+    Status,
+    /// The day's largest move first, up or down.
+    Change,
+    /// The nearest first.
+    Barrier,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "String")]
+enum Wanted {
+    Trouble,
+    Only(Condition),
+}
+
+pub const TROUBLE: &str = "trouble";
+
+impl TryFrom<String> for Wanted {
+    type Error = serde::de::value::Error;
+
+    fn try_from(text: String) -> std::result::Result<Self, Self::Error> {
+        match text.as_str() {
+            TROUBLE => Ok(Self::Trouble),
+            other => Condition::deserialize(other.into_deserializer()).map(Self::Only),
+        }
+    }
+}
+
+pub struct Listed<'a> {
+    pub page: Page<(&'a Definition, Standing)>,
+    /// On all pages.
+    pub matches: usize,
+}
+
+impl Listing {
+    pub async fn page<'a>(&self, caller: &'a Anyone, usual_sort: Sort, limit: usize) -> Result<Listed<'a>> {
+        let sort = self.sort.unwrap_or(usual_sort);
+        let mut found = self.find(caller, sort)?;
+        let skipped = self.cursor.unwrap_or_default() as usize;
+        let needs_every_standing = self.status.is_some() || matches!(sort, Sort::Status | Sort::Change | Sort::Barrier);
+        let (items, matches) = if needs_every_standing {
+            let mut all = with_standings(caller, found).await?;
+            all.retain(|(_, standing)| self.status.is_none_or(|wanted| wanted.admits(standing.condition)));
+            sort_by_standing(&mut all, sort);
+            let matches = all.len();
+            (all.into_iter().skip(skipped).take(limit).collect(), matches)
+        } else {
+            let matches = found.len();
+            found = found.into_iter().skip(skipped).take(limit).collect();
+            (with_standings(caller, found).await?, matches)
+        };
+        let next = Some(skipped.saturating_add(limit)).filter(|next| *next < matches);
+        Ok(Listed { page: Page { items, next_cursor: next.map(|next| next.to_string()) }, matches })
+    }
+
+    fn find<'a>(&self, caller: &'a Anyone, sort: Sort) -> Result<Vec<&'a Definition>> {
+        let family = self.family.as_ref().map(|name| caller.state().family(name)).transpose()?;
+        let search = self.search.as_deref().unwrap_or_default().to_lowercase();
+        let is_wanted = |index: &&Definition| {
+            family.as_ref().is_none_or(|family| *family == index.family) && has_words(index, &search)
+        };
+        let mut found = Vec::from_iter(caller.indices().filter(is_wanted));
+        match sort {
+            Sort::Family => found.sort_by_key(|index| {
+                let leverage = index.rules().leverage().map(|leverage| (leverage.is_sign_negative(), leverage.abs()));
+                (&index.family, index.rules().underlying(), leverage)
+            }),
+            Sort::Name => found.sort_by_cached_key(|index| index.name.to_lowercase()),
+            Sort::Id | Sort::Status | Sort::Change | Sort::Barrier => {}
+        }
+        Ok(found)
+    }
+}
+
+impl Wanted {
+    fn admits(self, condition: Condition) -> bool {
+        match self {
+            Self::Trouble => condition.is_trouble(),
+            Self::Only(wanted) => condition == wanted,
+        }
+    }
+}
+
+fn has_words(index: &Definition, search: &str) -> bool {
+    search.split_whitespace().all(|word| {
+        let underlying = index.rules().underlying().map(|id| id.to_string()).unwrap_or_default();
+        let [isin, wkn] = [index.isin.as_deref(), index.wkn()].map(Option::unwrap_or_default);
+        format!(".{} {} {isin} {wkn} {underlying}", index.id, index.name).to_lowercase().contains(word)
+    })
+}
+
+async fn with_standings<'a>(caller: &Anyone, indices: Vec<&'a Definition>) -> Result<Vec<(&'a Definition, Standing)>> {
+    let mut standings = caller.reader.standings(&Vec::from_iter(indices.iter().map(|index| index.id))).await?;
+    Ok(indices.into_iter().filter_map(|index| Some((index, standings.remove(&index.id)?))).collect())
+}
+
+/// Those without the figure come last.
+fn sort_by_standing(indices: &mut [(&Definition, Standing)], sort: Sort) {
+    match sort {
+        Sort::Status => indices.sort_by_key(|(_, standing)| standing.condition),
+        Sort::Change => {
+            indices.sort_by_key(|(_, own)| std::cmp::Reverse(own.change_percent.map(|change| change.abs())))
+        }
+        Sort::Barrier => indices.sort_by_key(|(_, own)| (own.barrier_price.is_none(), own.barrier_distance_percent)),
+        Sort::Family | Sort::Id | Sort::Name => {}
+    }
+}

@@ -1,0 +1,84 @@
+//! How often visitors may ask: each by address, and all together.
+
+use std::{
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+    num::NonZeroU32,
+    sync::atomic::{AtomicUsize, Ordering::Relaxed},
+};
+
+use axum::{
+    extract::{ConnectInfo, Request},
+    http::{HeaderMap, StatusCode},
+};
+use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, Quota, RateLimiter};
+
+use crate::problem::{Problem, Result};
+
+const fn count(requests: u32) -> NonZeroU32 {
+    NonZeroU32::new(requests).expect("a limit is above zero")
+}
+
+const EACH: Quota = Quota::per_second(count(10)).allow_burst(count(100));
+const ALL: Quota = Quota::per_second(count(500));
+/// After so many requests, the addresses that have gone quiet are forgotten.
+const FORGET_EVERY: usize = 10_000;
+
+pub struct Crowd {
+    each: DefaultKeyedRateLimiter<IpAddr>,
+    all: DefaultDirectRateLimiter,
+    requests: AtomicUsize,
+}
+
+impl Default for Crowd {
+    fn default() -> Self {
+        Self { each: RateLimiter::keyed(EACH), all: RateLimiter::direct(ALL), requests: AtomicUsize::new(0) }
+    }
+}
+
+impl Crowd {
+    /// One who is over their own limit uses up nothing of the common one.
+    pub fn admit(&self, request: &Request) -> Result<()> {
+        if self.requests.fetch_add(1, Relaxed).is_multiple_of(FORGET_EVERY) {
+            self.each.retain_recent();
+        }
+        let peer = request.extensions().get::<ConnectInfo<SocketAddr>>();
+        let peer = peer.map_or(Ipv4Addr::UNSPECIFIED.into(), |peer| peer.ip());
+        let too_many = |cause| Problem::new(StatusCode::TOO_MANY_REQUESTS, cause);
+        let visitor = visitor(peer, request.headers());
+        self.each.check_key(&visitor).map_err(|_| too_many("this address is making too many requests"))?;
+        self.all.check().map_err(|_| too_many("there are too many visitors just now"))
+    }
+}
+
+/// A peer on a private network is taken for a proxy, which adds the address that it saw to `X-Forwarded-For`.
+fn visitor(peer: IpAddr, headers: &HeaderMap) -> IpAddr {
+    let is_proxy = match peer.to_canonical() {
+        IpAddr::V4(peer) => peer.is_loopback() || peer.is_private(),
+        IpAddr::V6(peer) => peer.is_loopback() || peer.is_unique_local(),
+    };
+    let list = headers.get_all("x-forwarded-for").iter().next_back().filter(|_| is_proxy);
+    let forwarded = list.and_then(|list| list.to_str().ok()?.rsplit(',').next()?.trim().parse().ok());
+    match forwarded.unwrap_or(peer).to_canonical() {
+        // One subscriber has a whole /64.
+        IpAddr::V6(address) => Ipv6Addr::from_bits(address.to_bits() >> 64 << 64).into(),
+        address => address,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_proxy_is_believed_and_only_about_what_it_saw() {
+        for (peer, forwarded, expected) in [
+            ("127.0.0.1", "198.51.100.1, 203.0.113.7", "203.0.113.7"),
+            ("::ffff:10.0.0.2", "2001:db8::1:2:3:4", "2001:db8::"),
+            ("203.0.113.7", "198.51.100.1", "203.0.113.7"),
+            ("127.0.0.1", "unknown", "127.0.0.1"),
+        ] {
+            let headers = HeaderMap::from_iter([("x-forwarded-for".parse().unwrap(), forwarded.parse().unwrap())]);
+            assert_eq!(visitor(peer.parse().unwrap(), &headers).to_string(), expected);
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! Each kind of page, on the demo's data: accessible, and with nothing off the screen of a desktop or a phone.
+
+use serde_json::{Value, json};
+
+use super::browser::Browser;
+use crate::support::{Installation, Server};
+
+const LONG_NAME: &str = "Vermögensverwaltungsgesellschaftsbeteiligungsholdingaktiengesellschaftsverband";
+const RIGHT_TO_LEFT_NAME: &str = "شركة الاستثمار والمؤشرات المالية الدولية (2026)";
+
+const OF_A_MEMBER: &str = "/ /indices /instruments /instruments/XAGUSD /instruments/SOFR /instruments/FR0000121014.XPAR \
+    /indices/ICFAGL8X /indices/ICFAGL8X/intraday /indices/ICFAGL8X/parameters /indices/ICFAGL8X/methodology \
+    /indices/ICFAGL8X/statement /indices/ICFAGL8X/factsheet /indices/EX-EQUITY/constituents /notices /corrections \
+    /upcoming /end-of-day /queue /decisions /decisions/new /decisions/new/disregard_ticks /new-index /new-index/factor \
+    /alerts /jobs /market-data /trail /trail/1 /registers /registers/new /verification /account /nowhere";
+const OF_A_VISITOR: &str = "/ /public /public/indices/ICFAGL8X /public/indices/ICFAGL8X/parameters \
+    /public/indices/ICFAGL8X/notices /public/indices/ICFAGL8X/statement /public/indices/ICFAGL8X/factsheet";
+
+async fn faults(browser: &Browser, server: &Server, pages: &str) -> Vec<Value> {
+    let mut faults = Vec::new();
+    for page in pages.split_whitespace() {
+        for width in [1400, 375] {
+            browser.set_width(width).await;
+            browser.open(&format!("{}{page}", server.url)).await;
+            assert_eq!(browser.text("#refusal").await.is_empty(), page != "/nowhere", "{page}");
+            let found = [browser.overflows().await, browser.barriers().await];
+            faults.extend((found != [json!([]), json!([])]).then(|| json!([page, width, found])));
+        }
+    }
+    faults
+}
+
+#[tokio::test]
+async fn no_page_has_a_serious_barrier_or_runs_off_the_screen() {
+    let installation = Installation::new();
+    let server = installation.start("demo");
+    let (admin, member) = (server.client("admin"), server.client("committee1"));
+    let mut own_pages = String::new();
+    for name in [LONG_NAME, RIGHT_TO_LEFT_NAME] {
+        let person = admin.post("/v1/people", json!({"name": name, "role": "licensee"})).await.ok();
+        own_pages += &format!(" /people/{}", person["id"].as_str().unwrap());
+        member.post("/v1/registers", json!({"register": "complaints", "title": name, "text": name})).await.ok();
+    }
+    let id = async |path| member.items(path).await[0]["id"].as_str().unwrap().to_owned();
+    let close = &member.items("/v1/indices/ICFAGL8X/closes").await[20]["date"];
+    let of_records = format!(
+        "/decisions/{} /registers/{} /indices/ICFAGL8X/closes/{}",
+        id("/v1/decisions?status=proposed").await,
+        id("/v1/registers").await,
+        close.as_str().unwrap()
+    );
+
+    let browser = Browser::start(installation.directory.path()).await;
+    let mut found = faults(&browser, &server, OF_A_VISITOR).await;
+    browser.sign_in(&member).await;
+    found.extend(faults(&browser, &server, &format!("{OF_A_MEMBER} {of_records}")).await);
+    browser.sign_in(&admin).await;
+    found.extend(faults(&browser, &server, &format!("/people {own_pages}")).await);
+    browser.sign_in(&server.client("auditor")).await;
+    found.extend(faults(&browser, &server, "/export").await);
+    assert!(found.is_empty(), "{:#}", json!(found));
+}
