@@ -11,8 +11,10 @@ const LOCAL_TIME = new Intl.DateTimeFormat(undefined, { dateStyle: "medium", tim
  * @param {Document} page
  */
 function annotate(page) {
-  for (const wrapper of page.querySelectorAll(".stacking")) {
+  for (const wrapper of page.querySelectorAll(".table:not(.manual *)")) {
     const [headings, ...rows] = wrapper.querySelector("table")?.rows ?? [];
+    const columnsThatFit = wrapper.querySelector(".text, code") ? 2 : 3;
+    if (headings.cells.length <= columnsThatFit) continue;
     for (const cell of rows.flatMap((row) => [...row.cells])) {
       cell.dataset.heading = headings.cells[cell.cellIndex]?.textContent ?? "";
     }

@@ -47,7 +47,7 @@ pub async fn page(session: Session<Anyone>, Query(listing): Query<Listing>) -> R
     };
     let statuses = Condition::VARIANTS.iter().map(<&str>::from);
     let fields = [
-        Field::optional("search", "Search by id, name, ISIN or WKN", Control::Text),
+        Field::optional("search", "Id, name, ISIN or WKN", Control::Text),
         Field::optional("family", "Family", session.family_picker()),
         Field::optional("status", "Status", Control::choice([TROUBLE].into_iter().chain(statuses))),
         Field::optional("sort", "Sort by", Control::choice(Sort::VARIANTS)).initially(Sort::Family),

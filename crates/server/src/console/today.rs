@@ -18,9 +18,6 @@ use crate::{
     problem::Result,
 };
 
-/// With more inputs in order than this, they are folded away.
-const FEW_INPUTS: usize = 12;
-
 pub fn routes() -> Router<App> {
     Router::new().route("/today", get(async |session: Session<Staff>| of(&session).await))
 }
@@ -32,11 +29,11 @@ pub async fn of<const ROLES: u8>(session: &Session<Caller<ROLES>>) -> Result<Pag
         div #today data-live {
             (figures(&today))
             (show::card("Indices that need a look", indices(&today.indices)))
-            (show::card("Inputs due", inputs(&today.inputs)))
             div.columns {
                 (show::card("Waiting for you", tasks(&today.waiting)))
                 (show::card("The coming week", upcoming::table(&today.week, "Nothing is planned for the coming week.")))
             }
+            (show::card("Inputs due", inputs(&today.inputs)))
         }
     };
     Ok(Page::new("Today", content).subtitle(html! { "This page keeps itself current. All times are UTC." }))
@@ -81,14 +78,10 @@ fn indices(indices: &[Attention]) -> Markup {
 }
 
 fn inputs(inputs: &[DueInput]) -> Markup {
-    let troubled = inputs.partition_point(|input| input.state.is_trouble());
-    let (shown, folded) = inputs.split_at(if inputs.len() - troubled > FEW_INPUTS { troubled } else { inputs.len() });
-    let empty = if folded.is_empty() { "No input is due today." } else { "No input is in trouble." };
+    let (shown, folded) = inputs.split_at(inputs.len().min(PAGE_ROWS as usize));
     html! {
-        div #inputs .short { (input_table(shown, empty)) }
-        @if !folded.is_empty() {
-            details.secondary { summary { (folded.len()) " inputs are in order" } (input_table(folded, "")) }
-        }
+        div #inputs .short { (input_table(shown, "No input is due today.")) }
+        @if !folded.is_empty() { details.secondary { summary { (folded.len()) " more" } (input_table(folded, "")) } }
     }
 }
 

@@ -114,7 +114,7 @@ fn summary(session: &Session<Staff>, impact: &Impact, focus: &IndexImpact) -> Ma
                 td.number { (show::change(own.largest_close_change(), "")) }
                 td.number { (own.intraday_levels) }
                 td.number { (show::change(own.largest_intraday_basis_points, "")) }
-                td.number { "+" (own.events_appearing.len()) " −" (own.events_vanishing.len()) }
+                td.number { (own.events_appearing.len() + own.events_vanishing.len()) }
             }
         }
     };

@@ -24,7 +24,7 @@ pub async fn list(session: Session<AccessReviewer>) -> Result<Page> {
             @let tokens = person.tokens.iter().filter(|token| token_status(person, token, session.now) == "active");
             @let entitled = person.entitlements.iter().filter_map(|grant| grant.index.clone().or(grant.family.clone()));
             tr {
-                td { a href={ "/people/" (person.id) } { (show::name(&person.name)) } }
+                td.text { a href={ "/people/" (person.id) } { (show::name(&person.name)) } }
                 td { (show::words(person.role)) }
                 td { (show::badge(if person.active { "active" } else { "deactivated" })) }
                 td.number { (tokens.count()) }

@@ -12,9 +12,6 @@ use crate::respond;
 /// How many rows a long list shows at a time.
 pub const PAGE_ROWS: u32 = 100;
 
-/// On a phone, a table with more has each row as a block.
-const MOST_COLUMNS_ON_A_PHONE: usize = 3;
-
 /// In UTC, like every time in the console.
 pub fn time(time: Time) -> Markup {
     html! { time datetime=(engine::timestamp(time)) { (time.format("%F %T")) } }
@@ -101,7 +98,7 @@ pub fn table(headings: &[&str], rows: Markup, empty: &str) -> Markup {
     }
     html! {
         // It can scroll, so the keyboard has to reach it.
-        div.table.stacking[headings.len() > MOST_COLUMNS_ON_A_PHONE] tabindex="0" {
+        div.table tabindex="0" {
             table {
                 thead { tr { @for heading in headings {
                         @if heading.is_empty() { td {} } @else {
