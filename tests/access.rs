@@ -61,6 +61,8 @@ const WHO_MAY: &[(&str, &str)] = &[
     ("get /v1/instruments/{id}", STAFF),
     ("get /v1/instruments/{id}/ticks", STAFF),
     ("get /v1/instruments/{id}/fixings", STAFF),
+    ("get /v1/layouts", STAFF),
+    ("post /v1/layouts", "committee1"),
     ("post /v1/backtests", "committee1"),
     ("post /v1/alerts/acknowledge", "committee1"),
     ("get /v1/decisions", STAFF),

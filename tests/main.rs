@@ -23,6 +23,7 @@ mod forgeries;
 mod history;
 mod ingestion;
 mod jobs;
+mod layouts;
 mod limits;
 mod live;
 mod methods;

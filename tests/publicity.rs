@@ -72,6 +72,33 @@ async fn nothing_shows_before_its_delay_is_over() {
 }
 
 #[tokio::test]
+async fn members_stay_private_and_parameters_wait_for_the_delay() {
+    const BASKET: &str = "/v1/public/indices/ICFGTECHSEL";
+    const MEMBER: &str = "DE0005190003.XETR";
+    let simulation = Simulation::after(&Storm::basket("2024-03-04", "2024-03-06")).await;
+    let visitor = Client::new(&simulation.running.url, None);
+    simulation.decide(json!({"kind": "make_public", "index": "ICFGTECHSEL", "delay_minutes": 15})).await;
+    simulation.pass(time("2024-03-06T23:05:00Z")).await;
+    for change in [json!({"fixing_wait_minutes": 77}), json!({"member": MEMBER, "withholding_tax": "10"})] {
+        let mut decision = json!({"kind": "change_parameters", "index": "ICFGTECHSEL", "from": "2024-03-11"});
+        decision.as_object_mut().unwrap().extend(change.as_object().unwrap().clone());
+        simulation.decide(decision).await;
+    }
+    simulation.decide(json!({"kind": "remove_member", "instrument": MEMBER, "ex_date": "2024-03-12"})).await;
+    let versions = async || visitor.get(&format!("{BASKET}/parameters")).await.ok()["definition"]["versions"].clone();
+    assert!(!versions().await.to_string().contains("2024-03-11"));
+
+    simulation.pass(time("2024-03-06T23:21:00Z")).await;
+    assert!(versions().await.to_string().contains("2024-03-11"));
+    assert_eq!(visitor.items(&format!("{BASKET}/notices")).await[0]["message"], "ICFGTECHSEL: remove member");
+    for address in ["/parameters", "/notices"].map(|page| format!("{BASKET}{page}")) {
+        for address in [&address[..], &address["/v1".len()..]] {
+            assert!(!visitor.get(address).await.text().contains(MEMBER), "{address}");
+        }
+    }
+}
+
+#[tokio::test]
 async fn visitors_are_answered_from_a_cache_and_held_to_a_rate() {
     let simulation = quiet_silver().await;
     simulation.decide(json!({"kind": "make_public", "index": "ICFAGL2X", "delay_minutes": 0})).await;

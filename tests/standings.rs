@@ -66,6 +66,37 @@ async fn a_close_that_waits_for_its_fixing_is_held() {
 }
 
 #[tokio::test]
+async fn a_suspended_index_whose_feed_ticks_is_not_stale() {
+    let simulation = quiet_silver().await;
+    simulation.decide(json!({"kind": "suspend", "index": "ICFAGL2X", "from": "2024-03-05T07:01:00Z"})).await;
+    simulation.tick("XAGUSD", "2024-03-05T07:20:00Z", "100").await;
+    assert_eq!(latest(&simulation).await, json!([false, "suspended"]));
+    simulation.pass(time("2024-03-05T07:30:00Z")).await;
+    assert_eq!(latest(&simulation).await, json!([true, "suspended"]));
+}
+
+#[tokio::test]
+async fn a_close_that_never_comes_stays_held() {
+    let simulation = quiet_silver().await;
+    simulation.pass(time("2024-03-05T11:00:00Z")).await;
+    let _log = simulation.installation.hold_the_log().await;
+    simulation.clock.set(time("2024-03-06T02:00:00Z"));
+    assert_eq!(silver(&simulation).await["status"], "held");
+}
+
+#[tokio::test]
+async fn exchange_rates_do_not_keep_a_basket_live() {
+    let simulation = Simulation::after(&Storm::basket("2024-03-04", "2024-03-06")).await;
+    simulation.pass(time("2024-03-07T09:59:00Z")).await;
+    let rates = ["CAD", "CHF", "DKK", "GBP", "HKD", "NOK"].map(|code| format!("EUR{code},2024-03-07T09:59:00Z,1.3\n"));
+    simulation.client("feed").submit(&format!("instrument,time,price\n{}", rates.concat())).await.ok();
+    let basket = async || simulation.client("auditor").get("/v1/indices/ICFGTECHSEL").await.ok()["status"].clone();
+    assert_eq!(basket().await, "stale");
+    simulation.tick("DE0005190003.XETR", "2024-03-07T09:59:30Z", "110").await;
+    assert_eq!(basket().await, "live");
+}
+
+#[tokio::test]
 async fn a_halt_is_no_outage() {
     let simulation = Simulation::after(&Storm::shares("2021-03-01", "2021-03-03")).await;
     simulation.tick(ENEL, "2021-03-04T08:10:00Z", "77").await;

@@ -21,7 +21,7 @@ const INDEX_PAGES: [&str; 10] = [
     "/closes/2018-09-10",
     "/download?history=closes&format=xlsx",
 ];
-const PAGES: [(&str, &str); 32] = [
+const PAGES: [(&str, &str); 33] = [
     ("/", EVERYONE),
     ("/account", EVERYONE),
     ("/notices", EVERYONE),
@@ -37,6 +37,7 @@ const PAGES: [(&str, &str); 32] = [
     ("/reading?kind=number&text=1", EVERYONE),
     ("/today", STAFF),
     ("/counts", STAFF),
+    ("/layouts", STAFF),
     ("/instruments", STAFF),
     ("/instruments/XPDUSD", STAFF),
     ("/instruments/XPDUSD/download?format=csv", STAFF),
@@ -57,7 +58,8 @@ const PAGES: [(&str, &str); 32] = [
 ];
 
 /// Sent empty, or about something that does not exist. Those who may send them are refused too, but not with 403.
-const FORMS: [(&str, &str); 17] = [
+const FORMS: [(&str, &str); 18] = [
+    ("/layouts", "committee1"),
     ("/alerts/1/acknowledge", "committee1"),
     ("/alerts/acknowledge", "committee1"),
     ("/new-index/factor", "committee1"),

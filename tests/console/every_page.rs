@@ -12,7 +12,7 @@ const OF_A_MEMBER: &str = "/ /indices /instruments /instruments/XAGUSD /instrume
     /indices/ICFAGL8X /indices/ICFAGL8X/intraday /indices/ICFAGL8X/parameters /indices/ICFAGL8X/methodology \
     /indices/ICFAGL8X/statement /indices/ICFAGL8X/factsheet /indices/EX-EQUITY/constituents /notices /corrections \
     /upcoming /end-of-day /queue /decisions /decisions/new /decisions/new/disregard_ticks /new-index /new-index/factor \
-    /alerts /jobs /market-data /trail /trail/1 /registers /registers/new /verification /account /nowhere";
+    /alerts /jobs /market-data /layouts /trail /trail/1 /registers /registers/new /verification /account /nowhere";
 const OF_A_VISITOR: &str = "/ /public /public/indices/ICFAGL8X /public/indices/ICFAGL8X/parameters \
     /public/indices/ICFAGL8X/notices /public/indices/ICFAGL8X/statement /public/indices/ICFAGL8X/factsheet";
 

@@ -13,7 +13,7 @@ use uuid::Uuid;
 use crate::{
     Alert, Backfilled, Config, Entry, Error, Export, Grant, Imported, Job, LevelChange, NewEntry, NewToken, Preview,
     Progress, Result, Snapshot, decisions, intake,
-    office::{alerts, people, registers},
+    office::{alerts, layouts, people, registers},
     proof::{checkpoints, export, keys, receipts, stamps},
     queries::Reader,
     service::{
@@ -128,6 +128,11 @@ room! { decisions with store:
     /// Rejects another member's proposal, or dismisses a draft.
     fn reject(actor: Uuid, id: Uuid, reason: &str) -> Case;
     fn withdraw(actor: Uuid, id: Uuid, reason: &str) -> Case;
+}
+
+room! { layouts with store:
+    /// Records a layout under a name, in place of any earlier one. Returns the name as it is kept.
+    fn set_layout(actor: Uuid, name: &str, text: &str) -> String;
 }
 
 room! { people with store:

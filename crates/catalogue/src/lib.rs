@@ -109,7 +109,14 @@ impl Catalogue {
     pub fn check(&self, facts: &Facts) -> Result<(), Mistakes> {
         let mut mistakes = Vec::new();
         let mut facts = facts.clone();
+        let mut aliases = BTreeSet::new();
         for instrument in &self.instruments {
+            for alias in instrument.aliases.iter().filter(|alias| !aliases.insert(alias.to_uppercase())) {
+                mistakes.push(mistake(
+                    format!("instrument {}", instrument.id),
+                    format!("the alias {alias:?} is given twice"),
+                ));
+            }
             let field = format!("instrument {}", instrument.id);
             mistakes.extend(check_instrument(instrument, &facts).err().map(|cause| mistake(field, cause)));
             facts.add_instrument(instrument.clone());
@@ -169,6 +176,20 @@ impl Catalogue {
     }
 }
 
+fn check_alias(alias: &str, facts: &Facts) -> Result<(), String> {
+    const MOST_CHARACTERS: usize = 60;
+    if !(1..=MOST_CHARACTERS).contains(&alias.chars().count())
+        || alias.trim() != alias
+        || alias.contains(char::is_control)
+    {
+        return Err(format!("an alias has 1 to {MOST_CHARACTERS} characters, and no space at either end"));
+    }
+    match facts.latest().instruments().resolve(alias) {
+        Ok((id, _)) => Err(format!("the alias {alias:?} is a name of {id} already")),
+        Err(_) => Ok(()),
+    }
+}
+
 fn check_instrument(instrument: &Instrument, facts: &Facts) -> Result<(), String> {
     let known = facts.latest().instruments().get(instrument.id);
     if known.is_some_and(|known| (known.kind, known.currency) != (instrument.kind, instrument.currency)) {
@@ -177,6 +198,7 @@ fn check_instrument(instrument: &Instrument, facts: &Facts) -> Result<(), String
     if known.is_none() && facts.latest().definition(instrument.id).is_ok() {
         return Err("an index has this id".to_owned());
     }
+    instrument.aliases.iter().try_for_each(|alias| check_alias(alias, facts))?;
     match instrument.kind {
         InstrumentKind::Share => check_share_name(instrument.id),
         InstrumentKind::Futures if instrument.id.as_str().len() > 12 => {

@@ -2,18 +2,24 @@
 
 use std::{collections::BTreeSet, path::Path};
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 use engine::{IndexId, View, check_date};
-use market_data::{DateOrder, DecimalMark, Options, Source};
+use market_data::{DateOrder, DecimalMark, NamedLayout, Options, Source};
+
+use crate::layouts;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading files")]
 pub struct Files {
-    /// Market data: CSV, JSON, xlsx, zip or gzip. `-` is standard input. Write INSTRUMENT=PATH if the file names none
+    /// Market data: CSV, JSON, xlsx, Parquet, zip or gzip. `-` is standard input. Write INSTRUMENT=PATH if the file names none
     #[arg(value_name = "FILE", required = true, help_heading = None)]
     files: Vec<String>,
+    /// A TOML file that says how to read the files that its `files` matches; on a ledger, also a recorded layout's name.
+    /// May be repeated
+    #[arg(long, value_name = "FILE")]
+    layout: Vec<String>,
     /// The column that holds the value, in files that have several. INSTRUMENT=NAME applies to that instrument's file only
     #[arg(long, value_name = "NAME")]
     column: Vec<String>,
@@ -35,13 +41,27 @@ pub struct Files {
 }
 
 impl Files {
-    /// Universes and constituents come first, since they introduce the instruments that other files may price.
     pub fn open(&self) -> Result<Vec<(Source, Options)>> {
-        let mut opened = self.files.iter().map(|argument| self.open_one(argument)).collect::<Result<Vec<_>>>()?;
-        if opened.len() > 1 {
-            opened.sort_by_cached_key(|(source, options)| !market_data::introduces_instruments(source, options));
+        self.files.iter().map(|argument| self.open_one(argument)).collect()
+    }
+
+    /// Gives each file its layout. Universes and constituents come first, since they introduce the instruments that
+    /// other files may price.
+    pub fn prepare(
+        &self,
+        mut files: Vec<(Source, Options)>,
+        recorded: impl Fn(&str) -> Option<NamedLayout>,
+    ) -> Result<Vec<(Source, Options)>> {
+        for argument in &self.layout {
+            let is_name = !Path::new(argument).is_file();
+            let layout =
+                recorded(argument).filter(|_| is_name).map_or_else(|| layouts::read(Path::new(argument)), Ok)?;
+            layouts::give(&layout, &mut files)?;
         }
-        Ok(opened)
+        if files.len() > 1 {
+            files.sort_by_cached_key(|(source, options)| !market_data::introduces_instruments(source, options));
+        }
+        Ok(files)
     }
 
     fn open_one(&self, argument: &str) -> Result<(Source, Options)> {
@@ -65,6 +85,7 @@ impl Files {
             encoding: self.encoding.clone(),
             sheet: self.sheet.clone(),
             partial: false,
+            layout: None,
         };
         Ok((source, options))
     }
@@ -105,4 +126,10 @@ impl Indices {
 
 pub fn parse_date(text: &str) -> Result<NaiveDate, String> {
     check_date("the date", text.parse().map_err(|_| "write a date as YYYY-MM-DD")?)
+}
+
+/// A definition or a layout.
+pub fn read_text(path: &Path) -> Result<String> {
+    let bytes = std::fs::read(path).with_context(|| format!("cannot read {}", path.display()))?;
+    market_data::text_of(&bytes).map_err(|cause| anyhow!("{}: {cause}", path.display()))
 }

@@ -7,14 +7,14 @@ use std::{
     thread,
 };
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use catalogue::Catalogue;
 use chrono::NaiveDate;
 use engine::{Facts, IndexId, Stamp};
 
 use self::{data::Data, show::Show, warnings::Warnings};
 use crate::{
-    arguments::{Files, Indices, parse_date},
+    arguments::{Files, Indices, parse_date, read_text},
     output::say,
 };
 
@@ -85,7 +85,7 @@ impl Calc {
     fn add_definitions(&self, facts: &mut Facts) -> Result<BTreeSet<IndexId>> {
         let mut added = BTreeSet::new();
         for path in &self.definition {
-            let text = std::fs::read_to_string(path).with_context(|| format!("cannot read {}", path.display()))?;
+            let text = read_text(path)?;
             let checked = Catalogue::parse(&text).and_then(|file| file.check(facts).map(|()| file));
             let file = checked.map_err(|mistakes| anyhow!("{} has mistakes:\n{mistakes}", path.display()))?;
             added.extend(file.indices.iter().map(|index| index.id));

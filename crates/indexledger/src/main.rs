@@ -7,6 +7,7 @@ mod calc;
 mod database;
 mod demo;
 mod history;
+mod layouts;
 mod logging;
 mod output;
 mod people;
@@ -59,6 +60,9 @@ enum Command {
     Serve(serve::Serve),
     /// Record market data from files. Nothing is determined
     Import(history::Import),
+    /// Record, list or show the layouts by which vendors' files are read
+    #[command(subcommand)]
+    Layout(layouts::Command),
     /// Determine and record the history of indices that are not launched yet
     Backfill(history::Backfill),
     /// Check the hash chain and recalculate every level, in the database or in an audit pack; or check a receipt
@@ -135,6 +139,7 @@ fn run(command: Command, database: &Database) -> Result<()> {
         Command::Demo(demo) => database.serve(async |ledger| demo.run(ledger, database).await),
         Command::Serve(serve) => database.serve(async |ledger| serve.run(ledger).await),
         Command::Import(import) => import.run(database),
+        Command::Layout(layout) => layout.run(database),
         Command::Backfill(backfill) => database.act(async |ledger, actor| backfill.run(ledger, actor).await),
         Command::Export(export) => database.act(async |ledger, actor| export.run(ledger, actor).await),
         Command::Checkpoint => database.act(proof::checkpoint),

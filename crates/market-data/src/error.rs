@@ -5,7 +5,7 @@ use std::{fmt, io};
 /// Of the bad rows after the first, so many causes are spelt out. The rest are named by their lines.
 const MOST_CAUSES_SHOWN: usize = 10;
 
-/// A refusal. Where an option would settle it, `cause` names the command-line flag.
+/// A refusal. Where an option would settle it, `cause` names the command-line flag and the key of a layout.
 #[derive(Clone, Debug, Default, PartialEq, Eq, thiserror::Error)]
 pub struct ReadError {
     pub source_name: String,
@@ -81,6 +81,7 @@ impl Fault {
 
     pub fn within(self, source_name: &str) -> ReadError {
         let Self { line, cause, too_large } = self;
+        let cause = with_layout_key(cause);
         ReadError { source_name: source_name.to_owned(), line, cause, too_large, further: Vec::new() }
     }
 }
@@ -101,6 +102,23 @@ impl From<io::Error> for Fault {
     /// A limit that trips inside a `Read` travels as an I/O error, and is unwrapped here.
     fn from(error: io::Error) -> Self {
         error.downcast().unwrap_or_else(|error| format!("cannot be read: {error}").into())
+    }
+}
+
+/// An option is for one command. The key of a layout says the same for every day's file.
+pub(crate) fn with_layout_key(cause: String) -> String {
+    const KEYS: [(&str, &str); 7] = [
+        ("--column", "columns.price"),
+        ("--date-order", "date_order"),
+        ("--decimal-mark", "decimal_mark"),
+        ("--time-zone", "time_zone"),
+        ("--encoding", "encoding"),
+        ("--sheet", "sheet"),
+        ("as INSTRUMENT=PATH", "instrument"),
+    ];
+    match KEYS.iter().find(|(option, _)| cause.contains(option) && !cause.contains("a layout")) {
+        Some((_, key)) => format!("{cause} (in a layout: {key})"),
+        None => cause,
     }
 }
 

@@ -1,17 +1,22 @@
 //! Market data files in, typed observations out.
 //!
-//! An ordinary vendor download gives the same rows as a clean file. An ambiguous one is refused, with the option
-//! that settles it. A file passes through three stages:
+//! An ordinary vendor download gives the same rows as a clean file. An ambiguous one is refused, with the key of a
+//! [`Layout`] that settles it. A file passes through four stages:
 //!
 //! 1. `table` unpacks and decodes it into rows of text cells, and finds the header.
-//! 2. `layout` decides from the header what kind of data it is and what each column holds.
-//! 3. `body` turns each row into observations, reading single cells with `value`.
+//! 2. `detect` completes the layout, from the titles and the first rows. Only here is anything inferred, but for the
+//!    order of dates and the decimal mark, which may take the whole file.
+//! 3. `plan` binds that layout to the table's columns.
+//! 4. `body` turns each row into observations, reading single cells with `value`.
 
 mod body;
+mod detect;
 mod error;
 mod layout;
 mod limits;
+mod names;
 mod options;
+mod plan;
 mod reading;
 mod repeats;
 mod source;
@@ -24,14 +29,17 @@ use std::ops::ControlFlow;
 
 use engine::{Instruments, Observation};
 
-use crate::{error::Fault, layout::Layout};
+use crate::{error::Fault, plan::Plan};
 pub use crate::{
     error::{BadRow, ReadError},
+    layout::{Kind, Layout, NamedLayout, OneOrMore, OtherInstruments, Place, Word},
     limits::*,
     options::{DateOrder, DecimalMark, Options},
     reading::{ColumnUse, Container, DateForm, Format, Reading},
-    repeats::Repeats,
+    repeats::{Repeats, SPLIT_IN_CLOSES, are_rivals, looks_applied},
     source::Source,
+    table::text_of,
+    value::TimeFormat,
 };
 
 /// An observation, and where in its file it stands.
@@ -42,6 +50,14 @@ pub struct Row {
     pub observation: Observation,
     /// Tells apart trades that are otherwise identical.
     pub trade_id: Option<String>,
+    /// Of a dividend: how many equal ones before it the file tells it apart from.
+    pub twins: u32,
+}
+
+impl Row {
+    fn new(line: u64, observation: Observation) -> Self {
+        Self { line, observation, trade_id: None, twins: 0 }
+    }
 }
 
 /// Gives each observation in `source` to `sink`, in the file's order, until the sink breaks.
@@ -66,11 +82,19 @@ pub fn read_checked(
     let mut reading = Reading::default();
     let mut has_rows = false;
     let mut sink = |row| sink(row).inspect(|_| has_rows = true).map_err(Fault::from);
-    let outcome = table::for_each(source, options, &mut reading, &mut |table, reading| {
-        let layout = Layout::of(&table.header, options, instruments).map_err(|cause| table.header.fault(cause))?;
-        layout.describe(&table.header, reading);
-        body::read(table, &layout, options, instruments, reading, &mut sink)
+    let (stated, mut layouts) = (options.stated(), Vec::new());
+    let outcome = table::for_each(source, &stated, &mut reading, &mut |table, reading| {
+        let layout = detect::layout(table, &stated, options, instruments)?;
+        let plan = Plan::new(&layout, &table.header, instruments).map_err(|cause| table.header.fault(cause))?;
+        plan.describe(&table.header, reading);
+        let (flow, settled) = body::read(table, &plan, options, reading, &mut sink)?;
+        layouts.push(settled);
+        Ok(flow)
     });
+    reading.layout = layouts.pop().filter(|_| layouts.is_empty());
+    if outcome.is_ok() && !has_rows && reading.bad_rows.is_empty() {
+        check_may_be_empty(&reading).map_err(|cause| Fault::from(cause).within(source.name()))?;
+    }
     match (outcome, ReadError::of_rows(source.name(), &reading.bad_rows)) {
         (Ok(()), Some(refusal)) if !options.partial || !has_rows => Err(refusal),
         (Ok(()), _) => Ok(reading),
@@ -82,19 +106,33 @@ pub fn read_checked(
     }
 }
 
+/// A feed may have nothing to say, and a day may have no action. A file whose rows all give nothing is read wrongly.
+fn check_may_be_empty(reading: &Reading) -> Result<(), String> {
+    match (reading.rows, reading.rows_passed_over) {
+        _ if reading.format == Format::Json => Ok(()),
+        (0, 0) if reading.rows_skipped == 0 => Ok(()),
+        (0, 0) => Err("it has no row of data".to_owned()),
+        (0, passed_over) => {
+            Err(format!("the layout passes over all its {passed_over} rows: check [only] and [symbols]"))
+        }
+        (rows, _) => Err(format!("none of its {rows} rows has a value: check --column")),
+    }
+}
+
 /// Whether the header is that of a universe.
 pub fn is_universe(source: &Source, options: &Options) -> bool {
-    has_header(source, options, layout::is_universe)
+    has_header(source, options, detect::is_universe)
 }
 
 /// Whether the header is that of a universe or of constituents. Such files are read before those that may price them.
 pub fn introduces_instruments(source: &Source, options: &Options) -> bool {
-    has_header(source, options, |header| layout::is_universe(header) || layout::is_constituents(header))
+    matches!(options.stated().kind, Some(Kind::Universe | Kind::Constituents))
+        || has_header(source, options, |header| detect::is_universe(header) || detect::is_constituents(header))
 }
 
 fn has_header(source: &Source, options: &Options, is_wanted: impl Fn(&table::Header) -> bool) -> bool {
     let mut found = false;
-    let outcome = table::for_each(source, options, &mut Reading::default(), &mut |table, _| {
+    let outcome = table::for_each(source, &options.stated(), &mut Reading::default(), &mut |table, _| {
         found = is_wanted(&table.header);
         Ok(ControlFlow::Break(()))
     });

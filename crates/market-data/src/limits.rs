@@ -30,3 +30,9 @@ pub const MOST_TRADE_ID_CHARACTERS: usize = 64;
 pub const MOST_BAD_ROWS: usize = 1_000;
 /// Before the decimal point of a market capitalisation or a turnover, which may be in won or in rupiah.
 pub const MOST_SIZE_DIGITS: u32 = 18;
+/// The text of a layout.
+pub const MOST_LAYOUT_BYTES: usize = 256 << 10;
+/// The description at the end of a Parquet file.
+pub const MOST_PARQUET_FOOTER_BYTES: usize = 16 << 20;
+/// The largest page of each column of a Parquet file, unpacked, in all.
+pub const MOST_PARQUET_PAGE_BYTES: u64 = 128 << 20;

@@ -1,11 +1,16 @@
-//! What the user states where a file does not.
+//! What the user says about a file.
 
 use std::{fmt, str::FromStr};
 
-use crate::error::quoted;
+use serde::{Deserialize, Serialize};
 
+use crate::{Layout, NamedLayout, error::quoted};
+
+/// The layout says outright how to read the file. The rest may be meant for another file of the same command, and so
+/// gives way to the layout and to what the file says of itself.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
+    pub layout: Option<NamedLayout>,
     /// The instrument of a file that names none.
     pub instrument: Option<String>,
     /// The column that holds the price or rate: its title, or its position counted from 1.
@@ -22,10 +27,24 @@ pub struct Options {
     pub partial: bool,
 }
 
+impl Options {
+    /// The layout, with the options that it takes to get at the table.
+    pub(crate) fn stated(&self) -> Layout {
+        let layout = self.layout.as_ref().map(|named| named.layout.clone()).unwrap_or_default();
+        Layout {
+            sheet: layout.sheet.or(self.sheet.clone()),
+            encoding: layout.encoding.or(self.encoding.clone()),
+            ..layout
+        }
+    }
+}
+
 /// How to read `01/02/2020`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum DateOrder {
+    #[serde(rename = "dmy")]
     DayFirst,
+    #[serde(rename = "mdy")]
     MonthFirst,
 }
 
@@ -51,7 +70,8 @@ impl fmt::Display for DateOrder {
 }
 
 /// How to read `1,234`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum DecimalMark {
     Point,
     Comma,

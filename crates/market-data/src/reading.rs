@@ -2,11 +2,14 @@
 
 use std::{collections::BTreeSet, fmt};
 
-use crate::{BadRow, DateOrder, DecimalMark};
+use crate::{BadRow, DateOrder, DecimalMark, Layout};
 
 /// Every decision taken about a file. A field is empty where the file never raised the question.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Reading {
+    /// What was stated and what was detected: given again, it reads the file the same way. A JSON document with
+    /// several arrays has none.
+    pub layout: Option<Layout>,
     pub container: Container,
     /// The sheet of a workbook, or the file in a zip.
     pub sheet: Option<String>,
@@ -24,6 +27,10 @@ pub struct Reading {
     /// Rows of data, with or without a value. One row can give several observations.
     pub rows: u64,
     pub rows_without_value: u64,
+    /// Those that the layout leaves out: by `only`, or as being of other instruments.
+    pub rows_passed_over: u64,
+    /// It has an `Adj Close`, so its `Close` may have later splits in it.
+    pub has_adjusted_closes: bool,
     /// Titles, metadata, comments and footnotes.
     pub rows_skipped: u64,
     /// Those passed over by a partial reading.
@@ -44,6 +51,7 @@ pub enum Format {
     Csv,
     Json,
     Xlsx,
+    Parquet,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -69,6 +77,7 @@ impl Reading {
             Format::Csv => "CSV",
             Format::Json => "JSON",
             Format::Xlsx => "Excel workbook",
+            Format::Parquet => "Parquet",
         };
         let mut facts = vec![match (self.container, &self.sheet) {
             (Container::Gzip, _) => format!("{format} in gzip"),
@@ -78,7 +87,7 @@ impl Reading {
         }];
         facts.extend(self.encoding.map(str::to_owned));
         facts.extend(self.delimiter.map(|delimiter| format!("separated by {delimiter:?}")));
-        if self.format != Format::Json {
+        if matches!(self.format, Format::Csv | Format::Xlsx) {
             facts.push(self.header_line.map_or("no header".to_owned(), |line| format!("header on line {line}")));
         }
         facts
@@ -119,6 +128,9 @@ impl fmt::Display for Reading {
         write!(f, "rows:    {}", self.rows)?;
         if self.rows_without_value > 0 {
             write!(f, ", {} of them with no value", self.rows_without_value)?;
+        }
+        if self.rows_passed_over > 0 {
+            write!(f, "; {} passed over by the layout", self.rows_passed_over)?;
         }
         if self.rows_skipped > 0 {
             write!(f, "; {} skipped as titles or notes", self.rows_skipped)?;

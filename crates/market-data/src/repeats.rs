@@ -1,20 +1,61 @@
 //! Tells a repeated row, which counts once, from a contradiction, which is refused.
 
-use std::collections::{HashMap, hash_map::Entry};
+use std::collections::{BTreeSet, HashMap, hash_map::Entry};
 
-use chrono::NaiveDate;
-use engine::{
-    Action, ActionColumns, ActionKind, ActionTerms, Currency, Halt, IndexId, InstrumentId, Observation, Time,
-};
+use chrono::{Days, NaiveDate};
+use engine::{Action, ActionColumns, ActionTerms, Halt, IndexId, InstrumentId, Observation, Time};
 use rust_decimal::Decimal;
 
-use crate::{ReadError, Row, error::Fault};
+use crate::{ReadError, Reading, Row, error::Fault};
+
+/// Stands for a split that the closes before it have in them. They show none, so for them it is one of 1 for 1, which
+/// the real split contradicts if it is given as well.
+pub const SPLIT_IN_CLOSES: ActionTerms = ActionTerms::Split { ratio: Decimal::ONE };
+/// How far from an ex-date the closes around it are looked for.
+const NEARBY_DAYS: u64 = 7;
 
 /// Remembers everything but ticks across the files of one command.
 #[derive(Debug, Default)]
 pub struct Repeats {
     source_names: Vec<String>,
+    /// How many sources have ended. One name can be given twice.
+    ended: usize,
+    /// Those whose closes may have later splits in them.
+    adjusted: BTreeSet<usize>,
     seen: HashMap<Subject, First>,
+    actions: HashMap<(InstrumentId, NaiveDate), Vec<Stated>>,
+}
+
+#[derive(Debug)]
+struct Stated {
+    terms: ActionTerms,
+    twins: u32,
+    source: usize,
+    line: u64,
+}
+
+/// Whether two actions of one share and ex-date, from two files or requests, are two opinions of one event. `calc`
+/// refuses the second, and a ledger withholds it. Within one file, dividends add up.
+pub fn are_rivals(one: ActionTerms, other: ActionTerms) -> bool {
+    use ActionTerms::*;
+    match (one, other) {
+        (Dividend { amount, .. }, SpecialDividend { amount: same, .. })
+        | (SpecialDividend { amount, .. }, Dividend { amount: same, .. }) => amount == same,
+        (Split { .. }, WriteDown { .. }) | (WriteDown { .. }, Split { .. }) => true,
+        (split @ Split { .. }, StockDividend { .. }) | (StockDividend { .. }, split @ Split { .. }) => {
+            split == SPLIT_IN_CLOSES
+        }
+        _ => one.kind() == other.kind(),
+    }
+}
+
+/// Whether the closes before and after a large split are too near each other for it not to be in them already.
+pub fn looks_applied(terms: ActionTerms, before: Decimal, after: Decimal) -> bool {
+    let (ActionTerms::Split { ratio } | ActionTerms::WriteDown { ratio }) = terms else { return false };
+    let is_beyond = |one: Decimal, other: Decimal, percent| {
+        one.max(other).checked_div(one.min(other)) >= Some(Decimal::new(percent, 2))
+    };
+    is_beyond(ratio, Decimal::ONE, 125) && !is_beyond(before, after, 110)
 }
 
 /// What a row is a statement about. Two rows with one subject must agree.
@@ -22,9 +63,6 @@ pub struct Repeats {
 enum Subject {
     Fixing(InstrumentId, NaiveDate),
     Rate(InstrumentId, NaiveDate),
-    /// An ordinary and a special dividend can share an ex-date, so the amount is part of the subject.
-    Dividend(InstrumentId, NaiveDate, Decimal, Option<Currency>),
-    Action(InstrumentId, NaiveDate, ActionKind),
     Halt(InstrumentId, Time, Time),
     Universe(IndexId, NaiveDate),
     Constituent(IndexId, NaiveDate, InstrumentId),
@@ -40,13 +78,22 @@ struct First {
 impl Repeats {
     /// False for a row that says what an earlier one said; an error for one that says otherwise. A tick is always new.
     pub fn is_new(&mut self, source_name: &str, row: &Row) -> Result<bool, ReadError> {
+        if matches!(row.observation, Observation::Tick(_)) {
+            return Ok(true);
+        }
+        if self.source_names.len() == self.ended || self.source_names.last().is_some_and(|last| last != source_name) {
+            self.ended = self.source_names.len();
+            self.source_names.push(source_name.to_owned());
+        }
+        if let Observation::Action(action) = row.observation {
+            return self
+                .is_new_action(action, row)
+                .map_err(|cause| Fault::from(cause).at(row.line).within(source_name));
+        }
         let Some(subject) = Subject::of(&row.observation) else { return Ok(true) };
         let observation = comparable(&row.observation);
         match self.seen.entry(subject) {
             Entry::Vacant(entry) => {
-                if self.source_names.last().is_none_or(|last| last != source_name) {
-                    self.source_names.push(source_name.to_owned());
-                }
                 entry.insert(First { observation, source: self.source_names.len() - 1, line: row.line });
                 Ok(true)
             }
@@ -67,18 +114,90 @@ impl Repeats {
             }
         }
     }
+
+    fn is_new_action(&mut self, action: Action, row: &Row) -> Result<bool, String> {
+        let (source, Action { instrument, ex_date, terms }) = (self.source_names.len() - 1, action);
+        let of_day = self.actions.entry((instrument, ex_date)).or_default();
+        if of_day.iter().any(|earlier| (earlier.terms, earlier.twins) == (terms, row.twins)) {
+            return Ok(false);
+        }
+        let adds_up = matches!(terms, ActionTerms::Dividend { .. } | ActionTerms::SpecialDividend { .. });
+        let is_rival = |earlier: &&Stated| match earlier.source == source {
+            true => !adds_up && earlier.terms.kind() == terms.kind(),
+            false => are_rivals(earlier.terms, terms),
+        };
+        if let Some(rival) = of_day.iter().find(is_rival) {
+            let place = format!("{}, line {}", self.source_names[rival.source], rival.line);
+            return Err(rivalry(action, rival.terms, &place));
+        }
+        of_day.push(Stated { terms, twins: row.twins, source, line: row.line });
+        Ok(true)
+    }
+
+    /// After the last row of each source. Refuses a split that the closes of this one, or of an earlier one, have
+    /// in them already.
+    pub fn end_source(&mut self, reading: &Reading) -> Result<(), ReadError> {
+        if self.source_names.len() == self.ended {
+            return Ok(());
+        }
+        self.adjusted.extend(reading.has_adjusted_closes.then_some(self.ended));
+        self.ended += 1;
+        let all = self.actions.iter().filter(|_| !self.adjusted.is_empty());
+        let stated = all.flat_map(|(&day, of_day)| of_day.iter().map(move |stated| (day, stated)));
+        let applied = stated.filter_map(|((instrument, ex_date), stated)| {
+            let before = self.close(instrument, (1..=NEARBY_DAYS).map(|days| ex_date - Days::new(days)))?;
+            let after = self.close(instrument, (0..NEARBY_DAYS).map(|days| ex_date + Days::new(days)))?;
+            (self.adjusted.contains(&before.1) && looks_applied(stated.terms, before.0, after.0))
+                .then_some((stated, before, after))
+        });
+        let Some((split, (before, closes), (after, _))) =
+            applied.min_by_key(|(stated, ..)| (stated.source, stated.line))
+        else {
+            return Ok(());
+        };
+        let cause = format!(
+            "the closes in {} go from {before} to {after} over this {}, so they have it already: leave it out, or use unadjusted closes",
+            self.source_names[closes],
+            split.terms.kind().as_str()
+        );
+        Err(Fault::from(cause).at(split.line).within(&self.source_names[split.source]))
+    }
+
+    /// That of the first of some days to have one, with its source.
+    fn close(&self, instrument: InstrumentId, mut days: impl Iterator<Item = NaiveDate>) -> Option<(Decimal, usize)> {
+        match days.find_map(|day| self.seen.get(&Subject::Fixing(instrument, day)))? {
+            First { observation: Observation::Fixing(fixing), source, .. } => Some((fixing.price, *source)),
+            _ => None,
+        }
+    }
+}
+
+fn rivalry(Action { instrument, ex_date, terms: here }: Action, first: ActionTerms, place: &str) -> String {
+    let (kind, first_kind) = (here.kind().as_str(), first.kind().as_str());
+    match (here == SPLIT_IN_CLOSES, first == SPLIT_IN_CLOSES) {
+        (true, _) => format!(
+            "these closes have the {first_kind} of {instrument} on {ex_date} in them already, and it is in {place} too"
+        ),
+        (_, true) => {
+            format!("the closes in {place} have this {kind} of {instrument} on {ex_date} in them already: leave it out")
+        }
+        _ => {
+            let other_kind = if kind == first_kind { String::new() } else { format!("a {first_kind} with ") };
+            format!(
+                "two different values for the {kind} of {instrument} on {ex_date}: {} here, but {other_kind}{} in {place}",
+                terms(here),
+                terms(first)
+            )
+        }
+    }
 }
 
 impl Subject {
     fn of(observation: &Observation) -> Option<Self> {
         Some(match *observation {
-            Observation::Tick(_) => return None,
+            Observation::Tick(_) | Observation::Action(_) => return None,
             Observation::Fixing(fixing) => Self::Fixing(fixing.instrument, fixing.date),
             Observation::Rate(rate) => Self::Rate(rate.instrument, rate.date),
-            Observation::Action(Action { instrument, ex_date, terms }) => match terms {
-                ActionTerms::Dividend { amount, currency } => Self::Dividend(instrument, ex_date, amount, currency),
-                _ => Self::Action(instrument, ex_date, terms.kind()),
-            },
             Observation::Halt(Halt { instrument, from, until }) => Self::Halt(instrument, from, until),
             Observation::Constituent(ref row) => Self::Constituent(row.index, row.date, row.instrument),
             Observation::Universe(ref universe) => Self::Universe(universe.index, universe.date),
@@ -102,9 +221,6 @@ fn contradiction(here: &Observation, first: &Observation) -> String {
         }
         (Observation::Rate(here), Observation::Rate(first)) => {
             ("rate", here.instrument, here.date, here.rate.to_string(), first.rate.to_string())
-        }
-        (Observation::Action(here), Observation::Action(first)) => {
-            (here.terms.kind().as_str(), here.instrument, here.ex_date, terms(here.terms), terms(first.terms))
         }
         (Observation::Universe(here), _) => {
             return format!("the universe of {} on {} differs from the one", here.index, here.date);

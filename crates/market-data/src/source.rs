@@ -84,10 +84,11 @@ impl Source {
         self.len == 0
     }
 
-    /// Whether it is a zip, a workbook or gzip, and so can hold far more than its size.
+    /// Whether it is a zip, a workbook, Parquet or gzip, and so can hold far more than its size.
     pub fn is_packed(&self) -> bool {
-        let begins_packed =
-            |mut stream: Box<dyn Stream + '_>| matches!(stream.fill_buf(), Ok([0x1f, 0x8b, ..] | [b'P', b'K', ..]));
+        let begins_packed = |mut stream: Box<dyn Stream + '_>| {
+            matches!(stream.fill_buf(), Ok([0x1f, 0x8b, ..] | [b'P', b'K', ..] | [b'P', b'A', b'R', b'1', ..]))
+        };
         self.open().is_ok_and(begins_packed)
     }
 

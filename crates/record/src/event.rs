@@ -129,6 +129,7 @@ events! {
     EntitlementRevoked(EntitlementRevoked) = "entitlement_revoked",
     RegisterEntry(RegisterEntry) = "register_entry_added",
     RegisterStep(RegisterStep) = "register_entry_updated",
+    LayoutSet(LayoutSet) = "layout_set",
     DataSubmitted(DataSubmitted) = "data_submitted",
     DataRefused(DataRefused) = "data_refused",
     KeyAdded(KeyAdded) = "key_added",
@@ -219,7 +220,7 @@ impl Event {
             Self::TokenIssued(_) | Self::TokenRevoked(_) | Self::Entitlement(_) | Self::EntitlementRevoked(_) => {
                 standing(Topic::Access, None)
             }
-            Self::RegisterEntry(_) | Self::RegisterStep(_) => standing(Topic::Registers, None),
+            Self::RegisterEntry(_) | Self::RegisterStep(_) | Self::LayoutSet(_) => standing(Topic::Registers, None),
             Self::KeyAdded(_) => standing(Topic::Keys, None),
             Self::Previewed(_) | Self::DataSubmitted(_) | Self::Notice(_) | Self::PackExported(_) => {
                 daily(Topic::Operations, None)

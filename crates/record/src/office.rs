@@ -223,6 +223,25 @@ pub enum Step {
     Expired,
 }
 
+/// How some vendor's files are read. It takes the place of any earlier one of its name.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct LayoutSet {
+    pub name: String,
+    /// TOML.
+    pub text: String,
+}
+
+/// The layout that a submission was given.
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]
+pub struct LayoutUsed {
+    pub name: String,
+    /// Of its `layout_set` event.
+    pub position: Option<Position>,
+    /// Of one that came with the submission, and has no such event.
+    pub text: Option<String>,
+}
+
 /// Follows the inputs of one file or request.
 #[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -250,6 +269,8 @@ pub struct Receipt {
     /// Rows of a partial submission that were not recorded.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub bad_rows: Vec<BadRow>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub layout: Option<LayoutUsed>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]

@@ -190,8 +190,11 @@ impl Event {
                 Step::Expired => format!("The documents of entry {} expired", update.id),
             },
             Self::DataSubmitted(data) => {
-                format!("{}: {} rows recorded, {} repeated", data.source, data.receipt.recorded, data.receipt.repeated)
+                let crate::Receipt { recorded, repeated, layout, .. } = &data.receipt;
+                let layout = layout.as_ref().map(|used| format!(", read by the layout {}", used.name));
+                format!("{}: {recorded} rows recorded, {repeated} repeated{}", data.source, layout.unwrap_or_default())
             }
+            Self::LayoutSet(layout) => format!("The layout {} set", layout.name),
             Self::DataRefused(data) => {
                 let extent = if data.is_partial { " in part" } else { "" };
                 let place = data.line.map(|line| format!(" at line {line}")).unwrap_or_default();

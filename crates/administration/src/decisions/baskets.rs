@@ -120,7 +120,7 @@ impl<'a> Planner<'a> {
         let member = self.member(definition, member)?;
         let id: InstrumentId = self.instrument(new_id, MEMBER_KINDS).or_else(|_| new_id.parse().map_err(invalid))?;
         let known = self.state.view().instruments().get(id);
-        let added = known.is_none().then(|| Instrument { id, ..member.clone() });
+        let added = known.is_none().then(|| Instrument { id, aliases: Vec::new(), ..member.clone() });
         let withholding_tax = self.tax(definition, from, member.id, withholding_tax)?;
         let joins = Listing { instrument: id, currency: known.unwrap_or(member).currency, withholding_tax };
         let version = Version {

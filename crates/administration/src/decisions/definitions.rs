@@ -27,7 +27,7 @@ pub(crate) fn new_definitions(state: &State, text: &str) -> Result<Catalogue> {
     if let Some(used) = catalogue.indices.iter().find(|index| state.book.runs.contains_key(&index.id)) {
         return Err(Error::Conflict(format!("{} has a history already: change its parameters instead", used.id)));
     }
-    catalogue.instruments.retain(|instrument| state.view().instruments().get(instrument.id).is_none());
+    catalogue.instruments.retain(|instrument| !state.view().instruments().has(instrument));
     catalogue.calendars.retain(|calendar| state.view().calendar(calendar.id).is_err());
     if catalogue == Catalogue::default() {
         return Err(invalid("the file defines nothing new"));
@@ -81,6 +81,7 @@ impl Planner<'_> {
                     )));
                 }
                 let added = known.is_none().then(|| Instrument {
+                    aliases: Vec::new(),
                     id,
                     kind: InstrumentKind::Share,
                     name: id.to_string(),

@@ -172,9 +172,9 @@ impl Intake {
         let mut events = Vec::new();
         // For each event, its observation if it comes into force.
         let mut in_force = Vec::new();
-        for Row { line, observation, .. } in rows {
+        for Row { line, observation, twins, .. } in rows {
             let earlier = recorded.get(&place(observation)).map_or(&[][..], Vec::as_slice);
-            if earlier.iter().any(|(_, event)| states(event, observation)) {
+            if earlier.iter().filter(|(_, event)| states(event, observation)).count() > *twins as usize {
                 self.receipt.repeated += 1;
                 continue;
             }
@@ -239,7 +239,7 @@ impl Intake {
                 let mut actions = view.actions(instrument, ex_date..=ex_date).into_iter();
                 Some(
                     actions
-                        .find(|known| known.value.terms.kind() == terms.kind() && known.position < self.first)?
+                        .find(|known| market_data::are_rivals(known.value.terms, terms) && known.position < self.first)?
                         .position,
                 )
             }

@@ -17,7 +17,7 @@ use super::{
     destination::Destination,
     facts,
     group::UsedKeys,
-    reading::{MOST_ROWS_AT_ONCE, content_to_keep, read},
+    reading::{MOST_ROWS_AT_ONCE, content_to_keep, layout_used, read},
 };
 use crate::{Error, Result, progress::Meter, store::Store};
 
@@ -86,7 +86,18 @@ impl Import {
             // A path means nothing to an auditor, and would be repeated in every tick.
             let name = source.name().rsplit('/').next().unwrap_or_default().to_owned();
             let content = content_to_keep(source, &reading);
-            import.parsed.push(Parsed { actor, name, sha256, idempotency_key: None, reading, rows, repeated, content });
+            let layout = layout_used(options);
+            import.parsed.push(Parsed {
+                actor,
+                name,
+                sha256,
+                idempotency_key: None,
+                reading,
+                layout,
+                rows,
+                repeated,
+                content,
+            });
         }
         import.files = (import.rows > MOST_ROWS_AT_ONCE as u64).then_some(files);
         Ok(import)

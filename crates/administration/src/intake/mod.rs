@@ -71,6 +71,19 @@ fn admit(row: &Row, view: View<'_>, now: Time) -> std::result::Result<(), String
         {
             format!("{} is not a basket index", universe.index)
         }
+        // Closes that have a split in them would be in force, whatever became of the mark that says so.
+        Observation::Action(engine::Action { instrument, ex_date, terms })
+            if *terms == market_data::SPLIT_IN_CLOSES =>
+        {
+            let mut known = view.actions(*instrument, *ex_date..=*ex_date).into_iter().map(|known| known.value.terms);
+            let Some(rival) = known.find(|known| known != terms && market_data::are_rivals(*known, *terms)) else {
+                return Ok(());
+            };
+            format!(
+                "these closes have the {} of {instrument} on {ex_date} in them, and it is on record too",
+                rival.kind().as_str()
+            )
+        }
         Observation::Constituent(row) => return view.check_constituent(row),
         _ => return Ok(()),
     };
@@ -89,7 +102,12 @@ impl Intake {
             late: Late::default(),
             alerts: Vec::new(),
             drafts: Vec::new(),
-            receipt: Receipt { repeated: parsed.repeated, bad_rows: bad_rows.collect(), ..Receipt::default() },
+            receipt: Receipt {
+                repeated: parsed.repeated,
+                bad_rows: bad_rows.collect(),
+                layout: parsed.layout.clone(),
+                ..Receipt::default()
+            },
         }
     }
 

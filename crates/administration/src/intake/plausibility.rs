@@ -39,6 +39,7 @@ pub(super) fn remark(state: &State, now: Time, fact: &Known<Observation>) -> Opt
             let message = format!("{instrument} fixing of {date}: {cause}. It is used as it is");
             Some(alert(kind, instrument, date, Vec::new(), message))
         }
+        Observation::Action(action) => applied_split(state, action),
         Observation::Halt(halt) => long_halt(state, now, halt),
         Observation::Universe(ref universe) => doubtful_universe(state, universe),
         _ => None,
@@ -107,6 +108,19 @@ fn implausible_action(state: &State, now: Time, action: Action) -> Option<String
 fn one_for_one(action: Action) -> Option<Action> {
     let columns = ActionColumns { currency: None, ..action.terms.columns() };
     Some(Action { terms: ActionTerms::new(action.terms.kind(), columns).ok()?, ..action })
+}
+
+/// The closes on record do not move with it, as happens when a vendor has adjusted them.
+fn applied_split(state: &State, Action { instrument, ex_date, terms }: Action) -> Option<AlertRaised> {
+    let (_, before) = state.view().values_back_from(instrument, ex_date.pred_opt()?).next()?;
+    let (before, after) = (before.value, state.view().value(instrument, ex_date)?.value);
+    let message = format!(
+        "{instrument} goes from {before} to {after} over its {} of {ex_date}, so its closes may have that in them \
+         already. It is used as it is",
+        terms.kind().as_str()
+    );
+    market_data::looks_applied(terms, before, after)
+        .then(|| alert(AlertKind::ImplausibleAction, instrument, ex_date, Vec::new(), message))
 }
 
 /// One that is not over, and has no end or a distant one.

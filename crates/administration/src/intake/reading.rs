@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 use engine::{Observation, Time, midnight};
-use market_data::{Options, ReadError, Reading, Repeats, Row, Source};
-use record::Hash;
+use market_data::{NamedLayout, Options, ReadError, Reading, Repeats, Row, Source};
+use record::{Hash, LayoutUsed};
 use uuid::Uuid;
 
 use super::{admit, refusal::MOST_KEPT_BYTES};
@@ -30,6 +30,7 @@ pub(crate) struct Parsed {
     pub sha256: Hash,
     pub idempotency_key: Option<String>,
     pub reading: Reading,
+    pub layout: Option<LayoutUsed>,
     /// Empty for a file that is too long to hold, and is read again.
     pub rows: Vec<Row>,
     /// Rows that say what an earlier row said.
@@ -56,7 +57,17 @@ pub(super) fn read(
         repeated += 1;
         Ok(ControlFlow::Continue(()))
     })?;
+    repeats.end_source(&reading)?;
     Ok((reading, repeated))
+}
+
+pub(super) fn layout_used(options: &Options) -> Option<LayoutUsed> {
+    let NamedLayout { name, position, layout } = options.layout.as_ref()?;
+    Some(LayoutUsed {
+        name: super::label(name),
+        position: *position,
+        text: position.is_none().then(|| layout.to_toml()),
+    })
 }
 
 /// What is kept of a source whose bad rows are passed over.
@@ -84,6 +95,7 @@ impl Submission {
             sha256,
             idempotency_key: self.idempotency_key.clone(),
             content: content_to_keep(&self.source, &reading),
+            layout: layout_used(&self.options),
             reading,
             rows,
             repeated,

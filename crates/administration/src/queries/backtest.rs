@@ -174,7 +174,7 @@ impl Trial {
         let (mut repeats, mut replaced, mut rows_left) = (Repeats::default(), BTreeSet::new(), MOST_ROWS);
         for (source, options) in files {
             let mut rows = Vec::new();
-            market_data::read(source, options, trial.facts.latest().instruments(), &mut |row| {
+            let reading = market_data::read(source, options, trial.facts.latest().instruments(), &mut |row| {
                 rows.push(row);
                 if rows.len() > rows_left { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
             })?;
@@ -206,6 +206,7 @@ impl Trial {
                 }
                 trial.facts.observe(stamp, row.observation);
             }
+            repeats.end_source(&reading)?;
         }
         Ok(trial)
     }

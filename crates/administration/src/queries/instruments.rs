@@ -27,6 +27,8 @@ pub struct Instrument {
     #[schema(value_type = String)]
     pub kind: InstrumentKind,
     pub currency: String,
+    /// What vendors call it.
+    pub aliases: Vec<String>,
     /// Those that depend on it, or have done so.
     pub indices: Vec<String>,
 }
@@ -116,6 +118,7 @@ impl State {
             name: known.name.clone(),
             kind: known.kind,
             currency: known.currency.to_string(),
+            aliases: self.view().instruments().aliases_of(id).map(str::to_owned).collect(),
             indices: self.dependants_of(id).iter().map(ToString::to_string).collect(),
         })
     }

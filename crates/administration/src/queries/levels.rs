@@ -25,7 +25,7 @@ const ROWS_AT_A_TIME: RangeInclusive<usize> = 100..=10_000;
 /// The same for `day_revised` events.
 const EVENTS_AT_A_TIME: i64 = 64;
 /// A level that is first published more than this after its time, and after any wait for a fixing, counts as late.
-pub(super) const PUNCTUAL: TimeDelta = TimeDelta::seconds(30);
+const PUNCTUAL: TimeDelta = TimeDelta::seconds(30);
 /// The series of the index itself.
 pub(super) const EVERY_LEVEL: &[Series] = &[Series::Close, Series::Intraday, Series::Restrike];
 

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 
 use super::{
     Level, Range, Reader,
-    levels::{EVERY_LEVEL, PUNCTUAL},
+    levels::EVERY_LEVEL,
     watch::{LastTicks, Watch, Watched, shown},
 };
 use crate::{
@@ -118,7 +118,8 @@ struct Signs<'a> {
     turns: &'a [Turn],
     watch: Option<&'a Watch<'a>>,
     inputs: &'a [Watched],
-    staleness: Option<String>,
+    silence: Option<String>,
+    delay: Option<String>,
 }
 
 impl Reader {
@@ -135,28 +136,32 @@ impl Reader {
         &self,
         indices: &[IndexId],
     ) -> Result<(BTreeMap<IndexId, Standing>, LastTicks)> {
-        self.judge(indices, self.latest_of(indices).await?, self.now()).await
+        self.judge(indices, self.latest_of(indices).await?, &BTreeSet::new(), self.now()).await
     }
 
     /// As they stood at a past moment, by what is known now.
     pub async fn standings_at(&self, indices: &[IndexId], at: Time) -> Result<BTreeMap<IndexId, Standing>> {
         let mut latest = self.newest(&mut self.connection().await?, indices, EVERY_LEVEL, at).await?;
+        let mut without_terms = BTreeSet::new();
         for (&index, level) in &mut latest {
             // A restatement records cadence levels without their terms, and `newest` passes over those.
             if self.state.book.current_run(index).is_some_and(|run| level.time < run.published.recorded_at) {
                 let since = Range { from: Some(level.time), to: Some(at), ..Range::ALL };
                 if let Some(later) = self.levels(index, &[Series::Intraday], since).await?.pop() {
+                    without_terms.extend((later.time != level.time).then_some(index));
                     *level = Level { event: level.event, ..later };
                 }
             }
         }
-        Ok(self.judge(indices, latest, at).await?.0)
+        Ok(self.judge(indices, latest, &without_terms, at).await?.0)
     }
 
+    /// The level of an index that is `without_terms` names the event of an earlier level.
     async fn judge(
         &self,
         indices: &[IndexId],
         mut latest: BTreeMap<IndexId, Level>,
+        without_terms: &BTreeSet<IndexId>,
         at: Time,
     ) -> Result<(BTreeMap<IndexId, Standing>, LastTicks)> {
         let (book, view) = (&self.state.book, self.state.view());
@@ -169,7 +174,7 @@ impl Reader {
         let launched_at = |index| book.launched_at(index).filter(|time| *time <= at);
         let watches = recorded.iter().filter_map(|(&index, level)| {
             let definition = view.definition(index).ok()?.value;
-            Some((index, Watch::new(view, definition, &level.terms, launched_at(index)?, at)?))
+            Some((index, Watch::new(view, definition, (latest.get(&index)?.date, level), launched_at(index)?, at)?))
         });
         let watches = BTreeMap::from_iter(watches);
         let instruments = BTreeSet::from_iter(watches.values().flat_map(Watch::instruments));
@@ -188,11 +193,18 @@ impl Reader {
                 turns: turns.get(index.as_str()).map_or(&[], Vec::as_slice),
                 watch,
                 inputs: &inputs,
-                staleness: watch.zip(latest.as_ref()).and_then(|(watch, level)| watch.staleness(&inputs, level.time)),
+                silence: watch.and_then(|watch| watch.silence(&inputs)),
+                delay: watch.zip(latest.as_ref()).and_then(|(watch, level)| watch.delay(level.time)),
             };
             let (condition, cause) = self.condition(&signs);
-            let Signs { launched_at, wiped_out_at, staleness, .. } = signs;
+            let Signs { launched_at, wiped_out_at, silence, delay, .. } = signs;
             let is_calculated = !matches!(condition, Condition::Failed | Condition::WipedOut | Condition::Ended);
+            let stale = match condition {
+                Condition::WipedOut | Condition::Ended => false,
+                // These publish no level, which is no fault.
+                Condition::Suspended | Condition::Restriking => silence.is_some(),
+                _ => silence.or(delay).is_some(),
+            };
             inputs.retain(|_| is_calculated);
             let in_hours = watch.is_some_and(Watch::is_in_hours) && condition != Condition::Ended;
             let barrier = recorded
@@ -200,20 +212,20 @@ impl Reader {
                 .zip(latest.as_ref())
                 .filter(|_| is_calculated && condition != Condition::Restriking)
                 .and_then(|(level, latest)| barrier(view.definition_on(index, latest.date).ok()?.value, level));
-            let (barrier_price, barrier_distance_percent) = barrier.unzip();
+            let (barrier_price, distance) = barrier.unzip();
             let change = basis_points(previous.get(index.as_str()).copied(), latest.as_ref().map(|level| level.level));
             let standing = Standing {
                 status: condition.into(),
                 condition,
                 cause,
-                stale: staleness.is_some() && (is_calculated || condition == Condition::Failed),
+                stale,
                 in_hours,
                 launched_at,
                 wiped_out_at,
                 latest,
                 change_percent: change.map(|points| (points / Decimal::ONE_HUNDRED).round_dp(2)),
                 barrier_price,
-                barrier_distance_percent,
+                barrier_distance_percent: distance.filter(|_| !without_terms.contains(&index)),
                 inputs,
             };
             standings.insert(index, standing);
@@ -241,21 +253,23 @@ impl Reader {
             return (Condition::Backfilled, None);
         }
         let suspensions = self.state.view().suspensions(definition.id);
-        let suspension = suspensions.iter().find(|(from, until)| (*from..*until).contains(&at));
-        let suspension = suspension.map(|&(from, _)| format!("the committee has suspended it from {}", shown(from)));
+        let suspended = |time: Time| suspensions.iter().find(|(from, until)| (*from..*until).contains(&time));
+        let suspension = suspended(at).map(|&(from, _)| format!("the committee has suspended it from {}", shown(from)));
         let halt = watch.and_then(|watch| watch.halt(signs.inputs));
         let window = turned(&["triggered", "restrike"]).filter(|turn| turn.event == "triggered");
         let window = window.map(|turn| format!("a restrike was triggered at {}", shown(turn.time)));
-        let unclosed = watch.and_then(|watch| watch.closing_day(PUNCTUAL)).map(|day| day.date).filter(|&date| {
-            frontier.last_close < Some(date) && turned(&["close_cancelled"]).is_none_or(|turn| turn.date < date)
+        let unclosed = watch.and_then(Watch::closing_day).filter(|&(date, due_at)| {
+            let is_cancelled = turned(&["close_cancelled"]).is_some_and(|turn| turn.date >= date);
+            frontier.last_close < Some(date) && !is_cancelled && suspended(due_at).is_none()
         });
+        // A VWAP window publishes no level, which is no fault.
+        let delay = signs.delay.clone().filter(|_| window.is_none());
         let troubles = [
             (Condition::Suspended, suspension),
             (Condition::Halted, halt),
-            // A VWAP window publishes no level, which is no fault.
-            (Condition::Stale, signs.staleness.clone().filter(|_| window.is_none() || has_silent_feed(signs.inputs))),
+            (Condition::Stale, signs.silence.clone().or(delay)),
             (Condition::Restriking, window),
-            (Condition::Held, unclosed.map(|date| format!("the close of {date} is waiting for its inputs"))),
+            (Condition::Held, unclosed.map(|(date, _)| format!("the close of {date} is waiting for its inputs"))),
         ];
         troubles.into_iter().find(|(_, cause)| cause.is_some()).unwrap_or((Condition::Live, None))
     }
@@ -313,10 +327,6 @@ impl Reader {
         let rows: Vec<(String, String, Vec<String>)> = query.fetch_all(connection).await?;
         Ok(rows.into_iter().filter_map(|(index, close, splits)| Some((index, scaled(&close, &splits)?))).collect())
     }
-}
-
-fn has_silent_feed(inputs: &[Watched]) -> bool {
-    inputs.iter().any(|input| input.state.is_unheard())
 }
 
 /// The same levels with their terms.

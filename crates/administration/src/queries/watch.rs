@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 
 use chrono::{Days, NaiveDate, TimeDelta};
-use engine::{Definition, Due, Expected, InstrumentId, Occasion, Position, Quote, Source, Terms, Tick, Time, View};
+use engine::{
+    Definition, Due, Expected, InstrumentId, Level, Occasion, Position, Quote, Series, Source, Terms, Tick, Time, View,
+};
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -70,19 +72,32 @@ pub(super) struct Watch<'a> {
     /// Of its latest level.
     terms: &'a Terms,
     prices: BTreeMap<InstrumentId, Quote>,
+    exchange_rates: BTreeMap<InstrumentId, Quote>,
 }
 
 impl<'a> Watch<'a> {
-    pub fn new(view: View<'a>, index: &Definition, terms: &'a Terms, launched_at: Time, at: Time) -> Option<Self> {
+    /// `latest` is its latest level, which is of `date`.
+    pub fn new(
+        view: View<'a>,
+        index: &Definition,
+        (date, latest): (NaiveDate, &'a Level),
+        launched_at: Time,
+        at: Time,
+    ) -> Option<Self> {
         let today = Occasion::new(view, index, at.with_timezone(&index.time_zone).date_naive())?;
-        Some(Self {
-            today,
-            at,
-            launched_at,
-            due: today.due(terms),
-            terms,
-            prices: terms.prices().into_iter().collect(),
-        })
+        let (terms, mut due) = (&latest.terms, today.due(&latest.terms));
+        // A roll takes effect within its day, and can be put off. A level of today shows which contract is held now.
+        if let (Terms::Factor(held), Some(Due::Ticks { expected, .. })) = (terms, due.first_mut())
+            && (date, latest.series) == (today.date, Series::Intraday)
+        {
+            expected.instrument = held.instrument;
+        }
+        let exchange_rates = due.iter().filter_map(|due| match *due {
+            Due::Ticks { expected, rate, .. } => Some((expected.instrument, rate?)),
+            Due::Fixing { .. } | Due::Rate { .. } => None,
+        });
+        let (prices, exchange_rates) = (terms.prices().into_iter().collect(), exchange_rates.collect());
+        Some(Self { today, at, launched_at, due, terms, prices, exchange_rates })
     }
 
     pub fn instruments(&self) -> impl Iterator<Item = InstrumentId> {
@@ -105,21 +120,17 @@ impl<'a> Watch<'a> {
         inputs
     }
 
-    /// Why the latest level, of `level_time`, is not to be relied on, if its inputs or its publication have stopped.
-    pub fn staleness(&self, inputs: &[Watched], level_time: Time) -> Option<String> {
-        if !self.is_in_hours() || !self.today.definition.rules().has_prices() {
+    /// Says so if its inputs have stopped. A member may be quiet, but not all of them, however the exchange rates tick.
+    pub fn silence(&self, inputs: &[Watched]) -> Option<String> {
+        if !self.is_moving() {
             return None;
         }
-        let feeds = Vec::from_iter(open_feeds(inputs));
-        let is_quiet = |feed: &&Watched| self.at - feed.heard_at > self.heartbeat();
-        let mut unheard = Vec::from_iter(feeds.iter().copied().filter(|feed| feed.state.is_unheard()));
-        if unheard.is_empty() && feeds.iter().all(is_quiet) {
-            unheard = feeds;
+        let mut unheard = Vec::from_iter(open_feeds(inputs).filter(|feed| feed.state.is_unheard()));
+        if unheard.is_empty() && self.open_prices(inputs).all(|feed| self.at - feed.heard_at > self.heartbeat()) {
+            unheard.extend(self.open_prices(inputs));
         }
-        let cadence = TimeDelta::seconds(self.today.definition.cadence_seconds.into());
-        let is_overdue = self.at - level_time.max(self.listening_since()) > cadence + self.heartbeat();
         match &unheard[..] {
-            [] => is_overdue.then(|| format!("no level has been published since {}", shown(level_time))),
+            [] => None,
             [only] => Some(format!("{} has given no price since {}", only.instrument, shown(only.heard_at))),
             [first, others @ ..] => {
                 let last_heard = unheard.iter().map(|feed| feed.heard_at).max().unwrap_or(first.heard_at);
@@ -129,9 +140,16 @@ impl<'a> Watch<'a> {
         }
     }
 
+    /// Says so if another level should have followed the one of `level_time`.
+    pub fn delay(&self, level_time: Time) -> Option<String> {
+        let cadence = TimeDelta::seconds(self.today.definition.cadence_seconds.into());
+        let is_overdue = self.at - level_time.max(self.listening_since()) > cadence + self.heartbeat();
+        (self.is_moving() && is_overdue).then(|| format!("no level has been published since {}", shown(level_time)))
+    }
+
     /// Says so if all that should be trading is halted.
     pub fn halt(&self, inputs: &[Watched]) -> Option<String> {
-        let prices = Vec::from_iter(open_feeds(inputs).filter(|feed| self.prices.contains_key(&feed.instrument)));
+        let prices = Vec::from_iter(self.open_prices(inputs));
         match &prices[..] {
             _ if prices.iter().any(|feed| feed.state != InputState::Halted) => None,
             [] => None,
@@ -140,15 +158,25 @@ impl<'a> Watch<'a> {
         }
     }
 
-    /// The day whose close is due, and may still be waiting for its fixing.
-    pub fn closing_day(&self, patience: TimeDelta) -> Option<Occasion<'a>> {
-        let Occasion { view, definition, date, .. } = self.today;
-        let days = [date, date - Days::new(1)].into_iter().filter_map(|date| Occasion::new(view, definition, date));
-        days.filter(|day| day.is_calculation_day()).find(|day| {
-            let fixes_at = day.definition.fixes_at(day.date);
-            let wait = TimeDelta::minutes(day.definition.fixing_wait_minutes.into());
-            (fixes_at + day.definition.limits.grace()..fixes_at + wait + patience).contains(&self.at)
-        })
+    /// The latest day whose close has fallen due, and when it did.
+    pub fn closing_day(&self) -> Option<(NaiveDate, Time)> {
+        let Occasion { view, definition, date, calendar } = self.today;
+        let days = [Some(date), calendar.shift(date, -1).ok()].into_iter().flatten();
+        let days = days.filter_map(|date| Occasion::new(view, definition, date)).filter(|day| day.is_calculation_day());
+        let mut closes = days.map(|day| (day.date, day.definition.fixes_at(day.date)));
+        closes.find(|&(_, fixes_at)| fixes_at + definition.limits.grace() <= self.at)
+    }
+
+    fn is_moving(&self) -> bool {
+        self.is_in_hours() && self.today.definition.rules().has_prices()
+    }
+
+    fn open_prices<'i>(&self, inputs: &'i [Watched]) -> impl Iterator<Item = &'i Watched> {
+        open_feeds(inputs).filter(|feed| !self.exchange_rates.contains_key(&feed.instrument))
+    }
+
+    fn quote(&self, instrument: InstrumentId) -> Option<&Quote> {
+        self.prices.get(&instrument).or_else(|| self.exchange_rates.get(&instrument))
     }
 
     fn heartbeat(&self) -> TimeDelta {
@@ -166,7 +194,7 @@ impl<'a> Watch<'a> {
     fn watch(&self, day: Occasion<'_>, due: Due, last_ticks: &LastTicks) -> Watched {
         let instrument = due.instrument();
         let (kind, date) = match due {
-            Due::Ticks { expected, until } => return self.watch_ticks(expected, until, last_ticks),
+            Due::Ticks { expected, until, .. } => return self.watch_ticks(expected, until, last_ticks),
             Due::Fixing { .. } => (InputKind::Fixing, day.date),
             Due::Rate { dated, .. } => (InputKind::Rate, dated),
         };
@@ -189,7 +217,7 @@ impl<'a> Watch<'a> {
         let last = last_ticks.get(&instrument);
         let usable = match last {
             Some((position, tick)) if self.is_usable(tick, *position) => Some(tick.time),
-            _ => self.prices.get(&instrument).and_then(|price| match price.source {
+            _ => self.quote(instrument).and_then(|price| match price.source {
                 Source::Tick { time, .. } => Some(time),
                 Source::Fixing { .. } | Source::Vwap { .. } => None,
             }),
@@ -213,7 +241,7 @@ impl<'a> Watch<'a> {
 
     fn is_usable(&self, tick: &Tick, position: Position) -> bool {
         let Occasion { view, definition, .. } = self.today;
-        let used = self.prices.get(&tick.instrument);
+        let used = self.quote(tick.instrument);
         let is_unit_error = used.is_some_and(|used| definition.limits.is_unit_error(used.value, tick.price));
         view.disregarding(tick, position).is_none() && (!is_unit_error || view.accepts(tick))
     }

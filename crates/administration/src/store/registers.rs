@@ -1,5 +1,7 @@
 //! The entries of the registers, with all that has happened to each.
 
+use std::collections::BTreeMap;
+
 use chrono::NaiveDate;
 use engine::Stamp;
 use record::{Act, Document, Event, Register, RegisterEntry, Step};
@@ -11,6 +13,14 @@ use crate::{Error, Result};
 pub struct Registers {
     /// Oldest first.
     pub entries: Vec<Entry>,
+    /// The latest of each name.
+    pub layouts: BTreeMap<String, RecordedLayout>,
+}
+
+#[derive(Clone, Debug)]
+pub struct RecordedLayout {
+    pub text: String,
+    pub set: Act,
 }
 
 #[derive(Clone, Debug)]
@@ -46,6 +56,9 @@ impl Registers {
     pub(crate) fn apply(&mut self, stamp: Stamp, actor: Uuid, event: &Event) {
         let act = Act { position: stamp.position, at: stamp.recorded_at, by: actor };
         match event {
+            Event::LayoutSet(new) => {
+                self.layouts.insert(new.name.clone(), RecordedLayout { text: new.text.clone(), set: act });
+            }
             Event::RegisterEntry(new) => {
                 let version = matches!(new.register, Register::Statements | Register::Reviews).then(|| {
                     let earlier = self

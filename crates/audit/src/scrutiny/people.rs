@@ -56,6 +56,7 @@ fn doers(envelope: &Envelope, event: Option<&Event>) -> Doers {
         | Event::AlertAcknowledged(_) => Doers::Only(&[Role::Committee]),
         Event::RegisterEntry(_) | Event::RegisterStep(_) => Doers::Only(&[Role::Committee, Role::Oversight]),
         _ if matches!(envelope.stream.topic, Topic::People | Topic::Access) => Doers::Usually(&[Role::Admin]),
+        Event::LayoutSet(_) => SENDERS,
         _ if event.provenance().is_some() => SENDERS,
         _ => Doers::Anyone,
     }

@@ -105,6 +105,15 @@ impl Definition {
         self.wkn.as_deref().or_else(|| self.isin.as_ref()?.strip_prefix("DE000")?.get(..6))
     }
 
+    /// With nothing that says which shares it holds, or which other index holds the same. It is not valid.
+    pub fn without_members(&self) -> Self {
+        let mut bare = self.clone();
+        bare.basket.iter_mut().for_each(|basket| basket.members.clear());
+        bare.divisor.iter_mut().for_each(|divisor| divisor.constituents_of = None);
+        bare.versions.retain(|version| version.member.is_none() && version.joins.is_none());
+        bare
+    }
+
     /// Every calendar that it can depend on.
     pub fn calendars(&self) -> BTreeSet<CalendarId> {
         let later_venues = self.versions.iter().flat_map(|version| version.venues.iter().flatten());

@@ -30,6 +30,9 @@ pub struct Instrument {
     pub name: String,
     /// The unit in which it is quoted.
     pub currency: Currency,
+    /// What vendors call it: a RIC, a Bloomberg ticker, a mnemonic. Market data may use these.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub aliases: Vec<String>,
 }
 
 impl Instrument {
@@ -46,8 +49,9 @@ impl Instrument {
             kind: InstrumentKind::Fx,
             name: format!("{major} for one {rate_base}"),
             currency: major,
+            aliases: Vec::new(),
         });
-        [Self { id, kind: InstrumentKind::Share, name, currency }].into_iter().chain(pair)
+        [Self { id, kind: InstrumentKind::Share, name, currency, aliases: Vec::new() }].into_iter().chain(pair)
     }
 }
 
@@ -81,23 +85,44 @@ pub enum UnknownInstrument {
 
 /// The instruments for which market data is accepted.
 #[derive(Clone, Debug, Default)]
-pub struct Instruments(BTreeMap<InstrumentId, Instrument>);
+pub struct Instruments {
+    by_id: BTreeMap<InstrumentId, Instrument>,
+    /// In upper case.
+    by_alias: BTreeMap<String, InstrumentId>,
+}
 
 impl Instruments {
-    /// Adds an instrument. One that is known already stays as it is.
+    /// Adds an instrument. One that is known already stays as it is, but for any further aliases. An alias goes to
+    /// the last instrument that claims it, since tickers are used again.
     pub fn add(&mut self, instrument: Instrument) {
-        self.0.entry(instrument.id).or_insert(instrument);
+        self.by_alias.extend(instrument.aliases.iter().map(|alias| (alias.to_uppercase(), instrument.id)));
+        self.by_id.entry(instrument.id).or_insert(instrument);
+    }
+
+    /// In any letter case.
+    pub fn by_alias(&self, alias: &str) -> Option<&Instrument> {
+        self.by_id.get(self.by_alias.get(&alias.to_uppercase())?)
+    }
+
+    pub fn aliases_of(&self, id: InstrumentId) -> impl Iterator<Item = &str> {
+        self.by_alias.iter().filter(move |(_, own)| **own == id).map(|(alias, _)| alias.as_str())
+    }
+
+    /// Whether adding it would change nothing.
+    pub fn has(&self, instrument: &Instrument) -> bool {
+        let is_its_alias = |alias: &String| self.by_alias(alias).is_some_and(|known| known.id == instrument.id);
+        self.get(instrument.id).is_some() && instrument.aliases.iter().all(is_its_alias)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = &Instrument> {
-        self.0.values()
+        self.by_id.values()
     }
 
     /// The instrument with this id; for a futures contract, its chain.
     pub fn get(&self, id: InstrumentId) -> Option<&Instrument> {
-        self.0
-            .get(&id)
-            .or_else(|| self.0.get(&Contract::parse(id)?.root).filter(|chain| chain.kind == InstrumentKind::Futures))
+        self.by_id.get(&id).or_else(|| {
+            self.by_id.get(&Contract::parse(id)?.root).filter(|chain| chain.kind == InstrumentKind::Futures)
+        })
     }
 
     /// Finds what a user means by an id in any letter case, or by a bare ISIN that has one listing.

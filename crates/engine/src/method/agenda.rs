@@ -2,7 +2,7 @@
 
 use chrono::NaiveDate;
 
-use crate::{Calendar, Definition, Expected, InstrumentId, Terms, Time, View};
+use crate::{Calendar, Definition, Expected, InstrumentId, Quote, Terms, Time, View};
 
 /// One calculation day of one index.
 #[derive(Clone, Copy)]
@@ -50,7 +50,12 @@ impl<'a> Occasion<'a> {
 #[derive(Clone, Copy, Debug)]
 pub enum Due {
     /// From the open.
-    Ticks { expected: Expected, until: Time },
+    Ticks {
+        expected: Expected,
+        until: Time,
+        /// Of an exchange rate: the one in the latest level.
+        rate: Option<Quote>,
+    },
     /// That day's, by the close.
     Fixing { instrument: InstrumentId },
     /// By the close.

@@ -29,11 +29,11 @@ impl Data {
     /// Ticks stay here; everything else goes into `facts`.
     pub fn read(files: &Files, facts: &mut Facts) -> Result<Self> {
         let (mut data, mut repeats) = (Self::default(), Repeats::default());
-        for (file, (source, options)) in (0..).zip(files.open()?) {
+        for (file, (source, options)) in (0..).zip(files.prepare(files.open()?, |_| None)?) {
             data.file_names.push(source.name().to_owned());
             let position = |row: &Row| file << LINE_BITS | row.line;
             let mut others = Vec::new();
-            market_data::read(&source, &options, facts.latest().instruments(), &mut |row| {
+            let reading = market_data::read(&source, &options, facts.latest().instruments(), &mut |row| {
                 match row.observation {
                     Observation::Tick(tick) => data.ticks.push(position(&row), tick, row.trade_id),
                     _ => others.push(row),
@@ -60,6 +60,10 @@ impl Data {
                 if repeats.is_new(source.name(), &row)? {
                     facts.observe(Stamp { position: position(&row), ..Stamp::default() }, row.observation);
                 }
+            }
+            repeats.end_source(&reading)?;
+            if reading.rows_passed_over > 0 {
+                remark!("{}: {} rows passed over by the layout", source.name(), reading.rows_passed_over);
             }
         }
         data.ticks.settle();

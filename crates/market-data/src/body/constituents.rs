@@ -14,7 +14,7 @@ use super::{
 use crate::{
     MOST_UNIVERSE_ROWS,
     error::{Fault, quoted},
-    layout::{Column, ConstituentLayout},
+    plan::{Column, ConstituentTable},
     table::Record,
     title::key,
 };
@@ -28,27 +28,27 @@ impl Constituents {
         &mut self,
         cells: &mut Cells,
         record: &Record,
-        layout: &ConstituentLayout,
+        columns: &ConstituentTable,
         instruments: &Instruments,
     ) -> Result<Observation, Fault> {
         let text = |column: Option<Column>| {
             column.map(|column| record.cell(column.index).text).filter(|text| !text.is_empty())
         };
-        let index = text(Some(layout.index)).ok_or("the index is missing")?.trim_start_matches('.');
-        let name = text(Some(layout.instrument)).ok_or("the instrument is missing")?;
+        let index = text(Some(columns.index)).ok_or("the index is missing")?.trim_start_matches('.');
+        let name = text(Some(columns.instrument)).ok_or("the instrument is missing")?;
         let stated =
-            text(layout.currency).map(str::parse::<Currency>).transpose().map_err(|error| error.to_string())?;
+            text(columns.currency).map(str::parse::<Currency>).transpose().map_err(|error| error.to_string())?;
         let (instrument, currency) = self.share(name, stated, instruments)?;
         let row = Constituent {
             index: index.parse::<IndexId>().map_err(|error| format!("index {error}"))?,
-            date: cells.dates.date(record, &layout.date)?,
+            date: cells.dates.date(record, &columns.date)?,
             instrument,
             currency,
-            member: text(layout.member).map(is_member).transpose()?,
-            shares: cells.numbers.optional(record, &layout.shares, Measure::Count)?,
-            free_float: cells.numbers.optional(record, &layout.free_float, Measure::Count)?,
-            weight: cells.numbers.optional(record, &layout.weight, Measure::Percent)?,
-            withholding_tax: cells.numbers.optional(record, &layout.withholding_tax, Measure::Percent)?,
+            member: text(columns.member).map(is_member).transpose()?,
+            shares: cells.numbers.optional(record, &columns.shares, Measure::Count)?,
+            free_float: cells.numbers.optional(record, &columns.free_float, Measure::Count)?,
+            weight: cells.numbers.optional(record, &columns.weight, Measure::Percent)?,
+            withholding_tax: cells.numbers.optional(record, &columns.withholding_tax, Measure::Percent)?,
         };
         Ok(Observation::Constituent(Box::new(row.checked()?)))
     }

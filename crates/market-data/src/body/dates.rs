@@ -1,57 +1,86 @@
 //! Reads a table's dates and times, all under one day-month order.
 
-use chrono::{DateTime, NaiveDate, NaiveTime, Timelike};
+use chrono::{DateTime, Days, NaiveDate, NaiveTime, Timelike};
 use chrono_tz::Tz;
 use engine::{Time, check_date};
 
 use super::survey;
 use crate::{
-    DateForm, DateOrder, Options, Reading,
+    DateForm, DateOrder, Layout, Options, Reading,
     error::{Fault, quoted},
-    layout::{Column, Layout},
+    plan::{Column, Plan, WhenColumns},
     table::{Record, Table},
-    value::{Clock, WrittenDate, plain_utc_clock, split_clock},
+    title::Role,
+    value::{Moment, When, WrittenDate, plain_utc_clock},
 };
 
 const NANOSECONDS_A_SECOND: u32 = 1_000_000_000;
+const FROM_1900_TO_1904: Days = Days::new(1462);
 
 pub struct Dates<'a> {
     table: &'a Table<'a>,
-    layout: &'a Layout,
-    /// Given by the user, or found by the survey.
+    plan: &'a Plan<'a>,
+    /// Only with this can a year have two digits.
+    stated_order: Option<DateOrder>,
+    /// As it is stated, or found by the survey.
     order: Option<DateOrder>,
     is_surveyed: bool,
-    zone: Option<Tz>,
+    /// For the times of which neither the layout nor a title says anything.
+    zone_option: Option<Tz>,
     zone_used: Option<Tz>,
     forms_used: Vec<DateForm>,
+    is_order_used: bool,
     /// Ticks come in runs of one day, which is then parsed and checked only once.
     last_day: Option<([u8; 10], NaiveDate)>,
 }
 
 impl<'a> Dates<'a> {
-    pub fn new(table: &'a Table, layout: &'a Layout, options: &Options) -> Self {
-        let (order, zone) = (options.date_order, options.time_zone);
-        Self { table, layout, order, is_surveyed: false, zone, zone_used: None, forms_used: Vec::new(), last_day: None }
+    pub fn new(table: &'a Table, plan: &'a Plan, options: &Options) -> Self {
+        let stated_order = plan.layout.date_order.or(options.date_order);
+        Self {
+            table,
+            plan,
+            stated_order,
+            order: stated_order,
+            is_surveyed: false,
+            zone_option: options.time_zone,
+            zone_used: None,
+            forms_used: Vec::new(),
+            is_order_used: false,
+            last_day: None,
+        }
     }
 
-    pub fn describe(&self, reading: &mut Reading) {
+    /// Notes what it took to read them.
+    pub fn describe(&self, reading: &mut Reading, layout: &mut Layout) {
         reading.date_forms.extend(&self.forms_used);
-        if self.forms_used.contains(&DateForm::YearLast) {
-            reading.date_order = self.order;
+        if self.is_order_used {
+            (reading.date_order, layout.date_order) = (self.order, self.order);
         }
         reading.time_zone = self.zone_used.map(Tz::name).or(reading.time_zone);
+        layout.time_zone = layout.time_zone.or(self.zone_used.filter(|zone| Some(*zone) == self.zone_option));
     }
 
-    /// A date may be written as its midnight, as spreadsheets and pandas do.
     pub fn date(&mut self, record: &Record, column: &Column) -> Result<NaiveDate, Fault> {
-        let (name, text) = (column.name(), record.cell(column.index).text);
-        let (date, clock) = split_clock(text);
-        let date = self.read_date(name, text, date)?;
-        if !clock.is_empty() && Clock::parse(clock).is_none_or(|clock| clock.time != NaiveTime::MIN) {
-            let advice = "remove it, or name the column time if these are ticks";
+        self.day(record, &(*column).into())
+    }
+
+    /// A date may be written as its midnight, as spreadsheets and pandas do. A time stands for the day that it is on.
+    pub fn day(&mut self, record: &Record, columns: &WhenColumns) -> Result<NaiveDate, Fault> {
+        let (name, text) = (columns.cell.name(), record.cell(columns.cell.index).text);
+        let moment = self.moment(record, columns)?;
+        let moment =
+            moment.ok_or_else(|| format!("{name} {} is not a date: {}", quoted(text), self.advice("2019-12-31")))?;
+        let local = moment.local(self.zone(columns));
+        if local != moment.written {
+            self.zone_used = self.zone(columns);
+        }
+        if local.time() != NaiveTime::MIN && columns.cell.role != Role::Time {
+            let advice =
+                "give the --time-zone in which that is midnight, or kind = \"ticks\" or \"fixings\" in a layout";
             return Err(format!("{name} {} has a time of day: {advice}", quoted(text)).into());
         }
-        Ok(date)
+        Ok(check_date(name, local.date())?)
     }
 
     /// A UTC time on the day of the last one that [`Self::time`] read.
@@ -61,51 +90,82 @@ impl<'a> Dates<'a> {
         Some(day.and_time(plain_utc_clock(text.as_bytes().strip_prefix(written)?)?).and_utc())
     }
 
-    /// `date` is the column to use if the cell has only a time of day.
-    pub fn time(&mut self, record: &Record, column: &Column, date: &Option<Column>) -> Result<Time, Fault> {
-        let text = record.cell(column.index).text;
+    pub fn time(&mut self, record: &Record, columns: &WhenColumns) -> Result<Time, Fault> {
+        let (name, text) = (columns.cell.name(), record.cell(columns.cell.index).text);
+        let is_as_written = self.plan.layout.time_format.is_none() && self.plan.layout.shift_minutes.is_none();
         let time = match DateTime::parse_from_rfc3339(text) {
-            Ok(time) => {
+            Ok(time) if is_as_written => {
                 self.note(DateForm::YearFirst);
-                let day = check_date(column.name(), time.date_naive())?;
+                let day = check_date(name, time.date_naive())?;
                 self.last_day = text.as_bytes().first_chunk().map(|written| (*written, day));
                 time.to_utc()
             }
-            Err(_) => self.read_time(record, column, date)?,
+            _ => self.read_time(record, columns)?,
         };
-        check_date(column.name(), time.date_naive())?;
+        check_date(name, time.date_naive())?;
         match time.timestamp_subsec_nanos() {
-            NANOSECONDS_A_SECOND.. => Err(format!("{} {} is a leap second", column.name(), quoted(text)).into()),
+            NANOSECONDS_A_SECOND.. => Err(format!("{name} {} is a leap second", quoted(text)).into()),
             nanoseconds if nanoseconds % 1_000 == 0 => Ok(time),
             nanoseconds => Ok(time.with_nanosecond(nanoseconds / 1_000 * 1_000).unwrap_or(time)),
         }
     }
 
-    fn read_time(&mut self, record: &Record, column: &Column, date: &Option<Column>) -> Result<Time, Fault> {
-        let (name, text) = (column.name(), record.cell(column.index).text);
-        let (day, clock) = split_clock(text);
-        let Some(clock) = Clock::parse(clock) else {
-            let advice = "write it like 2020-03-16T09:15:00+01:00, or name the column date if these are daily values";
+    fn read_time(&mut self, record: &Record, columns: &WhenColumns) -> Result<Time, Fault> {
+        let (name, text) = (columns.cell.name(), record.cell(columns.cell.index).text);
+        let has_clock = self.plan.layout.time_format.is_some()
+            || when(record, columns).parts().is_some_and(|(_, clock)| clock.is_some());
+        let moment = if has_clock { self.moment(record, columns)? } else { None };
+        let Some(moment) = moment.filter(|moment| moment.has_clock) else {
+            let advice = self.advice("2020-03-16T09:15:00+01:00");
             return Err(format!("{name} {} is not a date and time: {advice}", quoted(text)).into());
         };
-        let day = match date {
-            Some(date) if day.is_empty() => self.date(record, date)?,
-            _ => self.read_date(name, text, day)?,
-        };
-        // What the file says of itself comes before an option, which may be meant for another file.
-        let zone = column.zone.or(date.and_then(|date| date.zone)).or(self.zone);
-        if clock.offset.is_none() {
-            self.zone_used = zone;
+        if moment.offset.is_none() {
+            self.zone_used = self.zone(columns);
         }
-        Ok(clock.on(day, zone).map_err(|cause| format!("{name} {} {cause}", quoted(text)))?)
+        Ok(moment.instant(self.zone(columns)).map_err(|cause| format!("{name} {} {cause}", quoted(text)))?)
+    }
+
+    fn zone(&self, columns: &WhenColumns) -> Option<Tz> {
+        let in_title = columns.cell.zone.or(columns.day.and_then(|day| day.zone)).or(self.table.header.zone);
+        self.plan.layout.time_zone.or(in_title).or(self.zone_option)
+    }
+
+    fn advice(&self, example: &str) -> String {
+        match self.plan.layout.time_format {
+            Some(_) => "it does not fit the time_format".to_owned(),
+            None => format!("write it like {example}, or give its time_format in a layout"),
+        }
+    }
+
+    /// `None` if it is not written as one.
+    fn moment(&mut self, record: &Record, columns: &WhenColumns) -> Result<Option<Moment>, Fault> {
+        let (layout, dated) = (self.plan.layout, columns.day.unwrap_or(columns.cell));
+        let read_day = |day: &str| self.read_date(dated.name(), record.cell(dated.index).text, day);
+        let moment = when(record, columns).read(layout.time_format.as_ref(), read_day)?;
+        Ok(moment.and_then(|moment| moment.shifted(layout.shift_minutes.filter(|_| moment.has_clock))))
     }
 
     fn read_date(&mut self, name: &str, cell: &str, text: &str) -> Result<NaiveDate, Fault> {
         let refusal = |cause: &str| Fault::from(format!("{name} {} {cause}", quoted(cell)));
-        let (date, form) = match WrittenDate::parse(text) {
-            None => return Err(refusal("is not a date: write it like 2019-12-31, with all four digits of the year")),
-            Some(WrittenDate::Certain(date, form)) => (date, form),
-            Some(WrittenDate::YearLast { day_first, month_first }) => {
+        let written = match (WrittenDate::parse(text), self.stated_order) {
+            (Some(written), _) => written,
+            (None, Some(_)) if let Some(written) = WrittenDate::parse_short_year(text) => {
+                self.is_order_used = true;
+                written
+            }
+            (None, None) if WrittenDate::parse_short_year(text).is_some() => {
+                return Err(refusal(
+                    "lacks the four digits of its year: if the year comes last, give --date-order dmy or mdy",
+                ));
+            }
+            (None, _) => return Err(refusal(&format!("is not a date: {}", self.advice("2019-12-31")))),
+        };
+        let (date, form) = match written {
+            WrittenDate::Certain(date, form @ DateForm::ExcelSerial) if self.table.header.counts_days_from_1904 => {
+                (date + FROM_1900_TO_1904, form)
+            }
+            WrittenDate::Certain(date, form) => (date, form),
+            WrittenDate::YearLast { day_first, month_first } => {
                 let date = match self.order()? {
                     Some(DateOrder::DayFirst) => day_first.ok_or("is not a date under --date-order dmy"),
                     Some(DateOrder::MonthFirst) => month_first.ok_or("is not a date under --date-order mdy"),
@@ -124,9 +184,10 @@ impl<'a> Dates<'a> {
     /// The first date that needs the order has the whole table surveyed for it.
     fn order(&mut self) -> Result<Option<DateOrder>, Fault> {
         if self.order.is_none() && !self.is_surveyed {
-            self.order = survey::date_order(self.table, self.layout)?;
+            self.order = survey::date_order(self.table, self.plan)?;
             self.is_surveyed = true;
         }
+        self.is_order_used = true;
         Ok(self.order)
     }
 
@@ -136,4 +197,8 @@ impl<'a> Dates<'a> {
             self.forms_used.push(form);
         }
     }
+}
+
+fn when<'r>(record: &'r Record, columns: &WhenColumns) -> When<'r> {
+    When { day: columns.day.map(|day| record.cell(day.index).text), cell: record.cell(columns.cell.index).text }
 }

@@ -7,8 +7,9 @@ use super::survey;
 use crate::{
     DecimalMark,
     error::{Fault, quoted},
-    layout::{Column, Layout},
+    plan::{Column, Plan},
     table::{Cell, Origin, Record, Table},
+    title::Role,
     value::{self, CurrencyMark, Unit, WrittenNumber},
 };
 
@@ -24,7 +25,7 @@ pub enum Measure {
 
 pub struct Numbers<'a> {
     table: &'a Table<'a>,
-    layout: &'a Layout,
+    plan: &'a Plan<'a>,
     /// Given by the user, or found by the survey.
     mark: Option<DecimalMark>,
     is_surveyed: bool,
@@ -33,15 +34,28 @@ pub struct Numbers<'a> {
 }
 
 impl<'a> Numbers<'a> {
-    pub fn new(table: &'a Table, layout: &'a Layout, given: Option<DecimalMark>) -> Result<Self, Fault> {
+    pub fn new(table: &'a Table, plan: &'a Plan, option: Option<DecimalMark>) -> Result<Self, Fault> {
+        let stated = plan.layout.decimal_mark;
         // One command can name a French export and a comma-separated file, whose 15.919 must not become 15919.
-        let is_for_another_file = given == Some(DecimalMark::Comma) && survey::is_plain(table, layout)?;
-        if is_for_another_file && !layout.is_standard && survey::points_could_be_thousands(table, layout)? {
+        let is_for_another_file =
+            stated.is_none() && option == Some(DecimalMark::Comma) && survey::is_plain(table, plan)?;
+        if is_for_another_file && !plan.is_standard && survey::points_could_be_thousands(table, plan)? {
             return Err("between commas 1.500 is one and a half, but --decimal-mark comma says otherwise: \
                         leave the option out, or remove the thousands separators"
                 .into());
         }
-        Ok(Self { table, layout, mark: given.filter(|_| !is_for_another_file), is_surveyed: false, mark_used: None })
+        Ok(Self {
+            table,
+            plan,
+            mark: stated.or(option.filter(|_| !is_for_another_file)),
+            is_surveyed: false,
+            mark_used: None,
+        })
+    }
+
+    /// The mark that had to be given or looked for.
+    pub fn settled_mark(&self) -> Option<DecimalMark> {
+        self.plan.layout.decimal_mark.or(self.mark.filter(|_| self.mark_used.is_some()))
     }
 
     /// Bare digits that are above zero and too few to pass any limit, in a column that states no currency.
@@ -50,6 +64,7 @@ impl<'a> Numbers<'a> {
         let cell = record.cell(column.index);
         let is_plain = cell.text.len() <= MOST_WHOLE_DIGITS as usize
             && column.currency.is_none()
+            && self.plan.layout.scale.is_none()
             && self.mark_used == Some(DecimalMark::Point)
             && self.is_point_certain(cell);
         if is_plain { value::plain_decimal(cell.text).filter(|number| !number.is_zero()) } else { None }
@@ -66,8 +81,34 @@ impl<'a> Numbers<'a> {
 
     /// None for a mark of no value.
     pub fn read(&mut self, record: &Record, column: &Column, measure: Measure) -> Result<Option<Decimal>, Fault> {
+        let number = self.read_unscaled(record, column, measure)?;
+        let is_scaled = matches!(measure, Measure::Money(_)) || matches!(column.role, Role::Rate | Role::Value);
+        match (number, self.plan.layout.scale.filter(|_| is_scaled)) {
+            (Some(number), Some(scale)) => {
+                let too_long = || format!("{} {number} times {scale} has too many digits", column.name());
+                Ok(Some(product(number, scale).ok_or_else(too_long)?))
+            }
+            _ => Ok(number),
+        }
+    }
+
+    fn check_currency(
+        &self,
+        mark: CurrencyMark,
+        expected: Currency,
+        subject: impl Fn() -> String,
+    ) -> Result<(), Fault> {
+        let is_converted = self.plan.layout.scale.is_some() && mark.is_other_unit_of(expected);
+        if mark.fits(expected) || is_converted {
+            Ok(())
+        } else {
+            Err(wrong_currency(&subject(), &mark.to_string(), expected))
+        }
+    }
+
+    fn read_unscaled(&mut self, record: &Record, column: &Column, measure: Measure) -> Result<Option<Decimal>, Fault> {
         if let (Some(mark), Measure::Money(currency)) = (column.currency, measure) {
-            check_currency(mark, currency, || format!("the {} column", column.name()))?;
+            self.check_currency(mark, currency, || format!("the {} column", column.name()))?;
         }
         let cell = record.cell(column.index);
         if self.is_point_certain(cell)
@@ -97,7 +138,7 @@ impl<'a> Numbers<'a> {
     #[inline]
     fn is_point_certain(&self, cell: Cell) -> bool {
         cell.origin == Origin::Typed
-            || self.mark.map_or_else(|| survey::implies_point(cell, self.layout), |mark| mark == DecimalMark::Point)
+            || self.mark.map_or_else(|| survey::implies_point(cell, self.plan), |mark| mark == DecimalMark::Point)
     }
 
     fn read_written(&mut self, cell: Cell, name: &str, measure: Measure) -> Result<Option<Decimal>, Fault> {
@@ -110,18 +151,26 @@ impl<'a> Numbers<'a> {
         let subject = || format!("{name} {}", quoted(cell.text));
         let number = WrittenNumber::parse(cell.text).ok_or_else(|| format!("{} is not a number", subject()))?;
         match (number.unit, measure) {
-            (Some(Unit::Currency(mark)), Measure::Money(currency)) => check_currency(mark, currency, subject)?,
+            (Some(Unit::Currency(mark)), Measure::Money(currency)) => self.check_currency(mark, currency, subject)?,
             (None, _) | (Some(Unit::Percent), Measure::Percent) | (Some(Unit::Currency(_)), Measure::AnyMoney) => {}
             (Some(Unit::Percent), _) => return Err(format!("{} cannot be a percentage", subject()).into()),
             (Some(Unit::Currency(_)), _) => return Err(format!("{} cannot have a currency", subject()).into()),
         }
-        let mark = self.mark_for(cell, &number)?.ok_or_else(|| {
-            format!(
-                "{} reads with a decimal point or a decimal comma, and no other number shows which: \
+        // No rate has thousands.
+        let of_rate = || {
+            matches!(measure, Measure::Percent)
+                .then(|| if cell.text.contains(',') { DecimalMark::Comma } else { DecimalMark::Point })
+        };
+        let mark = self
+            .mark_for(cell, &number)?
+            .or_else(|| of_rate().filter(|_| name == "rate" || name == "value"))
+            .ok_or_else(|| {
+                format!(
+                    "{} reads with a decimal point or a decimal comma, and no other number shows which: \
                  give --decimal-mark point or comma",
-                subject()
-            )
-        })?;
+                    subject()
+                )
+            })?;
         if !number.fits(mark) {
             return Err(format!("{} is not a number with a decimal {mark}: check --decimal-mark", subject()).into());
         }
@@ -139,7 +188,7 @@ impl<'a> Numbers<'a> {
             return Ok(Some(DecimalMark::Point));
         }
         if self.mark.is_none() && !self.is_surveyed {
-            self.mark = survey::decimal_mark(self.table, self.layout)?;
+            self.mark = survey::decimal_mark(self.table, self.plan)?;
             self.is_surveyed = true;
         }
         self.mark_used = self.mark;
@@ -147,13 +196,16 @@ impl<'a> Numbers<'a> {
     }
 }
 
-fn check_currency(mark: CurrencyMark, expected: Currency, subject: impl Fn() -> String) -> Result<(), Fault> {
-    if mark.fits(expected) { Ok(()) } else { Err(wrong_currency(&subject(), &mark.to_string(), expected)) }
+/// `None` where it would have to be rounded.
+pub fn product(one: Decimal, other: Decimal) -> Option<Decimal> {
+    let [one, other] = [one, other].map(|number| number.normalize());
+    let digits = one.mantissa().checked_mul(other.mantissa())?;
+    Decimal::try_from_i128_with_scale(digits, one.scale() + other.scale()).ok().map(|product| product.normalize())
 }
 
 pub fn wrong_currency(subject: &str, found: &str, expected: Currency) -> Fault {
     let hint = match (found, expected.as_str()) {
-        ("GBP", "GBX") | ("GBX", "GBP") => " (GBX and GBp are pence, GBP is pounds)",
+        ("GBP", "GBX") | ("GBX", "GBP") => " (GBX and GBp are pence, GBP is pounds; scale in a layout converts them)",
         _ => "",
     };
     format!("{subject} is in {found}, but the instrument is quoted in {expected}{hint}").into()

@@ -3,7 +3,8 @@
 use super::numbers::wrong_currency;
 use crate::{
     error::{Fault, quoted},
-    layout::Layout,
+    names::Named,
+    plan::Plan,
     table::{Origin, Record, Table},
     title,
     value::{CurrencyMark, WrittenDate, WrittenNumber, split_clock},
@@ -11,7 +12,7 @@ use crate::{
 
 pub struct Sieve<'a> {
     table: &'a Table<'a>,
-    layout: &'a Layout,
+    plan: &'a Plan<'a>,
     /// The first column that holds dates or times.
     when: usize,
     has_seen_data: bool,
@@ -22,9 +23,10 @@ pub struct Sieve<'a> {
 }
 
 impl<'a> Sieve<'a> {
-    pub fn new(table: &'a Table, layout: &'a Layout) -> Self {
-        let when = layout.columns.iter().find(|column| column.holds_dates()).map_or(0, |column| column.index);
-        Self { table, layout, when, has_seen_data: false, footnote: None, comment: None }
+    pub fn new(table: &'a Table, plan: &'a Plan<'a>) -> Self {
+        let when =
+            plan.columns.iter().filter(|column| column.holds_dates()).map(|column| column.index).min().unwrap_or(0);
+        Self { table, plan, when, has_seen_data: false, footnote: None, comment: None }
     }
 
     #[inline]
@@ -55,11 +57,11 @@ impl<'a> Sieve<'a> {
         }
         if self.repeats_header(record) {
             // Where rows name no instrument, the comment above a second header may name another.
-            self.footnote = self.footnote.or(self.comment.filter(|_| self.layout.instrument.is_none()));
+            self.footnote = self.footnote.or(self.comment.filter(|_| self.plan.instrument.is_none()));
             return true;
         }
         let has_figures = !is_alone && record.filled().any(|text| text.contains(|c: char| c.is_ascii_digit()));
-        let is_footnote = !self.layout.is_standard && !has_figures && is_prose(first);
+        let is_footnote = !self.plan.is_standard && !has_figures && is_prose(first);
         if is_footnote && self.has_seen_data {
             self.footnote.get_or_insert(record.line);
         }
@@ -68,7 +70,8 @@ impl<'a> Sieve<'a> {
 
     /// "Prices in GBP" holds below the table as much as above it.
     fn check_units(&self, remark: &Record) -> Result<(), Fault> {
-        let Some(subject) = self.layout.given.filter(|_| !self.repeats_header(remark)) else { return Ok(()) };
+        let is_checked = !self.repeats_header(remark) && self.plan.layout.scale.is_none();
+        let Some(subject) = self.plan.given.filter(|_| is_checked).map(Named::subject) else { return Ok(()) };
         if title::states_scale(remark.filled()) {
             return Err(
                 "this note gives a scaled unit: convert to whole currency units, or to percent for a rate".into()
@@ -88,7 +91,11 @@ impl<'a> Sieve<'a> {
 
     fn check_width(&self, record: &Record, titles: usize) -> Result<(), Fault> {
         let width = record.width();
-        if width > titles {
+        let (header, is_flag) = (&self.table.header, |text: &str| text.starts_with(char::is_alphabetic));
+        // A column of flags may have no title, and be empty in the first rows.
+        let has_flags =
+            width <= titles + header.trailing_delimiters && record.texts().take(width).skip(titles).all(is_flag);
+        if width > titles && !has_flags {
             let hint = "a value with the delimiter in it, such as 1,5, needs quotes";
             return Err(format!("the row has {width} fields, but the table has {titles} columns: {hint}").into());
         }

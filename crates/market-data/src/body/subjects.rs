@@ -2,88 +2,141 @@
 
 use std::collections::BTreeMap;
 
-use engine::{Currency, InstrumentId, Instruments};
+use chrono::NaiveDate;
+use engine::{Currency, InstrumentKind, UnknownInstrument};
 
 use super::numbers::wrong_currency;
 use crate::{
+    detect::NO_INSTRUMENT,
     error::{Fault, quoted},
-    layout::{Layout, NO_INSTRUMENT, Subject},
-    table::Record,
+    names::{Named, Subject},
+    plan::Plan,
+    table::{Record, Table},
     title::Role,
-    value::{self, CurrencyMark},
+    value::{self, CurrencyMark, Delivery},
 };
 
 /// Letter case and contract months allow endless spellings, so only this many are remembered.
-const MOST_SPELLINGS: usize = 10_000;
+const MOST_SPELLINGS: usize = 50_000;
 
 pub struct Subjects<'a> {
-    layout: &'a Layout,
-    instruments: &'a Instruments,
-    spellings: BTreeMap<String, Subject>,
+    plan: &'a Plan<'a>,
+    /// The instrument column has a vendor's own symbols, which need not be known.
+    has_symbols: bool,
+    /// `None` for one that the layout passes over.
+    spellings: BTreeMap<String, Option<Named>>,
 }
 
 impl<'a> Subjects<'a> {
-    pub fn new(layout: &'a Layout, instruments: &'a Instruments) -> Self {
-        Self { layout, instruments, spellings: BTreeMap::new() }
+    pub fn new(table: &Table, plan: &'a Plan) -> Self {
+        let has_symbols =
+            plan.instrument.is_some_and(|own| table.header.titles[own.index].role != Some(Role::Instrument));
+        Self { plan, has_symbols, spellings: BTreeMap::new() }
     }
 
-    /// An instrument that an earlier row named in the same way, where rows state no currency.
+    /// An instrument that an earlier row named in the same way, where rows state no currency and no month.
     #[inline]
     pub fn familiar(&self, record: &Record) -> Option<&Subject> {
-        match &self.layout.instrument {
-            _ if self.layout.currency.is_some() => None,
-            Some(column) => self.spellings.get(record.cell(column.index).text),
-            None => self.layout.given.as_ref(),
-        }
-    }
-
-    pub fn of(&mut self, record: &Record) -> Result<Subject, Fault> {
-        let Some(column) = &self.layout.instrument else {
-            return self.layout.given.ok_or_else(|| NO_INSTRUMENT.into());
+        let named = match &self.plan.instrument {
+            _ if self.plan.currency.is_some() || self.plan.month.is_some() => return None,
+            Some(column) => self.spellings.get(record.cell(column.index).text)?,
+            None => &self.plan.given,
         };
-        let text = record.cell(column.index).text;
-        match self.spellings.get(text) {
-            Some(subject) => Ok(*subject),
-            None => self.learn(text, column.role),
-        }
+        if let Some(Named::Instrument(subject)) = named { Some(subject) } else { None }
     }
 
-    /// The instrument of a column in a wide table.
-    pub fn named(&self, id: InstrumentId) -> Result<Subject, Fault> {
-        Ok(Subject::resolve(id.as_str(), self.instruments).map_err(|error| error.to_string())?)
-    }
-
-    fn learn(&mut self, text: &str, role: Role) -> Result<Subject, Fault> {
-        let is_isin_of =
-            |given: Subject| given.id.as_str().split_once('.').is_some_and(|(isin, _)| isin.eq_ignore_ascii_case(text));
-        let subject = match (Subject::resolve(text, self.instruments), self.layout.given) {
-            (Ok(found), None) => found,
-            (Err(_), None) if text.is_empty() => return Err("the instrument is missing".into()),
-            (Err(error), None) if role == Role::Symbol => {
-                return Err(format!("{error}: give the file as INSTRUMENT=PATH").into());
-            }
-            (Err(error), None) => return Err(error.to_string().into()),
-            (Ok(found), Some(given)) if found.id == given.id => given,
-            (Err(_), Some(given)) if is_isin_of(given) => given,
-            // A vendor's own symbol contradicts nothing, as long as the file has only one.
-            (Err(_), Some(given)) if role == Role::Symbol && self.spellings.is_empty() => given,
-            (_, Some(given)) => {
-                return Err(
-                    format!("the row is for {}, but the file was given as {}=PATH", quoted(text), given.id).into()
-                );
-            }
+    /// `None` for a row of another instrument, if the layout passes those over.
+    pub fn named(&mut self, record: &Record) -> Result<Option<Named>, Fault> {
+        let named = match &self.plan.instrument {
+            None => Some(self.plan.given.ok_or(NO_INSTRUMENT)?),
+            Some(column) => self.spelt(record.cell(column.index).text)?,
         };
+        let Some((named, column)) =
+            named.zip(self.plan.month).filter(|(own, _)| own.subject().kind == InstrumentKind::Futures)
+        else {
+            return Ok(named);
+        };
+        let month = record.cell(column.index).text;
+        let delivery = Delivery::parse(month)
+            .ok_or_else(|| format!("month {} is not one such as 202405 or MAY 24", quoted(month)))?;
+        let contract = named.delivering(delivery).filter(|own| self.plan.given.is_none_or(|given| given.may_be(*own)));
+        let id = self.plan.given.unwrap_or(named).subject().id;
+        self.or_other(contract, || format!("the row is for the month {}, which is not that of {id}", quoted(month)))
+    }
+
+    /// `date` settles the year of a short contract code.
+    pub fn of(&mut self, record: &Record, date: NaiveDate) -> Result<Subject, Fault> {
+        Ok(self.named(record)?.ok_or(NO_INSTRUMENT)?.on(date)?)
+    }
+
+    fn spelt(&mut self, text: &str) -> Result<Option<Named>, Fault> {
+        if let Some(named) = self.spellings.get(text) {
+            return Ok(*named);
+        }
+        let named = self.learn(text)?;
         if self.spellings.len() < MOST_SPELLINGS {
-            self.spellings.insert(text.to_owned(), subject);
+            self.spellings.insert(text.to_owned(), named);
         }
-        Ok(subject)
+        Ok(named)
+    }
+
+    fn learn(&self, text: &str) -> Result<Option<Named>, Fault> {
+        let is_isin_of = |given: Named| {
+            given.subject().id.as_str().split_once('.').is_some_and(|(isin, _)| isin.eq_ignore_ascii_case(text))
+        };
+        // A vendor's own symbol contradicts nothing, as long as the file has only one.
+        let is_its_symbol = |given: Named| {
+            self.has_symbols
+                && self.spellings.is_empty()
+                && !self.plan.layout.skips_other_instruments()
+                && !given.is_contradicted_by(text)
+        };
+        match (self.plan.names.resolve(text), self.plan.given) {
+            (Ok(found), None) => Ok(Some(found)),
+            (Err(_), None) if text.is_empty() => Err("the instrument is missing".into()),
+            (Err(unknown @ UnknownInstrument::NotFound(_)), None) if !self.is_mapped(text) => {
+                self.or_other(None, || {
+                    let advice =
+                        "map it under [symbols] in a layout, or pass it over with other_instruments = \"skip\"";
+                    if self.has_symbols {
+                        format!("{unknown}: give the file as INSTRUMENT=PATH, or {advice}")
+                    } else {
+                        unknown.to_string()
+                    }
+                })
+            }
+            (Err(error), None) => Err(error.to_string().into()),
+            (Ok(found), Some(given)) if found.may_be(given) => {
+                Ok(Some(if matches!(found, Named::Chain(_)) { given } else { found }))
+            }
+            (Err(_), Some(given)) if is_isin_of(given) || is_its_symbol(given) => Ok(Some(given)),
+            (_, Some(given)) => self.or_other(None, || {
+                format!(
+                    "the row is for {}, but the file was given as {}=PATH",
+                    quoted(text),
+                    self.plan.layout.instrument.clone().unwrap_or_else(|| given.subject().id.to_string())
+                )
+            }),
+        }
+    }
+
+    /// A mistake on our side of `[symbols]` must not pass for another instrument.
+    fn is_mapped(&self, text: &str) -> bool {
+        self.plan.layout.symbols.keys().any(|symbol| symbol.eq_ignore_ascii_case(text))
+    }
+
+    fn or_other(&self, named: Option<Named>, cause: impl Fn() -> String) -> Result<Option<Named>, Fault> {
+        if named.is_some() || self.plan.layout.skips_other_instruments() { Ok(named) } else { Err(cause().into()) }
     }
 
     /// What the currency column names, where that is not the instrument's own.
     pub fn foreign_currency(&self, record: &Record, subject: &Subject) -> Result<Option<Currency>, Fault> {
-        let Some(column) = &self.layout.currency else { return Ok(None) };
+        let Some(column) = &self.plan.currency else { return Ok(None) };
         let text = record.cell(column.index).text;
-        if value::is_missing(text) || CurrencyMark::parse(text).is_some_and(|mark| mark.fits(subject.currency)) {
+        let is_own = |mark: CurrencyMark| {
+            mark.fits(subject.currency) || (self.plan.layout.scale.is_some() && mark.is_other_unit_of(subject.currency))
+        };
+        if value::is_missing(text) || CurrencyMark::parse(text).is_some_and(is_own) {
             return Ok(None);
         }
         let currency = text.parse::<Currency>().map_err(|error| error.to_string())?;

@@ -5,26 +5,26 @@ use std::{fmt::Display, ops::ControlFlow};
 use crate::{
     DateOrder, DecimalMark,
     error::{Fault, quoted},
-    layout::{Column, Layout},
+    plan::{Column, Plan},
     table::{CONTINUE, Cell, Origin, Table},
     title::Role,
     value::{WrittenDate, WrittenNumber, split_clock},
 };
 
 /// None if every date fits both orders.
-pub fn date_order(table: &Table, layout: &Layout) -> Result<Option<DateOrder>, Fault> {
-    let columns = positions(layout, Column::holds_dates);
+pub fn date_order(table: &Table, plan: &Plan) -> Result<Option<DateOrder>, Fault> {
+    let columns = positions(plan, Column::holds_dates);
     agreement(table, &columns, "--date-order", |cell| WrittenDate::parse(split_clock(cell.text).0)?.shows())
 }
 
 /// None if every number fits both marks.
-pub fn decimal_mark(table: &Table, layout: &Layout) -> Result<Option<DecimalMark>, Fault> {
+pub fn decimal_mark(table: &Table, plan: &Plan) -> Result<Option<DecimalMark>, Fault> {
     let shown = |cell: Cell| {
         let number =
             WrittenNumber::parse(cell.text).filter(|number| number.has_mark() && cell.origin != Origin::Typed)?;
-        number.shows().or(implies_point(cell, layout).then_some(DecimalMark::Point))
+        number.shows().or(implies_point(cell, plan).then_some(DecimalMark::Point))
     };
-    if let Some(mark) = agreement(table, &positions(layout, Column::holds_numbers), "--decimal-mark", shown)? {
+    if let Some(mark) = agreement(table, &positions(plan, Column::holds_numbers), "--decimal-mark", shown)? {
         return Ok(Some(mark));
     }
     // Prices that are not read may still settle it. If they disagree they only fail to help.
@@ -37,9 +37,9 @@ pub fn decimal_mark(table: &Table, layout: &Layout) -> Result<Option<DecimalMark
 }
 
 /// Whether every number that is read stands where no decimal comma is to be expected.
-pub fn is_plain(table: &Table, layout: &Layout) -> Result<bool, Fault> {
-    let columns = positions(layout, Column::holds_numbers);
-    let is_plain = |cell: Cell| !cell.text.contains([',', '.']) || implies_point(cell, layout);
+pub fn is_plain(table: &Table, plan: &Plan) -> Result<bool, Fault> {
+    let columns = positions(plan, Column::holds_numbers);
+    let is_plain = |cell: Cell| !cell.text.contains([',', '.']) || implies_point(cell, plan);
     let flow = table.scan(|record| {
         if columns.iter().all(|index| is_plain(record.cell(*index))) { CONTINUE } else { Ok(ControlFlow::Break(())) }
     })?;
@@ -47,8 +47,8 @@ pub fn is_plain(table: &Table, layout: &Layout) -> Result<bool, Fault> {
 }
 
 /// Whether some number has a point, and none shows it to be the decimal mark.
-pub fn points_could_be_thousands(table: &Table, layout: &Layout) -> Result<bool, Fault> {
-    let (columns, mut has_point) = (positions(layout, Column::holds_numbers), false);
+pub fn points_could_be_thousands(table: &Table, plan: &Plan) -> Result<bool, Fault> {
+    let (columns, mut has_point) = (positions(plan, Column::holds_numbers), false);
     let flow = table.scan(|record| {
         let numbers = columns.iter().filter_map(|index| WrittenNumber::parse(record.cell(*index).text));
         let mut marked = numbers.filter(WrittenNumber::has_mark).inspect(|_| has_point = true);
@@ -59,12 +59,12 @@ pub fn points_could_be_thousands(table: &Table, layout: &Layout) -> Result<bool,
 
 /// Between commas, `1.500` is one and a half. Only a vendor who quotes it might mean otherwise.
 #[inline]
-pub fn implies_point(cell: Cell, layout: &Layout) -> bool {
-    cell.origin == Origin::Bare || (cell.origin == Origin::Quoted && layout.is_standard && !cell.text.contains(','))
+pub fn implies_point(cell: Cell, plan: &Plan) -> bool {
+    cell.origin == Origin::Bare || (cell.origin == Origin::Quoted && plan.is_standard && !cell.text.contains(','))
 }
 
-fn positions(layout: &Layout, filter: impl Fn(&Column) -> bool) -> Vec<usize> {
-    layout.columns.iter().filter(|column| filter(column)).map(|column| column.index).collect()
+fn positions(plan: &Plan, filter: impl Fn(&Column) -> bool) -> Vec<usize> {
+    plan.columns.iter().filter(|column| filter(column)).map(|column| column.index).collect()
 }
 
 /// What all the cells that show something agree on.

@@ -16,7 +16,7 @@ use super::{
 use crate::{
     MOST_SIZE_DIGITS, MOST_UNIVERSE_BYTES, MOST_UNIVERSE_ROWS, Row,
     error::{Fault, quoted},
-    layout::{Column, UniverseLayout},
+    plan::{Column, UniverseTable},
     table::Record,
     value::{self, plain_decimal},
 };
@@ -36,7 +36,7 @@ impl Universes {
         &mut self,
         cells: &mut Cells,
         record: &Record,
-        layout: &UniverseLayout,
+        columns: &UniverseTable,
         instruments: &Instruments,
     ) -> Result<(), Fault> {
         self.bytes += record.texts().map(str::len).sum::<usize>();
@@ -44,10 +44,10 @@ impl Universes {
             let limits = format!("{MOST_UNIVERSE_ROWS} rows and {} MiB", MOST_UNIVERSE_BYTES >> 20);
             return Err(Fault::too_large(format!("a universe file is limited to {limits}")));
         }
-        let index = required(record, &layout.index)?.trim_start_matches('.');
+        let index = required(record, &columns.index)?.trim_start_matches('.');
         let index = index.parse::<IndexId>().map_err(|error| format!("index {error}"))?;
-        let date = cells.dates.date(record, &layout.date)?;
-        let candidate = candidate(cells, record, layout)?;
+        let date = cells.dates.date(record, &columns.date)?;
+        let candidate = candidate(cells, record, columns)?;
         let Candidate { instrument, currency, .. } = candidate;
 
         let known = instruments.get(instrument);
@@ -67,10 +67,8 @@ impl Universes {
 
     /// In the order of their first rows.
     pub fn into_rows(self) -> Vec<Row> {
-        let row = |((index, date), (line, candidates))| Row {
-            line,
-            observation: Observation::Universe(Box::new(Universe { index, date, candidates })),
-            trade_id: None,
+        let row = |((index, date), (line, candidates))| {
+            Row::new(line, Observation::Universe(Box::new(Universe { index, date, candidates })))
         };
         let mut rows: Vec<Row> = self.universes.into_iter().map(row).collect();
         rows.sort_by_key(|row| row.line);
@@ -78,34 +76,34 @@ impl Universes {
     }
 }
 
-fn candidate(cells: &mut Cells, record: &Record, layout: &UniverseLayout) -> Result<Candidate, Fault> {
+fn candidate(cells: &mut Cells, record: &Record, columns: &UniverseTable) -> Result<Candidate, Fault> {
     let mut number = |column: &Column, measure| {
         let number = cells.numbers.read(record, column, measure)?;
         Ok::<_, Fault>(number.ok_or_else(|| missing(column))?)
     };
     let text = |column: &Option<Column>| column.map_or("", |column| record.cell(column.index).text);
     let filled = |column| Some(text(column)).filter(|text| !value::is_missing(text));
-    let domicile = country(record, &layout.domicile)?;
+    let domicile = country(record, &columns.domicile)?;
     Ok(Candidate {
-        instrument: listing(required(record, &layout.instrument)?)?,
-        company: required(record, &layout.company)?.to_owned(),
-        currency: required(record, &layout.currency)?.parse::<Currency>().map_err(|error| error.to_string())?,
-        withholding_tax: percentage("withholding_tax", number(&layout.withholding_tax, Measure::Percent)?)?,
-        security_type: filled(&layout.security_type).map_or("share".to_owned(), snake_case),
-        listing_country: country(record, &layout.listing_country)?,
+        instrument: listing(required(record, &columns.instrument)?)?,
+        company: required(record, &columns.company)?.to_owned(),
+        currency: required(record, &columns.currency)?.parse::<Currency>().map_err(|error| error.to_string())?,
+        withholding_tax: percentage("withholding_tax", number(&columns.withholding_tax, Measure::Percent)?)?,
+        security_type: filled(&columns.security_type).map_or("share".to_owned(), snake_case),
+        listing_country: country(record, &columns.listing_country)?,
         // NA is Namibia here.
-        incorporation: match &layout.incorporation {
-            Some(column) if filled(&layout.incorporation).is_some() || text(&layout.incorporation) == "NA" => {
+        incorporation: match &columns.incorporation {
+            Some(column) if filled(&columns.incorporation).is_some() || text(&columns.incorporation) == "NA" => {
                 country(record, column)?
             }
             _ => domicile.clone(),
         },
         domicile,
-        market_cap: size("market_cap", number(&layout.market_cap, Measure::AnyMoney)?)?,
-        daily_turnover: size("daily_turnover", number(&layout.daily_turnover, Measure::AnyMoney)?)?,
-        sector: snake_case(required(record, &layout.sector)?),
-        description: record.cell(layout.description.index).text.to_owned(),
-        stakes: filled(&layout.stakes).map_or(Ok(Vec::new()), stakes)?,
+        market_cap: size("market_cap", number(&columns.market_cap, Measure::AnyMoney)?)?,
+        daily_turnover: size("daily_turnover", number(&columns.daily_turnover, Measure::AnyMoney)?)?,
+        sector: snake_case(required(record, &columns.sector)?),
+        description: record.cell(columns.description.index).text.to_owned(),
+        stakes: filled(&columns.stakes).map_or(Ok(Vec::new()), stakes)?,
     })
 }
 

@@ -1,89 +1,167 @@
-//! Decides from a header what kind of data a table holds, and in which columns.
+//! How a file is read. A user states as much of it as they like, detection finds the rest, and one reader applies it.
 
-mod columns;
-mod constituents;
-mod shape;
-mod values;
+mod kind;
+mod place;
 
-use engine::{Currency, InstrumentId, InstrumentKind, Instruments, UnknownInstrument};
+use std::collections::BTreeMap;
 
-use self::columns::Columns;
+use chrono_tz::Tz;
+use engine::{ActionKind, Instruments};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+
 pub use self::{
-    columns::Column,
-    constituents::{ConstituentLayout, is_constituents},
-    shape::{ActionLayout, DailyLayout, HaltLayout, Shape, TickLayout, UniverseLayout},
+    kind::Kind,
+    place::{OneOrMore, Place, Word},
 };
-use crate::{ColumnUse, Options, Reading, table::Header, title::Role};
+use crate::{DateOrder, DecimalMark, MOST_LAYOUT_BYTES, error::quoted, names::Names, title::Role, value::TimeFormat};
 
-pub const NO_INSTRUMENT: &str =
-    "the file names no known instrument: give it as INSTRUMENT=PATH, or add a column named instrument";
+const MOST_SHIFT_MINUTES: i32 = 7 * 24 * 60;
 
-/// The instrument that a row is about.
-#[derive(Clone, Copy, Debug)]
-pub struct Subject {
-    pub id: InstrumentId,
-    pub kind: InstrumentKind,
-    pub currency: Currency,
-}
-
-impl Subject {
-    pub fn resolve(text: &str, instruments: &Instruments) -> Result<Self, UnknownInstrument> {
-        instruments.resolve(text).map(|(id, known)| Self { id, kind: known.kind, currency: known.currency })
-    }
-}
-
+/// The keys of a layout file. Each is optional.
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
 pub struct Layout {
-    pub shape: Shape,
-    /// From `INSTRUMENT=PATH`.
-    pub given: Option<Subject>,
-    pub instrument: Option<Column>,
-    pub currency: Option<Column>,
-    /// Every column that is read.
-    pub columns: Vec<Column>,
-    /// One of our own layouts, as opposed to a vendor's. It gets no allowance for notes, and no doubt about `1.500`.
-    pub is_standard: bool,
+    /// A pattern for the names of the files that it is for.
+    pub files: Option<String>,
+    pub kind: Option<Kind>,
+    /// Of a file in which no column names it.
+    pub instrument: Option<String>,
+    /// The sheet of a workbook, or the file in a zip.
+    pub sheet: Option<String>,
+    pub encoding: Option<String>,
+    pub delimiter: Option<char>,
+    /// The line of the titles, or 0 if there are none.
+    pub header_line: Option<u64>,
+    pub date_order: Option<DateOrder>,
+    pub decimal_mark: Option<DecimalMark>,
+    pub time_format: Option<TimeFormat>,
+    /// Added to each time as it is written.
+    pub shift_minutes: Option<i32>,
+    /// Of the times that have no offset.
+    pub time_zone: Option<Tz>,
+    /// Multiplies each price, quote, amount and rate.
+    #[serde(deserialize_with = "place::exact")]
+    pub scale: Option<Decimal>,
+    /// The price is the mean of bid and ask.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub mid: bool,
+    pub other_instruments: Option<OtherInstruments>,
+    /// By the standard name of each.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub columns: BTreeMap<String, OneOrMore<Place>>,
+    /// By instrument, for a table with a column for each.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub series: BTreeMap<String, Place>,
+    /// The vendor's name for an instrument, and ours.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub symbols: BTreeMap<String, String>,
+    /// The vendor's name for a corporate action, and ours.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub actions: BTreeMap<String, ActionKind>,
+    /// By title, what a row must have there to be read.
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub only: BTreeMap<String, OneOrMore<Word>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum OtherInstruments {
+    Refuse,
+    Skip,
+}
+
+/// A layout that a user has given, with what the record is to call it.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct NamedLayout {
+    pub name: String,
+    /// Where it is in the log, if it is one of the ledger's.
+    pub position: Option<u64>,
+    pub layout: Layout,
 }
 
 impl Layout {
-    pub fn of(header: &Header, options: &Options, instruments: &Instruments) -> Result<Self, String> {
-        let given = options.instrument.as_deref().map(|text| Subject::resolve(text, instruments)).transpose();
-        let given = given.map_err(|error| format!("{error}, in INSTRUMENT=PATH"))?;
-        let mut columns = Columns::new(header);
-        let instrument =
-            columns.optional(if columns.has(Role::Instrument) { Role::Instrument } else { Role::Symbol })?;
-        let currency = columns.optional(Role::Currency)?;
-        let context = shape::Context { instrument, given, wanted: options.column.as_deref(), instruments };
-        let shape = Shape::of(&mut columns, &context)?;
-        if let Some(section) = header.section.filter(|section| !shape.may_hold(section)) {
-            return Err(format!("its keys are not those of {section}"));
+    /// From TOML. The error names the line or the key.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        if text.len() > MOST_LAYOUT_BYTES {
+            return Err(format!("a layout is limited to {} KiB", MOST_LAYOUT_BYTES >> 10));
         }
-        let has_standard_title = |column: &Column| header.titles[column.index].text.eq_ignore_ascii_case(column.name());
-        let is_standard = instrument.is_some() && columns.taken.iter().all(has_standard_title);
-        Ok(Self { shape, given, instrument, currency, columns: columns.taken, is_standard })
+        let layout: Self = toml::from_str(text).map_err(|error| {
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            format!("line {}: {}", before.matches('\n').count() + 1, error.message())
+        })?;
+        layout.check().map(|()| layout)
     }
 
-    pub fn describe(&self, header: &Header, reading: &mut Reading) {
-        reading.header_line = header.line;
-        reading.rows_skipped += header.rows_skipped;
-        for (index, title) in header.titles.iter().enumerate() {
-            let title = title.text.clone();
-            match self.columns.iter().find(|column| column.index == index) {
-                Some(column) => {
-                    let used = ColumnUse { title, read_as: column.name(), instrument: column.instrument };
-                    if !reading.columns_used.contains(&used) {
-                        reading.columns_used.push(used);
-                    }
-                }
-                None if title.is_empty() => {}
-                None => reading.columns_ignored.push(title),
+    pub fn to_toml(&self) -> String {
+        toml::to_string(self).expect("a layout has only text keys, so it always encodes")
+    }
+
+    /// A pattern with no `/` is held against the name alone, in any letter case.
+    pub fn is_for(&self, path: &str) -> bool {
+        let options = glob::MatchOptions { case_sensitive: false, ..glob::MatchOptions::new() };
+        self.files.as_deref().and_then(|files| glob::Pattern::new(files).ok()).is_some_and(|pattern| {
+            let mut endings = [path].into_iter().chain(path.match_indices('/').map(|(slash, _)| &path[slash + 1..]));
+            match pattern.as_str().contains('/') {
+                true => endings.any(|ending| pattern.matches_with(ending, options)),
+                false => endings.next_back().is_some_and(|name| pattern.matches_with(name, options)),
             }
+        })
+    }
+
+    /// The same, for the files that have the name of this one.
+    pub fn for_file(self, path: &str) -> Self {
+        let name = path.rsplit('/').next().map(glob::Pattern::escape);
+        Self { files: self.files.or(name), ..self }
+    }
+
+    /// Whether each name that it gives as ours is known.
+    pub fn check_instruments(&self, instruments: &Instruments) -> Result<(), String> {
+        let names = Names { symbols: &self.symbols, instruments };
+        let mut all = self.instrument.iter().chain(self.series.keys()).chain(self.symbols.keys());
+        all.try_for_each(|name| names.resolve(name).map(drop).map_err(|unknown| format!("{unknown}, in the layout")))
+    }
+
+    pub(crate) fn skips_other_instruments(&self) -> bool {
+        self.other_instruments == Some(OtherInstruments::Skip)
+    }
+
+    /// The titles by which its header can be recognised.
+    pub(crate) fn titles(&self) -> Vec<&str> {
+        let places = self.columns.values().flat_map(|places| &places.0).chain(self.series.values());
+        places.filter_map(Place::title).collect()
+    }
+
+    fn check(&self) -> Result<(), String> {
+        if let Some(Err(error)) = self.files.as_deref().map(glob::Pattern::new) {
+            return Err(format!("files: {error}"));
+        }
+        self.columns.iter().try_for_each(|(name, places)| self.check_column(name, places.0.len()))?;
+        if self.scale.is_some_and(|scale| scale <= Decimal::ZERO) {
+            return Err("scale must be above zero".to_owned());
+        }
+        if self.shift_minutes.is_some_and(|minutes| !(-MOST_SHIFT_MINUTES..=MOST_SHIFT_MINUTES).contains(&minutes)) {
+            return Err(format!("shift_minutes is at most {MOST_SHIFT_MINUTES} either way"));
+        }
+        if self.delimiter.is_some_and(|delimiter| !delimiter.is_ascii() || "\"\r\n".contains(delimiter)) {
+            return Err("delimiter must be one ASCII character, and no quote or line break".to_owned());
+        }
+        if self.mid && self.columns.contains_key("price") {
+            return Err("with mid = true the price comes from bid and ask, so leave columns.price out".to_owned());
+        }
+        Ok(())
+    }
+
+    fn check_column(&self, name: &str, places: usize) -> Result<(), String> {
+        let kinds = self.kind.as_ref().map_or(&Kind::ALL[..], std::slice::from_ref);
+        let Some(role) = kinds.iter().find_map(|kind| kind.role_named(name)) else {
+            let known = Vec::from_iter(kinds[0].roles().map(Role::name));
+            return Err(format!("columns: {} have no {}: they have {}", kinds[0], quoted(name), known.join(", ")));
+        };
+        match (places, role) {
+            (1, _) | (2, Role::Time) => Ok(()),
+            _ => Err(format!("columns.{name} is one title or position; only time can be a list of two")),
         }
     }
-}
-
-/// A few of its columns are enough, so that a universe with one missing is told so, and not read as prices.
-pub fn is_universe(header: &Header) -> bool {
-    let roles = || header.titles.iter().filter_map(|title| title.role);
-    roles().filter(|role| matches!(role, Role::Universe(_))).count() >= 4
-        && !roles().any(|role| matches!(role, Role::Price | Role::Rate))
 }

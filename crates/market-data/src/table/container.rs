@@ -6,7 +6,7 @@ use flate2::bufread::MultiGzDecoder;
 use zip::{ZipArchive, result::ZipError};
 
 use crate::{
-    Container, MOST_FILE_BYTES, MOST_PACKING_RATIO, MOST_WORKBOOK_BYTES, Options, Reading, Source,
+    Container, Layout, MOST_FILE_BYTES, MOST_PACKING_RATIO, MOST_WORKBOOK_BYTES, Reading, Source,
     error::{Fault, listed, quoted},
     source::BUFFER_BYTES,
 };
@@ -17,6 +17,7 @@ const ALWAYS_UNPACKED_BYTES: u64 = 16 << 20;
 pub enum Content<'a> {
     Text(Packed<'a>),
     Workbook,
+    Parquet,
 }
 
 /// Where in a source the bytes of its text are.
@@ -31,13 +32,14 @@ enum Packing {
     Zip { entry: usize },
 }
 
-pub fn open<'a>(source: &'a Source, options: &Options, reading: &mut Reading) -> Result<Content<'a>, Fault> {
+pub fn open<'a>(source: &'a Source, layout: &Layout, reading: &mut Reading) -> Result<Content<'a>, Fault> {
     let packing = match source.open()?.fill_buf()? {
         [0x1f, 0x8b, ..] => {
             reading.container = Container::Gzip;
             Packing::Gzip
         }
-        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => return open_zip(source, options, reading),
+        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => return open_zip(source, layout, reading),
+        [b'P', b'A', b'R', b'1', 0x15 | 0x19, ..] => return Ok(Content::Parquet),
         [0xd0, 0xcf, 0x11, 0xe0, ..] => {
             return Err("this is an .xls or a password-protected workbook: save it as plain .xlsx or as CSV".into());
         }
@@ -46,7 +48,7 @@ pub fn open<'a>(source: &'a Source, options: &Options, reading: &mut Reading) ->
     Ok(Content::Text(Packed { source, packing }))
 }
 
-fn open_zip<'a>(source: &'a Source, options: &Options, reading: &mut Reading) -> Result<Content<'a>, Fault> {
+fn open_zip<'a>(source: &'a Source, layout: &Layout, reading: &mut Reading) -> Result<Content<'a>, Fault> {
     let mut archive = ZipArchive::new(source.open()?)?;
     if archive.index_for_name("xl/workbook.xml").is_some() {
         // The sizes that a zip declares can be false, so the parts are measured before calamine holds any of them.
@@ -60,7 +62,7 @@ fn open_zip<'a>(source: &'a Source, options: &Options, reading: &mut Reading) ->
     let files = || names.iter().map(AsRef::as_ref).enumerate().filter(|(_, name)| !is_clutter(name));
     let choice = listed(files().map(|(_, name)| name));
     let mut all = files();
-    let (entry, name) = match (all.next(), all.next(), &options.sheet) {
+    let (entry, name) = match (all.next(), all.next(), &layout.sheet) {
         (None, ..) => return Err("the zip holds no file".into()),
         (Some(only), None, _) => only,
         (.., None) => return Err(format!("the zip holds several files: choose one of {choice} with --sheet").into()),
@@ -97,6 +99,10 @@ impl Packed<'_> {
     }
 }
 
+pub fn most_unpacked_bytes(source: &Source) -> u64 {
+    source.len().saturating_mul(MOST_PACKING_RATIO).clamp(ALWAYS_UNPACKED_BYTES, MOST_FILE_BYTES)
+}
+
 /// How many bytes one source may unpack to.
 struct Allowance {
     most: u64,
@@ -105,7 +111,7 @@ struct Allowance {
 
 impl Allowance {
     fn of(source: &Source, ceiling: u64) -> Self {
-        Self { most: source.len().saturating_mul(MOST_PACKING_RATIO).clamp(ALWAYS_UNPACKED_BYTES, ceiling), used: 0 }
+        Self { most: most_unpacked_bytes(source).min(ceiling), used: 0 }
     }
 
     fn limit<R: Read>(&mut self, reader: R) -> Limited<'_, R> {

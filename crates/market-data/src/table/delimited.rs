@@ -3,18 +3,19 @@
 //! The `csv` crate is lenient where a misread would follow: it reads `"1"2` as 12, and lets a quote that is never
 //! closed swallow the rest of the file. Nor does it say whether a cell was quoted, or bound the length of a row.
 
-use super::{CONTINUE, Grid, Header, Origin, Record, Step, Table, VisitTable, header, lines, text::Text};
-use crate::{MOST_BLANK_ROWS, MOST_LINE_BYTES, Reading, error::Fault};
+use super::{CONTINUE, Grid, Header, Origin, Record, Step, Table, VisitTable, header_search, lines, text::Text};
+use crate::{Layout, MOST_BLANK_ROWS, MOST_LINE_BYTES, Reading, error::Fault};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
 /// The delimiter is the one under which a header appears; failing that, the one under which data does.
-pub fn visit_table(text: &Text, reading: &mut Reading, visit: &mut VisitTable) -> Step {
+pub fn visit_table(text: &Text, layout: &Layout, reading: &mut Reading, visit: &mut VisitTable) -> Step {
     let mut fallback = None;
     let mut first_fault = None;
-    for delimiter in DELIMITERS {
+    let stated = layout.delimiter.and_then(|delimiter| u8::try_from(delimiter).ok());
+    for &delimiter in stated.as_ref().map_or(&DELIMITERS[..], std::slice::from_ref) {
         let grid = Delimited { text, delimiter };
-        match header::find(&grid) {
+        match header_search::find(&grid, layout) {
             Ok(Some(header)) if header.is_recognised => return grid.visit(header, reading, visit),
             Ok(Some(header)) => fallback = fallback.or(Some((grid, header))),
             Ok(None) => {}
@@ -22,7 +23,7 @@ pub fn visit_table(text: &Text, reading: &mut Reading, visit: &mut VisitTable) -
             Err(fault) => first_fault = first_fault.or(Some(fault)),
         }
     }
-    let (grid, header) = fallback.ok_or_else(|| first_fault.unwrap_or_else(header::not_found))?;
+    let (grid, header) = fallback.ok_or_else(|| first_fault.unwrap_or_else(header_search::not_found))?;
     grid.visit(header, reading, visit)
 }
 

@@ -3,9 +3,11 @@
 mod container;
 mod delimited;
 mod header;
+mod header_search;
 mod json;
 mod json_syntax;
 mod lines;
+mod parquet;
 mod record;
 mod text;
 mod workbook;
@@ -16,8 +18,9 @@ use self::container::Content;
 pub use self::{
     header::Header,
     record::{Cell, Origin, Record},
+    text::text_of,
 };
-use crate::{BadRow, Options, Reading, Source, error::Fault};
+use crate::{BadRow, Layout, Reading, Source, error::Fault};
 
 /// Whether to carry on, or why not.
 pub type Step = Result<ControlFlow<()>, Fault>;
@@ -56,20 +59,16 @@ impl Table<'_> {
 type VisitTable<'a> = dyn FnMut(&Table, &mut Reading) -> Step + 'a;
 
 /// Visits the file's table, or each of a JSON document's, and notes in `reading` how it was found.
-pub fn for_each(
-    source: &Source,
-    options: &Options,
-    reading: &mut Reading,
-    visit: &mut VisitTable,
-) -> Result<(), Fault> {
-    let step = match container::open(source, options, reading)? {
-        Content::Workbook => workbook::visit_table(source, options, reading, visit),
+pub fn for_each(source: &Source, layout: &Layout, reading: &mut Reading, visit: &mut VisitTable) -> Result<(), Fault> {
+    let step = match container::open(source, layout, reading)? {
+        Content::Workbook => workbook::visit_table(source, layout, reading, visit),
+        Content::Parquet => parquet::visit_table(source, reading, visit),
         Content::Text(packed) => {
-            let text = text::Text::open(packed, options)?;
+            let text = text::Text::open(packed, layout)?;
             let step = if text.is_json {
                 json::visit_tables(&text, reading, visit)
             } else {
-                delimited::visit_table(&text, reading, visit)
+                delimited::visit_table(&text, layout, reading, visit)
             };
             reading.encoding = Some(text.encoding_name());
             step

@@ -11,7 +11,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::container::Packed;
 use crate::{
-    Options,
+    Layout,
     error::{Fault, quoted},
 };
 
@@ -27,8 +27,8 @@ pub struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    pub fn open(packed: Packed<'a>, options: &Options) -> Result<Self, Fault> {
-        let given = options.encoding.as_deref().map(by_label).transpose()?;
+    pub fn open(packed: Packed<'a>, layout: &Layout) -> Result<Self, Fault> {
+        let given = layout.encoding.as_deref().map(by_label).transpose()?;
         let encoding = packed.with_bytes(|bytes| detect(bytes.fill_buf()?, given))?;
         let transcoded_from = encoding.filter(|encoding| *encoding != UTF_8);
         let mut text = Self { packed, encoding: Cell::new(encoding), transcoded_from, is_json: false };
@@ -96,8 +96,20 @@ fn detect(start: &[u8], given: Option<&'static Encoding>) -> Result<Option<&'sta
         (None, [1..=255, 0, 1..=255, 0, ..]) => Ok(Some(UTF_16LE)),
         (None, [0, 1..=255, 0, 1..=255, ..]) => Ok(Some(UTF_16BE)),
         (None, _) if start.contains(&0) => {
-            Err("this is not text: give CSV or JSON, alone or in a zip or gzip file, or an .xlsx workbook".into())
+            Err("this is not text: give CSV or JSON, alone or in a zip or gzip file, Parquet, or an .xlsx workbook"
+                .into())
         }
         (None, _) => Ok(None),
     }
+}
+
+/// The text of a definition or a layout, which is UTF-8 unless a byte-order mark says otherwise. No other encoding is
+/// guessed, since the names in it go on record.
+pub fn text_of(bytes: &[u8]) -> Result<String, String> {
+    let (text, encoding, is_damaged) = UTF_8.decode(bytes);
+    if !is_damaged {
+        return Ok(text.into_owned());
+    }
+    let line = text.split(char::REPLACEMENT_CHARACTER).next().unwrap_or_default().matches('\n').count() + 1;
+    Err(format!("line {line} is not {}: save the file as UTF-8", encoding.name()))
 }

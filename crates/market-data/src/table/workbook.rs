@@ -1,23 +1,27 @@
 //! A sheet of an .xlsx workbook, as the text its cells stand for.
 
-use std::ops::ControlFlow;
+use std::{cell::OnceCell, collections::BTreeSet, ops::ControlFlow};
 
 use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Style, Xlsx, XlsxError};
 use rust_decimal::Decimal;
 
-use super::{CONTINUE, Grid, Header, Origin, Record, Step, Table, VisitTable, header};
+use super::{CONTINUE, Grid, Header, Origin, Record, Step, Table, VisitTable, header_search};
 use crate::{
-    Format, Options, Reading, Source,
+    Format, Layout, Reading, Source,
     error::{Fault, listed, quoted},
 };
 
 /// Looking into a sheet means opening the workbook again, so with more than these the user chooses.
 const MOST_SHEETS_SEARCHED: usize = 20;
 
-pub fn visit_table(source: &Source, options: &Options, reading: &mut Reading, visit: &mut VisitTable) -> Step {
+const MOST_UNCALCULATED: usize = 1_000_000;
+/// Stands in for such a formula, so that a column which is read is refused with this.
+const UNCALCULATED: &str = "=a formula with no stored result";
+
+pub fn visit_table(source: &Source, layout: &Layout, reading: &mut Reading, visit: &mut VisitTable) -> Step {
     let workbook = Xlsx::new(source.open()?)?;
     let sheets = || workbook.sheets_metadata().iter().filter(|sheet| sheet.typ == SheetType::WorkSheet);
-    let names: Vec<&str> = match &options.sheet {
+    let names: Vec<&str> = match &layout.sheet {
         None => sheets().filter(|sheet| sheet.visible == SheetVisible::Visible).map(|sheet| &*sheet.name).collect(),
         Some(wanted) => {
             let names = || sheets().map(|sheet| &*sheet.name);
@@ -25,31 +29,51 @@ pub fn visit_table(source: &Source, options: &Options, reading: &mut Reading, vi
             vec![names().find(|name| name.to_lowercase() == wanted.to_lowercase()).ok_or_else(missing)?]
         }
     };
-    let (sheet, header) = only_table(source, &names)?;
+    let (sheet, header) = only_table(source, &names, layout)?;
+    let header = Header { counts_days_from_1904: workbook.has_1904_epoch(), ..header };
     reading.format = Format::Xlsx;
     reading.sheet = Some(sheet.name.to_owned());
     visit(&Table { grid: &sheet, header, counts_cells: false }, reading)
 }
 
-fn only_table<'a>(source: &'a Source, names: &[&'a str]) -> Result<(Sheet<'a>, Header), Fault> {
+fn only_table<'a>(source: &'a Source, names: &[&'a str], layout: &Layout) -> Result<(Sheet<'a>, Header), Fault> {
     let several = |names| format!("the workbook has several tables: choose one of {names} with --sheet").into();
     if names.len() > MOST_SHEETS_SEARCHED {
         return Err(several(listed(names.iter().copied())));
     }
     let mut tables = Vec::new();
     for name in names {
-        let sheet = Sheet { source, name };
-        tables.extend(header::find(&sheet)?.map(|header| (sheet, header)));
+        let sheet = Sheet { source, name, uncalculated: OnceCell::new() };
+        tables.extend(header_search::find(&sheet, layout)?.map(|header| (sheet, header)));
     }
     if tables.len() > 1 {
         return Err(several(listed(tables.iter().map(|(sheet, _)| sheet.name))));
     }
-    tables.pop().ok_or_else(header::not_found)
+    tables.pop().ok_or_else(header_search::not_found)
 }
 
 struct Sheet<'a> {
     source: &'a Source,
     name: &'a str,
+    /// The positions of the formulas that have no stored result. They are looked for at the first empty cell.
+    uncalculated: OnceCell<BTreeSet<(u32, u32)>>,
+}
+
+impl Sheet<'_> {
+    fn is_uncalculated(&self, position: (u32, u32)) -> Result<bool, Fault> {
+        if let Some(known) = self.uncalculated.get() {
+            return Ok(known.contains(&position));
+        }
+        let mut workbook = Xlsx::new(self.source.open()?)?;
+        let (mut cells, mut found) = (workbook.worksheet_cells_reader(self.name)?, BTreeSet::new());
+        while let Some(cell) = cells.next_cell_with_formula()? {
+            found.extend((cell.value == DataRef::Empty && cell.formula.is_some()).then_some(cell.pos));
+            if found.len() > MOST_UNCALCULATED {
+                return Err("its formulas have no stored results: open it in a spreadsheet, and save it".into());
+            }
+        }
+        Ok(self.uncalculated.get_or_init(|| found).contains(&position))
+    }
 }
 
 impl Grid for Sheet<'_> {
@@ -61,7 +85,7 @@ impl Grid for Sheet<'_> {
         let mut finish = |record: &Record| if record.is_blank() { CONTINUE } else { visit(record) };
         let mut record = Record::default();
         while let Some((cell, style)) = cells.next_cell_with_style_id()? {
-            if *cell.get_value() == DataRef::Empty {
+            if *cell.get_value() == DataRef::Empty && !self.is_uncalculated(cell.get_position())? {
                 continue;
             }
             let (row, column) = cell.get_position();
@@ -96,7 +120,7 @@ fn push(record: &mut Record, value: &DataRef, sign: Option<char>) -> Result<(), 
         }
         DataRef::Bool(truth) => record.push(&truth.to_string(), Origin::Text),
         DataRef::Error(error) => record.push(&error.to_string(), Origin::Text),
-        DataRef::Empty => record.push("", Origin::Text),
+        DataRef::Empty => record.push(UNCALCULATED, Origin::Text),
     }
 }
 

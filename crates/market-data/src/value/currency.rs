@@ -39,10 +39,15 @@ impl CurrencyMark {
 
     /// Finds "Currency: GBp" or "Prices in USD" in the cells of a row above the table.
     pub fn in_remark<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Self> {
-        const LEADS: [&str; 7] = ["currency", "währung", "devise", "unit", "unité", "in", "en"];
+        const LEADS: [&str; 8] = ["currency", "währung", "devise", "unit", "unité", "einheit", "in", "en"];
         let words: Vec<&str> = cells.flat_map(words).collect();
         let mut pairs = words.windows(2).filter(|pair| LEADS.contains(&pair[0].to_lowercase().as_str()));
         pairs.find_map(|pair| Self::parse(pair[1].trim_end_matches('.')))
+    }
+
+    /// Pounds for pence, or the reverse: what a scale converts.
+    pub fn is_other_unit_of(self, currency: Currency) -> bool {
+        matches!((self.0, currency.as_str()), (["GBP"], "GBX") | (["GBX"], "GBP"))
     }
 
     pub fn fits(self, currency: Currency) -> bool {

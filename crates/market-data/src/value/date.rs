@@ -1,4 +1,4 @@
-//! Dates. A year has four digits, as `01/02/03` has three readings and no century.
+//! Dates. A year has four digits unless the order is stated, as `01/02/03` has three readings.
 
 use chrono::{Days, NaiveDate};
 
@@ -60,6 +60,13 @@ impl WrittenDate {
         }
     }
 
+    /// With the year last, in two digits: 69 to 99 are of the last century, as in POSIX.
+    pub fn parse_short_year(text: &str) -> Option<Self> {
+        let (rest, year) = text.split_at_checked(text.len().checked_sub(2)?)?;
+        let century = if number(year)? >= 69 { 19 } else { 20 };
+        Self::parse(&format!("{rest}{century}{year}")).filter(|_| rest.ends_with(['-', '/', '.', ' ']))
+    }
+
     /// The order, if only one fits.
     pub fn shows(self) -> Option<DateOrder> {
         match self {
@@ -82,7 +89,7 @@ fn small(text: &str) -> Option<u32> {
     number(text).filter(|_| text.len() <= 2)
 }
 
-fn month(text: &str) -> Option<u32> {
+pub(super) fn month(text: &str) -> Option<u32> {
     let text = text.to_lowercase();
     let mut fitting = (1..).zip(MONTHS).filter(|(_, names)| names.iter().any(|name| name.starts_with(&text)));
     let (month, _) = fitting.next()?;

@@ -2,14 +2,20 @@
 //!
 //! Each parser returns what is written and leaves open what a single cell cannot tell.
 
+mod action;
 mod currency;
 mod date;
+mod delivery;
+mod moment;
 mod number;
 mod time;
 
 pub use self::{
+    action::ActionName,
     currency::CurrencyMark,
     date::WrittenDate,
+    delivery::Delivery,
+    moment::{Moment, TimeFormat, When},
     number::{Unit, WrittenNumber, plain_decimal},
     time::{Clock, plain_utc_clock, split_clock},
 };
@@ -17,5 +23,7 @@ pub use self::{
 /// The marks for "no value". `NaN` is not among them: it is a calculation gone wrong.
 pub fn is_missing(text: &str) -> bool {
     const MARKS: [&str; 13] = ["", ".", "..", "-", "--", "–", "—", "n/a", "#n/a", "na", "n.a.", "nd", "null"];
-    MARKS.iter().any(|mark| mark.eq_ignore_ascii_case(text))
+    /// Its other causes, such as an invalid security or data still being requested, are faults.
+    const BLOOMBERG: [&str; 3] = ["#N/A N/A", "#N/A History", "#N/A Field Not Applicable"];
+    MARKS.iter().chain(&BLOOMBERG).any(|mark| mark.eq_ignore_ascii_case(text))
 }

@@ -53,6 +53,19 @@ impl Clock {
         Some(Self { time, offset: if rest.is_empty() { None } else { Some(offset(rest)?) } })
     }
 
+    /// `0915`, `091500` or `091500250`. A number may have lost its first zero.
+    pub fn compact(text: &str) -> Option<Self> {
+        let (clock, rest) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+        let padded = match clock.len() {
+            4 => format!("{clock}00"),
+            5 | 8 => format!("0{clock}"),
+            6 | 9 | 12 => clock.to_owned(),
+            _ => return None,
+        };
+        let point = if padded.len() > 6 { "." } else { "" };
+        Self::parse(&format!("{}:{}:{}{point}{}{rest}", &padded[..2], &padded[2..4], &padded[4..6], &padded[6..]))
+    }
+
     /// The error completes a sentence about the time as written.
     pub fn on(self, date: NaiveDate, zone: Option<Tz>) -> Result<Time, String> {
         let local = date.and_time(self.time);

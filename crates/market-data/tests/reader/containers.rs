@@ -72,6 +72,20 @@ fn workbook_cells() {
 }
 
 #[test]
+fn a_workbook_may_count_its_days_from_1904() {
+    for serial in ["d:42797", "n:42797"] {
+        check("XAGUSD", crate::writers::workbook_of_1904(&format!("Date|Price\n{serial}|n:1")), "XAGUSD 2021-03-04 1");
+    }
+}
+
+#[test]
+fn a_formula_with_no_result_is_not_taken_for_a_gap() {
+    let sheet = |last: &str| workbook(&[("Data", &format!("Date|Price|Note\nd:44259|n:1|\nd:44260|{last}"))]);
+    check("XAGUSD", sheet("f:B2*2|"), "!line 3 ... formula with no stored result");
+    check("XAGUSD", sheet("n:2|f:B2*2"), "XAGUSD 2021-03-04 1 | XAGUSD 2021-03-05 2");
+}
+
+#[test]
 fn workbook_sheets() {
     let (notes, first, second) =
         (("Notes", "Read me"), ("A", "date|price\nd:44259|n:1"), ("B", "date|price\nd:44259|n:2"));

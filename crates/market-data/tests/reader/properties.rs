@@ -1,12 +1,13 @@
-//! What holds for any file. The seed is fixed, so a failure repeats.
+//! What holds for any file. The seed is fixed, so a failure repeats. Each reading is also repeated by the layout that
+//! it found: see `support::read_source`.
 
-use chrono::{Days, NaiveDate};
+use chrono::{DateTime, Days, NaiveDate, TimeDelta};
 use proptest::{collection::vec, prelude::*, sample::select, test_runner::RngSeed};
 use rust_decimal::Decimal;
 
 use crate::{
     support::{read_file, show},
-    writers::{gzip, utf_16, windows_1252, workbook, workbook_of_xml, zip},
+    writers::{Column, gzip, parquet, utf_16, windows_1252, workbook, workbook_of_xml, zip},
 };
 
 const SERIAL: &str = "serial";
@@ -18,7 +19,7 @@ const HEADERS: &[[&str; 2]] = &[["date", "price"], ["DATE", "Close"], ["Trade Da
 const NEARLY_DATA: &str = "[-0-9,;.:\"\n\r eTZ+()€é%]{0,80}";
 /// Beginnings that lead arbitrary bytes into each of the readers.
 const STARTS: &[&[u8]] =
-    &[b"", b"date,price\n", b"time;price\n", b"[{\"date\":", b"PK\x03\x04", b"\x1f\x8b", b"\xff\xfe"];
+    &[b"", b"date,price\n", b"time;price\n", b"[{\"date\":", b"PK\x03\x04", b"\x1f\x8b", b"\xff\xfe", b"PAR1"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 enum Storage {
@@ -30,6 +31,7 @@ enum Storage {
     Zip,
     Workbook,
     Json,
+    Parquet,
 }
 
 #[derive(Clone, Debug)]
@@ -64,7 +66,7 @@ impl Form {
     /// `1.500` for fifteen hundred, where a point is by rule the decimal mark: not a supported form.
     fn hides_thousands(&self) -> bool {
         let is_bare = self.delimiter == b',' && !self.quotes_all && self.storage != Storage::Workbook;
-        self.number == (",", ".") && (is_bare || self.storage == Storage::Json)
+        self.number == (",", ".") && (is_bare || matches!(self.storage, Storage::Json | Storage::Parquet))
     }
 
     /// The options that leave nothing open.
@@ -96,6 +98,13 @@ impl Form {
                 let object = |row: &[String; 2]| serde_json::json!({ &rows[0][0]: row[0], &rows[0][1]: row[1] });
                 serde_json::to_vec(&rows[1..].iter().map(object).collect::<Vec<_>>()).unwrap()
             }
+            Storage::Parquet => {
+                let fields =
+                    [0, 1].map(|place| format!("binary {} (STRING)", rows[0][place].replace([' ', '(', ')'], "_")));
+                let columns =
+                    [0, 1].map(|place| Column::Text(rows[1..].iter().map(|row| row[place].clone()).collect()));
+                parquet(&fields.join(";"), &columns, parquet::basic::Compression::UNCOMPRESSED)
+            }
         }
     }
 
@@ -111,7 +120,7 @@ prop_compose! {
     fn form()(
         storage in {
             use Storage::*;
-            select(&[Utf8, Utf8WithMark, Utf16, Windows1252, Gzip, Zip, Workbook, Json][..])
+            select(&[Utf8, Utf8WithMark, Utf16, Windows1252, Gzip, Zip, Workbook, Json, Parquet][..])
         },
         delimiter in select(&b",;\t"[..]),
         date in select(DATES),
@@ -155,6 +164,36 @@ proptest! {
             Err(error) if form.hides_thousands() => prop_assert!(error.cause.contains("thousands"), "{error}"),
             read => prop_assert_eq!(read.map(|(rows, _)| show(&rows)), Ok(expected)),
         }
+    }
+
+    #[test]
+    fn ticks_come_back_whole_by_a_layout(
+        ticks in vec((0..2_000_000_000_000_i64, 1..1_000_000_000_i64), 1..4),
+        format in select(&["unix_ms", "%Y%m%d %H%M%S%3f", "%d/%m/%Y %I:%M:%S%.f %p"][..]),
+        shift in -600..600_i64,
+        decimals in 0..10_u32,
+        places in Just([0, 1, 2]).prop_shuffle(),
+        is_parquet: bool,
+    ) {
+        let (mut columns, mut expected) = ([(); 3].map(|()| Vec::new()), Vec::new());
+        for (milliseconds, digits) in ticks {
+            let time = DateTime::from_timestamp_millis(milliseconds + 86_400_000).unwrap();
+            let shifted = time - TimeDelta::minutes(shift);
+            let written = if format == "unix_ms" { shifted.timestamp_millis().to_string() } else { shifted.format(format).to_string() };
+            places.iter().zip(["AG".to_owned(), written, digits.to_string()]).for_each(|(&place, cell)| columns[place].push(cell));
+            expected.push(format!("XAGUSD {time:?} {}", Decimal::new(digits, decimals).normalize()));
+        }
+        let lines = (0..expected.len()).map(|row| columns.each_ref().map(|column| column[row].as_str()).join(",") + "\n");
+        let text = format!("a,b,c\n{}", String::from_iter(lines));
+        let fields = "binary a (STRING); binary b (STRING); binary c (STRING)";
+        let file = if is_parquet { parquet(fields, &columns.map(Column::Text), parquet::basic::Compression::SNAPPY) } else { text.into() };
+        let [instrument, time, price] = places.map(|place| ["a", "b", "c"][place]);
+        let layout = format!(
+            "layout: kind = 'ticks'; time_format = '{format}'; time_zone = 'UTC'; shift_minutes = {shift}; \
+             scale = '1e-{decimals}'; symbols.AG = 'XAGUSD'; \
+             columns = {{ instrument = '{instrument}', time = '{time}', price = '{price}' }}"
+        );
+        prop_assert_eq!(read_file(&layout, file).map(|(rows, _)| show(&rows)), Ok(expected.join(" | ")));
     }
 
     #[test]

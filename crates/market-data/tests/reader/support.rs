@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 
 use engine::{Instrument, InstrumentKind, Instruments, Observation};
-use indexledger_market_data::{Options, ReadError, Reading, Row, Source, read};
+use indexledger_market_data::{Layout, NamedLayout, Options, ReadError, Reading, Row, Source, read};
 
 pub fn instruments() -> Instruments {
     use InstrumentKind::*;
@@ -22,14 +22,17 @@ pub fn instruments() -> Instruments {
         ("NL0000226223.XPAR", Share, "EUR"),
     ] {
         let (id, currency) = (id.parse().unwrap(), currency.parse().unwrap());
-        instruments.add(Instrument { id, kind, name: String::new(), currency });
+        let aliases = Vec::from_iter((id == "DE0008404005.XETR".parse().unwrap()).then(|| "ALV GY Equity".to_owned()));
+        instruments.add(Instrument { id, kind, name: String::new(), currency, aliases });
     }
     instruments
 }
 
-/// From words such as `XAGUSD column=USD`. An underscore in a column's title stands for a space.
+/// From words such as `XAGUSD column=USD`. An underscore in a column's title stands for a space. What follows
+/// `layout:` is TOML, with a semicolon for each line break.
 pub fn options(words: &str) -> Options {
-    let mut options = Options::default();
+    let (words, layout) = words.split_once("layout:").map_or((words, None), |(words, text)| (words, Some(text)));
+    let mut options = Options { layout: layout.map(|text| named(&text.replace(';', "\n"))), ..Options::default() };
     for word in words.split_whitespace() {
         match word.split_once('=') {
             None if word == "partial" => options.partial = true,
@@ -46,9 +49,24 @@ pub fn options(words: &str) -> Options {
     options
 }
 
+fn named(text: &str) -> NamedLayout {
+    NamedLayout { name: "test".to_owned(), position: None, layout: Layout::parse(text).unwrap() }
+}
+
+/// Whatever is read must be read alike by the layout that was found, once written out, with no options at all.
 pub fn read_source(source: &Source, words: &str) -> Result<(Vec<Row>, Reading), ReadError> {
+    let options = options(words);
+    let (rows, reading) = read_with(source, &options)?;
+    if let Some(text) = reading.layout.as_ref().map(Layout::to_toml) {
+        let alone = Options { layout: Some(named(&text)), partial: options.partial, ..Options::default() };
+        assert_eq!(read_with(source, &alone).map(|(rows, _)| rows).as_ref(), Ok(&rows), "{words}\n{text}");
+    }
+    Ok((rows, reading))
+}
+
+fn read_with(source: &Source, options: &Options) -> Result<(Vec<Row>, Reading), ReadError> {
     let mut rows = Vec::new();
-    let reading = read(source, &options(words), &instruments(), &mut |row| {
+    let reading = read(source, options, &instruments(), &mut |row| {
         rows.push(row);
         ControlFlow::Continue(())
     })?;
@@ -96,20 +114,26 @@ fn show_row(row: &Row) -> String {
 /// `expected` is the observations, or `!` and pieces of the refusal with ` ... ` between them.
 #[track_caller]
 pub fn check(words: &str, file: impl AsRef<[u8]>, expected: &str) {
-    let outcome = read_file(words, &file).map(|(rows, _)| show(&rows)).map_err(|error| error.to_string());
+    if let Some(difference) = difference(words, file.as_ref(), expected) {
+        panic!("{difference}");
+    }
+}
+
+fn difference(words: &str, file: &[u8], expected: &str) -> Option<String> {
+    let outcome = read_file(words, file).map(|(rows, _)| show(&rows)).map_err(|error| error.to_string());
     let is_met = match (&outcome, expected.strip_prefix('!')) {
         (Ok(rows), None) => rows == expected,
         (Err(refusal), Some(pieces)) => pieces.split(" ... ").all(|piece| refusal.contains(piece)),
         _ => false,
     };
-    let start: String = String::from_utf8_lossy(file.as_ref()).chars().take(400).collect();
-    assert!(is_met, "options: {words}\nfile: {start:?}\nexpected: {expected}\ngot: {outcome:?}");
+    let start: String = String::from_utf8_lossy(file).chars().take(400).collect();
+    (!is_met).then(|| format!("options: {words}\nfile: {start:?}\nexpected: {expected}\ngot: {outcome:?}"))
 }
 
 /// Each case is options, file, and what is expected.
 #[track_caller]
 pub fn check_all(cases: &[(&str, &str, &str)]) {
-    for (words, file, expected) in cases {
-        check(words, file, expected);
-    }
+    let differences = cases.iter().filter_map(|(words, file, expected)| difference(words, file.as_bytes(), expected));
+    let differences = Vec::from_iter(differences);
+    assert!(differences.is_empty(), "{}", differences.join("\n\n"));
 }

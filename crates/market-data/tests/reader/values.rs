@@ -146,7 +146,6 @@ fn times() {
         ("zone=Europe/Berlin", "2021-03-28 02:30", "!daylight saving skips"),
         ("zone=Europe/Berlin", "2021-10-31 02:30", "!daylight saving repeats ... +02:00 or +01:00"),
         ("zone=UTC", "2021-03-04 09:15 CST", "!not a date and time"),
-        ("zone=UTC", "2021-03-04", "!not a date and time"),
         ("", "2016-12-31T23:59:60Z", "!leap second"),
         ("", "9999-01-01T00:00:00Z", "!outside the years"),
     ] {
@@ -154,6 +153,7 @@ fn times() {
         check(&format!("XAGUSD {options}"), format!("time;price\n{written};1"), expected);
     }
     check_all(&[
+        ("zone=UTC", "instrument,time,price\nXAGUSD,2021-03-04,1", "!not a date and time"),
         ("XAGUSD zone=UTC", "Date,Time,Price\n14.07.2021,09:15:00,1", "XAGUSD 2021-07-14T09:15:00Z 1"),
         ("XAGUSD", "Time (UTC),Price\n2021-07-14 09:15,1", "XAGUSD 2021-07-14T09:15:00Z 1"),
         ("XAGUSD", "Time (Europe/London),Price\n2021-07-14 09:15,1", "XAGUSD 2021-07-14T08:15:00Z 1"),

@@ -3,6 +3,11 @@
 use std::io::{Cursor, Write};
 
 use flate2::{Compression, write::GzEncoder};
+use parquet::{
+    data_type::{ByteArrayType, DoubleType, FloatType, Int32Type, Int64Type},
+    file::{properties::WriterProperties, writer::SerializedFileWriter},
+    schema::parser::parse_message_type,
+};
 use zip::{ZipWriter, write::SimpleFileOptions};
 
 pub fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -29,13 +34,23 @@ pub fn windows_1252(text: &str) -> Vec<u8> {
 }
 
 /// Each sheet is a name and lines of cells with `|` between them. A cell is text, unless it starts with `n:` for a
-/// number, `d:` for one shown as a date, `p:` for one shown as a percentage, `l:` for one in pounds, or `e:` for an error.
+/// number, `d:` for one shown as a date, `p:` for one shown as a percentage, `l:` for one in pounds, `e:` for an error, or
+/// `f:` for a formula with no stored result.
 pub fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     let sheets: Vec<_> = sheets.iter().map(|(name, lines)| (*name, rows(lines))).collect();
     workbook_of_xml(&sheets)
 }
 
 pub fn workbook_of_xml(sheets: &[(&str, String)]) -> Vec<u8> {
+    workbook_with("", sheets)
+}
+
+/// As a Mac once saved them.
+pub fn workbook_of_1904(lines: &str) -> Vec<u8> {
+    workbook_with(r#"<workbookPr date1904="1"/>"#, &[("Data", rows(lines))])
+}
+
+fn workbook_with(properties: &str, sheets: &[(&str, String)]) -> Vec<u8> {
     const RELATION: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
     let relation = |id: usize, kind: &str, target: &str| {
         format!(r#"<Relationship Id="r{id}" Type="{RELATION}/{kind}" Target="{target}"/>"#)
@@ -51,7 +66,10 @@ pub fn workbook_of_xml(sheets: &[(&str, String)]) -> Vec<u8> {
     let pounds = r#"<numFmts><numFmt numFmtId="164" formatCode="[$£-809]0.00"/></numFmts>"#;
     let parts = [
         ("_rels/.rels", format!("<Relationships>{}</Relationships>", relation(1, "officeDocument", "xl/workbook.xml"))),
-        ("xl/workbook.xml", format!(r#"<workbook xmlns:r="{RELATION}"><sheets>{entries}</sheets></workbook>"#)),
+        (
+            "xl/workbook.xml",
+            format!(r#"<workbook xmlns:r="{RELATION}">{properties}<sheets>{entries}</sheets></workbook>"#),
+        ),
         ("xl/_rels/workbook.xml.rels", format!("<Relationships>{relations}</Relationships>")),
         ("xl/styles.xml", format!("<styleSheet>{pounds}<cellXfs>{formats}</cellXfs></styleSheet>")),
     ];
@@ -66,8 +84,44 @@ fn rows(lines: &str) -> String {
         Some(("p:", fraction)) => format!(r#"<c s="2"><v>{fraction}</v></c>"#),
         Some(("l:", pounds)) => format!(r#"<c s="3"><v>{pounds}</v></c>"#),
         Some(("e:", error)) => format!(r#"<c t="e"><v>{error}</v></c>"#),
+        Some(("f:", formula)) => format!("<c><f>{formula}</f></c>"),
         _ if text.is_empty() => "<c/>".to_owned(),
         _ => format!(r#"<c t="inlineStr"><is><t>{text}</t></is></c>"#),
     };
     lines.lines().map(|line| format!("<row>{}</row>", line.split('|').map(cell).collect::<String>())).collect()
+}
+
+/// The values of one Parquet column.
+pub enum Column {
+    Int32(Vec<i32>),
+    Int64(Vec<i64>),
+    Float(Vec<f32>),
+    Double(Vec<f64>),
+    Text(Vec<String>),
+}
+
+/// `fields` is the schema of required columns, such as `int32 date (DATE); double close`.
+pub fn parquet(fields: &str, columns: &[Column], compression: parquet::basic::Compression) -> Vec<u8> {
+    let fields = String::from_iter(fields.split(';').map(|field| format!("required {field};")));
+    let schema = parse_message_type(&format!("message table {{ {fields} }}")).unwrap();
+    let properties = WriterProperties::builder().set_compression(compression).build();
+    let mut file = SerializedFileWriter::new(Vec::new(), schema.into(), properties.into()).unwrap();
+    let mut group = file.next_row_group().unwrap();
+    for column in columns {
+        let mut writer = group.next_column().unwrap().unwrap();
+        match column {
+            Column::Int32(values) => writer.typed::<Int32Type>().write_batch(values, None, None),
+            Column::Int64(values) => writer.typed::<Int64Type>().write_batch(values, None, None),
+            Column::Float(values) => writer.typed::<FloatType>().write_batch(values, None, None),
+            Column::Double(values) => writer.typed::<DoubleType>().write_batch(values, None, None),
+            Column::Text(values) => {
+                let bytes = Vec::from_iter(values.iter().map(|text| text.as_str().into()));
+                writer.typed::<ByteArrayType>().write_batch(&bytes, None, None)
+            }
+        }
+        .unwrap();
+        writer.close().unwrap();
+    }
+    group.close().unwrap();
+    file.into_inner().unwrap()
 }

@@ -40,6 +40,8 @@ struct PriceFile {
     text: String,
     /// For a file with no instrument column.
     instrument: Option<String>,
+    /// The name of a recorded layout.
+    layout: Option<String>,
 }
 
 /// Calculates the indices of a definition file on recorded or given prices. Nothing is recorded.
@@ -48,9 +50,11 @@ async fn run_backtest(
     caller: Committee,
     Body(request): Body<BacktestRequest, MOST_UPLOAD_BYTES>,
 ) -> Result<Json<Page<Backtest>>> {
-    let files = request.files.into_iter().map(|PriceFile { name, text, instrument }| {
-        (Source::from_bytes(&name, text.into()), Options { instrument, ..Options::default() })
-    });
-    let results = caller.reader.backtest(&request.definition, files.collect(), request.to.map(|to| to.0)).await?;
+    let mut files = Vec::new();
+    for PriceFile { name, text, instrument, layout } in request.files {
+        let layout = layout.map(|name| caller.state().layout(&name)).transpose()?;
+        files.push((Source::from_bytes(&name, text.into()), Options { instrument, layout, ..Options::default() }));
+    }
+    let results = caller.reader.backtest(&request.definition, files, request.to.map(|to| to.0)).await?;
     Ok(Json(Page::whole(results)))
 }

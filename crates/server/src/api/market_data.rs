@@ -44,8 +44,16 @@ pub(crate) struct ReadingQuery {
     partial: Option<bool>,
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct LayoutQuery {
+    /// The name of a recorded layout. It comes before the other parameters.
+    layout: Option<String>,
+}
+
 impl ReadingQuery {
-    pub fn options(self) -> Result<Options> {
+    /// `layout` is the name of a recorded one.
+    pub fn options(self, layout: Option<&str>, state: &administration::State) -> Result<Options> {
         fn parse<T: std::str::FromStr<Err: std::fmt::Display>>(name: &str, text: Option<String>) -> Result<Option<T>> {
             text.map(|text| text.parse().map_err(|cause| Problem::bad_request(format!("{name} {text:?}: {cause}"))))
                 .transpose()
@@ -59,6 +67,7 @@ impl ReadingQuery {
             encoding: self.encoding,
             sheet: self.sheet,
             partial: self.partial.unwrap_or(false),
+            layout: layout.map(|name| state.layout(name)).transpose()?,
         })
     }
 }
@@ -75,7 +84,7 @@ struct DryRunQuery {
 ///
 /// The answer comes once the data is durable. Sending the same rows again changes nothing.
 #[utoipa::path(post, path = "/v1/market-data", tag = "market data",
-    params(ReadingQuery, DryRunQuery, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "A repeat with the same key gets the first answer")),
+    params(ReadingQuery, DryRunQuery, LayoutQuery, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "A repeat with the same key gets the first answer")),
     request_body(description = "Any file that `indexledger import` reads, or JSON rows with the same column names", content(
         (String = "text/csv", example = "instrument,date,price\nXPDUSD,2019-03-05,1500.00\n"),
         (Vec<std::collections::HashMap<String, String>> = "application/json", example = json!([{"instrument": "XAGUSD", "time": "2020-03-16T08:15:00Z", "price": "12.50"}])),
@@ -86,6 +95,7 @@ async fn submit_market_data(
     caller: Feed,
     Query(query): Query<ReadingQuery>,
     Query(DryRunQuery { dry_run }): Query<DryRunQuery>,
+    Query(LayoutQuery { layout }): Query<LayoutQuery>,
     headers: HeaderMap,
     body: Body,
 ) -> Result<Json<Receipt>> {
@@ -100,7 +110,9 @@ async fn submit_market_data(
         })
         .transpose()?;
     let source_name = query.source.clone().unwrap_or_else(|| "request".to_owned());
-    let options = query.options()?;
+    // A feed's view trails other processes, one of which may just have changed the layout.
+    let state = if layout.is_some() { app.administration().refresh().await?.state } else { caller.state().clone() };
+    let options = query.options(layout.as_deref(), &state)?;
     let Ok(bytes) = axum::body::to_bytes(body, MOST_MARKET_DATA_BYTES).await else {
         let cause = format!("the body was cut off, or is larger than {} MiB", MOST_MARKET_DATA_BYTES >> 20);
         return Err(app

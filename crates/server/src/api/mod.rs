@@ -10,6 +10,7 @@ mod indices;
 mod instruments;
 pub(crate) mod jobs;
 mod latest;
+pub(crate) mod layouts;
 mod levels;
 pub(crate) mod market_data;
 mod operations;
@@ -73,6 +74,7 @@ fn routes() -> OpenApiRouter<App> {
         feeds::routes,
         end_of_day::routes,
         market_data::routes,
+        layouts::routes,
         instruments::routes,
         outlook::routes,
         backtests::routes,

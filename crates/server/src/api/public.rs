@@ -95,7 +95,7 @@ async fn list_public_levels(
 
 #[derive(Serialize, ToSchema)]
 struct PublicParameters {
-    /// With its dated versions. It has the fields of a definition file.
+    /// With its dated versions, and without its members. It has the fields of a definition file.
     #[schema(value_type = Object)]
     definition: Definition,
     /// Of a factor index, at the open after the last close that is shown.
@@ -106,7 +106,7 @@ struct PublicParameters {
 #[utoipa::path(get, path = "/v1/public/indices/{id}/parameters", tag = "public", security(()), params(IndexPath), responses((status = 200, description = "The parameters", body = PublicParameters)))]
 async fn get_public_parameters(visitor: Visitor, Path(path): Path<IndexPath>) -> Result<Json<PublicParameters>> {
     let index = visitor.index(&path.id)?;
-    Ok(Json(PublicParameters { definition: index.definition.clone(), at_open: index.next_day().await? }))
+    Ok(Json(PublicParameters { definition: index.parameters(), at_open: index.next_day().await? }))
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -155,7 +155,7 @@ async fn parameters(visitor: Visitor, Path(id): Path<String>) -> Result<Page> {
     let index = visitor.index(&id)?;
     let date = index.until.with_timezone(&index.definition.time_zone).date_naive();
     let at_open = index.next_day().await?.filter(|at_open| at_open.date >= date);
-    frame(index, "/parameters", parameters::cards(index.definition, date, at_open)).await
+    frame(index, "/parameters", parameters::cards(&index.parameters(), date, at_open)).await
 }
 
 async fn notices(

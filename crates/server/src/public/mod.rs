@@ -13,7 +13,7 @@ use axum::{
     response::Response,
 };
 use chrono::{Days, TimeDelta};
-use engine::{Definition, IndexId, Position, Series, Time};
+use engine::{Definition, IndexId, InstrumentKind, Position, Series, Time};
 
 use self::{cache::Cache, crowd::Crowd};
 use crate::{
@@ -104,9 +104,38 @@ impl PublicIndex<'_> {
         standings.remove(&self.definition.id).ok_or_else(|| Problem::not_found("no public index has that name"))
     }
 
-    /// Newest first.
+    /// As it was known at `until`, and without its members.
+    pub fn parameters(self) -> Definition {
+        let (book, index) = (&self.reader.state.book, self.definition.id);
+        let withheld = book.decisions.values().filter_map(|case| case.closed).filter(|act| act.at > self.until);
+        let view = book.facts.as_of(withheld.map(|act| act.position).min().unwrap_or(Position::MAX));
+        let known = view.definition(index).ok().map(|known| known.value);
+        known.or(book.facts.latest().first_definition(index)).unwrap_or(self.definition).without_members()
+    }
+
+    /// Newest first. One that names what is not public only says that there was such a thing.
     pub async fn notices(self, before: Option<Position>, limit: u32) -> Result<Vec<Notice>> {
-        Ok(self.reader.notices_by(&[self.definition.id], before, self.until, limit).await?)
+        let mut notices = self.reader.notices_by(&[self.definition.id], before, self.until, limit).await?;
+        for notice in notices.iter_mut().filter(|notice| self.names_anything_private(&notice.message)) {
+            notice.message = format!("{}: {}", self.definition.id, notice.kind.replace('_', " "));
+        }
+        Ok(notices)
+    }
+
+    /// An index that is private, or a share that may be a member.
+    fn names_anything_private(self, text: &str) -> bool {
+        let (book, view) = (&self.reader.state.book, self.reader.state.view());
+        let is_private_index = |word: &str| {
+            word.parse().is_ok_and(|index| view.definition(index).is_ok() && !book.public.contains_key(&index))
+        };
+        let is_share = |word: &str| {
+            word.parse()
+                .ok()
+                .and_then(|id| view.instruments().get(id))
+                .is_some_and(|own| own.kind == InstrumentKind::Share)
+        };
+        let mut words = text.split([' ', ',', ':', ';', '(', ')', '\'']).map(|word| word.trim_end_matches('.'));
+        words.any(|word| is_private_index(word) || (self.definition.rules().has_members() && is_share(word)))
     }
 
     /// After the last day whose levels may all be shown. A restrike after its close would show in them.

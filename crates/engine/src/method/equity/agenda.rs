@@ -21,7 +21,7 @@ pub(crate) fn due(
             continue;
         }
         let until = venue.map_or(occasion.closes(), |venue| venue.closing(date, view).min(occasion.closes()));
-        due.push(Due::Ticks { expected: Expected { instrument, must_tick: false }, until });
+        due.push(Due::Ticks { expected: Expected { instrument, must_tick: false }, until, rate: None });
         due.push(Due::Fixing { instrument });
     }
     let of_members = members.iter().filter_map(|member| Some((member.currency, member.fx?)));
@@ -30,7 +30,11 @@ pub(crate) fn due(
         rates.map(|(currency, rate)| (definition.rate_base().pair(currency), rate)).collect();
     for (instrument, rate) in rates {
         let must_tick = matches!(rate.source, Source::Tick { .. });
-        due.push(Due::Ticks { expected: Expected { instrument, must_tick }, until: occasion.closes() });
+        due.push(Due::Ticks {
+            expected: Expected { instrument, must_tick },
+            until: occasion.closes(),
+            rate: Some(rate),
+        });
         due.extend((!must_tick).then_some(Due::Fixing { instrument }));
     }
     due

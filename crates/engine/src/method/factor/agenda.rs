@@ -11,7 +11,7 @@ impl Factor {
     pub(super) fn due_on(&self, occasion: Occasion<'_>) -> Vec<Due> {
         let instrument = self.contract_on(occasion).map_or(self.underlying, Contract::id);
         let expected = Expected { instrument, must_tick: true };
-        let mut due = vec![Due::Ticks { expected, until: occasion.closes() }];
+        let mut due = vec![Due::Ticks { expected, until: occasion.closes(), rate: None }];
         if self.has_fixing(occasion) {
             due.push(Due::Fixing { instrument });
         }

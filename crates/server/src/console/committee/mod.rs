@@ -4,6 +4,7 @@ mod alerts;
 mod decision;
 mod impact;
 mod jobs;
+mod layouts;
 mod new_index;
 mod proposal;
 mod queue;
@@ -31,6 +32,7 @@ pub fn routes() -> Router<App> {
         .route("/decisions/{id}/{step}", post(decision::take_step))
         .route("/new-index", get(new_index::choose))
         .route("/new-index/{template}", get(new_index::form).post(new_index::backtest))
+        .route("/layouts", get(layouts::page).post(layouts::set))
         .route("/jobs", get(jobs::list))
         .route("/market-data", get(upload::form).post(upload::upload))
 }

@@ -7,10 +7,9 @@ use serde::Deserialize;
 
 use super::{
     templates::{TEMPLATES, Template},
-    upload::reading_fields,
+    upload::{options, reading_fields},
 };
 use crate::{
-    api::market_data::ReadingQuery,
     caller::Committee,
     console::{
         index::{
@@ -68,7 +67,7 @@ struct LastDay {
 
 pub async fn backtest(session: Session<Committee>, Path(name): Path<String>) -> Result<Page> {
     let (template, form) = (Template::named(&name)?, &session.visit.form);
-    let (definition, options) = (form.text("definition"), form.parse::<ReadingQuery>()?.options()?);
+    let (definition, options) = (form.text("definition"), options(&session)?);
     let files = form.files.iter().map(|(name, content)| (Source::from_bytes(name, content.clone()), options.clone()));
     let to = form.parse::<LastDay>()?.to.map(|to| to.0);
     let results = session.reader.backtest(definition, files.collect(), to).await?;

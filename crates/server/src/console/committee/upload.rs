@@ -1,7 +1,7 @@
 //! Market data from a file, for when no feed delivers it.
 
 use administration::Submission;
-use market_data::Source;
+use market_data::{Layout, Options, Source};
 use maud::{Markup, html};
 use record::Receipt;
 
@@ -20,8 +20,10 @@ pub async fn form(session: Session<Committee>) -> Page {
 }
 
 /// How to read a file that does not say everything itself.
-pub fn reading_fields(session: &Session<Committee>) -> [Field; 7] {
+pub fn reading_fields(session: &Session<Committee>) -> [Field; 8] {
     [
+        Field::optional("layout", "Layout", Control::choice(session.state().registers.layouts.keys()))
+            .hint("It comes before the other options."),
         Field::optional("instrument", "Instrument", session.instrument_picker()).hint("If the file names none."),
         Field::optional("column", "Value column", Control::Text).hint("Its title or number."),
         Field::optional("sheet", "Sheet", Control::Text).hint("Or the file in a zip."),
@@ -32,10 +34,16 @@ pub fn reading_fields(session: &Session<Committee>) -> [Field; 7] {
     ]
 }
 
+/// What was typed into those fields.
+pub fn options(session: &Session<Committee>) -> Result<Options> {
+    let form = &session.visit.form;
+    form.parse::<ReadingQuery>()?.options(form.get("layout").filter(|name| !name.is_empty()), session.state())
+}
+
 fn page(session: &Session<Committee>, result: Option<Markup>) -> Page {
     let fields = [
         Field::once(),
-        Field::optional("file", "File", Control::File).hint("CSV, Excel, JSON or a zip."),
+        Field::optional("file", "File", Control::File).hint("CSV, Excel, Parquet, JSON or a zip."),
         Field::optional("source", "Source", Control::Text).hint("For the record. By default, the file's name."),
         Field::required("mode", "Mode", Control::choice([DRY_RUN, RECORD]))
             .initially(DRY_RUN)
@@ -44,6 +52,7 @@ fn page(session: &Session<Committee>, result: Option<Markup>) -> Page {
     ];
     let fields = Vec::from_iter(fields.into_iter().chain(reading_fields(session)));
     let content = html! {
+        a.action href="/layouts" { "Layouts" }
         div.columns {
             section.card { (session.visit.post("/market-data", &fields, "Upload")) }
             div #result aria-live="polite" {
@@ -68,28 +77,38 @@ pub async fn upload(session: Session<Committee>) -> Result<Page> {
     };
     let reading = form.parse::<ReadingQuery>()?;
     let source = Source::from_bytes(reading.source.as_deref().unwrap_or(name), content);
-    let submission = Submission { actor: session.person(), source, options: reading.options()?, idempotency_key: None };
+    let submission = Submission { actor: session.person(), source, options: options(&session)?, idempotency_key: None };
     let result = if form.text("mode") == RECORD {
         // A reload sends the same form again, and gets the first receipt.
         let submission = Submission { idempotency_key: Some(form.fingerprint().to_string()), ..submission };
         show::card("Receipt", receipt("Recorded", &session.app.0.service.submit(submission).await?))
     } else {
         let file = session.app.0.service.dry_run(submission).await?;
-        let report = html! { (receipt("Would be recorded", &file.receipt)) pre { (file.reading) } };
+        let report = html! { (receipt("Would be recorded", &file.receipt)) pre { (file.reading) } @if let Some(layout) = &file.reading.layout { (found(layout)) } };
         show::card("Dry run: nothing was recorded", report)
     };
     Ok(page(&session, Some(result)))
 }
 
-fn receipt(outcome: &str, Receipt { recorded, repeated, late, withheld, warnings, bad_rows }: &Receipt) -> Markup {
+fn receipt(
+    outcome: &str,
+    Receipt { recorded, repeated, late, withheld, warnings, bad_rows, layout }: &Receipt,
+) -> Markup {
     html! {
         dl.figures {
             (show::fact(outcome, recorded))
             (show::fact("Known already", repeated))
             (show::fact("Late", late))
             (show::fact("Awaiting a decision", withheld))
+            @if let Some(used) = layout { (show::fact("Layout", &used.name)) }
         }
         @for row in bad_rows { p.banner.warning { "Line " (row.line) " is left out: " (row.cause) } }
         @for warning in warnings { p.banner.warning { (warning) } }
     }
+}
+
+fn found(layout: &Layout) -> Markup {
+    let text = layout.to_toml();
+    let address = format!("/layouts?{}", serde_urlencoded::to_string([("text", &text)]).unwrap_or_default());
+    html! { h2 { "The layout that was found" } pre { (text) } p { a href=(address) { "Keep it under a name" } } }
 }

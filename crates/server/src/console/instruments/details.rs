@@ -60,6 +60,7 @@ pub async fn page(
     };
     let subtitle = html! {
         span.id { (id) } " · " (kind(instrument)) " · " (instrument.currency) " · "
+        @for alias in &instrument.aliases { (show::name(alias)) " · " }
         a href={ "/trail?instrument=" (id) } { "Audit trail" }
     };
     Ok(Page::new(&instrument.name, content).subtitle(subtitle))

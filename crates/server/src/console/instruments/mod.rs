@@ -41,7 +41,7 @@ struct Search {
 async fn list(session: Session<Staff>, Query(Search { search, cursor }): Query<Search>) -> Page {
     let search = search.to_lowercase();
     let is_wanted = |own: &Instrument| {
-        let text = format!("{} {}", own.id, own.name).to_lowercase();
+        let text = format!("{} {} {}", own.id, own.name, own.aliases.join(" ")).to_lowercase();
         own.id > cursor && search.split_whitespace().all(|word| text.contains(word))
     };
     let mut instruments = session.state().instruments(session.now.date_naive());
@@ -66,7 +66,7 @@ async fn list(session: Session<Staff>, Query(Search { search, cursor }): Query<S
             @if let Some(last) = &page.next_cursor { p.more { a href=(session.visit.with("cursor", last)) { "Next →" } } }
         }
     };
-    Page::new("Instruments", content).subtitle(html! { "What the indices are calculated from." })
+    Page::new("Instruments", content).subtitle(html! { "What the indices are calculated from. Vendors' files are read by " a href="/layouts" { "layouts" } "." })
 }
 
 #[derive(Deserialize)]

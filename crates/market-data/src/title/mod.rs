@@ -1,15 +1,19 @@
 //! What a column's title says: the column's role, and perhaps a unit.
 
+pub mod zone;
+
 use chrono_tz::Tz;
 
 use crate::value::CurrencyMark;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     Instrument,
     /// A vendor's name for the instrument, which need not be ours.
     Symbol,
     Currency,
+    /// Of a future's delivery.
+    Month,
     Date,
     Time,
     Price,
@@ -24,11 +28,16 @@ pub enum Role {
     Ask,
     TradeId,
     Dividend,
+    /// A dividend, if the table has no price.
+    Payout,
+    /// Yahoo's: a split that the closes before it have already.
     StockSplits,
     ExDate,
     Action,
     Amount,
     Ratio,
+    /// Tells two equal dividends apart.
+    Label,
     From,
     Until,
     /// A column that only a universe has, by its standard name.
@@ -57,15 +66,15 @@ impl Role {
     fn of(key: &str) -> Option<Self> {
         Some(match key {
             "instrument" | "instrumentid" | "isin" | "ratetype" => Self::Instrument,
-            "symbol" | "ticker" | "ric" => Self::Symbol,
+            "symbol" | "sym" | "ticker" | "ric" => Self::Symbol,
+            "mmy" | "month" | "contractmonth" | "deliverymonth" | "contractmonthyear" | "expirymonth" => Self::Month,
             "currency" | "ccy" | "crncy" | "pricecurrency" | "quotecurrency" | "währung" | "devise" => Self::Currency,
-            "date" | "day" | "observationdate" | "effectivedate" | "tradedate" | "tradingday" | "businessdate"
-            | "pricedate" | "fixingdate" | "asofdate" | "timeperiod" | "datum" | "fecha" => Self::Date,
-            "time" | "timestamp" | "datetime" | "tradetime" | "zeit" | "uhrzeit" | "heure" => Self::Time,
+            "date" | "dates" | "bizdt" | "day" | "observationdate" | "effectivedate" | "tradedate" | "tradingday"
+            | "businessdate" | "pricedate" | "fixingdate" | "asofdate" | "timeperiod" | "datum" | "fecha" => Self::Date,
+            "time" | "localtime" | "timestamp" | "datetime" | "tradetime" | "zeit" | "uhrzeit" | "heure" => Self::Time,
             "price" | "close" | "closeprice" | "closingprice" | "closelast" | "lastprice" | "tradeprice" | "settle"
-            | "settlement" | "settlementprice" | "kurs" | "schluss" | "schlusskurs" | "cours" | "clôture" => {
-                Self::Price
-            }
+            | "settlement" | "settlementprice" | "settleprice" | "kurs" | "schluss" | "schlusskurs" | "cours"
+            | "clôture" => Self::Price,
             "rate" | "interestrate" | "zinssatz" | "taux" => Self::Rate,
             "value" | "obsvalue" | "fixing" | "last" | "pxlast" | "wert" | "zuletzt" | "valeur" | "dernier" => {
                 Self::Value
@@ -79,11 +88,14 @@ impl Role {
             "ask" | "askprice" | "offer" => Self::Ask,
             "tradeid" => Self::TradeId,
             "dividend" | "dividends" => Self::Dividend,
+            "dividende" | "dividenden" | "dividendes" | "dividendo" | "dividendi" | "div" | "dps" | "cashdividend"
+            | "dividendamount" | "dividendpershare" | "distribution" | "ausschüttung" => Self::Payout,
             "stocksplits" => Self::StockSplits,
-            "exdate" | "exdividenddate" => Self::ExDate,
-            "action" | "corporateaction" => Self::Action,
+            "exdate" | "exdividenddate" | "exeffdate" | "extag" | "exdatum" => Self::ExDate,
+            "action" | "corporateaction" | "actiontype" => Self::Action,
             "amount" => Self::Amount,
             "ratio" => Self::Ratio,
+            "kind" | "type" | "dividendtype" | "category" | "label" | "actionid" | "eventid" => Self::Label,
             "from" => Self::From,
             "until" | "to" => Self::Until,
             _ => {
@@ -107,8 +119,11 @@ impl Role {
             Self::Bid => "bid",
             Self::Ask => "ask",
             Self::TradeId => "trade_id",
-            Self::Dividend => "dividend",
-            Self::StockSplits | Self::Ratio => "ratio",
+            Self::Dividend | Self::Payout => "dividend",
+            Self::Month => "month",
+            Self::Label => "label",
+            Self::StockSplits => "split_in_closes",
+            Self::Ratio => "ratio",
             Self::ExDate => "ex_date",
             Self::Action => "action",
             Self::Amount => "amount",
@@ -129,6 +144,8 @@ pub struct Title {
     pub zone: Option<Tz>,
     /// From `Rate (bp)`, `Price in cents` or `Price (USD/kg)`: the numbers are not in the unit that we record.
     pub is_scaled: bool,
+    /// The cells above it, such as the ticker in a header of several rows.
+    pub captions: Vec<String>,
 }
 
 impl Title {
@@ -145,12 +162,19 @@ impl Title {
         let mut currencies = words(text).filter_map(CurrencyMark::parse);
         // Two currencies name a pair, and vendors write those either way round.
         self.currency = currencies.next().filter(|first| currencies.all(|other| other == *first));
-        self.zone = remark.trim_end_matches([')', ']', '）']).parse().ok().filter(|_| remark.contains('/'));
-        self.zone = self.zone.or_else(|| zone_from_utc(text));
+        // Nor is the euro of "US dollar/Euro" the unit. The ECB's key for a series has it.
+        if name.split_once('/').is_some_and(|(before, _)| words(before).all(|word| CurrencyMark::parse(word).is_none()))
+        {
+            self.currency = words(remark).find_map(CurrencyMark::parse);
+        }
+        self.currency =
+            remark.strip_prefix("EXR.").and_then(|key| CurrencyMark::parse(key.split('.').nth(1)?)).or(self.currency);
+        self.zone = zone::in_title(text, remark);
         let is_multiple = |word: &str| self.currency.is_some() && is_among(word, &SCALE_LETTERS);
         self.is_scaled = words(text).any(is_scale) || words(remark).any(is_multiple);
-        let is_unit =
-            |word: &str| word == "in" || is_utc(word) || is_scale(word) || CurrencyMark::parse(word).is_some();
+        let is_unit = |word: &str| {
+            word == "in" || zone::is_abbreviation(word) || is_scale(word) || CurrencyMark::parse(word).is_some()
+        };
         self.role = Role::of(&key(words(name).filter(|word| !is_unit(word))));
         // "Close (split adjusted)" and "Close (% change)" are not the close.
         if matches!(self.role, Some(Role::Price | Role::Value)) {
@@ -165,6 +189,11 @@ impl Title {
     /// Whether it is one of our own titles, in any letter case.
     pub fn is_standard(&self) -> bool {
         self.role.is_some_and(|role| self.text.eq_ignore_ascii_case(role.name()))
+    }
+
+    /// For a column that has no title.
+    pub fn at(index: usize) -> Self {
+        Self { text: format!("column {}", index + 1), ..Self::default() }
     }
 
     pub fn tells_when(&self) -> bool {
@@ -214,22 +243,4 @@ fn is_among(word: &str, known: &[&str]) -> bool {
 
 fn is_scale(word: &str) -> bool {
     is_among(word, &OTHER_UNITS) || is_among(word, &MULTIPLES)
-}
-
-fn is_utc(word: &str) -> bool {
-    is_among(word, &["utc", "gmt"])
-}
-
-/// `UTC`, or whole hours from it, as in `GMT-5` and `UTC +01:00`. Any other offset is left to `--time-zone`.
-fn zone_from_utc(title: &str) -> Option<Tz> {
-    let title = title.to_uppercase().replace('−', "-");
-    let (_, rest) = title.split_once("UTC").or_else(|| title.split_once("GMT"))?;
-    let offset = rest.replace([' ', ')', ']', '）'], "");
-    let hours: i8 = if offset.is_empty() {
-        0
-    } else {
-        offset.strip_suffix("00").unwrap_or(&offset).trim_end_matches(':').parse().ok()?
-    };
-    // The zones under Etc count westwards.
-    if hours == 0 { Some(Tz::UTC) } else { format!("Etc/GMT{:+}", hours.checked_neg()?).parse().ok() }
 }

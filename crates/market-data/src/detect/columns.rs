@@ -1,0 +1,132 @@
+//! Hands out a header's columns by role, and remembers which were taken.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use crate::{
+    Kind, Layout,
+    error::{listed, quoted},
+    layout::{OneOrMore, Place},
+    table::Header,
+    title::{Role, Title},
+};
+
+type Places = (BTreeMap<String, OneOrMore<Place>>, BTreeMap<String, Place>);
+
+pub struct Columns<'a> {
+    pub header: &'a Header,
+    /// The price or rate is under `Role::Value`, until the kind is known.
+    taken: BTreeMap<Role, usize>,
+    /// Of a table with a column for each instrument.
+    pub series: BTreeMap<String, usize>,
+    /// Not read, and yet no candidates for anything.
+    set_aside: BTreeSet<usize>,
+}
+
+impl<'a> Columns<'a> {
+    /// With those that the layout states.
+    pub fn new(header: &'a Header, stated: &Layout) -> Result<Self, String> {
+        let mut columns = Self { header, taken: BTreeMap::new(), series: BTreeMap::new(), set_aside: BTreeSet::new() };
+        let kinds = Vec::from_iter(stated.kind.into_iter().chain(Kind::ALL));
+        for (name, places) in &stated.columns {
+            let role = kinds.iter().find_map(|kind| kind.role_named(name));
+            let role = role.ok_or_else(|| format!("no kind of table has a column {}", quoted(name)))?;
+            let index = |place| header.find(place).map_err(|cause| format!("columns.{name}: {cause}"));
+            match &places.0[..] {
+                [date, time] => columns.taken.extend([(Role::Date, index(date)?), (Role::Time, index(time)?)]),
+                [place, ..] => columns.take(role, index(place)?),
+                [] => {}
+            }
+        }
+        for (instrument, place) in &stated.series {
+            let index = header.find(place).map_err(|cause| format!("series.{instrument}: {cause}"))?;
+            columns.series.insert(instrument.clone(), index);
+        }
+        Ok(columns)
+    }
+
+    /// Whether a column has been taken for this role, or a free one has it by its title.
+    pub fn has(&self, role: Role) -> bool {
+        self.place(role).is_some() || self.free().any(|(_, title)| title.role == Some(role))
+    }
+
+    pub fn place(&self, role: Role) -> Option<usize> {
+        self.taken.get(&slot(role)).copied()
+    }
+
+    pub fn title(&self, index: usize) -> &'a Title {
+        &self.header.titles[index]
+    }
+
+    /// The titled columns that are not taken yet, with their positions.
+    pub fn free(&self) -> impl Iterator<Item = (usize, &'a Title)> + Clone {
+        let is_taken = |index: &usize| {
+            self.taken.values().chain(self.series.values()).chain(&self.set_aside).any(|own| own == index)
+        };
+        self.header.titles.iter().enumerate().filter(move |(index, title)| !title.text.is_empty() && !is_taken(index))
+    }
+
+    /// A role that is taken already stays as it is.
+    pub fn take(&mut self, role: Role, index: usize) {
+        self.taken.entry(slot(role)).or_insert(index);
+    }
+
+    pub fn give_back(&mut self, role: Role) -> Option<usize> {
+        self.taken.remove(&slot(role))
+    }
+
+    pub fn set_aside(&mut self, indices: impl IntoIterator<Item = usize>) {
+        self.set_aside.extend(indices);
+    }
+
+    pub fn take_titled(&mut self, role: Role) -> Result<(), String> {
+        self.take_titled_as(role, role)
+    }
+
+    pub fn take_titled_as(&mut self, title_role: Role, role: Role) -> Result<(), String> {
+        let fitting = self.free().filter(|(_, title)| title.role == Some(title_role)).map(|(index, _)| index).collect();
+        self.take_only(role, fitting)
+    }
+
+    /// Takes the candidate if there is one, and refuses several.
+    pub fn take_only(&mut self, role: Role, candidates: Vec<usize>) -> Result<(), String> {
+        match candidates[..] {
+            _ if self.place(role).is_some() => {}
+            [] => {}
+            [only] => self.take(role, only),
+            [first, second, ..] => return Err(self.either(role, first, second)),
+        }
+        Ok(())
+    }
+
+    pub fn either(&self, role: Role, first: usize, second: usize) -> String {
+        let ([first, second], name) = ([first, second].map(|index| quoted(&self.title(index).text)), role.name());
+        format!(
+            "both {first} and {second} could be the {name} column: remove one, or name it as columns.{name} in a layout"
+        )
+    }
+
+    /// For a message.
+    pub fn choice(&self) -> String {
+        listed(self.free().map(|(_, title)| title.text.as_str()))
+    }
+
+    /// As a layout has them.
+    pub fn into_places(self, kind: Kind) -> Result<Places, String> {
+        let mut columns = BTreeMap::new();
+        for (&role, &index) in &self.taken {
+            let role = if role == Role::Value { kind.value() } else { role };
+            if !kind.roles().any(|own| own == role) {
+                return Err(format!(
+                    "the layout has columns.{}, but the file holds {kind}: state its kind",
+                    role.name()
+                ));
+            }
+            columns.insert(role.name().to_owned(), OneOrMore(vec![self.header.place(index)]));
+        }
+        Ok((columns, self.series.iter().map(|(name, &index)| (name.clone(), self.header.place(index))).collect()))
+    }
+}
+
+fn slot(role: Role) -> Role {
+    if matches!(role, Role::Price | Role::Rate) { Role::Value } else { role }
+}

@@ -1,0 +1,151 @@
+//! Tables of ticks, fixings or rates.
+
+use engine::InstrumentKind;
+
+use super::{
+    Detection,
+    when::{Pace, WhenColumns},
+};
+use crate::{
+    Kind,
+    title::{Role, Title, key},
+};
+
+/// A bar has an open, a high, a low and a close.
+const PRICES_OF_A_BAR: usize = 4;
+
+impl Detection<'_> {
+    pub(super) fn prices(&mut self, stated: Option<Kind>) -> Result<Kind, String> {
+        self.take_month();
+        let dated = self.dated_columns();
+        self.columns.set_aside(dated.clone());
+        if self.lists_dividends() {
+            return self.dividends(&dated);
+        }
+        let is_bar = self.holds_bars();
+        let values = self.take_values()?;
+        let when = self.when(&dated, &values)?;
+        if self.found.time_format.is_none() && when.day.is_none() {
+            self.found.time_format = self.sample.unix_format(when.cell);
+        }
+        let pace = self.pace(when, is_bar)?;
+        self.take_when(when, pace);
+        if pace == Pace::Ticks {
+            return self.ticks();
+        }
+        self.check_are_no_dividends(when)?;
+        let kind = stated.unwrap_or_else(|| self.daily_kind());
+        if self.names_instrument() && kind != Kind::Rates {
+            self.columns.take_titled(Role::Dividend)?;
+            self.columns.take_titled(Role::StockSplits)?;
+        }
+        self.take_quotes_for_mid().map(|()| kind)
+    }
+
+    fn take_when(&mut self, WhenColumns { day, cell }: WhenColumns, pace: Pace) {
+        day.into_iter().for_each(|day| self.columns.take(Role::Date, day));
+        self.columns.take(if pace == Pace::Dated { Role::Date } else { Role::Time }, cell);
+    }
+
+    fn holds_bars(&self) -> bool {
+        let titles = &self.columns.header.titles;
+        let is_close =
+            |title: &Title| ["close", "settle", "schluss"].iter().any(|word| key([&*title.text]).contains(word));
+        let untitled_prices =
+            self.columns.free().filter(|&(index, title)| title.role.is_none() && self.sample.has_numbers(index));
+        titles.iter().any(|title| title.role == Some(Role::OtherPrice) || is_close(title))
+            || (!self.columns.header.is_recognised && untitled_prices.count() >= PRICES_OF_A_BAR)
+    }
+
+    /// In a list of ex-dates, a price is there for reference and is no fixing.
+    fn lists_dividends(&self) -> bool {
+        let is_dividend = |title: &Title| matches!(title.role, Some(Role::Dividend | Role::Payout));
+        let has_dividends =
+            self.columns.place(Role::Dividend).is_some() || self.columns.free().any(|(_, title)| is_dividend(title));
+        let is_value = |&(index, title): &(usize, &Title)| {
+            !is_dividend(title)
+                && title.role != Some(Role::StockSplits)
+                && (title.role.is_some() || self.sample.has_numbers(index))
+        };
+        let has_value =
+            self.columns.place(Role::Value).is_some() || self.columns.free().any(|column| is_value(&column));
+        has_dividends && self.names_instrument() && (self.columns.has(Role::ExDate) || !has_value)
+    }
+
+    fn dividends(&mut self, dated: &[usize]) -> Result<Kind, String> {
+        let title_role = if self.columns.has(Role::Dividend) { Role::Dividend } else { Role::Payout };
+        self.columns.take_titled_as(title_role, Role::Dividend)?;
+        self.columns.take_titled(Role::ExDate)?;
+        if self.columns.place(Role::ExDate).is_none() {
+            let when = self.when(dated, &[])?;
+            self.take_when(when, Pace::Dated);
+        }
+        Ok(Kind::Fixings)
+    }
+
+    fn ticks(&mut self) -> Result<Kind, String> {
+        if self.columns.place(Role::Value).is_some_and(|index| self.is_our_title(index, Role::Rate)) {
+            return Err("rates are given by day: the table needs a date column, and none named time".to_owned());
+        }
+        if !self.names_instrument() {
+            return Err(super::NO_INSTRUMENT.to_owned());
+        }
+        [Role::Volume, Role::Bid, Role::Ask, Role::TradeId]
+            .into_iter()
+            .try_for_each(|role| self.columns.take_titled(role))?;
+        // Without its volume, a trade would count for nothing in a VWAP.
+        let volumes =
+            self.columns.free().filter(|&(index, title)| is_traded_volume(title) && self.sample.has_numbers(index));
+        self.columns.take_only(Role::Volume, volumes.map(|(index, _)| index).collect())?;
+        Ok(Kind::Ticks)
+    }
+
+    fn take_quotes_for_mid(&mut self) -> Result<(), String> {
+        let mut quotes = [Role::Bid, Role::Ask].into_iter().filter(|_| self.stated.mid);
+        quotes.try_for_each(|role| self.columns.take_titled(role))
+    }
+
+    /// Under our own titles, a price for a rate is a mistake. Under a vendor's, the instrument says which it is.
+    fn daily_kind(&self) -> Kind {
+        let is_titled = |role| self.columns.place(Role::Value).is_some_and(|index| self.is_our_title(index, role));
+        match self.given.map(|given| given.subject().kind) {
+            _ if is_titled(Role::Price) || self.stated.mid => Kind::Fixings,
+            _ if is_titled(Role::Rate) => Kind::Rates,
+            Some(InstrumentKind::Rate) => Kind::Rates,
+            Some(_) => Kind::Fixings,
+            None => Kind::Values,
+        }
+    }
+
+    fn is_our_title(&self, index: usize, role: Role) -> bool {
+        let title = self.columns.title(index);
+        let names_rows = self.columns.place(Role::Instrument).is_some_and(|own| self.columns.title(own).is_standard());
+        title.role == Some(role) && (self.columns.header.section.is_some() || (names_rows && title.is_standard()))
+    }
+}
+
+/// Of one trade or one bar, as opposed to a quote, a count of ticks or the day so far.
+fn is_traded_volume(title: &Title) -> bool {
+    const SIGNS: [&str; 9] = ["vol", "qty", "quantit", "size", "shares", "stück", "contracts", "lots", "menge"];
+    const OTHERS: [&str; 14] = [
+        "bid",
+        "ask",
+        "offer",
+        "cum",
+        "acc",
+        "total",
+        "day",
+        "daily",
+        "tick",
+        "av",
+        "volat",
+        "price",
+        "quote",
+        "outstanding",
+    ];
+    let name = key([&*title.text]);
+    title.role.is_none()
+        && title.currency.is_none()
+        && SIGNS.iter().any(|sign| name.contains(sign))
+        && !OTHERS.iter().any(|other| name.contains(other))
+}

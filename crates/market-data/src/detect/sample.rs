@@ -1,0 +1,98 @@
+//! The first rows of a table, which show what its columns hold.
+
+use std::ops::ControlFlow;
+
+use chrono::NaiveDate;
+
+use crate::{
+    DateOrder, Layout, Options,
+    error::Fault,
+    table::{CONTINUE, Record, Table},
+    value::{self, Clock, Moment, TimeFormat, When, WrittenDate, WrittenNumber},
+};
+
+const MOST_ROWS: usize = 100;
+/// A table of remarks is not read to its end for this.
+const MOST_ROWS_SEARCHED: usize = 10_000;
+
+pub struct Sample {
+    rows: Vec<Record>,
+    order: Option<DateOrder>,
+}
+
+impl Sample {
+    pub fn of(table: &Table, stated: &Layout, options: &Options) -> Result<Self, Fault> {
+        // Our own titles say what they hold, and feeds send such tables many times a second.
+        let most = if table.header.is_standard() { 1 } else { MOST_ROWS };
+        let (mut rows, mut searched) = (Vec::new(), 0);
+        let scanned = table.scan(|record| {
+            let has_figures = record.filled().any(|text| text.starts_with(|c: char| c.is_ascii_digit()));
+            if has_figures && record.filled().nth(1).is_some() && !record.cell(0).text.starts_with('#') {
+                rows.push(record.clone());
+            }
+            searched += 1;
+            if rows.len() == most || searched == MOST_ROWS_SEARCHED { Ok(ControlFlow::Break(())) } else { CONTINUE }
+        });
+        // The reader will come to any other fault in its turn, after the bad rows before it.
+        match scanned {
+            Err(fault) if fault.too_large || rows.is_empty() => Err(fault),
+            _ => Ok(Self { rows, order: stated.date_order.or(options.date_order) }),
+        }
+    }
+
+    /// Those that are not empty or marked as missing.
+    pub fn cells(&self, index: usize) -> impl Iterator<Item = &str> + Clone {
+        self.rows.iter().map(move |row| row.cell(index).text).filter(|text| !value::is_missing(text))
+    }
+
+    pub fn has_numbers(&self, index: usize) -> bool {
+        self.cells(index).any(|text| WrittenNumber::parse(text).is_some())
+    }
+
+    /// Dates, with or without times, that could not be mere numbers.
+    pub fn holds_dates(&self, index: usize) -> bool {
+        self.all(index, |cell| {
+            let when = When { day: None, cell };
+            when.parts().is_some_and(|(day, clock)| {
+                (clock.is_some() || WrittenNumber::parse(day).is_none()) && written_date(day).is_some()
+            })
+        })
+    }
+
+    pub fn holds_clocks(&self, index: usize) -> bool {
+        self.all(index, |cell| Clock::parse(cell).is_some())
+    }
+
+    pub fn unix_format(&self, index: usize) -> Option<TimeFormat> {
+        self.cells(index).find_map(TimeFormat::of_unix_time).filter(|_| !self.holds_dates(index))
+    }
+
+    /// Each row's, where it can be read. An order of day and month that is still open is guessed, which is good enough
+    /// to tell one day from another.
+    pub fn moments(&self, day: Option<usize>, cell: usize, format: Option<&TimeFormat>) -> Vec<(&Record, Moment)> {
+        let dated = day.unwrap_or(cell);
+        let shown = || self.cells(dated).find_map(|text| written_date(value::split_clock(text).0)?.shows());
+        let order = self.order.or_else(shown);
+        let moments = self.rows.iter().filter_map(|row| {
+            let when = When { day: day.map(|day| row.cell(day).text), cell: row.cell(cell).text };
+            Some((row, when.read(format, |text| guess(text, order).ok_or(())).ok()??))
+        });
+        moments.collect()
+    }
+
+    fn all(&self, index: usize, holds: impl Fn(&str) -> bool) -> bool {
+        self.cells(index).next().is_some() && self.cells(index).all(holds)
+    }
+}
+
+fn written_date(text: &str) -> Option<WrittenDate> {
+    WrittenDate::parse(text).or_else(|| WrittenDate::parse_short_year(text))
+}
+
+fn guess(text: &str, order: Option<DateOrder>) -> Option<NaiveDate> {
+    match written_date(text)? {
+        WrittenDate::Certain(date, _) => Some(date),
+        WrittenDate::YearLast { month_first, .. } if order == Some(DateOrder::MonthFirst) => month_first,
+        WrittenDate::YearLast { day_first, month_first } => day_first.or(month_first),
+    }
+}

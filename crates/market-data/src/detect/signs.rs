@@ -1,0 +1,115 @@
+//! Signs in a table that the reading which its titles suggest is wrong.
+
+use engine::InstrumentKind;
+
+use super::{Detection, when::WhenColumns};
+use crate::{
+    error::quoted,
+    names::Named,
+    title::{Role, key, words},
+    value::CurrencyMark,
+};
+
+/// A longer remark may mention other instruments in passing.
+const MOST_WORDS_OF_A_LABEL: usize = 6;
+/// Closes come more often than this, and dividends seldom do.
+const FEWEST_DAYS_BETWEEN_DIVIDENDS: i64 = 45;
+
+impl Detection<'_> {
+    /// `XPDUSD Close` is not silver, wherever above the column that is written.
+    pub(super) fn check_names_no_other(&self, value: usize) -> Result<(), String> {
+        let Some(given) = self.given.filter(|_| self.columns.place(Role::Instrument).is_none()) else { return Ok(()) };
+        let title = self.columns.title(value);
+        let is_label = |text: &&String| words(text).count() <= MOST_WORDS_OF_A_LABEL;
+        let own = [&title.text].into_iter().chain(title.captions.iter().filter(is_label));
+        let general = self.columns.header.remarks.iter().filter(is_label);
+        // What stands in the column itself comes before what is said of the table.
+        match self.other_than(given, own).or_else(|| self.other_than(given, general)) {
+            Some(Some(other)) => Err(format!(
+                "the file holds {other}, but was given as {}=PATH. If that is right, map the name under [symbols] in a layout",
+                given.subject().id
+            )),
+            _ if self.is_value_confirmed() || title.currency.is_some() => Ok(()),
+            _ => check_pair(&title.text, given),
+        }
+    }
+
+    /// `None` if the texts name nothing, and `Some(None)` if one of them names `given`.
+    fn other_than<'t>(&self, given: Named, texts: impl Iterator<Item = &'t String> + Clone) -> Option<Option<String>> {
+        let named = Vec::from_iter(texts.clone().flat_map(|text| self.names.in_text(text)));
+        if named.iter().any(|own| own.may_be(given)) {
+            return Some(None);
+        }
+        // A spot price and a future can share a name.
+        let is_rival = |own: &&Named| {
+            !matches!(own, Named::Chain(_))
+                && (own.subject().kind == given.subject().kind
+                    || !is_metal_or_future(**own)
+                    || !is_metal_or_future(given))
+        };
+        let known = named.iter().find(is_rival).map(|other| match other {
+            Named::ShortContract(chain, _) => format!("another contract of {}", chain.id),
+            other => other.subject().id.to_string(),
+        });
+        let mut all_words = texts.flat_map(|text| text.split([' ', ',', ':', '(', ')']));
+        known
+            .or_else(|| all_words.find(|word| !word.contains('/') && given.is_contradicted_by(word)).map(quoted))
+            .map(Some)
+    }
+
+    /// yfinance adjusts `Close` unless it is told not to, and then it adds `Adj Close`.
+    pub(super) fn check_is_unadjusted(&self) -> Result<(), String> {
+        let is_share = self.given.is_none_or(|given| given.subject().kind == InstrumentKind::Share);
+        let sign = match self.columns.has(Role::StockSplits) {
+            true => Some("Stock Splits"),
+            false => (self.columns.header.is_stacked && is_share).then_some("yfinance's header"),
+        };
+        match sign.filter(|_| !self.columns.has(Role::AdjustedClose)) {
+            Some(sign) => Err(format!(
+                "with {sign} and no Adj Close, Yahoo's Close is adjusted for dividends: download it unadjusted, or \
+                 confirm that it is with --column Close"
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// Of a share's values under a title that does not say that they are prices.
+    pub(super) fn check_are_no_dividends(&self, when: WhenColumns) -> Result<(), String> {
+        let is_share = self.given.is_some_and(|given| given.subject().kind == InstrumentKind::Share);
+        let title = self.columns.place(Role::Value).map(|index| self.columns.title(index));
+        let is_vague = |role| matches!(role, None | Some(Role::Value));
+        let Some(title) = title.filter(|title| is_share && is_vague(title.role) && !self.is_value_confirmed()) else {
+            return Ok(());
+        };
+        let moments = self.sample.moments(when.day, when.cell, self.found.time_format.as_ref());
+        let mut gaps = moments.windows(2).map(|pair| (pair[1].1.written - pair[0].1.written).num_days().abs());
+        let mut texts = [&title.text].into_iter().chain(&self.columns.header.remarks);
+        let sign =
+            match texts.find(|text| ["divid", "ausschütt"].iter().any(|word| key([text.as_str()]).contains(word))) {
+                Some(text) if !key([text.as_str()]).contains("adjust") => format!("it says {}", quoted(text)),
+                _ if moments.len() > 1 && gaps.all(|days| days >= FEWEST_DAYS_BETWEEN_DIVIDENDS) => {
+                    "its rows are months apart".to_owned()
+                }
+                _ => return Ok(()),
+            };
+        Err(format!(
+            "this looks like a list of dividends, since {sign}: name that column as columns.dividend in a layout, or \
+             confirm that it holds closes with --column {}",
+            quoted(&title.text)
+        ))
+    }
+}
+
+fn is_metal_or_future(named: Named) -> bool {
+    matches!(named.subject().kind, InstrumentKind::Spot | InstrumentKind::Futures)
+}
+
+/// `USD/EUR` may be `EURUSD` or its inverse.
+fn check_pair(title: &str, given: Named) -> Result<(), String> {
+    let (id, is_code) = (given.subject().id, |word: &&str| word.len() == 3 && CurrencyMark::parse(word).is_some());
+    let codes = Vec::from_iter(words(title).filter(is_code));
+    if codes.len() == 2 && !codes.concat().eq_ignore_ascii_case(id.as_str()) {
+        return Err(format!("{} may not be {id}: if it is, confirm that with --column", quoted(title)));
+    }
+    Ok(())
+}

@@ -1,0 +1,184 @@
+//! The values of one column, as text.
+
+use chrono::{DateTime, NaiveDate, NaiveTime};
+use parquet::{
+    basic::{ConvertedType, LogicalType, TimeUnit},
+    column::{
+        page::PageReader,
+        reader::{ColumnReader, ColumnReaderImpl, get_column_reader},
+    },
+    data_type::{ByteArray, DataType},
+    errors::{ParquetError, Result},
+    schema::types::{ColumnDescPtr, ColumnDescriptor},
+};
+use rust_decimal::Decimal;
+
+use crate::{
+    error::Fault,
+    table::{Origin, Record},
+};
+
+/// It is refused if its column is read.
+const OUT_OF_RANGE: &str = "#VALUE!";
+
+/// Of a decimal in 32 bytes.
+const MOST_PRECISION: u32 = 76;
+
+pub struct Cells {
+    column: ColumnDescPtr,
+    reader: ColumnReader,
+    meaning: Meaning,
+    /// Of the rows in hand.
+    values: Vec<Option<Value>>,
+}
+
+enum Value {
+    Whole(i64),
+    /// It prints as the shortest decimal that reads back as itself. NaN is how pandas writes "none".
+    Float(Option<String>),
+    Bytes(ByteArray),
+    Truth(bool),
+}
+
+/// What a column's whole numbers or bytes stand for.
+#[derive(Clone, Copy)]
+enum Meaning {
+    Plain,
+    Decimal { scale: u32 },
+    Date,
+    TimeOfDay { nanoseconds: i64 },
+    Timestamp { nanoseconds: i64, is_utc: bool },
+}
+
+impl Meaning {
+    fn of(column: &ColumnDescriptor) -> Self {
+        let in_nanoseconds = |unit: &TimeUnit| match unit {
+            TimeUnit::MILLIS => 1_000_000,
+            TimeUnit::MICROS => 1_000,
+            TimeUnit::NANOS => 1,
+        };
+        match (column.logical_type_ref(), column.converted_type()) {
+            (Some(LogicalType::Timestamp(own)), _) => {
+                Self::Timestamp { nanoseconds: in_nanoseconds(&own.unit), is_utc: own.is_adjusted_to_u_t_c }
+            }
+            (Some(LogicalType::Time(own)), _) => Self::TimeOfDay { nanoseconds: in_nanoseconds(&own.unit) },
+            (_, ConvertedType::TIMESTAMP_MILLIS) => Self::Timestamp { nanoseconds: 1_000_000, is_utc: true },
+            (_, ConvertedType::TIMESTAMP_MICROS) => Self::Timestamp { nanoseconds: 1_000, is_utc: true },
+            (_, ConvertedType::DATE) => Self::Date,
+            (_, ConvertedType::DECIMAL) => Self::Decimal { scale: column.type_scale() as u32 },
+            // The old form of a timestamp says nothing of its zone.
+            _ if column.physical_type() == parquet::basic::Type::INT96 => {
+                Self::Timestamp { nanoseconds: 1_000, is_utc: false }
+            }
+            _ => Self::Plain,
+        }
+    }
+
+    fn text(self, whole: i128) -> Option<(String, Origin)> {
+        const SECOND: i128 = 1_000_000_000;
+        let split = |unit: i64| {
+            let nanoseconds = whole.checked_mul(unit.into())?;
+            Some((nanoseconds.div_euclid(SECOND), nanoseconds.rem_euclid(SECOND) as u32))
+        };
+        Some(match self {
+            Self::Plain => (whole.to_string(), Origin::Typed),
+            Self::Decimal { scale } => (decimal(whole, scale)?.to_string(), Origin::Typed),
+            Self::Date => (NaiveDate::from_epoch_days(whole.try_into().ok()?)?.to_string(), Origin::Text),
+            Self::TimeOfDay { nanoseconds } => {
+                let (seconds, rest) = split(nanoseconds)?;
+                (
+                    NaiveTime::from_num_seconds_from_midnight_opt(seconds.try_into().ok()?, rest)?.to_string(),
+                    Origin::Text,
+                )
+            }
+            Self::Timestamp { nanoseconds, is_utc } => {
+                let (seconds, rest) = split(nanoseconds)?;
+                let time = DateTime::from_timestamp(seconds.try_into().ok()?, rest)?;
+                (if is_utc { engine::timestamp(time) } else { time.naive_utc().to_string() }, Origin::Text)
+            }
+        })
+    }
+}
+
+/// Spark writes 18 decimals for every number, which is more than we record. Such a column loses its padding.
+fn decimal(mut digits: i128, mut scale: u32) -> Option<Decimal> {
+    let is_padded = (engine::MOST_DECIMALS + 1..=MOST_PRECISION).contains(&scale);
+    while is_padded && scale > 0 && digits % 10 == 0 {
+        (digits, scale) = (digits / 10, scale - 1);
+    }
+    Decimal::try_from_i128_with_scale(digits, scale).ok()
+}
+
+/// Big-endian, in two's complement.
+fn whole_of(bytes: &[u8]) -> Option<i128> {
+    let sign = if *bytes.first()? < 0x80 { 0 } else { -1 };
+    bytes.iter().try_fold(sign, |whole: i128, &byte| whole.checked_mul(256)?.checked_add(byte.into()))
+}
+
+impl Cells {
+    pub fn new(column: ColumnDescPtr, pages: Box<dyn PageReader>) -> Self {
+        Self {
+            reader: get_column_reader(column.clone(), pages),
+            meaning: Meaning::of(&column),
+            column,
+            values: Vec::new(),
+        }
+    }
+
+    pub fn fetch(&mut self, rows: usize) -> Result<()> {
+        let present = self.column.max_def_level();
+        self.values = match &mut self.reader {
+            ColumnReader::BoolColumnReader(own) => read(own, rows, present, Value::Truth),
+            ColumnReader::Int32ColumnReader(own) => read(own, rows, present, |whole| Value::Whole(whole.into())),
+            ColumnReader::Int64ColumnReader(own) => read(own, rows, present, Value::Whole),
+            ColumnReader::Int96ColumnReader(own) => read(own, rows, present, |time| Value::Whole(time.to_micros())),
+            ColumnReader::FloatColumnReader(own) => {
+                read(own, rows, present, |float| Value::Float((!float.is_nan()).then(|| float.to_string())))
+            }
+            ColumnReader::DoubleColumnReader(own) => {
+                read(own, rows, present, |float| Value::Float((!float.is_nan()).then(|| float.to_string())))
+            }
+            ColumnReader::ByteArrayColumnReader(own) => read(own, rows, present, Value::Bytes),
+            ColumnReader::FixedLenByteArrayColumnReader(own) => {
+                read(own, rows, present, |bytes| Value::Bytes(bytes.into()))
+            }
+        }?;
+        Ok(())
+    }
+
+    /// Adds the cell of one of the rows in hand.
+    pub fn push(&self, row: usize, record: &mut Record) -> Result<(), Fault> {
+        let whole = match (&self.values[row], self.meaning) {
+            (None | Some(Value::Float(None)), _) => return record.push("", Origin::Text),
+            (Some(Value::Float(Some(text))), _) => return record.push(text, Origin::Typed),
+            (Some(Value::Truth(truth)), _) => return record.push(&truth.to_string(), Origin::Text),
+            (Some(Value::Bytes(bytes)), Meaning::Decimal { .. }) => whole_of(bytes.data()),
+            (Some(Value::Bytes(bytes)), _) => {
+                let text = String::from_utf8_lossy(bytes.data());
+                return record.push(&text, if text.contains(',') { Origin::Text } else { Origin::Bare });
+            }
+            (Some(Value::Whole(whole)), _) => Some((*whole).into()),
+        };
+        match whole.and_then(|whole| self.meaning.text(whole)) {
+            Some((text, origin)) => record.push(&text, origin),
+            None => record.push(OUT_OF_RANGE, Origin::Text),
+        }
+    }
+}
+
+/// A row has a value if its definition level is `present`.
+fn read<T: DataType>(
+    reader: &mut ColumnReaderImpl<T>,
+    rows: usize,
+    present: i16,
+    convert: impl Fn(T::T) -> Value,
+) -> Result<Vec<Option<Value>>> {
+    let (mut levels, mut values) = (Vec::new(), Vec::new());
+    let (rows_read, ..) = reader.read_records(rows, Some(&mut levels), None, &mut values)?;
+    if rows_read != rows {
+        return Err(ParquetError::EOF("a column has too few rows".to_owned()));
+    }
+    levels.resize(rows, present);
+    let mut values = values.into_iter().map(convert);
+    Ok(levels.into_iter().map(|level| if level == present { values.next() } else { None }).collect())
+}

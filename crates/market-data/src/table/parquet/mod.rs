@@ -1,0 +1,123 @@
+//! A Parquet file, as the text that its cells stand for. It is read a page at a time.
+
+mod cells;
+mod pages;
+
+use std::{
+    io::{Read, Seek, SeekFrom},
+    ops::ControlFlow,
+    panic::{AssertUnwindSafe, catch_unwind},
+};
+
+use parquet::{
+    errors::ParquetError,
+    file::metadata::{ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData},
+};
+
+use self::{cells::Cells, pages::Budget};
+use super::{CONTINUE, Grid, Header, Record, Step, Table, VisitTable, container::most_unpacked_bytes};
+use crate::{Format, MOST_COLUMNS, MOST_PARQUET_FOOTER_BYTES, MOST_ROWS, Reading, Source, error::Fault, title::Title};
+
+const ROWS_AT_A_TIME: usize = 256;
+/// The length of the footer, and the letters `PAR1`.
+const TAIL_BYTES: usize = 8;
+
+struct File<'a> {
+    source: &'a Source,
+    metadata: ParquetMetaData,
+    /// Those that are not nested.
+    columns: Vec<usize>,
+}
+
+pub fn visit_table(source: &Source, reading: &mut Reading, visit: &mut VisitTable) -> Step {
+    reading.format = Format::Parquet;
+    let metadata = metadata(source)?;
+    let schema = metadata.file_metadata().schema_descr().columns();
+    let columns = Vec::from_iter((0..schema.len()).filter(|&index| schema[index].max_rep_level() == 0));
+    let titles = columns.iter().map(|&index| Title::new(&schema[index].path().string())).collect();
+    let rows = metadata.row_groups().iter().fold(0_u64, |rows, group| rows.saturating_add(group.num_rows() as u64));
+    if columns.len() > MOST_COLUMNS || rows > MOST_ROWS {
+        return Err(Fault::too_large(format!("the file has more than {MOST_COLUMNS} columns or {MOST_ROWS} rows")));
+    }
+    // A run of equal values takes next to no room, however long it is.
+    if rows * columns.len().max(1) as u64 > most_unpacked_bytes(source) {
+        return Err(Fault::too_large("it unpacks to more cells than the limit for a file of its size".to_owned()));
+    }
+    let header = Header { titles, is_recognised: true, ..Header::default() };
+    visit(&Table { grid: &File { source, metadata, columns }, header, counts_cells: true }, reading)
+}
+
+fn metadata(source: &Source) -> Result<ParquetMetaData, Fault> {
+    let (mut stream, mut tail) = (source.open()?, [0; TAIL_BYTES]);
+    let cut_short = |_| Fault::from("the Parquet file is cut short, or encrypted");
+    stream.seek(SeekFrom::End(-(TAIL_BYTES as i64))).and_then(|_| stream.read_exact(&mut tail)).map_err(cut_short)?;
+    let [a, b, c, d, b'P', b'A', b'R', b'1'] = tail else {
+        return Err(cut_short(std::io::ErrorKind::UnexpectedEof.into()));
+    };
+    let length = u32::from_le_bytes([a, b, c, d]) as usize;
+    if length > MOST_PARQUET_FOOTER_BYTES {
+        return Err(Fault::too_large(format!(
+            "its footer is larger than the limit of {} MiB",
+            MOST_PARQUET_FOOTER_BYTES >> 20
+        )));
+    }
+    let mut footer = vec![0; length];
+    stream
+        .seek(SeekFrom::End(-((TAIL_BYTES + length) as i64)))
+        .and_then(|_| stream.read_exact(&mut footer))
+        .map_err(cut_short)?;
+    guarded(|| ParquetMetaDataReader::decode_metadata(&footer))
+}
+
+/// The library panics on some damaged files, where it should refuse them.
+fn guarded<T>(work: impl FnOnce() -> Result<T, ParquetError>) -> Result<T, Fault> {
+    let damaged = || ParquetError::General("it is damaged".to_owned());
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err(damaged())).map_err(|error| {
+        let own = std::error::Error::source(&error).and_then(|cause| cause.downcast_ref::<Fault>()).cloned();
+        own.unwrap_or_else(|| format!("the Parquet file cannot be read: {:.300}", error.to_string()).into())
+    })
+}
+
+impl Grid for File<'_> {
+    fn scan(&self, visit: &mut dyn FnMut(&Record) -> Step) -> Step {
+        let (mut record, budget) = (Record::default(), Budget::of(self.source));
+        for group in self.metadata.row_groups() {
+            if self.scan_group(group, &budget, &mut record, visit)?.is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+        CONTINUE
+    }
+}
+
+impl File<'_> {
+    /// `record` carries the count of rows on.
+    fn scan_group(
+        &self,
+        group: &RowGroupMetaData,
+        budget: &Budget,
+        record: &mut Record,
+        visit: &mut dyn FnMut(&Record) -> Step,
+    ) -> Step {
+        let mut rows_left = group.num_rows() as usize;
+        let open = |&index: &usize| {
+            let chunk =
+                group.columns().get(index).ok_or_else(|| ParquetError::General("a column is missing".to_owned()))?;
+            Ok(Cells::new(chunk.column_descr_ptr(), pages::of(self.source, chunk, rows_left, budget)?))
+        };
+        let mut columns: Vec<Cells> = guarded(|| self.columns.iter().map(open).collect())?;
+        while rows_left > 0 {
+            let rows = rows_left.min(ROWS_AT_A_TIME);
+            guarded(|| columns.iter_mut().try_for_each(|column| column.fetch(rows)))?;
+            for row in 0..rows {
+                record.start(record.line + 1);
+                columns.iter().try_for_each(|column| column.push(row, record))?;
+                if !record.is_blank() && visit(record)?.is_break() {
+                    return Ok(ControlFlow::Break(()));
+                }
+            }
+            rows_left -= rows;
+        }
+        CONTINUE
+    }
+}

@@ -1,0 +1,161 @@
+//! The pages of one column. What each says of its own size is checked before the library makes room for it.
+
+use std::{
+    io::{Cursor, Read, Seek, SeekFrom},
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering::Relaxed},
+    },
+};
+
+use bytes::Bytes;
+use parquet::{
+    column::page::{Page, PageMetadata, PageReader},
+    errors::{ParquetError, Result},
+    file::{
+        metadata::ColumnChunkMetaData,
+        reader::{ChunkReader, Length, SerializedPageReader},
+    },
+};
+
+use crate::{MOST_PARQUET_PAGE_BYTES, Source, error::Fault, table::container::most_unpacked_bytes};
+
+/// With its statistics.
+const MOST_HEADER_BYTES: u64 = 32 << 10;
+/// In Thrift's compact form, the next field of a struct, holding a 32-bit number.
+const NEXT_NUMBER: u8 = 0x15;
+
+/// What one pass over a file may unpack.
+#[derive(Clone)]
+pub struct Budget {
+    most_in_all: u64,
+    in_all: Arc<AtomicU64>,
+    /// The largest page so far of each open column.
+    held: Arc<AtomicU64>,
+}
+
+impl Budget {
+    pub fn of(source: &Source) -> Self {
+        Self { most_in_all: most_unpacked_bytes(source), in_all: Arc::default(), held: Arc::default() }
+    }
+}
+
+struct Chunk {
+    source: Source,
+    budget: Budget,
+    largest_page: AtomicU64,
+}
+
+pub fn of(source: &Source, chunk: &ColumnChunkMetaData, rows: usize, budget: &Budget) -> Result<Box<dyn PageReader>> {
+    let bytes = Chunk { source: source.clone(), budget: budget.clone(), largest_page: AtomicU64::new(0) };
+    Ok(Box::new(Pages(SerializedPageReader::new(Arc::new(bytes), chunk, rows, None)?)))
+}
+
+fn refusal(fault: Fault) -> ParquetError {
+    ParquetError::External(Box::new(fault))
+}
+
+impl Chunk {
+    fn read(&self, start: u64, most: u64) -> std::result::Result<Vec<u8>, Fault> {
+        let (mut stream, mut bytes) = (self.source.open()?, Vec::new());
+        stream.seek(SeekFrom::Start(start))?;
+        stream.take(most).read_to_end(&mut bytes)?;
+        Ok(bytes)
+    }
+
+    fn make_room(&self, size: u64) -> std::result::Result<(), Fault> {
+        let Budget { most_in_all, in_all, held } = &self.budget;
+        let growth = size.saturating_sub(self.largest_page.fetch_max(size, Relaxed));
+        if held.fetch_add(growth, Relaxed) + growth > MOST_PARQUET_PAGE_BYTES {
+            let limit = MOST_PARQUET_PAGE_BYTES >> 20;
+            return Err(Fault::too_large(format!(
+                "its pages are larger than the limit of {limit} MiB: write smaller row groups"
+            )));
+        }
+        if in_all.fetch_add(size, Relaxed) + size > *most_in_all {
+            let limit = most_in_all >> 20;
+            return Err(Fault::too_large(format!(
+                "it unpacks to more than {limit} MiB, the limit for a file of its size"
+            )));
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Chunk {
+    fn drop(&mut self) {
+        self.budget.held.fetch_sub(*self.largest_page.get_mut(), Relaxed);
+    }
+}
+
+/// A page's header begins with its type, its size unpacked, and its size as it is stored. This is the larger size.
+fn page_size(header: &[u8]) -> Option<u64> {
+    let mut bytes = header.iter();
+    let mut number = || {
+        bytes.next().filter(|field| **field == NEXT_NUMBER)?;
+        let mut zigzag = 0;
+        for shift in (0..35).step_by(7) {
+            let byte = *bytes.next()?;
+            zigzag |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return Some(zigzag >> 1);
+            }
+        }
+        None
+    };
+    number()?;
+    Some(number()?.max(number()?))
+}
+
+impl Length for Chunk {
+    fn len(&self) -> u64 {
+        self.source.len()
+    }
+}
+
+impl ChunkReader for Chunk {
+    type T = Cursor<Vec<u8>>;
+
+    /// The library asks for this where a page begins.
+    fn get_read(&self, start: u64) -> Result<Self::T> {
+        let header = self.read(start, MOST_HEADER_BYTES).map_err(refusal)?;
+        let size = page_size(&header).ok_or_else(|| ParquetError::General("a page has no header".to_owned()))?;
+        self.make_room(size).map_err(refusal)?;
+        Ok(Cursor::new(header))
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes> {
+        let bytes = self.read(start, MOST_PARQUET_PAGE_BYTES.min(length as u64)).map_err(refusal)?;
+        if bytes.len() == length { Ok(bytes.into()) } else { Err(ParquetError::EOF("a page is cut short".to_owned())) }
+    }
+}
+
+/// Refuses a dictionary that claims more entries than its bytes can hold.
+struct Pages(SerializedPageReader<Chunk>);
+
+impl PageReader for Pages {
+    fn get_next_page(&mut self) -> Result<Option<Page>> {
+        match self.0.get_next_page()? {
+            Some(Page::DictionaryPage { buf, num_values, .. }) if num_values as usize > buf.len() / 4 + 8 => {
+                Err(ParquetError::General("a dictionary is cut short".to_owned()))
+            }
+            page => Ok(page),
+        }
+    }
+
+    fn peek_next_page(&mut self) -> Result<Option<PageMetadata>> {
+        self.0.peek_next_page()
+    }
+
+    fn skip_next_page(&mut self) -> Result<()> {
+        self.0.skip_next_page()
+    }
+}
+
+impl Iterator for Pages {
+    type Item = Result<Page>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.get_next_page().transpose()
+    }
+}

@@ -1,0 +1,50 @@
+//! The time zone that a title or a remark states.
+
+use chrono_tz::{America, Asia, Tz};
+
+use super::{key, words};
+
+/// Those that name one zone. `CST` and `IST` each name three, and `EST` is often written all summer.
+const ABBREVIATIONS: [(&str, Tz); 8] = [
+    ("UTC", Tz::UTC),
+    ("GMT", Tz::UTC),
+    ("CET", Tz::CET),
+    ("EET", Tz::EET),
+    ("ET", America::New_York),
+    ("CT", America::Chicago),
+    ("JST", Asia::Tokyo),
+    ("HKT", Asia::Hong_Kong),
+];
+
+pub fn is_abbreviation(word: &str) -> bool {
+    ABBREVIATIONS.iter().any(|(name, _)| name.eq_ignore_ascii_case(word))
+}
+
+/// `remark` is the part in brackets.
+pub fn in_title(title: &str, remark: &str) -> Option<Tz> {
+    let by_name = remark.trim_end_matches([')', ']', '）']).parse().ok().filter(|_| remark.contains('/'));
+    let local = || ABBREVIATIONS[2..].iter().find(|(name, _)| words(title).any(|word| word.eq_ignore_ascii_case(name)));
+    by_name.or_else(|| from_utc(title)).or_else(|| local().map(|(_, zone)| *zone))
+}
+
+/// From "Time zone: Europe/Berlin" or "All times in UTC", above the table.
+pub fn in_remark<'a>(cells: impl Iterator<Item = &'a str>) -> Option<Tz> {
+    const LEADS: [&str; 5] = ["timezone", "zeitzone", "alltimes", "timesin", "timesare"];
+    let text = Vec::from_iter(cells).join(" ");
+    let last = text.rsplit([' ', '=']).next()?.trim_end_matches('.');
+    in_title(last, last).filter(|_| LEADS.iter().any(|lead| key([text.as_str()]).starts_with(lead)))
+}
+
+/// `Gmt time`, or whole hours from UTC, as in `GMT-5` and `UTC +01:00`. Any other offset is left to the user.
+fn from_utc(title: &str) -> Option<Tz> {
+    let title = title.to_uppercase().replace('−', "-");
+    let (_, rest) = title.split_once("UTC").or_else(|| title.split_once("GMT"))?;
+    let rest = ["TIMESTAMP", "TIME", "DATE"].iter().fold(rest.to_owned(), |rest, word| rest.replace(word, ""));
+    let offset = rest.replace([' ', '_', ')', ']', '）', '>'], "");
+    let hours: i8 = match offset.as_str() {
+        "" | "-" => 0,
+        offset => offset.strip_suffix("00").unwrap_or(offset).trim_end_matches(':').parse().ok()?,
+    };
+    // The zones under Etc count westwards.
+    if hours == 0 { Some(Tz::UTC) } else { format!("Etc/GMT{:+}", hours.checked_neg()?).parse().ok() }
+}

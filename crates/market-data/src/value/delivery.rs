@@ -1,0 +1,61 @@
+//! The month in which a future delivers.
+
+use super::date::month;
+
+const MONTH_CODES: &str = "FGHJKMNQUVXZ";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Delivery {
+    pub month: u32,
+    /// Its last digits, or all four.
+    year: i32,
+    /// Ten to the number of those digits.
+    cycle: i32,
+}
+
+impl Delivery {
+    pub fn exact(year: i32, month: u32) -> Self {
+        Self { month, year, cycle: 10_000 }
+    }
+
+    /// `K4`, `K24` or `K2024`.
+    pub fn of_code(code: &str) -> Option<Self> {
+        let (letter, year) = code.split_at_checked(1)?;
+        Self::new(MONTH_CODES.find(&letter.to_ascii_uppercase())? as u32 + 1, year)
+    }
+
+    /// `202405`, `2024-05`, `05/2024`, `MAY 24`, or a code.
+    pub fn parse(text: &str) -> Option<Self> {
+        let is_number = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
+        let name_ends = text.find(|c: char| !c.is_alphabetic()).unwrap_or(text.len());
+        match text.split_once(['-', '/', '.']) {
+            _ if text.len() == 6 && is_number(text) => Self::new(text[4..].parse().ok()?, &text[..4]),
+            Some((year, month)) if year.len() == 4 && is_number(year) => Self::new(month.parse().ok()?, year),
+            Some((month, year)) if year.len() == 4 && is_number(month) => Self::new(month.parse().ok()?, year),
+            _ if name_ends == 1 => Self::of_code(text),
+            _ => {
+                let (name, year) = text.split_at(name_ends);
+                // CME's July.
+                let month = if name == "JLY" { 7 } else { month(name)? };
+                Self::new(month, year.trim_start_matches([' ', '-', '\'']))
+            }
+        }
+    }
+
+    fn new(month: u32, year: &str) -> Option<Self> {
+        let is_year = matches!(year.len(), 1 | 2 | 4) && year.bytes().all(|byte| byte.is_ascii_digit());
+        let digits =
+            year.parse().ok().filter(|digits| is_year && (year.len() < 4 || engine::YEARS.contains(digits)))?;
+        (1..=12).contains(&month).then(|| Self { month, year: digits, cycle: 10_i32.pow(year.len() as u32) })
+    }
+
+    /// Nothing trades long after its delivery, so it is the first year that fits, from the one before `now`.
+    pub fn year_seen_from(self, now: i32) -> i32 {
+        let earliest = if self.cycle == 10 && self.month < 12 { now } else { now - 1 };
+        if self.cycle == 10_000 { self.year } else { earliest + (self.year - earliest).rem_euclid(self.cycle) }
+    }
+
+    pub fn may_be(self, other: Self) -> bool {
+        self.month == other.month && (self.year - other.year) % self.cycle.min(other.cycle) == 0
+    }
+}

@@ -1,0 +1,177 @@
+//! A date with or without a time of day, as it is written.
+
+use chrono::{
+    DateTime, FixedOffset, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta,
+    format::{Item, Parsed, StrftimeItems, parse},
+};
+use chrono_tz::Tz;
+use engine::Time;
+use serde::{Deserialize, Serialize};
+
+use super::{Clock, split_clock};
+
+/// Each with the digits of its fraction of a second.
+const UNIX_FORMATS: [(&str, u32); 4] = [("unix_s", 0), ("unix_ms", 3), ("unix_us", 6), ("unix_ns", 9)];
+
+/// A strftime pattern, or a unit of Unix time.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String")]
+pub struct TimeFormat(String);
+
+impl TryFrom<String> for TimeFormat {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let is_pattern = text.contains('%') && StrftimeItems::new(&text).all(|item| item != Item::Error);
+        match is_pattern || UNIX_FORMATS.iter().any(|(name, _)| *name == text) {
+            true => Ok(Self(text)),
+            false => Err(format!("{text:?} is no strftime pattern, nor unix_s, unix_ms, unix_us or unix_ns")),
+        }
+    }
+}
+
+impl TimeFormat {
+    /// The unit in which digits are a time from 1973 to 2286. Those that could be a date and an hour are left alone.
+    pub fn of_unix_time(text: &str) -> Option<Self> {
+        let whole = text.split_once('.').map_or(text, |(whole, _)| whole);
+        let is_civil =
+            whole.len() <= 14 && whole.get(..8).and_then(compact_date).is_some_and(|day| day.starts_with("20"));
+        let fits = |(_, digits): &&(&str, u32)| (9..=10).contains(&whole.len().saturating_sub(*digits as usize));
+        UNIX_FORMATS
+            .iter()
+            .find(fits)
+            .filter(|_| is_digits(whole) && !is_civil)
+            .map(|(name, _)| Self((*name).to_owned()))
+    }
+
+    fn read(&self, text: &str) -> Option<Moment> {
+        match UNIX_FORMATS.iter().find(|(name, _)| *name == self.0) {
+            Some(&(_, digits)) => unix_time(text, digits),
+            None => self.read_by_pattern(text),
+        }
+    }
+
+    fn read_by_pattern(&self, text: &str) -> Option<Moment> {
+        // chrono's `%f` counts nanoseconds, and would take ".25" for 25 of them. People mean the fraction.
+        let (pattern, mut parsed) = (self.0.replace(".%f", "%.f"), Parsed::new());
+        let by_digits = |digits: &str| pattern.replace("%f", digits);
+        let patterns =
+            if pattern.contains("%f") { ["%3f", "%6f", "%9f"].map(by_digits).into() } else { vec![pattern.clone()] };
+        patterns.iter().find(|pattern| {
+            parsed = Parsed::new();
+            parse(&mut parsed, text, StrftimeItems::new(pattern)).is_ok()
+        })?;
+        if let Some(seconds) = parsed.timestamp() {
+            return Some(Moment::utc(DateTime::from_timestamp(seconds, parsed.nanosecond().unwrap_or(0))?));
+        }
+        let clock = match parsed.hour_mod_12() {
+            None => None,
+            Some(_) => {
+                parsed.set_minute(parsed.minute().unwrap_or(0).into()).ok()?;
+                Some(Clock {
+                    time: parsed.to_naive_time().ok()?,
+                    offset: parsed.offset().and_then(FixedOffset::east_opt),
+                })
+            }
+        };
+        Some(Moment::new(parsed.to_naive_date().ok()?, clock))
+    }
+}
+
+fn is_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+fn compact_date(text: &str) -> Option<&str> {
+    NaiveDate::parse_from_str(text, "%Y%m%d").ok().map(|_| text).filter(|text| is_digits(text))
+}
+
+fn unix_time(text: &str, digits: u32) -> Option<Moment> {
+    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
+    let places = (9 - digits) as usize;
+    let nanoseconds = Some(format!("{whole}{fraction:0<places$.places$}")).filter(|_| is_digits(fraction));
+    let nanoseconds = nanoseconds.filter(|text| !whole.is_empty() && is_digits(text))?.parse().ok()?;
+    Some(Moment::utc(DateTime::from_timestamp_nanos(nanoseconds)))
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Moment {
+    pub written: NaiveDateTime,
+    pub offset: Option<FixedOffset>,
+    pub has_clock: bool,
+}
+
+/// The cells that say when.
+#[derive(Clone, Copy)]
+pub struct When<'a> {
+    /// Where `cell` has only the time of day.
+    pub day: Option<&'a str>,
+    pub cell: &'a str,
+}
+
+impl<'a> When<'a> {
+    /// `None` if it is not written as it should be. `read_day` is given the date, unless there is a format.
+    pub fn read<E>(
+        self,
+        format: Option<&TimeFormat>,
+        read_day: impl FnOnce(&str) -> Result<NaiveDate, E>,
+    ) -> Result<Option<Moment>, E> {
+        if let Some(format) = format {
+            return Ok(self
+                .day
+                .map_or_else(|| format.read(self.cell), |day| format.read(&format!("{day} {}", self.cell))));
+        }
+        match self.parts() {
+            Some((day, clock)) => Ok(Some(Moment::new(read_day(day)?, clock))),
+            None => Ok(None),
+        }
+    }
+
+    /// The date as it is written, and any time of day.
+    pub fn parts(self) -> Option<(&'a str, Option<Clock>)> {
+        let (own_day, clock) = split_clock(self.cell);
+        if let Some(day) = self.day
+            && let Some(clock) = Clock::parse(self.cell).or_else(|| Clock::compact(self.cell))
+        {
+            // A spreadsheet writes a date as its midnight.
+            let (day, midnight) = split_clock(day);
+            let is_plain = midnight.is_empty() || Clock::parse(midnight).is_some_and(|own| own.time == NaiveTime::MIN);
+            return is_plain.then_some((day, Some(clock)));
+        }
+        if !clock.is_empty() {
+            return Some((own_day.trim_end_matches('-'), Some(Clock::parse(clock)?)));
+        }
+        let compact = self.cell.split_at_checked(8).and_then(|(day, rest)| {
+            let clock = Some(rest.trim_start_matches([' ', 'T', '-', '_'])).filter(|clock| clock.len() >= 4)?;
+            Some((compact_date(day)?, Some(Clock::compact(clock)?)))
+        });
+        compact.or(Some((self.cell, None)))
+    }
+}
+
+impl Moment {
+    fn new(day: NaiveDate, clock: Option<Clock>) -> Self {
+        let written = day.and_time(clock.map_or(NaiveTime::MIN, |clock| clock.time));
+        Self { written, offset: clock.and_then(|clock| clock.offset), has_clock: clock.is_some() }
+    }
+
+    fn utc(time: Time) -> Self {
+        Self { written: time.naive_utc(), offset: FixedOffset::east_opt(0), has_clock: true }
+    }
+
+    pub fn shifted(self, minutes: Option<i32>) -> Option<Self> {
+        let written = self.written.checked_add_signed(TimeDelta::minutes(minutes.unwrap_or(0).into()))?;
+        Some(Self { written, ..self })
+    }
+
+    /// The error completes a sentence about the time as written.
+    pub fn instant(self, zone: Option<Tz>) -> Result<Time, String> {
+        Clock { time: self.written.time(), offset: self.offset }.on(self.written.date(), zone)
+    }
+
+    /// On the clocks of `zone`, if it has an offset. A midnight stands for its date, and so stays as it is written.
+    pub fn local(self, zone: Option<Tz>) -> NaiveDateTime {
+        let converted = || Some(self.instant(None).ok()?.with_timezone(&zone?).naive_local());
+        converted().filter(|_| self.written.time() != NaiveTime::MIN).unwrap_or(self.written)
+    }
+}

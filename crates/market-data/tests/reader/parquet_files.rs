@@ -1,0 +1,69 @@
+//! Parquet's types, compressions and limits.
+
+use parquet::basic::Compression::{self, *};
+
+use crate::{
+    support::{check, read_file},
+    writers::{Column::*, parquet},
+};
+
+/// 4 March 2021, in days and in seconds at 10:00.
+const DAY: i32 = 18_690;
+const SECOND: i64 = 1_614_852_000;
+
+fn zstd() -> Compression {
+    ZSTD(Default::default())
+}
+
+#[test]
+fn numbers_are_read_as_they_were_meant() {
+    for (field, column, price) in [
+        ("double close", Double(vec![26.1]), "26.1"),
+        ("float close", Float(vec![26.1]), "26.1"),
+        ("double close", Double(vec![1.234]), "1.234"),
+        ("int64 close (DECIMAL(10,3))", Int64(vec![26_100]), "26.100"),
+        ("int64 close (DECIMAL(18,18))", Int64(vec![250_000_000_000_000_000]), "0.25"),
+        ("binary close (STRING)", Text(vec!["26.10".to_owned()]), "26.10"),
+    ] {
+        let file = parquet(&format!("int32 date (DATE); {field}"), &[Int32(vec![DAY]), column], SNAPPY);
+        check("XAGUSD", file, &format!("XAGUSD 2021-03-04 {price}"));
+    }
+    let gap = [Int32(vec![DAY, DAY + 1]), Double(vec![26.0, f64::NAN])];
+    check("XAGUSD", parquet("int32 date (DATE); double close", &gap, SNAPPY), "XAGUSD 2021-03-04 26");
+}
+
+#[test]
+fn a_timestamp_has_a_zone_only_if_it_says_so() {
+    let file = |kind, time| {
+        parquet(&format!("int64 time ({kind}); int32 price"), &[Int64(vec![time]), Int32(vec![1])], SNAPPY)
+    };
+    check("XAGUSD zone=Asia/Tokyo", file("TIMESTAMP(MILLIS,true)", SECOND * 1_000), "XAGUSD 2021-03-04T10:00:00Z 1");
+    let local = file("TIMESTAMP(NANOS,false)", SECOND * 1_000_000_000);
+    check("XAGUSD zone=Asia/Tokyo", &local, "XAGUSD 2021-03-04T01:00:00Z 1");
+    check("XAGUSD", &local, "!--time-zone");
+}
+
+#[test]
+fn every_usual_compression() {
+    for compression in [UNCOMPRESSED, SNAPPY, GZIP(Default::default()), zstd(), LZ4_RAW] {
+        let file = parquet("int32 date (DATE); int32 close", &[Int32(vec![DAY]), Int32(vec![26])], compression);
+        check("XAGUSD", &file, "XAGUSD 2021-03-04 26");
+        check("XAGUSD", &file[..file.len() - 3], "!cut short");
+    }
+}
+
+#[test]
+fn a_small_file_cannot_unpack_to_a_large_one() {
+    let many = 9_000_000;
+    let runs = parquet("int32 date (DATE); int32 close", &[Int32(vec![DAY; many]), Int32(vec![1; many])], zstd());
+    let long = [Int32(vec![DAY]), Text(vec!["1".repeat(20 << 20)])];
+    let footer = [b"PAR1".as_slice(), &[0x15; 8], &u32::MAX.to_le_bytes(), b"PAR1"].concat();
+    for (file, cause) in [
+        (runs, "more cells"),
+        (parquet("int32 date (DATE); binary close (STRING)", &long, zstd()), "unpacks to more"),
+        (footer, "footer"),
+    ] {
+        let error = read_file("XAGUSD", file).unwrap_err();
+        assert!(error.too_large && error.cause.contains(cause), "{error}");
+    }
+}
