@@ -1,0 +1,50 @@
+//! conda-forge's build of Postgres, in an environment of its own.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs};
+
+use crate::error::{Context, Error};
+use crate::installation::Wanted;
+use crate::process;
+
+const CLIENTS: [&str; 3] = ["micromamba", "mamba", "conda"];
+const PREFERRED_MAJOR: u32 = 18;
+/// An environment cannot be moved once it is made, so this file says that it is whole.
+const COMPLETE: &str = "complete";
+
+pub(super) fn client() -> Option<PathBuf> {
+    let folders = Vec::from_iter(env::split_paths(&env::var_os("PATH")?));
+    CLIENTS.iter().flat_map(|name| folders.iter().map(move |folder| folder.join(name))).find(|path| path.is_file())
+}
+
+pub(super) fn cached(cache: &Path, wanted: Wanted) -> Option<PathBuf> {
+    let environment = environment(cache, wanted);
+    environment.join(COMPLETE).exists().then(|| environment.join("bin"))
+}
+
+pub(super) fn install(client: &Path, cache: &Path, wanted: Wanted) -> Result<PathBuf, Error> {
+    let (environment, package) = (environment(cache, wanted), format!("postgresql={}", major(wanted)));
+    tracing::warn!("no suitable Postgres is installed; fetching {package} from conda-forge into {}", cache.display());
+    if environment.exists() {
+        fs::remove_dir_all(&environment).context("remove", &environment)?;
+    }
+    // Postgres may run as another account, whatever the caller's umask.
+    let mut create = Command::new("/bin/sh");
+    create.args(["-c", r#"umask 022; exec "$0" "$@""#]).arg(client);
+    create.args(["create", "--yes", "--quiet", "--override-channels", "--channel", "conda-forge", "--prefix"]);
+    process::run("the conda client", create.arg(&environment).arg(package))?;
+    fs::write(environment.join(COMPLETE), "").context("write in", &environment)?;
+    Ok(environment.join("bin"))
+}
+
+fn environment(cache: &Path, wanted: Wanted) -> PathBuf {
+    cache.join(format!("conda-forge-postgresql-{}", major(wanted)))
+}
+
+fn major(wanted: Wanted) -> u32 {
+    match wanted {
+        Wanted::AnySupported => PREFERRED_MAJOR,
+        Wanted::Exactly(major) => major,
+    }
+}
