@@ -25,9 +25,10 @@ fn each_example_layout_reads_its_vendors_file() {
         if name.ends_with(".toml") { format!("--layout {name}") } else { name }
     }));
     installation.run(&format!("import {}", names.join(" ")));
-    let ticks =
-        "SELECT string_agg(DISTINCT concat_ws(' ', tick->>'instrument', tick->>'time', (tick->>'price')::float), ',')
-        FROM (SELECT payload::json AS tick FROM events WHERE kind = 'tick_recorded') ticks";
+    let ticks = r#"SELECT string_agg(tick, ',' ORDER BY tick) FROM (
+        SELECT DISTINCT concat_ws(' ', split_part(streams.name, '/', 2),
+            to_char(applies_at AT TIME ZONE 'UTC', 'YYYY-MM-DD"T"HH24:MI:SS"Z"'), (payload::json->>'price')::float) AS tick
+        FROM events JOIN streams ON streams.id = stream WHERE kind = 'tick_recorded') ticks"#;
     let expected = [(ALLIANZ, "100.2", "100.3"), ("SIK2024", "23.905", "23.915"), ("XAGUSD", "23.905", "23.915")];
     let expected = expected
         .map(|(id, first, second)| format!("{id} 2024-03-05T10:00:00Z {first},{id} 2024-03-05T10:01:00Z {second}"));

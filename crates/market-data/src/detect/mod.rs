@@ -13,7 +13,7 @@ use engine::{InstrumentKind, Instruments};
 pub use self::kind::{is_constituents, is_universe};
 use self::{columns::Columns, sample::Sample};
 use crate::{
-    Kind, Layout, Options,
+    DecimalMark, Kind, Layout, Options,
     error::Fault,
     layout::{OneOrMore, Word},
     names::{Named, Names},
@@ -80,6 +80,10 @@ impl Detection<'_> {
         }
         if let Some(section) = self.columns.header.section.filter(|section| *section != kind.to_string()) {
             return Err(format!("its keys are not those of {section}"));
+        }
+        // MetaTrader writes a point in every country, and silver with three decimals.
+        if self.columns.header.titles.iter().all(|title| title.text.starts_with('<') && title.text.ends_with('>')) {
+            self.found.decimal_mark.get_or_insert(DecimalMark::Point);
         }
         let (columns, series) = self.columns.into_places(kind)?;
         Ok(Layout { kind: Some(kind), columns, series, ..self.found })

@@ -114,8 +114,8 @@ fn with_titles_above(first: &Record, above: &[Record]) -> Header {
     let key = first.texts().position(|text| !text.is_empty()).unwrap_or(0);
     let spans_data = |row: &&Record| (first.width()..=first.len()).contains(&row.width());
     let is_metadata = |row: &Record| row.cell(key).text.ends_with(':');
-    let is_stacked =
-        above.last().is_some_and(|row| row.width() == 1 && row.len() > 1 && Title::new(row.cell(0).text).tells_when());
+    let is_stacked = above.len() > 1
+        && above.last().is_some_and(|row| row.width() == 1 && Title::new(row.cell(0).text).tells_when());
     let known_titles = |row: &&Record| row.texts().skip(1).filter(|text| Title::new(text).role.is_some()).count();
     let (names, line) = match above.last().filter(spans_data) {
         _ if is_stacked => (above.iter().filter(spans_data).max_by_key(known_titles), None),

@@ -4,7 +4,7 @@ use parquet::basic::Compression::{self, *};
 
 use crate::{
     support::{check, read_file},
-    writers::{Column::*, parquet},
+    writers::{Column::*, pandas_parquet, parquet},
 };
 
 /// 4 March 2021, in days and in seconds at 10:00.
@@ -41,6 +41,14 @@ fn a_timestamp_has_a_zone_only_if_it_says_so() {
     let local = file("TIMESTAMP(NANOS,false)", SECOND * 1_000_000_000);
     check("XAGUSD zone=Asia/Tokyo", &local, "XAGUSD 2021-03-04T01:00:00Z 1");
     check("XAGUSD", &local, "!--time-zone");
+}
+
+#[test]
+fn a_frame_of_pandas_keeps_its_zone_and_its_tickers() {
+    let midnight_in_berlin = (SECOND - 11 * 3_600) * 1_000;
+    let columns = [Int64(vec![midnight_in_berlin]), Double(vec![26.0]), Double(vec![2_300.0])];
+    let file = pandas_parquet("Europe/Berlin", &["('Close', 'XAGUSD')", "('Close', 'XPDUSD')"], &columns);
+    check("XPDUSD", file, "XPDUSD 2021-03-04 2300");
 }
 
 #[test]

@@ -79,7 +79,7 @@ fn metatrader_histdata_and_dukascopy() {
     check_all(&[
         ("XAGUSD zone=UTC", bars, TWO_TICKS),
         ("XAGUSD", bars, "!--time-zone ... time_zone"),
-        ("XAGUSD", "<DATE>\t<OPEN>\t<CLOSE>\n2021.03.04\t9\t1", "XAGUSD 2021-03-04 1"),
+        ("XAGUSD", "<DATE>\t<OPEN>\t<CLOSE>\n2021.03.04\t26.100\t26.125", "XAGUSD 2021-03-04 26.125"),
         ("XAGUSD zone=UTC column=6", "2021.03.04,10:00,9,9,1,1,5\n2021.03.04,10:01,9,9,1,2,5", TWO_TICKS),
         ("XAGUSD zone=Etc/GMT+5 column=5", "20210304 050000;9;9;1;1;0\n20210304 050100;9;9;1;2;0", TWO_TICKS),
         ("XAGUSD zone=Etc/GMT+5 column=2", "20210304 050000000,1,9,0\n20210304 050100000,2,9,0", TWO_TICKS),

@@ -4,9 +4,10 @@ use std::io::{Cursor, Write};
 
 use flate2::{Compression, write::GzEncoder};
 use parquet::{
+    basic::{Compression as Packing, ConvertedType, Repetition, Type as Physical},
     data_type::{ByteArrayType, DoubleType, FloatType, Int32Type, Int64Type},
-    file::{properties::WriterProperties, writer::SerializedFileWriter},
-    schema::parser::parse_message_type,
+    file::{metadata::KeyValue, properties::WriterProperties, writer::SerializedFileWriter},
+    schema::{parser::parse_message_type, types::Type},
 };
 use zip::{ZipWriter, write::SimpleFileOptions};
 
@@ -101,10 +102,26 @@ pub enum Column {
 }
 
 /// `fields` is the schema of required columns, such as `int32 date (DATE); double close`.
-pub fn parquet(fields: &str, columns: &[Column], compression: parquet::basic::Compression) -> Vec<u8> {
+pub fn parquet(fields: &str, columns: &[Column], compression: Packing) -> Vec<u8> {
     let fields = String::from_iter(fields.split(';').map(|field| format!("required {field};")));
     let schema = parse_message_type(&format!("message table {{ {fields} }}")).unwrap();
-    let properties = WriterProperties::builder().set_compression(compression).build();
+    write_parquet(schema, columns, WriterProperties::builder().set_compression(compression).build())
+}
+
+/// As pandas writes a frame whose index is in a time zone. The first column has that index, in milliseconds.
+pub fn pandas_parquet(zone: &str, titles: &[&str], columns: &[Column]) -> Vec<u8> {
+    let index =
+        Type::primitive_type_builder("Date", Physical::INT64).with_converted_type(ConvertedType::TIMESTAMP_MILLIS);
+    let others = titles.iter().map(|title| Type::primitive_type_builder(title, Physical::DOUBLE));
+    let fields =
+        [index].into_iter().chain(others).map(|own| own.with_repetition(Repetition::REQUIRED).build().unwrap().into());
+    let schema = Type::group_type_builder("schema").with_fields(fields.collect()).build().unwrap();
+    let notes = serde_json::json!({"columns": [{"field_name": "Date", "metadata": {"timezone": zone}}]});
+    let notes = vec![KeyValue::new("pandas".to_owned(), notes.to_string())];
+    write_parquet(schema, columns, WriterProperties::builder().set_key_value_metadata(Some(notes)).build())
+}
+
+fn write_parquet(schema: Type, columns: &[Column], properties: WriterProperties) -> Vec<u8> {
     let mut file = SerializedFileWriter::new(Vec::new(), schema.into(), properties.into()).unwrap();
     let mut group = file.next_row_group().unwrap();
     for column in columns {

@@ -2,6 +2,7 @@
 
 mod cells;
 mod pages;
+mod titles;
 
 use std::{
     io::{Read, Seek, SeekFrom},
@@ -10,13 +11,14 @@ use std::{
 };
 
 use parquet::{
+    basic::Compression,
     errors::ParquetError,
     file::metadata::{ParquetMetaData, ParquetMetaDataReader, RowGroupMetaData},
 };
 
 use self::{cells::Cells, pages::Budget};
-use super::{CONTINUE, Grid, Header, Record, Step, Table, VisitTable, container::most_unpacked_bytes};
-use crate::{Format, MOST_COLUMNS, MOST_PARQUET_FOOTER_BYTES, MOST_ROWS, Reading, Source, error::Fault, title::Title};
+use super::{CONTINUE, Grid, Record, Step, Table, VisitTable, container::most_unpacked_bytes};
+use crate::{Format, MOST_COLUMNS, MOST_PARQUET_FOOTER_BYTES, MOST_ROWS, Reading, Source, error::Fault};
 
 const ROWS_AT_A_TIME: usize = 256;
 /// The length of the footer, and the letters `PAR1`.
@@ -34,7 +36,6 @@ pub fn visit_table(source: &Source, reading: &mut Reading, visit: &mut VisitTabl
     let metadata = metadata(source)?;
     let schema = metadata.file_metadata().schema_descr().columns();
     let columns = Vec::from_iter((0..schema.len()).filter(|&index| schema[index].max_rep_level() == 0));
-    let titles = columns.iter().map(|&index| Title::new(&schema[index].path().string())).collect();
     let rows = metadata.row_groups().iter().fold(0_u64, |rows, group| rows.saturating_add(group.num_rows() as u64));
     if columns.len() > MOST_COLUMNS || rows > MOST_ROWS {
         return Err(Fault::too_large(format!("the file has more than {MOST_COLUMNS} columns or {MOST_ROWS} rows")));
@@ -43,7 +44,11 @@ pub fn visit_table(source: &Source, reading: &mut Reading, visit: &mut VisitTabl
     if rows * columns.len().max(1) as u64 > most_unpacked_bytes(source) {
         return Err(Fault::too_large("it unpacks to more cells than the limit for a file of its size".to_owned()));
     }
-    let header = Header { titles, is_recognised: true, ..Header::default() };
+    let mut chunks = metadata.row_groups().iter().flat_map(RowGroupMetaData::columns);
+    if chunks.any(|chunk| matches!(chunk.compression(), Compression::BROTLI(_) | Compression::LZO)) {
+        return Err("it is compressed with Brotli or LZO: write it with Snappy, Zstandard, gzip or LZ4".into());
+    }
+    let header = titles::header(metadata.file_metadata(), &columns);
     visit(&Table { grid: &File { source, metadata, columns }, header, counts_cells: true }, reading)
 }
 
