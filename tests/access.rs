@@ -64,7 +64,7 @@ const WHO_MAY: &[(&str, &str)] = &[
     ("get /v1/layouts", STAFF),
     ("post /v1/layouts", "committee1"),
     ("post /v1/backtests", "committee1"),
-    ("post /v1/alerts/acknowledge", "committee1"),
+    ("post /v1/alerts/acknowledge", "committee1 oversight"),
     ("get /v1/decisions", STAFF),
     ("get /v1/decisions/{id}", STAFF),
     ("get /v1/decisions/{id}/levels", STAFF),
@@ -77,7 +77,7 @@ const WHO_MAY: &[(&str, &str)] = &[
     ("get /v1/jobs", STAFF),
     ("get /v1/jobs/{id}", STAFF),
     ("get /v1/alerts", STAFF),
-    ("post /v1/alerts/{id}/acknowledge", "committee1"),
+    ("post /v1/alerts/{id}/acknowledge", "committee1 oversight"),
     ("get /v1/audit/events", STAFF),
     ("get /v1/audit/events/{position}", STAFF),
     ("get /v1/audit/events/{position}/receipt", STAFF),
@@ -96,6 +96,24 @@ const WHO_MAY: &[(&str, &str)] = &[
     ("post /v1/people/{id}/deactivate", "admin"),
     ("post /v1/people/{id}/tokens", "admin"),
     ("post /v1/people/{id}/entitlements", "admin"),
+    ("post /v1/people/import", "admin"),
+    ("post /v1/people/{id}/invitation", "admin"),
+    ("post /v1/people/{id}/identity", "admin"),
+    ("post /v1/people/{id}/organisation", "admin"),
+    ("delete /v1/people/{id}/sessions", "admin"),
+    ("get /v1/organisations", "admin oversight auditor"),
+    ("post /v1/organisations", "admin"),
+    ("post /v1/organisations/{id}/entitlements", "admin"),
+    ("post /v1/me/tokens", SIGNED_IN),
+    ("delete /v1/me/tokens/{id}", SIGNED_IN),
+    ("delete /v1/me/sessions", SIGNED_IN),
+    ("get /v1/webhooks", ENTITLED),
+    ("post /v1/webhooks", ENTITLED),
+    ("delete /v1/webhooks/{id}", ENTITLED),
+    ("get /v1/emails", ENTITLED),
+    ("post /v1/emails", ENTITLED),
+    ("delete /v1/emails/{id}", ENTITLED),
+    ("get /v1/deliveries", ENTITLED),
     ("delete /v1/tokens/{id}", "admin"),
     ("delete /v1/entitlements/{id}", "admin"),
     ("post /v1/keys/rotate", "admin"),
@@ -141,7 +159,7 @@ async fn every_route_admits_exactly_the_roles_in_the_table() {
                     }
                 }
             }
-            if *allowed == ENTITLED {
+            if *allowed == ENTITLED && template.starts_with("/v1/indices") {
                 assert_eq!(status("licensee", "ICFAGL8X").await, 403, "{route} on another family");
             }
             routes += 1;

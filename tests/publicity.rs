@@ -110,8 +110,9 @@ async fn visitors_are_answered_from_a_cache_and_held_to_a_rate() {
     simulation.pass(time("2024-03-05T05:00:06Z")).await;
     assert_eq!(visitor.get(INDEX).await.ok()["as_of"], "2024-03-05T05:00:06Z");
 
-    let token = simulation.client("auditor").token.as_ref().unwrap();
-    let signed_in = visitor.request(Method::GET, "/public").header("cookie", format!("indexledger-session={token}"));
+    let token = record::Hash::of(simulation.client("auditor").token.as_ref().unwrap());
+    let cookie = simulation.ledger().begin_session_with_token(token).await.unwrap();
+    let signed_in = visitor.request(Method::GET, "/public").header("cookie", format!("indexledger-session={cookie}"));
     assert!(!Reply::of(signed_in).await.unwrap().text().contains("auditor"), "a name would be kept for everyone");
 
     let from = async |address| {

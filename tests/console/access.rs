@@ -21,7 +21,7 @@ const INDEX_PAGES: [&str; 10] = [
     "/closes/2018-09-10",
     "/download?history=closes&format=xlsx",
 ];
-const PAGES: [(&str, &str); 33] = [
+const PAGES: [(&str, &str); 37] = [
     ("/", EVERYONE),
     ("/account", EVERYONE),
     ("/notices", EVERYONE),
@@ -35,6 +35,10 @@ const PAGES: [(&str, &str); 33] = [
     ("/upcoming", EVERYONE),
     ("/upcoming?index=ICFXPDL2", ENTITLED),
     ("/reading?kind=number&text=1", EVERYONE),
+    ("/notifications", ENTITLED),
+    ("/deliveries", ENTITLED),
+    ("/organisations", "admin oversight auditor"),
+    ("/strict-mode", "admin committee1 oversight auditor"),
     ("/today", STAFF),
     ("/counts", STAFF),
     ("/layouts", STAFF),
@@ -58,10 +62,22 @@ const PAGES: [(&str, &str); 33] = [
 ];
 
 /// Sent empty, or about something that does not exist. Those who may send them are refused too, but not with 403.
-const FORMS: [(&str, &str); 18] = [
+const FORMS: [(&str, &str); 30] = [
+    ("/account/tokens", EVERYONE),
+    ("/account/tokens/{id}/revoke", EVERYONE),
+    ("/notifications/webhook", ENTITLED),
+    ("/receivers/{id}/remove", ENTITLED),
+    ("/people/import", "admin"),
+    ("/people/{id}/invitation", "admin"),
+    ("/people/{id}/identity", "admin"),
+    ("/people/{id}/organisation", "admin"),
+    ("/people/{id}/sessions/end", "admin"),
+    ("/people/{id}/confirm", "oversight"),
+    ("/organisations", "admin"),
+    ("/organisations/{id}/entitlements", "admin"),
     ("/layouts", "committee1"),
-    ("/alerts/1/acknowledge", "committee1"),
-    ("/alerts/acknowledge", "committee1"),
+    ("/alerts/1/acknowledge", "committee1 oversight"),
+    ("/alerts/acknowledge", "committee1 oversight"),
     ("/new-index/factor", "committee1"),
     ("/decisions/new/suspend", "committee1"),
     ("/decisions/{id}/approve", "committee1"),

@@ -12,7 +12,8 @@ const OF_A_MEMBER: &str = "/ /indices /instruments /instruments/XAGUSD /instrume
     /indices/ICFAGL8X /indices/ICFAGL8X/intraday /indices/ICFAGL8X/parameters /indices/ICFAGL8X/methodology \
     /indices/ICFAGL8X/statement /indices/ICFAGL8X/factsheet /indices/EX-EQUITY/constituents /notices /corrections \
     /upcoming /end-of-day /queue /decisions /decisions/new /decisions/new/disregard_ticks /new-index /new-index/factor \
-    /alerts /jobs /market-data /layouts /trail /trail/1 /registers /registers/new /verification /account /nowhere";
+    /alerts /jobs /market-data /layouts /trail /trail/1 /registers /registers/new /verification /account /nowhere \
+    /notifications /deliveries /strict-mode";
 const OF_A_VISITOR: &str = "/ /public /public/indices/ICFAGL8X /public/indices/ICFAGL8X/parameters \
     /public/indices/ICFAGL8X/notices /public/indices/ICFAGL8X/statement /public/indices/ICFAGL8X/factsheet";
 
@@ -39,6 +40,8 @@ async fn no_page_has_a_serious_barrier_or_runs_off_the_screen() {
     for name in [LONG_NAME, RIGHT_TO_LEFT_NAME] {
         let person = admin.post("/v1/people", json!({"name": name, "role": "licensee"})).await.ok();
         own_pages += &format!(" /people/{}", person["id"].as_str().unwrap());
+        let firm = admin.post("/v1/organisations", json!({"name": name})).await.ok();
+        own_pages += &format!(" /organisations/{}", firm["id"].as_str().unwrap());
         member.post("/v1/registers", json!({"register": "complaints", "title": name, "text": name})).await.ok();
     }
     let id = async |path| member.items(path).await[0]["id"].as_str().unwrap().to_owned();
@@ -55,7 +58,7 @@ async fn no_page_has_a_serious_barrier_or_runs_off_the_screen() {
     browser.sign_in(&member).await;
     found.extend(faults(&browser, &server, &format!("{OF_A_MEMBER} {of_records}")).await);
     browser.sign_in(&admin).await;
-    found.extend(faults(&browser, &server, &format!("/people {own_pages}")).await);
+    found.extend(faults(&browser, &server, &format!("/people /organisations {own_pages}")).await);
     browser.sign_in(&server.client("auditor")).await;
     found.extend(faults(&browser, &server, "/export").await);
     assert!(found.is_empty(), "{:#}", json!(found));

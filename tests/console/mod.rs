@@ -8,6 +8,8 @@ mod journey;
 mod methods;
 mod new_index;
 mod security;
+mod sign_in;
+mod strict;
 mod visitor;
 mod walks;
 

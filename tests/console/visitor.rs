@@ -59,6 +59,30 @@ impl Visitor {
         visitor
     }
 
+    /// Goes to the provider from `start`, signs in there with `fields`, and returns the console's answer to the callback.
+    pub async fn at_provider(server: &Server, start: &str, fields: &[(&str, &str)]) -> Reply {
+        let (anywhere, mut cookies) = (Client::new("", None), Vec::new());
+        let mut address = format!("{}{start}", server.url);
+        loop {
+            let request = match address.contains("/interaction/") {
+                true => anywhere.request(Method::POST, &address).form(fields),
+                false => anywhere.request(Method::GET, &address),
+            };
+            let reply = Reply::of(request.header("cookie", cookies.join("; "))).await.unwrap();
+            let Some(location) = reply.headers.get("location") else { return reply };
+            address = reqwest::Url::parse(&address).unwrap().join(location.to_str().unwrap()).unwrap().into();
+            let set = reply.headers.get_all("set-cookie").into_iter();
+            cookies.extend(set.map(|cookie| cookie.to_str().unwrap().split(';').next().unwrap().to_owned()));
+        }
+    }
+
+    pub async fn by_provider(server: &Server, fields: &[(&str, &str)]) -> Self {
+        let cookie = Self::at_provider(server, "/sign-in/provider", fields).await.cookie();
+        let mut visitor = Self { client: Client::new(&server.url, None), cookie, proof: String::new() };
+        visitor.proof = visitor.get("/account").await.proof();
+        visitor
+    }
+
     /// As one of the demo's accounts.
     pub async fn signed_in(server: &Server, account: &str) -> Self {
         Self::with_token(server, &server.tokens[account]).await

@@ -64,6 +64,7 @@ pub struct Deployment {
 impl Deployment {
     pub fn start() -> Self {
         let mut installation = Installation::new();
+        installation.environment.push(("INDEXLEDGER_WEBHOOK_HOSTS", "127.0.0.1".to_owned()));
         let relays = [(); 2].map(|()| Relay::to(installation.path("data/postgres/data")));
         let mut servers = Vec::new();
         for (relay, command) in relays.iter().zip(["demo --empty", "serve"]) {

@@ -7,6 +7,7 @@ mod users;
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
+use serde_json::json;
 use tokio::time::{Instant, sleep};
 
 use self::{
@@ -36,6 +37,21 @@ fn recorded_volumes(installation: &Installation) -> Vec<u64> {
     table.lines().map(|volume| volume.parse().unwrap()).collect()
 }
 
+/// Each notice and each live close since the webhook was added, in the log's order. Returns their number.
+async fn assert_all_is_delivered(installation: &Installation, hook: &Hook) -> usize {
+    let due = "SELECT position FROM (
+            SELECT position FROM notices WHERE kind <> 'restatement'
+            UNION SELECT position FROM levels WHERE series = 'close' AND place IS NULL
+        ) news WHERE position > (SELECT position FROM events WHERE kind = 'receiver_changed') ORDER BY 1";
+    let due = Vec::from_iter(installation.sql(due).unwrap().lines().map(str::to_owned));
+    let messages = hook.has_accepted(due.len()).await;
+    let delivered =
+        Vec::from_iter(messages.iter().take(due.len()).map(|message| message["data"]["position"].to_string()));
+    assert!(!due.is_empty());
+    assert_eq!(delivered, due);
+    due.len()
+}
+
 #[tokio::test(flavor = "multi_thread")]
 async fn nothing_acknowledged_is_lost_and_every_close_and_restrike_is_what_calc_gives() {
     let (seed, faults) = (setting("SEED", 1), setting("FAULTS", FAULTS.len()));
@@ -43,6 +59,9 @@ async fn nothing_acknowledged_is_lost_and_every_close_and_restrike_is_what_calc_
     let mut random = StdRng::seed_from_u64(seed as u64);
     let mut deployment = Deployment::start();
     let indices = Indices::launch(deployment.server(), 3 + faults / 30).await;
+    let hook = Hook::start(200).await;
+    let webhook = json!({"url": hook.url, "events": ["restrike", "close", "notice"]});
+    deployment.server().client("auditor").post("/v1/webhooks", webhook).await.ok();
     let users = Arc::new(Users::of(&deployment, indices.corrected_day()));
     let feeds = Vec::from_iter((0..INSTRUMENTS.len()).map(|number| tokio::spawn(Arc::clone(&users).feed(number))));
     let committee = tokio::spawn(Arc::clone(&users).committee());
@@ -69,6 +88,7 @@ async fn nothing_acknowledged_is_lost_and_every_close_and_restrike_is_what_calc_
     assert!(approved.iter().all(|id| in_force.contains(id)));
     assert_no_level_missing_or_doubled(&auditor).await;
     println!("{}", indices.assert_equal_to_calc(&deployment.installation, &auditor).await);
+    println!("{} deliveries", assert_all_is_delivered(&deployment.installation, &hook).await);
 
     let installation = deployment.stop();
     let (verified, before) = (installation.run("verify"), projections(&installation));

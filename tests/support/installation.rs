@@ -22,6 +22,8 @@ pub struct Installation {
     pub cluster: Option<Cluster>,
     pub directory: TempDir,
     pub environment: Vec<(&'static str, String)>,
+    /// Of a simulation's servers, which read no environment.
+    pub surroundings: administration::Surroundings,
 }
 
 impl Installation {
@@ -33,7 +35,12 @@ impl Installation {
 
     /// Commands that need Postgres start and stop it themselves.
     pub fn without_postgres() -> Self {
-        Self { cluster: None, directory: TempDir::new().unwrap(), environment: Vec::new() }
+        Self {
+            cluster: None,
+            directory: TempDir::new().unwrap(),
+            environment: Vec::new(),
+            surroundings: Default::default(),
+        }
     }
 
     pub fn path(&self, name: &str) -> PathBuf {

@@ -5,6 +5,7 @@ mod calculator;
 mod client;
 mod forger;
 mod installation;
+mod peers;
 mod relay;
 mod round_the_clock;
 mod schema;
@@ -13,8 +14,8 @@ mod storm;
 mod subscription;
 
 pub use self::{
-    archive::*, calculator::assert_recomputes, client::*, forger::*, installation::*, relay::*, round_the_clock::*,
-    schema::*, simulation::*, storm::*, subscription::*,
+    archive::*, calculator::assert_recomputes, client::*, forger::*, installation::*, peers::*, relay::*,
+    round_the_clock::*, schema::*, simulation::*, storm::*, subscription::*,
 };
 
 pub fn time(text: &str) -> engine::Time {

@@ -46,7 +46,8 @@ impl Running {
     pub async fn join(installation: &Installation, database_url: String, clock: &Clock) -> Self {
         let signing_key = installation.path("data/signing-key");
         let config = Config { database_url, replica_url: None, signing_key, clock: clock.clone() };
-        let service = Service::start(Administration::open(config).await.unwrap());
+        let service =
+            Service::start(Administration::open(config).await.unwrap().within(installation.surroundings.clone()));
         let (listener, (stop, stopped)) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), oneshot::channel());
         let (url, config) = (
             format!("http://{}", listener.local_addr().unwrap()),

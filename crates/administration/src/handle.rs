@@ -1,19 +1,27 @@
 //! All that can be asked of a ledger, and the room that does each.
 
-use std::collections::BTreeSet;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use audit::{Names, pack::ManifestSignature};
 use chrono::NaiveDate;
 use engine::{IndexId, Position, Time};
 use market_data::{Options, ReadError, Source};
-use record::{Case, Consistency, Decision, Hash, Inclusion, PublicKey, Role, SignedCheckpoint, SignedTreeHead};
+use record::{
+    Case, Consistency, Decision, Hash, Identity, Inclusion, PublicKey, Role, SignedCheckpoint, SignedTreeHead,
+    StrictStep,
+};
 use tokio::sync::watch;
 use uuid::Uuid;
 
 use crate::{
     Alert, Backfilled, Config, Entry, Error, Export, Grant, Imported, Job, LevelChange, NewEntry, NewToken, Preview,
-    Progress, Result, Snapshot, decisions, intake,
-    office::{alerts, layouts, people, registers},
+    Principal, Progress, Result, Session, Snapshot, Surroundings, decisions,
+    delivery::{Delivery, NewReceiver, Receiver, receivers},
+    intake,
+    office::{alerts, entitlements, identities, layouts, people, registers, roll, sessions, tokens},
     proof::{checkpoints, export, keys, receipts, stamps},
     queries::Reader,
     service::{
@@ -27,6 +35,7 @@ use crate::{
 #[derive(Clone)]
 pub struct Administration {
     store: Store,
+    surroundings: Arc<Surroundings>,
     pub(crate) jobs: Jobs,
 }
 
@@ -34,7 +43,20 @@ impl Administration {
     /// Connects, migrates, and gives a new ledger the built-in catalogue.
     pub async fn open(config: Config) -> Result<Self> {
         let store = Store::open(config).await?;
-        Ok(Self { jobs: Jobs::new(store.clone()), store })
+        Ok(Self { jobs: Jobs::new(store.clone()), store, surroundings: Arc::default() })
+    }
+
+    pub fn within(self, surroundings: Surroundings) -> Self {
+        Self { surroundings: Arc::new(surroundings), ..self }
+    }
+
+    pub fn surroundings(&self) -> &Arc<Surroundings> {
+        &self.surroundings
+    }
+
+    /// The secret, which only a webhook has, is shown this once.
+    pub async fn add_receiver(&self, person: Uuid, new: NewReceiver) -> Result<(Receiver, String)> {
+        receivers::add(&self.store, &self.surroundings, person, new).await
     }
 
     /// Has checkpoints time-stamped by the RFC 3161 authority at this URL. The first call counts.
@@ -142,12 +164,60 @@ room! { people with store:
     fn find_or_add_person(actor: Uuid, name: &str, role: Role) -> Uuid;
     fn rename_person(actor: Uuid, person: Uuid, name: &str) -> ();
     fn deactivate_person(actor: Uuid, person: Uuid) -> ();
+}
+
+room! { roll with store:
+    /// From a CSV file: all of its people, or none.
+    fn add_people(actor: Uuid, file: &[u8]) -> Vec<Uuid>;
+}
+
+room! { tokens with store:
     fn issue_token(actor: Uuid, person: Uuid, days: u32) -> NewToken;
     /// Under an id that the caller has chosen, so that asking twice issues one token.
     fn issue_token_as(actor: Uuid, id: Uuid, person: Uuid, days: u32) -> NewToken;
     fn revoke_token(actor: Uuid, id: Uuid) -> ();
-    fn grant(actor: Uuid, person: Uuid, grant: Grant) -> Uuid;
+    /// It expires no later than the token by which it was asked for.
+    fn issue_own_token(principal: Principal, id: Uuid, days: u32) -> NewToken;
+    fn revoke_own_token(person: Uuid, id: Uuid) -> ();
+}
+
+room! { entitlements with store:
+    /// `holder` is a licensee or an organisation.
+    fn grant(actor: Uuid, holder: Uuid, grant: Grant) -> Uuid;
     fn revoke_entitlement(actor: Uuid, id: Uuid) -> ();
+    fn add_organisation(actor: Uuid, name: &str) -> Uuid;
+    fn set_organisation(actor: Uuid, person: Uuid, organisation: Option<Uuid>) -> ();
+}
+
+room! { identities with store:
+    fn identities() -> BTreeMap<Uuid, Identity>;
+    fn bind(actor: Uuid, person: Uuid, identity: &Identity) -> ();
+    /// Returns its code, and when it expires. Any earlier one for this person lapses.
+    fn invite(actor: Uuid, person: Uuid) -> (String, Time);
+    fn accept_with_token(code: &str) -> NewToken;
+    fn accept_with_identity(code: &str, identity: &Identity) -> ();
+    /// `identity` is the one that the overseer has looked at.
+    fn confirm(overseer: Principal, person: Uuid, identity: &Identity) -> ();
+    fn change_strict_mode(principal: Principal, step: StrictStep) -> ();
+}
+
+room! { sessions with store:
+    /// Returns the value of its cookie.
+    fn begin_session_with_token(token: Hash) -> String;
+    fn begin_session_as(identity: &Identity, authenticated_at: Time) -> String;
+    /// By the hash of its cookie, unless it has ended.
+    fn session(cookie: Hash) -> Option<Session>;
+    fn sessions_of(person: Uuid) -> Vec<Session>;
+    fn end_session(cookie: Hash) -> ();
+    fn end_sessions_of(person: Uuid) -> ();
+}
+
+room! { receivers with store:
+    /// Everyone's, oldest first.
+    fn receivers() -> Vec<Receiver>;
+    fn remove_receiver(person: Uuid, id: Uuid) -> ();
+    /// What a person has been told, newest first.
+    fn deliveries(person: Uuid, before: Option<Position>, limit: u32) -> Vec<Delivery>;
 }
 
 room! { alerts with store:

@@ -4,6 +4,7 @@
 //!
 //! ```text
 //! service/     the writer, jobs, leadership, following
+//! delivery/    webhooks and email
 //! queries/  proof/  intake/
 //! decisions/
 //! determine/  office/
@@ -12,6 +13,7 @@
 
 mod clock;
 mod decisions;
+pub mod delivery;
 mod determine;
 mod error;
 mod handle;
@@ -23,6 +25,7 @@ pub mod queries;
 mod secret;
 mod service;
 mod store;
+mod surroundings;
 pub mod web;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
@@ -35,8 +38,10 @@ pub use self::{
     handle::Administration,
     intake::{Imported, Submission},
     office::{
-        people::{Grant, NewToken, USUAL_TOKEN_DAYS},
+        entitlements::Grant,
         registers::NewEntry,
+        sessions::{RECENT_SIGN_IN, SESSION_LASTS, Session},
+        tokens::{NewToken, USUAL_TOKEN_DAYS},
     },
     progress::Progress,
     proof::{export::Export, verify::verify},
@@ -46,6 +51,7 @@ pub use self::{
         jobs::{Job, JobStatus},
     },
     store::{Access, Alert, Alerts, Config, Entry, Principal, Registers, Snapshot, State, Token},
+    surroundings::{Provider, Surroundings},
 };
 
 /// What these locks guard is whole between any two statements, so a panic elsewhere is no reason to stop using it.

@@ -14,6 +14,10 @@ pub(crate) fn random_bytes() -> io::Result<[u8; 32]> {
     Ok(bytes)
 }
 
+pub(crate) fn random_text() -> io::Result<String> {
+    random_bytes().map(hex::encode)
+}
+
 /// The file appears whole or not at all, survives a power cut, and only its owner can read it.
 pub fn write_secret(path: &Path, line: &str) -> io::Result<()> {
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));

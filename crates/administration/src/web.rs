@@ -4,9 +4,10 @@ use std::{io, sync::LazyLock, time::Duration};
 
 use ureq::{
     Agent, Body,
-    http::Response,
+    http::{Request, Response},
     tls::{RootCerts, TlsConfig},
 };
+use url::{Host, Url};
 
 const PATIENCE: Duration = Duration::from_secs(30);
 const MOST_ANSWER_BYTES: u64 = 1 << 20;
@@ -40,6 +41,33 @@ pub fn get(url: &str) -> io::Result<Answer> {
 
 pub fn post(url: &str, media_type: &str, body: &[u8]) -> io::Result<Answer> {
     read(AGENT.post(url).content_type(media_type).send(body))
+}
+
+pub fn send(request: Request<Vec<u8>>) -> io::Result<Answer> {
+    match request.body().is_empty() {
+        true => read(AGENT.run(request.map(drop))),
+        false => read(AGENT.run(request)),
+    }
+}
+
+/// Gives up after `patience`, and reads no more of the answer than its status.
+pub(crate) fn status_of(request: Request<Vec<u8>>, patience: Duration) -> io::Result<u16> {
+    let request = AGENT.configure_request(request).timeout_global(Some(patience)).build();
+    Ok(AGENT.run(request).map_err(ureq::Error::into_io)?.status().as_u16())
+}
+
+/// Whether nobody between can read it: HTTPS, or HTTP that does not leave this machine.
+pub fn is_private_to_its_ends(url: &Url) -> bool {
+    url.scheme() == "https" || (url.scheme() == "http" && is_loopback(url))
+}
+
+pub(crate) fn is_loopback(url: &Url) -> bool {
+    match url.host_str().map(Host::parse) {
+        Some(Ok(Host::Domain(name))) => name == "localhost",
+        Some(Ok(Host::Ipv4(address))) => address.is_loopback(),
+        Some(Ok(Host::Ipv6(address))) => address.is_loopback(),
+        _ => false,
+    }
 }
 
 fn read(response: Result<Response<Body>, ureq::Error>) -> io::Result<Answer> {

@@ -3,7 +3,7 @@
 use std::{path::PathBuf, time::Duration};
 
 use administration::{Administration, Clock, Config};
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use local_postgres::Cluster;
 use record::{Role, SYSTEM};
 use tokio::signal::unix::{SignalKind, signal};
@@ -31,6 +31,12 @@ pub struct Database {
     #[arg(long = "as", global = true, env = "INDEXLEDGER_AS", value_name = "NAME")]
     actor: Option<String>,
 }
+
+/// Who may be recorded as doing what. An admin stands for the operator, and so is in each.
+pub const ADMINS: &[Role] = &[Role::Admin];
+pub const SENDERS: &[Role] = &[Role::Admin, Role::Feed, Role::Committee];
+pub const MEMBERS: &[Role] = &[Role::Admin, Role::Committee];
+pub const EXAMINERS: &[Role] = &[Role::Admin, Role::Oversight, Role::Auditor];
 
 /// How long a stopped command tries to put that on record.
 const CANCELLING: Duration = Duration::from_secs(10);
@@ -112,20 +118,22 @@ impl Database {
         })
     }
 
-    /// For work that is recorded under a person's name.
-    pub fn act(&self, work: impl AsyncFnOnce(&Administration, Uuid) -> Result<()>) -> Result<()> {
-        self.open(async |ledger| work(ledger, self.actor(ledger).await?).await)
+    /// For work that is recorded under the name of a person with one of `roles`.
+    pub fn act(&self, roles: &[Role], work: impl AsyncFnOnce(&Administration, Uuid) -> Result<()>) -> Result<()> {
+        self.open(async |ledger| work(ledger, self.actor(ledger, roles).await?).await)
     }
 
     /// Whoever can reach the database needs no token. They are put on record, with no token of their own.
-    pub async fn actor(&self, ledger: &Administration) -> Result<Uuid> {
+    pub async fn actor(&self, ledger: &Administration, roles: &[Role]) -> Result<Uuid> {
         let user =
             std::env::var("USER").or_else(|_| std::env::var("LOGNAME")).unwrap_or_else(|_| "unknown user".to_owned());
         let person = match &self.actor {
             Some(name) => ledger.find_person(name).await?,
             None => ledger.find_or_add_person(SYSTEM, &format!("Command line ({user})"), Role::Admin).await?,
         };
-        ledger.refresh().await?.state.active_role(person)?;
+        let role = ledger.refresh().await?.state.active_role(person)?;
+        let allowed = Vec::from_iter(roles.iter().map(Role::to_string)).join(" or ");
+        ensure!(roles.contains(&role), "this needs the role {allowed}, and the person acting has the role {role}");
         Ok(person)
     }
 }

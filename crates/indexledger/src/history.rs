@@ -11,7 +11,7 @@ use uuid::Uuid;
 
 use crate::{
     arguments::{Files, Indices, parse_date},
-    database::Database,
+    database::{Database, SENDERS},
     layouts,
     output::{remark, say},
     progress::Bar,
@@ -47,7 +47,7 @@ impl Import {
         database.open(async |ledger| {
             let files = self.files.prepare(files, |name| ledger.snapshot().state.layout(name).ok())?;
             let (actor, bar) =
-                (if self.dry_run { SYSTEM } else { database.actor(ledger).await? }, Bar::new("Importing"));
+                (if self.dry_run { SYSTEM } else { database.actor(ledger, SENDERS).await? }, Bar::new("Importing"));
             let imported = ledger.import(actor, &files, self.dry_run, &|done, total| bar.show(done, total)).await?;
             drop(bar);
             if imported.iter().all(lacks_prices) {

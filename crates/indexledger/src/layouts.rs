@@ -11,7 +11,7 @@ use market_data::{Layout, NamedLayout, Options, Source};
 
 use crate::{
     arguments::read_text,
-    database::Database,
+    database::{Database, MEMBERS},
     output::{remark, say},
 };
 
@@ -30,7 +30,7 @@ impl Command {
         match self {
             Self::Set { name, file } => {
                 let text = read_text(&file)?;
-                database.act(async |ledger, actor| {
+                database.act(MEMBERS, async |ledger, actor| {
                     Ok(say!("The layout {} is on record", ledger.set_layout(actor, &name, &text).await?)?)
                 })
             }

@@ -14,6 +14,7 @@ mod people;
 mod progress;
 mod proof;
 mod serve;
+mod surroundings;
 mod verify;
 mod watch;
 
@@ -25,7 +26,11 @@ use std::{
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use self::{database::Database, logging::Log, output::remark};
+use self::{
+    database::{ADMINS, Database, EXAMINERS, MEMBERS},
+    logging::Log,
+    output::remark,
+};
 
 /// Event-sourced index administration: every published level can be reproduced, offline, years later.
 #[derive(Parser)]
@@ -81,7 +86,7 @@ enum Command {
     /// Show or rotate the signing key
     #[command(subcommand)]
     Key(proof::Key),
-    /// Add, list, rename or deactivate people and systems
+    /// Add, invite, list, rename or deactivate people and systems
     #[command(subcommand)]
     Person(people::Person),
     /// Issue or revoke tokens
@@ -90,6 +95,9 @@ enum Command {
     /// Grant or revoke access to an index or a family
     #[command(subcommand)]
     Entitlement(people::Entitlement),
+    /// Add licensees' organisations, and move people into them
+    #[command(subcommand)]
+    Organisation(people::Organisation),
     /// Rebuild every projection from the log
     Rebuild,
     /// Give an existing database role what the service needs, and no means to alter the log
@@ -140,13 +148,16 @@ fn run(command: Command, database: &Database) -> Result<()> {
         Command::Serve(serve) => database.serve(async |ledger| serve.run(ledger).await),
         Command::Import(import) => import.run(database),
         Command::Layout(layout) => layout.run(database),
-        Command::Backfill(backfill) => database.act(async |ledger, actor| backfill.run(ledger, actor).await),
-        Command::Export(export) => database.act(async |ledger, actor| export.run(ledger, actor).await),
-        Command::Checkpoint => database.act(proof::checkpoint),
-        Command::Key(key) => database.act(async |ledger, actor| key.run(ledger, actor).await),
-        Command::Person(person) => database.act(async |ledger, actor| person.run(ledger, actor).await),
-        Command::Token(token) => database.act(async |ledger, actor| token.run(ledger, actor).await),
-        Command::Entitlement(entitlement) => database.act(async |ledger, actor| entitlement.run(ledger, actor).await),
+        Command::Backfill(backfill) => database.act(MEMBERS, async |ledger, actor| backfill.run(ledger, actor).await),
+        Command::Export(export) => database.act(EXAMINERS, async |ledger, actor| export.run(ledger, actor).await),
+        Command::Checkpoint => database.act(EXAMINERS, proof::checkpoint),
+        Command::Key(key) => database.act(key.roles(), async |ledger, actor| key.run(ledger, actor).await),
+        Command::Person(person) => database.act(person.roles(), async |ledger, actor| person.run(ledger, actor).await),
+        Command::Token(token) => database.act(ADMINS, async |ledger, actor| token.run(ledger, actor).await),
+        Command::Entitlement(entitlement) => {
+            database.act(ADMINS, async |ledger, actor| entitlement.run(ledger, actor).await)
+        }
+        Command::Organisation(firm) => database.act(ADMINS, async |ledger, actor| firm.run(ledger, actor).await),
         Command::Rebuild => database.open(history::rebuild),
         Command::GrantServiceRole { role } => {
             database.open(async |ledger| Ok(ledger.grant_service_rights(&role).await?))

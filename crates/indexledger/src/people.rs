@@ -1,14 +1,20 @@
-//! `person`, `token` and `entitlement`.
+//! `person`, `token`, `entitlement` and `organisation`.
 
-use administration::{Administration, Grant, USUAL_TOKEN_DAYS};
-use anyhow::Result;
+use std::path::PathBuf;
+
+use administration::{Administration, Error, Grant, State, USUAL_TOKEN_DAYS};
+use anyhow::{Context, Result};
 use chrono::NaiveDate;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use record::Role;
+use record::{Identity, Role};
 use strum::VariantNames;
 use uuid::Uuid;
 
-use crate::{arguments::parse_date, output::say};
+use crate::{
+    arguments::parse_date,
+    database::{ADMINS, EXAMINERS},
+    output::say,
+};
 
 #[derive(clap::Subcommand)]
 pub enum Person {
@@ -18,6 +24,30 @@ pub enum Person {
         name: String,
         #[arg(long, value_parser = PossibleValuesParser::new(Role::VARIANTS).try_map(|role| role.parse::<Role>()))]
         role: Role,
+    },
+    /// Add the people of a CSV file, with the columns name, and any of role, organisation, issuer and subject
+    Import { file: PathBuf },
+    /// Print a link by which a person binds their identity or, with no provider, gets a token that nobody else sees
+    Invite {
+        /// A name or an id
+        person: String,
+        /// Where people reach the console
+        #[arg(long, env = "INDEXLEDGER_PUBLIC_URL", value_name = "URL", default_value = "http://127.0.0.1:8080")]
+        public_url: String,
+    },
+    /// Bind a person to an identity at the OpenID provider, in place of any other
+    Bind {
+        /// A name or an id
+        person: String,
+        #[arg(long, env = "INDEXLEDGER_OIDC_ISSUER", value_name = "URL")]
+        issuer: String,
+        #[arg(long)]
+        subject: String,
+    },
+    /// End all of a person's console sessions
+    SignOut {
+        /// A name or an id
+        person: String,
     },
     /// List everyone, with their tokens and entitlements
     List,
@@ -35,6 +65,10 @@ pub enum Person {
 }
 
 impl Person {
+    pub fn roles(&self) -> &'static [Role] {
+        if matches!(self, Self::List) { EXAMINERS } else { ADMINS }
+    }
+
     pub async fn run(self, ledger: &Administration, actor: Uuid) -> Result<()> {
         match self {
             Self::Add { name, role } => say!("{}", ledger.add_person(actor, &name, role).await?)?,
@@ -42,6 +76,19 @@ impl Person {
             Self::Rename { person, name } => {
                 ledger.rename_person(actor, ledger.find_person(&person).await?, &name).await?
             }
+            Self::Import { file } => {
+                let content = std::fs::read(&file).with_context(|| format!("cannot read {}", file.display()))?;
+                let added = ledger.add_people(actor, &content).await.with_context(|| file.display().to_string())?;
+                say!("{} people added", added.len())?
+            }
+            Self::Invite { person, public_url } => {
+                let (code, _) = ledger.invite(actor, ledger.find_person(&person).await?).await?;
+                say!("{}{}?code={code}", public_url.trim_end_matches('/'), server::INVITATION)?
+            }
+            Self::Bind { person, issuer, subject } => {
+                ledger.bind(actor, ledger.find_person(&person).await?, &Identity { issuer, subject }).await?
+            }
+            Self::SignOut { person } => ledger.end_sessions_of(ledger.find_person(&person).await?).await?,
             Self::List => list(ledger).await?,
         }
         Ok(())
@@ -68,14 +115,26 @@ async fn list(ledger: &Administration) -> Result<()> {
                 }
             )?;
         }
-        for grant in state.access.entitlements.values().filter(|grant| grant.person == id) {
-            let subject = grant.family.clone().or(grant.index.map(|index| index.to_string())).unwrap_or_default();
-            let period = [("from", grant.from), ("to", grant.to)]
-                .into_iter()
-                .filter_map(|(word, date)| Some(format!(" {word} {}", date?)));
-            let inputs = if grant.with_inputs { " with its inputs" } else { "" };
-            say!("    entitlement {}  {subject}{inputs}{}", grant.id, period.collect::<String>())?;
+        if let Some(firm) = state.access.memberships.get(&id).and_then(|firm| state.access.organisations.get(firm)) {
+            say!("    belongs to {firm}")?;
         }
+        list_entitlements(&state, id)?;
+    }
+    for (&id, name) in &state.access.organisations {
+        say!("{id}  organisation  {name}")?;
+        list_entitlements(&state, id)?;
+    }
+    Ok(())
+}
+
+fn list_entitlements(state: &State, holder: Uuid) -> Result<()> {
+    for grant in state.access.entitlements.values().filter(|grant| grant.person == holder) {
+        let subject = grant.family.clone().or(grant.index.map(|index| index.to_string())).unwrap_or_default();
+        let period = [("from", grant.from), ("to", grant.to)]
+            .into_iter()
+            .filter_map(|(word, date)| Some(format!(" {word} {}", date?)));
+        let inputs = if grant.with_inputs { " with its inputs" } else { "" };
+        say!("    entitlement {}  {subject}{inputs}{}", grant.id, period.collect::<String>())?;
     }
     Ok(())
 }
@@ -112,7 +171,7 @@ pub enum Entitlement {
         after_help = "Example:\n  indexledger entitlement grant \"Certificate desk\" --family icf-silver --to 2027-12-31"
     )]
     Grant {
-        /// A name or an id
+        /// The name or the id of a licensee, or else of an organisation
         person: String,
         #[arg(long, value_name = "ID", required_unless_present = "family", conflicts_with = "family")]
         index: Option<String>,
@@ -137,10 +196,35 @@ impl Entitlement {
         match self {
             Self::Grant { person, index, family, from, to, with_inputs } => {
                 let grant = Grant { index, family, from, to, with_inputs };
-                say!("{}", ledger.grant(actor, ledger.find_person(&person).await?, grant).await?)?;
+                let holder = match (ledger.find_person(&person).await, ledger.snapshot().state.organisation(&person)) {
+                    (Err(Error::NotFound(_)), Ok(organisation)) => organisation,
+                    (person, _) => person?,
+                };
+                say!("{}", ledger.grant(actor, holder, grant).await?)?;
             }
             Self::Revoke { id } => ledger.revoke_entitlement(actor, id).await?,
         }
         Ok(())
+    }
+}
+
+#[derive(clap::Subcommand)]
+pub enum Organisation {
+    /// Add an organisation, and print its id. `entitlement grant` takes its name
+    Add { name: String },
+    /// Move a licensee into an organisation
+    Join { person: String, organisation: String },
+    /// Take a licensee out of theirs
+    Leave { person: String },
+}
+
+impl Organisation {
+    pub async fn run(self, ledger: &Administration, actor: Uuid) -> Result<()> {
+        let (person, organisation) = match self {
+            Self::Add { name } => return Ok(say!("{}", ledger.add_organisation(actor, &name).await?)?),
+            Self::Join { person, organisation } => (person, Some(ledger.snapshot().state.organisation(&organisation)?)),
+            Self::Leave { person } => (person, None),
+        };
+        Ok(ledger.set_organisation(actor, ledger.find_person(&person).await?, organisation).await?)
     }
 }

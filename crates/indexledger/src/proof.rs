@@ -67,6 +67,13 @@ pub enum Key {
 }
 
 impl Key {
+    pub fn roles(&self) -> &'static [record::Role] {
+        match self {
+            Self::Show => strum::VariantArray::VARIANTS,
+            Self::Rotate => crate::database::ADMINS,
+        }
+    }
+
     pub async fn run(self, ledger: &Administration, actor: Uuid) -> Result<()> {
         let public_key = match self {
             Self::Show => ledger.public_key().await?,

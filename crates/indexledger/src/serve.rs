@@ -6,7 +6,7 @@ use administration::{Administration, Service};
 use anyhow::{Context, Result};
 use tokio::net::TcpListener;
 
-use crate::{database::stop_signal, output::say};
+use crate::{database::stop_signal, output::say, surroundings::Settings};
 
 #[derive(clap::Args)]
 pub struct Serve {
@@ -16,11 +16,21 @@ pub struct Serve {
     /// Requests a second for each token, beyond which the answer is 429
     #[arg(long, env = "INDEXLEDGER_RATE_LIMIT", value_name = "N", default_value = "10000")]
     rate_limit: NonZeroU32,
+    #[command(flatten)]
+    settings: Settings,
 }
 
 impl Serve {
     pub async fn run(self, ledger: &Administration) -> Result<()> {
-        self.serve(self.bind().await?, Service::start(ledger.clone()), "").await
+        let listener = self.bind().await?;
+        let service = self.start(ledger, &listener)?;
+        self.serve(listener, service, "").await
+    }
+
+    pub fn start(&self, ledger: &Administration, listener: &TcpListener) -> Result<Service> {
+        let address = listener.local_addr()?;
+        let own_address = format!("http://{address}").parse().ok().filter(|_| address.ip().is_loopback());
+        Ok(Service::start(ledger.clone().within(self.settings.surroundings(own_address)?)))
     }
 
     pub async fn bind(&self) -> Result<TcpListener> {

@@ -119,7 +119,8 @@ pub async fn grant_service_rights(connection: &mut Connection, role: &str) -> Re
          GRANT SELECT, INSERT, UPDATE (length, hash, last_position, latest) ON streams TO {role};
          GRANT SELECT, UPDATE ON head TO {role};
          GRANT SELECT, INSERT, UPDATE, DELETE
-             ON names, documents, jobs, arrivals, levels, editions, index_events, frontiers, notices, trail, tree, idempotency_keys
+             ON names, documents, jobs, arrivals, levels, editions, index_events, frontiers, notices, trail, tree,
+                 idempotency_keys, identities, sessions, receivers
              TO {role}"
     );
     sqlx::raw_sql(AssertSqlSafe(grants)).execute(connection).await?;

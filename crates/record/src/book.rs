@@ -8,7 +8,7 @@ use uuid::Uuid;
 
 use crate::{
     Attempt, AttemptState, Decision, DecisionStatus, Disagreement, Envelope, Event, HaltAmended, Hash, InputSpans,
-    KeyAdded, Role, Run, RunPublished, StagedFact, StagedFacts, Stream,
+    KeyAdded, Role, Run, RunPublished, StagedFact, StagedFacts, Stream, Strict,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -21,6 +21,7 @@ pub struct Book {
     pub jobs: BTreeMap<Position, Attempt>,
     pub decisions: BTreeMap<Uuid, Case>,
     pub people: BTreeMap<Uuid, Person>,
+    pub strict: Option<Strict>,
     pub keys: Vec<KeyAdded>,
     /// The indices that anyone may read, each with its delay in minutes.
     pub public: BTreeMap<IndexId, u16>,
@@ -36,6 +37,10 @@ pub struct Person {
     pub is_active: bool,
     /// The hash of the name. Someone added in format 1 has none until a later release has run.
     pub name: Option<Hash>,
+    /// The hash of who this is at the identity provider.
+    pub identity: Option<Hash>,
+    /// By oversight, in strict mode, under this name and identity.
+    pub is_confirmed: bool,
 }
 
 /// A decision with all that has happened to it.
@@ -121,11 +126,26 @@ impl Book {
             }
             Event::Dropped(dropped) => self.close(dropped.id, dropped.status, Some(dropped.reason.clone()), act),
             Event::PersonAdded(added) => {
-                self.people.insert(added.person, Person { role: added.role, is_active: true, name: None });
+                let person =
+                    Person { role: added.role, is_active: true, name: None, identity: None, is_confirmed: false };
+                self.people.insert(added.person, person);
             }
             Event::PersonNamed(named) => {
-                self.people.entry(named.person).and_modify(|person| person.name = Some(named.name));
+                self.people.entry(named.person).and_modify(|person| {
+                    person.name = Some(named.name);
+                    person.is_confirmed = false;
+                });
             }
+            Event::IdentityBound(bound) => {
+                self.people.entry(bound.person).and_modify(|person| {
+                    person.identity = Some(bound.identity);
+                    person.is_confirmed = false;
+                });
+            }
+            Event::PersonConfirmed(confirmed) => {
+                self.people.entry(confirmed.person).and_modify(|person| person.is_confirmed = true);
+            }
+            Event::StrictMode(changed) => self.take_step(act, changed.step),
             Event::PersonDeactivated(gone) => {
                 self.people.entry(gone.person).and_modify(|person| person.is_active = false);
             }
@@ -246,6 +266,7 @@ impl Book {
     }
 
     fn check_authority(&self, act: Act, event: &Event) -> Result<(), String> {
+        self.check_strictly(act, event)?;
         let is_member =
             self.people.get(&act.by).is_some_and(|person| person.role == Role::Committee && person.is_active);
         let decision = match event {

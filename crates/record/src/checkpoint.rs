@@ -73,6 +73,8 @@ impl Scope {
             Topic::Operations | Topic::Checkpoints => false,
             Topic::Data => is_own,
             Topic::Runs => is_of_index,
+            // Those about the committee's access are among these.
+            Topic::Alerts if stream.subject.is_none() => self.audience == Some(Audience::Examiner),
             Topic::Alerts => is_of_index || (is_own && !is_for_licensee),
             Topic::Ticks => is_own && is_within(self.from),
             Topic::Levels => is_of_index && is_within(self.opening_day()),

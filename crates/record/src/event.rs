@@ -10,7 +10,10 @@ use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use crate::{Disagreement, Envelope, Stream, Topic, checkpoint::*, decision::*, fact::*, job::*, keys::*, office::*};
+use crate::{
+    Disagreement, Envelope, Stream, Topic, checkpoint::*, decision::*, delivery::*, fact::*, identity::*, job::*,
+    keys::*, office::*,
+};
 
 /// The version of a payload that has never changed. A kind whose payload changes gets a new one, and keeps reading the old.
 pub const PAYLOAD_VERSION: u16 = 1;
@@ -123,6 +126,15 @@ events! {
     PersonAdded(PersonAdded) = "person_added",
     PersonNamed(PersonNamed) = "person_named",
     PersonDeactivated(PersonDeactivated) = "person_deactivated",
+    IdentityBound(IdentityBound) = "identity_bound",
+    PersonConfirmed(PersonConfirmed) = "person_confirmed",
+    StrictMode(StrictModeChanged) = "strict_mode_changed",
+    InvitationIssued(InvitationIssued) = "invitation_issued",
+    InvitationAccepted(InvitationAccepted) = "invitation_accepted",
+    OrganisationAdded(OrganisationAdded) = "organisation_added",
+    Membership(MembershipChanged) = "membership_changed",
+    Receiver(ReceiverChanged) = "receiver_changed",
+    Delivered(MessagesDelivered) = "messages_delivered",
     TokenIssued(TokenIssued) = "token_issued",
     TokenRevoked(TokenRevoked) = "token_revoked",
     Entitlement(Entitlement) = "entitlement_granted",
@@ -216,15 +228,28 @@ impl Event {
             }
             Self::AlertRaised(alert) => standing(Topic::Alerts, alert.subject),
             Self::AlertAcknowledged(acknowledged) => standing(Topic::Alerts, acknowledged.subject),
-            Self::PersonAdded(_) | Self::PersonNamed(_) | Self::PersonDeactivated(_) => standing(Topic::People, None),
-            Self::TokenIssued(_) | Self::TokenRevoked(_) | Self::Entitlement(_) | Self::EntitlementRevoked(_) => {
-                standing(Topic::Access, None)
-            }
+            Self::PersonAdded(_)
+            | Self::PersonNamed(_)
+            | Self::PersonDeactivated(_)
+            | Self::IdentityBound(_)
+            | Self::PersonConfirmed(_)
+            | Self::StrictMode(_) => standing(Topic::People, None),
+            Self::TokenIssued(_)
+            | Self::TokenRevoked(_)
+            | Self::Entitlement(_)
+            | Self::EntitlementRevoked(_)
+            | Self::InvitationIssued(_)
+            | Self::InvitationAccepted(_)
+            | Self::OrganisationAdded(_)
+            | Self::Membership(_) => standing(Topic::Access, None),
             Self::RegisterEntry(_) | Self::RegisterStep(_) | Self::LayoutSet(_) => standing(Topic::Registers, None),
             Self::KeyAdded(_) => standing(Topic::Keys, None),
-            Self::Previewed(_) | Self::DataSubmitted(_) | Self::Notice(_) | Self::PackExported(_) => {
-                daily(Topic::Operations, None)
-            }
+            Self::Previewed(_)
+            | Self::DataSubmitted(_)
+            | Self::Notice(_)
+            | Self::PackExported(_)
+            | Self::Receiver(_)
+            | Self::Delivered(_) => daily(Topic::Operations, None),
             Self::DataRefused(_) => daily(Topic::Refusals, None),
             Self::Checkpoint(_) => daily(Topic::Checkpoints, None),
             Self::Stamped(_) => daily(Topic::Stamps, None),

@@ -4,9 +4,11 @@ mod book;
 mod checkpoint;
 mod day;
 mod decision;
+mod delivery;
 mod envelope;
 mod event;
 mod fact;
+mod identity;
 mod impact;
 mod job;
 mod keys;
@@ -18,14 +20,15 @@ mod run;
 mod schema;
 mod shortfall;
 mod stream;
+mod strict;
 mod summary;
 mod tree;
 mod trust;
 
 pub use self::{
-    book::*, checkpoint::*, day::*, decision::*, envelope::*, event::*, fact::*, impact::*, job::*, keys::*, office::*,
-    replay::*, revisions::*, run::*, schema::event_schema, shortfall::*, stream::*, summary::action_terms, tree::*,
-    trust::*,
+    book::*, checkpoint::*, day::*, decision::*, delivery::*, envelope::*, event::*, fact::*, identity::*, impact::*,
+    job::*, keys::*, office::*, replay::*, revisions::*, run::*, schema::event_schema, shortfall::*, stream::*,
+    strict::Strict, summary::action_terms, tree::*, trust::*,
 };
 
 /// The first thing that a check found to be wrong.

@@ -90,6 +90,7 @@ pub struct TokenRevoked {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Entitlement {
     pub id: Uuid,
+    /// Or an organisation.
     pub person: Uuid,
     pub index: Option<IndexId>,
     pub family: Option<String>,
@@ -148,6 +149,7 @@ pub enum AlertKind {
     OldExchangeRate,
     StampFailed,
     Restrike,
+    CommitteeAccess,
 }
 
 /// An alert is known by the position of this event.

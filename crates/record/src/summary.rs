@@ -3,7 +3,9 @@
 use engine::{Action, ActionColumns, ActionTerms, Constituent, Outcome, Series, Time, timestamp};
 use rust_decimal::Decimal;
 
-use crate::{Decision, Determined, Event, HaltAmended, InputSpans, Number, RunCause, Step, TicksAccepted, Withheld};
+use crate::{
+    Decision, Determined, Event, HaltAmended, InputSpans, Number, RunCause, Step, StrictStep, TicksAccepted, Withheld,
+};
 
 fn pairs<'a>(values: impl IntoIterator<Item = (&'a str, Option<String>)>) -> String {
     values.into_iter().filter_map(|(name, value)| Some(format!("{name} {}", value?))).collect::<Vec<_>>().join(", ")
@@ -167,6 +169,29 @@ impl Event {
             Self::PersonAdded(added) => format!("Person {} added as {}", added.person, added.role),
             Self::PersonNamed(named) => format!("Person {} given a name", named.person),
             Self::PersonDeactivated(gone) => format!("Person {} deactivated", gone.person),
+            Self::IdentityBound(bound) => format!("Person {} bound to an identity at the provider", bound.person),
+            Self::PersonConfirmed(confirmed) => format!("Person {} confirmed", confirmed.person),
+            Self::StrictMode(changed) => match changed.step {
+                StrictStep::Enter => "Strict mode entered".to_owned(),
+                StrictStep::AskToLeave => "Asked to leave strict mode".to_owned(),
+                StrictStep::Leave => "Strict mode left".to_owned(),
+            },
+            Self::InvitationIssued(invitation) => format!("An invitation issued for {}", invitation.person),
+            Self::InvitationAccepted(accepted) => format!("The invitation for {} accepted", accepted.person),
+            Self::OrganisationAdded(added) => format!("The organisation {} added", added.name),
+            Self::Membership(changed) => match changed.organisation {
+                Some(organisation) => format!("{} belongs to {organisation}", changed.person),
+                None => format!("{} belongs to no organisation", changed.person),
+            },
+            Self::Receiver(changed) => match list(&changed.events) {
+                Some(events) => format!("Asked for word by {}: {events}", changed.channel),
+                None => format!("Ended word by {}", changed.channel),
+            },
+            Self::Delivered(delivered) => {
+                let positions = Vec::from_iter(delivered.messages.iter().map(|told| told.position));
+                let positions = list(&positions).unwrap_or_default();
+                format!("{} told by {} of the events at {positions}", delivered.person, delivered.channel)
+            }
             Self::TokenIssued(token) => {
                 format!("Token {} issued to {}, until {}", token.id, token.person, token.expires_at.date_naive())
             }

@@ -1,6 +1,6 @@
 //! Who is asking, and whether they may. A handler states its roles in the type of its first argument.
 
-use administration::{Principal, Snapshot, State, queries::Reader};
+use administration::{Principal, Session, Snapshot, State, queries::Reader};
 use axum::{
     extract::FromRequestParts,
     http::{HeaderMap, StatusCode, header, request::Parts},
@@ -48,6 +48,8 @@ pub type Officer = Caller<{ roles(&[Role::Committee, Role::Oversight]) }>;
 pub type Exporter = Caller<{ roles(&[Role::Auditor, Role::Oversight, Role::Licensee]) }>;
 /// Those who may list people, with their tokens and entitlements.
 pub type AccessReviewer = Caller<{ roles(&[Role::Admin, Role::Oversight, Role::Auditor]) }>;
+/// Those who can be told of what happens.
+pub type Recipient = Caller<{ roles(&[Role::Committee, Role::Oversight, Role::Auditor, Role::Licensee]) }>;
 pub type Staff = Caller<{ roles(&[Role::Committee, Role::Oversight, Role::Auditor]) }>;
 
 impl<const ROLES: u8, const FRESH: bool> FromRequestParts<App> for Caller<ROLES, FRESH> {
@@ -76,16 +78,28 @@ impl<const ROLES: u8, const FRESH: bool> Caller<ROLES, FRESH> {
     }
 
     pub async fn with_token(app: &App, token: Hash, at_least: Position) -> Result<Self> {
+        Self::identified(app, at_least, |state, now| state.authenticate(token, now)).await
+    }
+
+    pub async fn with_session(app: &App, session: &Session) -> Result<Self> {
+        Self::identified(app, 0, |state, now| state.admit(session, now)).await
+    }
+
+    async fn identified(
+        app: &App,
+        at_least: Position,
+        identify: impl Fn(&State, Time) -> Option<Principal>,
+    ) -> Result<Self> {
         let (administration, now) = (app.administration(), app.administration().now());
         let mut snapshot: Snapshot = administration.snapshot();
-        let is_known = snapshot.state.authenticate(token, now).is_some();
-        if is_known && app.0.limiter.check_key(&token).is_err() {
+        let known = identify(&snapshot.state, now);
+        if known.is_some_and(|known| app.0.limiter.check_key(&known.token).is_err()) {
             return Err(Problem::new(StatusCode::TOO_MANY_REQUESTS, "this token is making too many requests"));
         }
-        if FRESH || !is_known || snapshot.position < at_least || !app.0.service.is_current() {
+        if FRESH || known.is_none() || snapshot.position < at_least || !app.0.service.is_current() {
             snapshot = administration.refresh().await?;
         }
-        let principal = snapshot.state.authenticate(token, now);
+        let principal = identify(&snapshot.state, now);
         let principal = principal
             .ok_or_else(|| Problem::new(StatusCode::UNAUTHORIZED, "the token is unknown, expired or revoked"))?;
         if !Self::admits(principal.role) {
@@ -100,6 +114,16 @@ impl<const ROLES: u8, const FRESH: bool> Caller<ROLES, FRESH> {
 
     pub fn person(&self) -> Uuid {
         self.principal.person
+    }
+
+    /// The same, for a step that four eyes rest on.
+    pub fn signatory(&self) -> Result<Uuid> {
+        Ok(self.state().signatory(self.principal, self.now)?)
+    }
+
+    /// Four eyes rest on the alerts that oversight acknowledges, and on no others.
+    pub fn acknowledger(&self) -> Result<Uuid> {
+        if self.principal.role == Role::Oversight { self.signatory() } else { Ok(self.person()) }
     }
 
     pub fn state(&self) -> &State {

@@ -10,6 +10,7 @@ mod limits;
 mod listing;
 mod middleware;
 mod problem;
+mod provider;
 mod public;
 mod respond;
 mod sheet;
@@ -30,7 +31,7 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use utoipa_swagger_ui::SwaggerUi;
 
-pub use self::api::openapi;
+pub use self::api::{openapi, people::INVITATION};
 use self::problem::Problem;
 
 /// How long requests in flight get to finish at shutdown.
@@ -51,6 +52,7 @@ struct Shared {
     latest_levels: api::LatestLevels,
     bytes_in_flight: limits::BytesInFlight,
     shield: public::Shield,
+    relying_party: provider::RelyingParty,
     /// Ends the streams, which would otherwise hold a shutdown up.
     stopping: CancellationToken,
 }
@@ -76,6 +78,7 @@ pub async fn serve(
         latest_levels: Default::default(),
         bytes_in_flight: Default::default(),
         shield: Default::default(),
+        relying_party: Default::default(),
         stopping: stopping.clone(),
     }));
     let listener = listener.tap_io(|connection| _ = connection.set_nodelay(true));

@@ -50,6 +50,8 @@ fn approvable(state: &State, actor: Uuid, id: Uuid) -> Result<&Case> {
     if case.opened.by == actor {
         return Err(Error::Forbidden("a proposal must be approved by another committee member".to_owned()));
     }
+    state.book.check_confirmed(actor).map_err(Error::Forbidden)?;
+    state.book.check_proposed_strictly(case.opened).map_err(Error::Conflict)?;
     Ok(case)
 }
 

@@ -141,6 +141,7 @@ async fn open_proposal(store: &Store, actor: Uuid, id: Uuid, decision: Decision,
         )));
     }
     let mut write = store.write().await?;
+    write.state.book.check_confirmed(actor).map_err(Error::Forbidden)?;
     if write.state.book.decisions.contains_key(&id) {
         write.state.case_in(id, &[DecisionStatus::Draft])?;
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use engine::Position;
-use record::{AlertAcknowledged, Event};
+use record::{AlertAcknowledged, Event, Role};
 use uuid::Uuid;
 
 use crate::{
@@ -25,7 +25,19 @@ pub async fn acknowledge_all(store: &Store, actor: Uuid, ids: BTreeSet<Position>
     }
     let note = required_text("note", note, 2000)?;
     let acknowledge = |state: &State| {
-        let open = find(state, &ids)?.into_iter().filter(|alert| alert.acknowledged.is_none());
+        let alerts = find(state, &ids)?;
+        let role = state.active_role(actor)?;
+        if let Some(other) = alerts.iter().find(|alert| alert.acknowledger() != role) {
+            return Err(Error::Forbidden(format!(
+                "alert {} is for the role {} to acknowledge",
+                other.id,
+                other.acknowledger()
+            )));
+        }
+        if role == Role::Oversight {
+            state.book.check_confirmed(actor).map_err(Error::Forbidden)?;
+        }
+        let open = alerts.into_iter().filter(|alert| alert.acknowledged.is_none());
         let done =
             |open: Alert| AlertAcknowledged { alert: open.id, subject: open.details.subject, note: note.clone() };
         let events = Vec::from_iter(open.map(done).map(Event::from));

@@ -1,43 +1,20 @@
-//! People and systems, their tokens, and what they are entitled to.
+//! People and systems, and their names.
 
 use std::collections::BTreeMap;
 
 use audit::Names;
-use chrono::{NaiveDate, TimeDelta};
-use engine::Time;
 use ledger::Connection;
-use record::{
-    Entitlement, EntitlementRevoked, Event, Hash, PersonAdded, PersonDeactivated, PersonNamed, Role, SYSTEM,
-    SaltedName, TokenIssued, TokenRevoked,
-};
+use record::{Event, PersonAdded, PersonDeactivated, PersonNamed, Role, SYSTEM, SaltedName};
+use unicode_normalization::UnicodeNormalization;
 use uuid::Uuid;
 
 use crate::{
     Error, Result,
-    error::{check_days, invalid, required_text},
+    error::required_text,
     store::{State, Store, Write},
 };
 
-pub const USUAL_TOKEN_DAYS: u32 = 90;
-const MOST_TOKEN_DAYS: u32 = 3660;
-
-/// The secret is shown once. Only its hash is kept.
-pub struct NewToken {
-    pub id: Uuid,
-    pub secret: String,
-    pub expires_at: Time,
-}
-
-/// An entitlement as it is asked for.
-#[derive(Clone, Debug, Default)]
-pub struct Grant {
-    pub index: Option<String>,
-    pub family: Option<String>,
-    pub from: Option<NaiveDate>,
-    pub to: Option<NaiveDate>,
-    /// Whether the holder may have the inputs too, and so export audit packs.
-    pub with_inputs: bool,
-}
+const MOST_NAME_CHARACTERS: usize = 100;
 
 pub async fn names(store: &Store) -> Result<Names> {
     Ok(Names::from(&salted_names(&mut store.connection().await?).await?))
@@ -73,39 +50,64 @@ pub async fn bind_names(store: &Store) -> Result<()> {
     write.commit().await.map(drop)
 }
 
-/// Keeps a name outside the chain, and returns the event that binds the person to it.
-async fn keep_name(write: &mut Write<'_>, person: Uuid, name: &str) -> Result<Event> {
-    let name = SaltedName { name: required_text("name", name, 100)?, salt: Uuid::new_v4() };
-    sqlx::query("DELETE FROM names WHERE person = $1").bind(person).execute(write.log.transaction().await?).await?;
-    let insert = sqlx::query("INSERT INTO names (person, name, salt) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
-    if insert
-        .bind(person)
-        .bind(&name.name)
-        .bind(name.salt)
-        .execute(write.log.transaction().await?)
-        .await?
-        .rows_affected()
-        == 0
-    {
-        return Err(Error::Conflict(format!("there is already a person named {:?}", name.name)));
-    }
-    Ok(PersonNamed { person, name: name.hash() }.into())
+pub(super) fn checked_name(name: &str) -> Result<String> {
+    required_text("name", name, MOST_NAME_CHARACTERS)
 }
 
-/// Finds a person by id, or by name in any letter case.
+/// The same for names that differ only in letter case, in spacing, in how an accent is encoded, or invisibly.
+pub(super) fn folded(name: &str) -> String {
+    let is_invisible = |character: &char| matches!(character, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}');
+    let plain = String::from_iter(name.chars().filter(|character| !is_invisible(character)).nfkc());
+    // By way of upper case, "ß" and "SS" come out alike.
+    let lower = String::from_iter(plain.to_lowercase().to_uppercase().to_lowercase().nfkc());
+    Vec::from_iter(lower.split_whitespace()).join(" ")
+}
+
+/// The names in use, folded, with whose they are. It holds while the log is locked.
+pub(super) struct TakenNames(BTreeMap<String, Uuid>);
+
+impl TakenNames {
+    pub async fn of(write: &mut Write<'_>) -> Result<Self> {
+        let names = salted_names(write.log.beside().await?).await?;
+        Ok(Self(names.into_iter().map(|(person, kept)| (folded(&kept.name), person)).collect()))
+    }
+
+    /// Keeps a name outside the chain, and returns the event that binds the person to it.
+    async fn keep(&mut self, write: &mut Write<'_>, person: Uuid, name: &str) -> Result<Event> {
+        let name = SaltedName { name: checked_name(name)?, salt: Uuid::new_v4() };
+        if *self.0.entry(folded(&name.name)).or_insert(person) != person {
+            return Err(Error::Conflict(format!("there is already a person named {:?}", name.name)));
+        }
+        let keep = "INSERT INTO names (person, name, salt) VALUES ($1, $2, $3)
+            ON CONFLICT (person) DO UPDATE SET name = excluded.name, salt = excluded.salt";
+        sqlx::query(keep).bind(person).bind(&name.name).bind(name.salt).execute(write.log.transaction().await?).await?;
+        Ok(PersonNamed { person, name: name.hash() }.into())
+    }
+
+    pub async fn add(&mut self, write: &mut Write<'_>, actor: Uuid, name: &str, role: Role) -> Result<Uuid> {
+        let person = Uuid::new_v4();
+        let named = self.keep(write, person, name).await?;
+        write.change_access(actor, vec![PersonAdded { person, role }.into(), named]).await.map(|()| person)
+    }
+}
+
+/// Finds a person by id, or by name in any letter case. Format 1 let two people have names that are alike.
 pub async fn find_person(store: &Store, name: &str) -> Result<Uuid> {
-    let matches =
-        |(id, known): &(Uuid, String)| known.to_lowercase() == name.trim().to_lowercase() || name.parse() == Ok(*id);
-    let found = names(store).await?.0.into_iter().find(matches);
-    found.map(|(id, _)| id).ok_or_else(|| Error::NotFound(format!("unknown person {name:?}")))
+    let (names, wanted) = (names(store).await?.0, folded(name));
+    let alike = Vec::from_iter(names.iter().filter(|(id, known)| name.parse() == Ok(**id) || folded(known) == wanted));
+    match alike[..] {
+        [] => Err(Error::NotFound(format!("unknown person {name:?}"))),
+        [(id, _)] => Ok(*id),
+        _ => {
+            Err(Error::Conflict(format!("several people are named like {name:?}: give an id, and rename one of them")))
+        }
+    }
 }
 
 /// Each person has one role, so that nobody can both administer access and decide.
 pub async fn add_person(store: &Store, actor: Uuid, name: &str, role: Role) -> Result<Uuid> {
-    let person = Uuid::new_v4();
     let mut write = store.write().await?;
-    let named = keep_name(&mut write, person, name).await?;
-    write.append(actor, vec![PersonAdded { person, role }.into(), named]).await?;
+    let person = TakenNames::of(&mut write).await?.add(&mut write, actor, name, role).await?;
     write.commit().await.map(|_| person)
 }
 
@@ -116,8 +118,8 @@ pub async fn rename_person(store: &Store, actor: Uuid, person: Uuid, name: &str)
     if !write.state.book.people.contains_key(&person) {
         return Err(Error::NotFound(format!("unknown person {person}")));
     }
-    let named = keep_name(&mut write, person, name).await?;
-    write.append(actor, vec![named]).await?;
+    let named = TakenNames::of(&mut write).await?.keep(&mut write, person, name).await?;
+    write.change_access(actor, vec![named]).await?;
     write.commit().await.map(drop)
 }
 
@@ -137,63 +139,5 @@ pub async fn deactivate_person(store: &Store, actor: Uuid, person: Uuid) -> Resu
     if actor == person {
         return Err(Error::Conflict("you cannot deactivate yourself".to_owned()));
     }
-    store.record(actor, |state| state.active_role(person).map(|_| PersonDeactivated { person }.into())).await.map(drop)
-}
-
-pub async fn issue_token(store: &Store, actor: Uuid, person: Uuid, days: u32) -> Result<NewToken> {
-    issue_token_as(store, actor, Uuid::new_v4(), person, days).await
-}
-
-pub async fn issue_token_as(store: &Store, actor: Uuid, id: Uuid, person: Uuid, days: u32) -> Result<NewToken> {
-    if !(1..=MOST_TOKEN_DAYS).contains(&days) {
-        return Err(invalid(format!("a token lasts 1 to {MOST_TOKEN_DAYS} days")));
-    }
-    let secret = format!("il_{}", hex::encode(crate::secret::random_bytes()?));
-    let expires_at = store.now() + TimeDelta::days(days.into());
-    let issued = TokenIssued { id, person, hash: Hash::of(&secret), expires_at };
-    let issue = |state: &State| {
-        if state.access.tokens.values().any(|token| token.id == id) {
-            return Err(Error::Conflict("that token has been issued already, and is not shown again".to_owned()));
-        }
-        state.active_role(person).map(|_| issued.into())
-    };
-    store.record(actor, issue).await?;
-    Ok(NewToken { id, secret, expires_at })
-}
-
-pub async fn revoke_token(store: &Store, actor: Uuid, id: Uuid) -> Result<()> {
-    let revoke = |state: &State| match state.access.tokens.values().find(|token| token.id == id) {
-        Some(token) if token.is_revoked => Err(Error::Conflict(format!("token {id} is revoked already"))),
-        Some(_) => Ok(TokenRevoked { id }.into()),
-        None => Err(Error::NotFound(format!("unknown token {id}"))),
-    };
-    store.record(actor, revoke).await.map(drop)
-}
-
-pub async fn grant(store: &Store, actor: Uuid, person: Uuid, grant: Grant) -> Result<Uuid> {
-    let Grant { index, family, from, to, with_inputs } = grant;
-    check_days(from, to)?;
-    let id = Uuid::new_v4();
-    let grant = |state: &State| {
-        if state.active_role(person)? != Role::Licensee {
-            return Err(invalid("only a licensee is given entitlements"));
-        }
-        let named = state.indices(index.as_deref(), family.as_deref())?;
-        let index = index.and(named.first().copied());
-        let family = family.map(|name| state.family(&name)).transpose()?;
-        let new = Entitlement { id, person, index, family, from, to, with_inputs };
-        match state.access.entitlements.values().find(|old| **old == Entitlement { id: old.id, ..new.clone() }) {
-            Some(old) => Err(Error::Conflict(format!("entitlement {} grants that already", old.id))),
-            None => Ok(new.into()),
-        }
-    };
-    store.record(actor, grant).await.map(|_| id)
-}
-
-pub async fn revoke_entitlement(store: &Store, actor: Uuid, id: Uuid) -> Result<()> {
-    let revoke = |state: &State| match state.access.entitlements.get(&id) {
-        Some(_) => Ok(EntitlementRevoked { id }.into()),
-        None => Err(Error::NotFound(format!("unknown entitlement {id}"))),
-    };
-    store.record(actor, revoke).await.map(drop)
+    store.change_access(actor, |state| state.active_role(person).map(|_| PersonDeactivated { person }.into())).await
 }

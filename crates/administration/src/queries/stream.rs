@@ -77,7 +77,7 @@ impl Reader {
     /// searched. Every level that a job has determined or changed is among them.
     pub async fn messages(&self, indices: &[IndexId], after: Position, limit: u32) -> Result<(Vec<Message>, Position)> {
         let mut connection = self.store.reader(self.head).await?;
-        let mut found = self.direct_levels(&mut connection, indices, after, limit, |_, _| true).await?;
+        let mut found = self.direct_levels(&mut connection, indices, None, after, limit, |_, _| true).await?;
         found.add(self.notices_after(&mut connection, indices, after, limit).await?);
         let with_levels = self.runs_reaching_past(indices, after).filter(|run| run.places > 0);
         if let Some(run) =
@@ -101,7 +101,31 @@ impl Reader {
         let is_current = |history: &LevelHistory, publication: &Publication| {
             history.in_force().is_some_and(|standing| standing.first == publication.stamp)
         };
-        let mut found = self.direct_levels(&mut connection, indices, after, limit, is_current).await?;
+        let found = self.direct_levels(&mut connection, indices, None, after, limit, is_current).await?;
+        self.with_notices_and_restatements(connection, found, indices, after, limit).await
+    }
+
+    /// Like [`Self::current_messages`], but with no level other than closes, and with those that no longer stand too.
+    pub async fn closes_and_notices(
+        &self,
+        indices: &[IndexId],
+        after: Position,
+        limit: u32,
+    ) -> Result<(Vec<Message>, Position)> {
+        let mut connection = self.store.reader(self.head).await?;
+        let found =
+            self.direct_levels(&mut connection, indices, Some(Series::Close), after, limit, |_, _| true).await?;
+        self.with_notices_and_restatements(connection, found, indices, after, limit).await
+    }
+
+    async fn with_notices_and_restatements(
+        &self,
+        mut connection: Connection,
+        mut found: Found,
+        indices: &[IndexId],
+        after: Position,
+        limit: u32,
+    ) -> Result<(Vec<Message>, Position)> {
         found.add(self.notices_after(&mut connection, indices, after, limit).await?);
         drop(connection);
         found.messages.retain(|message| match message {
@@ -187,18 +211,20 @@ impl Reader {
         &self,
         connection: &mut Connection,
         indices: &[IndexId],
+        only: Option<Series>,
         after: Position,
         limit: u32,
         is_wanted: impl Fn(&LevelHistory, &Publication) -> bool,
     ) -> Result<Found> {
         let query =
             "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND index_id || '' = ANY($3) AND place IS NULL
-                     ORDER BY position LIMIT $4";
+                     AND series = coalesce($5, series) ORDER BY position LIMIT $4";
         let query = sqlx::query_as::<_, LevelRow>(query)
             .bind(signed(after))
             .bind(signed(self.head))
             .bind(Vec::from_iter(indices.iter().map(IndexId::as_str)))
-            .bind(i64::from(limit));
+            .bind(i64::from(limit))
+            .bind(only.map(<&str>::from));
         let stated =
             query.fetch_all(&mut *connection).await?.iter().map(LevelRow::statement).collect::<Result<Vec<_>>>()?;
         let through =

@@ -15,6 +15,8 @@ impl State {
             Event::PersonAdded(added) => format!("{} added as {}", added.person, added.role),
             Event::PersonNamed(named) => format!("The name of {} recorded", named.person),
             Event::PersonDeactivated(gone) => format!("{} deactivated", gone.person),
+            Event::IdentityBound(bound) => format!("{} bound to an identity at the provider", bound.person),
+            Event::PersonConfirmed(confirmed) => format!("{} confirmed", confirmed.person),
             Event::TokenIssued(token) => {
                 format!("A token issued to {}, until {}", token.person, token.expires_at.date_naive())
             }
@@ -31,12 +33,17 @@ impl State {
         self.spell_out(&summary, names)
     }
 
-    /// Names each person, decision and register entry whose id is in a text.
+    /// Names each person, organisation, decision and register entry whose id is in a text.
     pub fn spell_out(&self, text: &str, names: &Names) -> String {
         spell_out(text, |id| {
             let decision = || self.book.decisions.get(&id).map(|case| case.decision.summary());
             let entry = || self.registers.entry(id).ok().map(|entry| entry.details.title.clone());
-            names.0.get(&id).cloned().or_else(|| Some(format!("\"{}\"", decision().or_else(entry)?)))
+            names
+                .0
+                .get(&id)
+                .or(self.access.organisations.get(&id))
+                .cloned()
+                .or_else(|| Some(format!("\"{}\"", decision().or_else(entry)?)))
         })
     }
 }

@@ -26,7 +26,7 @@ use self::{
     writer::{Data, Request, Writer, cannot_write},
 };
 use crate::{
-    Administration, Error, Imported, Result, Submission,
+    Administration, Error, Imported, Result, Submission, delivery,
     intake::{self, Parsed},
     store::Store,
 };
@@ -59,7 +59,7 @@ impl Service {
     pub fn start(administration: Administration) -> Self {
         let (requests, queue) = mpsc::channel(MOST_QUEUED_REQUESTS);
         let health = Arc::new(Health::new());
-        let tasks = start_tasks(&administration.jobs, &health, queue);
+        let tasks = start_tasks(&administration, &health, queue);
         Self {
             administration,
             requests,
@@ -183,7 +183,8 @@ impl Service {
     }
 }
 
-fn start_tasks(jobs: &Jobs, health: &Arc<Health>, queue: mpsc::Receiver<Request>) -> JoinSet<()> {
+fn start_tasks(administration: &Administration, health: &Arc<Health>, queue: mpsc::Receiver<Request>) -> JoinSet<()> {
+    let (jobs, surroundings) = (&administration.jobs, Arc::clone(administration.surroundings()));
     let mut tasks = JoinSet::new();
     macro_rules! keep_running {
         ($name:literal, |$jobs:ident, $health:pat_param| $task:expr) => {
@@ -203,6 +204,11 @@ fn start_tasks(jobs: &Jobs, health: &Arc<Health>, queue: mpsc::Receiver<Request>
     ));
     keep_running!("housekeeping", |jobs, _| housekeeping::keep_house_while_leading(
         jobs.store().clone(),
+        jobs.leadership().subscribe()
+    ));
+    keep_running!("delivery", |jobs, _| delivery::dispatch_while_leading(
+        jobs.store().clone(),
+        Arc::clone(&surroundings),
         jobs.leadership().subscribe()
     ));
     keep_running!("jobs", |jobs, _| jobs.attend());

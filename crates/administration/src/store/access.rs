@@ -1,9 +1,9 @@
-//! Tokens and entitlements, and who may therefore see what.
+//! Tokens, invitations, organisations and entitlements, and who may therefore see what.
 
 use std::collections::{BTreeMap, HashMap};
 
 use engine::{Definition, Stamp, Time};
-use record::{Entitlement, Event, Hash, Role, TokenIssued};
+use record::{Entitlement, Event, Hash, InvitationIssued, Role, TokenIssued};
 use uuid::Uuid;
 
 use super::State;
@@ -12,6 +12,12 @@ use crate::{Error, Result};
 #[derive(Clone, Default)]
 pub struct Access {
     pub tokens: HashMap<Hash, Token>,
+    /// By person, the latest, until it is accepted.
+    pub invitations: BTreeMap<Uuid, InvitationIssued>,
+    /// Their names.
+    pub organisations: BTreeMap<Uuid, String>,
+    /// Each licensee's organisation.
+    pub memberships: BTreeMap<Uuid, Uuid>,
     pub entitlements: BTreeMap<Uuid, Entitlement>,
     pub revoked_entitlements: BTreeMap<Uuid, Entitlement>,
 }
@@ -30,7 +36,10 @@ pub struct Token {
 pub struct Principal {
     pub person: Uuid,
     pub role: Role,
+    /// The hash of the token, or of the identity at the provider.
     pub token: Hash,
+    /// When the identity provider last checked who this is. A token shows only that someone has it.
+    pub authenticated_at: Option<Time>,
 }
 
 impl Access {
@@ -48,6 +57,13 @@ impl Access {
             Event::EntitlementRevoked(revoked) => {
                 self.revoked_entitlements.extend(self.entitlements.remove_entry(&revoked.id))
             }
+            Event::InvitationIssued(issued) => _ = self.invitations.insert(issued.person, **issued),
+            Event::InvitationAccepted(accepted) => _ = self.invitations.remove(&accepted.person),
+            Event::OrganisationAdded(added) => _ = self.organisations.insert(added.id, added.name.clone()),
+            Event::Membership(changed) => match changed.organisation {
+                Some(organisation) => _ = self.memberships.insert(changed.person, organisation),
+                None => _ = self.memberships.remove(&changed.person),
+            },
             _ => {}
         }
     }
@@ -58,12 +74,16 @@ impl State {
     pub fn authenticate(&self, token: Hash, now: Time) -> Option<Principal> {
         let found = self.access.tokens.get(&token).filter(|found| !found.is_revoked && now < found.expires_at)?;
         let person = self.book.people.get(&found.person).filter(|person| person.is_active)?;
-        Some(Principal { person: found.person, role: person.role, token })
+        Some(Principal { person: found.person, role: person.role, token, authenticated_at: None })
     }
 
     pub fn may_see(&self, principal: Principal, index: &Definition, now: Time) -> bool {
-        matches!(principal.role, Role::Committee | Role::Oversight | Role::Auditor)
-            || self.entitlements_to(principal.person, index, now).next().is_some()
+        self.may_read(principal.person, principal.role, index, now)
+    }
+
+    pub(crate) fn may_read(&self, person: Uuid, role: Role, index: &Definition, now: Time) -> bool {
+        matches!(role, Role::Committee | Role::Oversight | Role::Auditor)
+            || self.entitlements_to(person, index, now).next().is_some()
     }
 
     /// Whether a licensee's entitlement takes in the index's inputs, which an audit pack holds.
@@ -73,8 +93,9 @@ impl State {
 
     fn entitlements_to(&self, person: Uuid, index: &Definition, now: Time) -> impl Iterator<Item = &Entitlement> {
         let today = now.date_naive();
+        let organisation = self.access.memberships.get(&person);
         self.access.entitlements.values().filter(move |grant| {
-            grant.person == person
+            (grant.person == person || Some(&grant.person) == organisation)
                 && (grant.index == Some(index.id) || grant.family.as_ref() == Some(&index.family))
                 && (grant.from.unwrap_or(today)..=grant.to.unwrap_or(today)).contains(&today)
         })

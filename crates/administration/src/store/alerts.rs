@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use engine::{IndexId, Name, Position, Stamp, Time};
-use record::{Act, AlertKind, AlertRaised, Decision, Drafted, Event, SYSTEM};
+use record::{Act, AlertKind, AlertRaised, Decision, Drafted, Event, Role, SYSTEM};
 use uuid::Uuid;
 
 use super::Write;
@@ -15,6 +15,13 @@ pub struct Alert {
     pub raised_at: Time,
     pub details: AlertRaised,
     pub acknowledged: Option<(Act, String)>,
+}
+
+impl Alert {
+    /// The committee is not its own watchman.
+    pub fn acknowledger(&self) -> Role {
+        if self.details.kind == AlertKind::CommitteeAccess { Role::Oversight } else { Role::Committee }
+    }
 }
 
 #[derive(Clone, Default)]

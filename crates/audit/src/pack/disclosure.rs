@@ -43,6 +43,7 @@ impl Disclosure {
             Event::PersonAdded(added) => is_shown_person(added.person),
             Event::PersonNamed(named) => is_shown_person(named.person),
             Event::PersonDeactivated(gone) => is_shown_person(gone.person),
+            Event::IdentityBound(bound) => is_shown_person(bound.person),
             Event::Drafted(_)
             | Event::Proposed(_)
             | Event::Approved(_)

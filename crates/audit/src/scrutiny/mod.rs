@@ -8,6 +8,7 @@ mod definitions;
 mod effects;
 mod facts;
 mod form;
+mod four_eyes;
 mod keys;
 mod people;
 mod runs;
@@ -22,7 +23,7 @@ use record::{
 use uuid::Uuid;
 
 pub(crate) use self::keys::check_signer;
-use self::{effects::Approval, people::People};
+use self::{effects::Approval, four_eyes::FourEyes, people::People};
 
 type Result<T> = std::result::Result<T, Disagreement>;
 /// The cause, if a rule is broken.
@@ -47,6 +48,7 @@ pub struct Scrutiny {
     /// The approval of this instant, and what has come into force in its name.
     approval: Option<Approval>,
     people: People,
+    four_eyes: FourEyes,
     /// By register entry, while they have not expired.
     documents: BTreeMap<Uuid, Vec<Document>>,
     adoptions: Vec<String>,
@@ -80,6 +82,7 @@ impl Scrutiny {
         if envelope.stream.job.is_none() {
             self.check(envelope, &event)?;
         }
+        self.four_eyes.take(&self.book, envelope, &event).map_err(&wrong)?;
         self.book.take(envelope, &event)?;
         self.note(envelope, &event);
         Ok(Some(event))
@@ -118,6 +121,7 @@ impl Scrutiny {
             approved.count()
         ));
         verified.not_established.extend(self.adoptions.iter().cloned());
+        self.four_eyes.report(&self.book, &names.into(), verified);
         self.people.report(&self.book, names, verified)
     }
 

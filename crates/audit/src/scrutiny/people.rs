@@ -12,6 +12,7 @@ use crate::Names;
 #[derive(Default)]
 pub(super) struct People {
     tenures: BTreeMap<Uuid, Tenure>,
+    organisations: BTreeSet<Uuid>,
     /// Each person with the kinds of event that they recorded outside their role or after their time.
     irregular: BTreeSet<(Uuid, String)>,
     /// A licensee is not shown the others.
@@ -29,7 +30,7 @@ struct Tenure {
 enum Doers {
     Nobody,
     Only(&'static [Role]),
-    /// The command line can record anyone as doing these, so another role is noted and not refused.
+    /// In format 1 the command line could record anyone as doing these, so another role is noted and not refused.
     Usually(&'static [Role]),
     Anyone,
 }
@@ -48,13 +49,18 @@ fn doers(envelope: &Envelope, event: Option<&Event>) -> Doers {
         | Event::JobFinished(_)
         | Event::Notice(_)
         | Event::AlertRaised(_)
+        | Event::Delivered(_)
         | Event::Stamped(_) => Doers::Nobody,
-        Event::Proposed(_)
-        | Event::Previewed(_)
-        | Event::Approved(_)
-        | Event::Dropped(_)
-        | Event::AlertAcknowledged(_) => Doers::Only(&[Role::Committee]),
-        Event::RegisterEntry(_) | Event::RegisterStep(_) => Doers::Only(&[Role::Committee, Role::Oversight]),
+        Event::Proposed(_) | Event::Previewed(_) | Event::Approved(_) | Event::Dropped(_) => {
+            Doers::Only(&[Role::Committee])
+        }
+        Event::RegisterEntry(_) | Event::RegisterStep(_) | Event::AlertAcknowledged(_) | Event::StrictMode(_) => {
+            Doers::Only(&[Role::Committee, Role::Oversight])
+        }
+        Event::PersonConfirmed(_) => Doers::Only(&[Role::Oversight]),
+        Event::TokenIssued(token) if token.person == envelope.actor => Doers::Anyone,
+        Event::IdentityBound(bound) if bound.person == envelope.actor => Doers::Anyone,
+        Event::TokenRevoked(_) | Event::InvitationAccepted(_) => Doers::Anyone,
         _ if matches!(envelope.stream.topic, Topic::People | Topic::Access) => Doers::Usually(&[Role::Admin]),
         Event::LayoutSet(_) => SENDERS,
         _ if event.provenance().is_some() => SENDERS,
@@ -101,7 +107,10 @@ impl People {
             Event::PersonNamed(named) => named.person,
             Event::PersonDeactivated(gone) => gone.person,
             Event::TokenIssued(token) => token.person,
-            Event::Entitlement(grant) => grant.person,
+            Event::IdentityBound(bound) => bound.person,
+            Event::InvitationIssued(invitation) => invitation.person,
+            Event::Membership(changed) => changed.person,
+            Event::Entitlement(grant) if !self.organisations.contains(&grant.person) => grant.person,
             _ => return Ok(()),
         };
         require(self.tenures.contains_key(&person), || format!("person {person} is not on record"))
@@ -120,6 +129,7 @@ impl People {
             Event::PersonDeactivated(gone) => {
                 self.tenures.entry(gone.person).and_modify(|tenure| tenure.deactivated = Some(act.position));
             }
+            Event::OrganisationAdded(added) => _ = self.organisations.insert(added.id),
             _ => {}
         }
     }

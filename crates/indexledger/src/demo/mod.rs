@@ -5,7 +5,7 @@ mod sample;
 
 use std::{collections::BTreeMap, fs, path::Path};
 
-use administration::{Administration, Grant, Service, write_secret};
+use administration::{Administration, Grant, write_secret};
 use anyhow::{Context, Result, bail};
 use record::{Hash, Role, SYSTEM};
 use uuid::Uuid;
@@ -53,7 +53,7 @@ impl Demo {
             Ok((people, tokens, market))
         })
         .await?;
-        let (service, url) = (Service::start(ledger.clone()), format!("http://{}", listener.local_addr()?));
+        let (service, url) = (self.serve.start(ledger, &listener)?, format!("http://{}", listener.local_addr()?));
         let route = if market.is_some() { "indices/ICFXPDL2/latest" } else { "indices" };
         if let Some(market) = market {
             _ = say!("All prices are generated. The indices run round the clock here, so that levels always move.");
@@ -101,7 +101,7 @@ async fn issue_tokens(ledger: &Administration, people: &People, path: &Path) -> 
     let state = ledger.snapshot().state;
     for (&account, &person) in people.iter().filter(|(_, person)| state.active_role(**person).is_ok()) {
         if tokens.get(account).and_then(|token| state.authenticate(Hash::of(token), ledger.now())).is_none() {
-            tokens.insert(account.to_owned(), ledger.issue_token(people["admin"], person, TOKEN_DAYS).await?.secret);
+            tokens.insert(account.to_owned(), ledger.issue_token(SYSTEM, person, TOKEN_DAYS).await?.secret);
         }
     }
     write_secret(path, &serde_json::to_string_pretty(&tokens)?)?;

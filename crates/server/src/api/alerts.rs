@@ -10,7 +10,7 @@ use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{
     App,
-    caller::{Committee, Staff},
+    caller::{Officer, Staff},
     extract::{Body, Limit, Path, Query},
     problem::Result,
     respond::Page,
@@ -43,7 +43,7 @@ fn describe(alert: &administration::Alert, names: &Names) -> Alert {
         kind: alert.details.kind,
         subject: alert.details.subject.map(|subject| subject.to_string()),
         indices: alert.details.indices.iter().map(ToString::to_string).collect(),
-        message: alert.details.message.clone(),
+        message: names.spell_out(&alert.details.message),
         raised_at: alert.raised_at,
         acknowledged_by: act.map(|act| names.actor(act.by)),
         acknowledged_at: act.map(|act| act.at),
@@ -104,16 +104,16 @@ struct Acknowledgement {
     note: String,
 }
 
-/// Acknowledges an alert, on record.
+/// Acknowledges an alert, on record. Oversight does so for `committee_access`, and the committee for the rest.
 #[utoipa::path(post, path = "/v1/alerts/{id}/acknowledge", tag = "alerts", params(("id" = u64, Path)), request_body = Acknowledgement,
     responses((status = 200, description = "Acknowledged", body = Alert)))]
 async fn acknowledge_alert(
     State(app): State<App>,
-    caller: Committee,
+    caller: Officer,
     Path(id): Path<u64>,
     Body(body): Body<Acknowledgement>,
 ) -> Result<Json<Alert>> {
-    let alert = app.administration().acknowledge(caller.person(), id, &body.note).await?;
+    let alert = app.administration().acknowledge(caller.acknowledger()?, id, &body.note).await?;
     Ok(Json(describe(&alert, &app.administration().names().await?)))
 }
 
@@ -130,10 +130,10 @@ struct Acknowledgements {
 #[utoipa::path(post, path = "/v1/alerts/acknowledge", tag = "alerts", request_body = Acknowledgements, responses((status = 200, description = "The alerts", body = Page<Alert>)))]
 async fn acknowledge_alerts(
     State(app): State<App>,
-    caller: Committee,
+    caller: Officer,
     Body(Acknowledgements { ids, note }): Body<Acknowledgements>,
 ) -> Result<Json<Page<Alert>>> {
-    let alerts = app.administration().acknowledge_all(caller.person(), ids.into_iter().collect(), &note).await?;
+    let alerts = app.administration().acknowledge_all(caller.acknowledger()?, ids.into_iter().collect(), &note).await?;
     let names = app.administration().names().await?;
     Ok(Json(Page::whole(alerts.iter().map(|alert| describe(alert, &names)).collect())))
 }

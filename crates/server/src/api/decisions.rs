@@ -181,7 +181,7 @@ async fn propose(
     Body(fields): Body<serde_json::Map<String, serde_json::Value>>,
 ) -> Result<(StatusCode, Json<DecisionResponse>)> {
     let Proposal { decision, reason } = Proposal::from_fields(fields)?;
-    let case = app.administration().propose(caller.person(), decision, &reason).await?;
+    let case = app.administration().propose(caller.signatory()?, decision, &reason).await?;
     Ok((StatusCode::CREATED, describe(&app, &case).await?))
 }
 
@@ -228,7 +228,7 @@ async fn propose_draft(
     Path(IdPath { id }): Path<IdPath>,
     Body(Reason { reason }): Body<Reason>,
 ) -> Result<Json<DecisionResponse>> {
-    describe(&app, &app.administration().propose_draft(caller.person(), id, &reason).await?).await
+    describe(&app, &app.administration().propose_draft(caller.signatory()?, id, &reason).await?).await
 }
 
 /// Previews an open decision again, on the present facts.
@@ -277,7 +277,7 @@ async fn approve(
     Body(Approval { preview, reason }): Body<Approval>,
 ) -> Result<Response> {
     let administration = app.administration();
-    let job = administration.start_approval(caller.person(), id, preview, reason.as_deref()).await?;
+    let job = administration.start_approval(caller.signatory()?, id, preview, reason.as_deref()).await?;
     if prefers_async(&headers) {
         let headers = [("location", format!("/v1/jobs/{}", job.id)), ("preference-applied", RESPOND_ASYNC.to_owned())];
         let job = JobResponse::new(job, &administration.names().await?);

@@ -5,6 +5,7 @@ pub(crate) mod audit;
 mod backtests;
 pub(crate) mod decisions;
 pub(crate) mod end_of_day;
+pub(crate) mod entitlements;
 mod feeds;
 mod indices;
 mod instruments;
@@ -12,6 +13,7 @@ pub(crate) mod jobs;
 mod latest;
 pub(crate) mod layouts;
 mod levels;
+pub(crate) mod licensees;
 pub(crate) mod market_data;
 mod operations;
 pub(crate) mod outlook;
@@ -20,7 +22,9 @@ pub(crate) mod people;
 mod period;
 mod proof;
 mod public;
+pub(crate) mod receivers;
 pub(crate) mod registers;
+pub(crate) mod tokens;
 
 use axum::{
     Router,
@@ -85,6 +89,9 @@ fn routes() -> OpenApiRouter<App> {
         proof::routes,
         registers::routes,
         people::routes,
+        tokens::routes,
+        licensees::routes,
+        receivers::routes,
         operations::routes,
     ];
     parts.into_iter().fold(OpenApiRouter::with_openapi(description()), |router, routes| router.merge(routes()))

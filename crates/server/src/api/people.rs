@@ -1,33 +1,41 @@
-//! People and systems, their tokens and their entitlements.
+//! People and systems, and who they are at the identity provider.
 
-use administration::{Grant, State as Ledger};
+use std::collections::BTreeMap;
+
+use administration::State as Ledger;
 use audit::Names;
-use axum::{Json, extract::State, http::StatusCode};
-use chrono::{DateTime, NaiveDate, Utc};
-use record::Role;
+use axum::{Json, body::Bytes, extract::State, http::StatusCode};
+use chrono::{DateTime, Utc};
+use record::{Identity, Role};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use utoipa_axum::{router::OpenApiRouter, routes};
 use uuid::Uuid;
 
-use super::decisions::IdPath;
+use super::{
+    decisions::IdPath,
+    entitlements::{Entitlement, held_by},
+    tokens::{Token, tokens_of},
+};
 use crate::{
     App,
     caller::{AccessReviewer, Admin, Anyone},
-    extract::{Body, Date, Path},
+    extract::{Body, Path},
     problem::{Problem, Result},
     respond::Page,
 };
+
+/// The console's page to which an invitation leads.
+pub const INVITATION: &str = "/invitation";
 
 pub fn routes() -> OpenApiRouter<App> {
     OpenApiRouter::new()
         .routes(routes!(get_me))
         .routes(routes!(list_people, add_person))
+        .routes(routes!(import_people))
         .routes(routes!(deactivate_person))
-        .routes(routes!(issue_token))
-        .routes(routes!(revoke_token))
-        .routes(routes!(grant_entitlement))
-        .routes(routes!(revoke_entitlement))
+        .routes(routes!(invite_person))
+        .routes(routes!(bind_identity))
 }
 
 #[derive(Serialize, ToSchema)]
@@ -37,63 +45,41 @@ pub(crate) struct Person {
     pub role: Role,
     pub active: bool,
     pub tokens: Vec<Token>,
+    /// Their own. Those of their organisation apply too.
     pub entitlements: Vec<Entitlement>,
+    pub organisation: Option<Uuid>,
+    pub identity: Option<Identity>,
+    /// By oversight, in strict mode.
+    pub confirmed: bool,
 }
 
-#[derive(Serialize, ToSchema)]
-pub(crate) struct Token {
-    pub id: Uuid,
-    pub issued_at: DateTime<Utc>,
-    pub expires_at: DateTime<Utc>,
-    pub revoked: bool,
+fn describe(state: &Ledger, names: &Names, identities: &BTreeMap<Uuid, Identity>, id: Uuid) -> Option<Person> {
+    let person = state.book.people.get(&id)?;
+    Some(Person {
+        id,
+        name: names.actor(id).name,
+        role: person.role,
+        active: person.is_active,
+        tokens: tokens_of(state, id),
+        entitlements: held_by(state, id),
+        organisation: state.access.memberships.get(&id).copied(),
+        identity: identities.get(&id).cloned(),
+        confirmed: person.is_confirmed,
+    })
 }
 
-#[derive(Serialize, ToSchema)]
-pub(crate) struct Entitlement {
-    pub id: Uuid,
-    pub index: Option<String>,
-    pub family: Option<String>,
-    pub from: Option<NaiveDate>,
-    pub to: Option<NaiveDate>,
-    pub with_inputs: bool,
-}
-
-/// Everyone, by name.
-pub(crate) fn people(state: &Ledger, names: &Names) -> Vec<Person> {
-    let mut people = Vec::from_iter(state.book.people.iter().map(|(&id, person)| {
-        let mut tokens = Vec::from_iter(state.access.tokens.values().filter(|token| token.person == id));
-        tokens.sort_by_key(|token| token.issued_at);
-        let tokens = tokens.into_iter().map(|token| Token {
-            id: token.id,
-            issued_at: token.issued_at,
-            expires_at: token.expires_at,
-            revoked: token.is_revoked,
-        });
-        let entitlements =
-            state.access.entitlements.values().filter(|grant| grant.person == id).map(|grant| Entitlement {
-                id: grant.id,
-                index: grant.index.map(|index| index.to_string()),
-                family: grant.family.clone(),
-                from: grant.from,
-                to: grant.to,
-                with_inputs: grant.with_inputs,
-            });
-        Person {
-            id,
-            name: names.actor(id).name,
-            role: person.role,
-            active: person.is_active,
-            tokens: tokens.collect(),
-            entitlements: entitlements.collect(),
-        }
-    }));
+/// By name.
+pub(crate) async fn people(app: &App, is_wanted: impl Fn(Uuid) -> bool) -> Result<Vec<Person>> {
+    let (identities, names) = (app.administration().identities().await?, app.administration().names().await?);
+    let state = app.administration().snapshot().state;
+    let wanted = state.book.people.keys().filter(|&&id| is_wanted(id));
+    let mut people = Vec::from_iter(wanted.filter_map(|&id| describe(&state, &names, &identities, id)));
     people.sort_by(|a, b| a.name.cmp(&b.name));
-    people
+    Ok(people)
 }
 
-async fn person(app: &App, id: Uuid) -> Result<Json<Person>> {
-    let everyone = people(&app.administration().snapshot().state, &app.administration().names().await?);
-    everyone.into_iter().find(|person| person.id == id).map(Json).ok_or_else(|| Problem::not_found("unknown person"))
+pub(crate) async fn person(app: &App, id: Uuid) -> Result<Json<Person>> {
+    people(app, |own| own == id).await?.pop().map(Json).ok_or_else(|| Problem::not_found("unknown person"))
 }
 
 /// You: your role, tokens and entitlements.
@@ -104,8 +90,8 @@ async fn get_me(State(app): State<App>, caller: Anyone) -> Result<Json<Person>> 
 
 /// Everyone, including those who have left.
 #[utoipa::path(get, path = "/v1/people", tag = "people", responses((status = 200, description = "The people", body = Page<Person>)))]
-async fn list_people(State(app): State<App>, caller: AccessReviewer) -> Result<Json<Page<Person>>> {
-    Ok(Json(Page::whole(people(caller.state(), &app.administration().names().await?))))
+async fn list_people(State(app): State<App>, _: AccessReviewer) -> Result<Json<Page<Person>>> {
+    Ok(Json(Page::whole(people(&app, |_| true).await?)))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -136,83 +122,47 @@ async fn deactivate_person(
     person(&app, id).await
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct TokenRequest {
-    /// 90, if left out.
-    #[schema(minimum = 1, maximum = 3660)]
-    days: Option<u32>,
+/// Adds all the people of a CSV file, or none.
+///
+/// It has the column `name`, and may have `role` (by default `licensee`), `organisation`, `issuer` and `subject`.
+#[utoipa::path(post, path = "/v1/people/import", tag = "people",
+    request_body(content = String, content_type = "text/csv", example = "name,organisation\nTrading desk,Example Bank\n"),
+    responses((status = 201, description = "Added", body = Page<Person>)))]
+async fn import_people(State(app): State<App>, caller: Admin, file: Bytes) -> Result<(StatusCode, Json<Page<Person>>)> {
+    let added = app.administration().add_people(caller.person(), &file).await?;
+    Ok((StatusCode::CREATED, Json(Page::whole(people(&app, |id| added.contains(&id)).await?))))
 }
 
 #[derive(Serialize, ToSchema)]
-struct IssuedToken {
-    id: Uuid,
-    /// Shown this once. Only its hash is kept.
-    token: String,
-    expires_at: DateTime<Utc>,
+pub(crate) struct Invitation {
+    /// Shown this once. It begins with a slash if the server has no public URL.
+    pub link: String,
+    pub expires_at: DateTime<Utc>,
 }
 
-/// Issues a token.
-#[utoipa::path(post, path = "/v1/people/{id}/tokens", tag = "people", params(IdPath), request_body = Option<TokenRequest>, responses((status = 201, description = "Issued", body = IssuedToken)))]
-async fn issue_token(
+pub(crate) async fn invite(app: &App, actor: Uuid, person: Uuid) -> Result<Invitation> {
+    let (code, expires_at) = app.administration().invite(actor, person).await?;
+    Ok(Invitation { link: app.administration().surroundings().link(&format!("{INVITATION}?code={code}")), expires_at })
+}
+
+/// Makes a link by which a person binds their own identity or, with no provider, gets a token that nobody else sees.
+#[utoipa::path(post, path = "/v1/people/{id}/invitation", tag = "people", params(IdPath), responses((status = 201, description = "Issued", body = Invitation)))]
+async fn invite_person(
     State(app): State<App>,
     caller: Admin,
     Path(IdPath { id }): Path<IdPath>,
-    Body(body): Body<TokenRequest>,
-) -> Result<(StatusCode, Json<IssuedToken>)> {
-    let token = app
-        .administration()
-        .issue_token(caller.person(), id, body.days.unwrap_or(administration::USUAL_TOKEN_DAYS))
-        .await?;
-    Ok((StatusCode::CREATED, Json(IssuedToken { id: token.id, token: token.secret, expires_at: token.expires_at })))
+) -> Result<(StatusCode, Json<Invitation>)> {
+    Ok((StatusCode::CREATED, Json(invite(&app, caller.person(), id).await?)))
 }
 
-/// Revokes a token, and so ends its streams and console sessions.
-#[utoipa::path(delete, path = "/v1/tokens/{id}", tag = "people", params(IdPath), responses((status = 204, description = "Revoked")))]
-async fn revoke_token(State(app): State<App>, caller: Admin, Path(IdPath { id }): Path<IdPath>) -> Result<StatusCode> {
-    app.administration().revoke_token(caller.person(), id).await?;
-    Ok(StatusCode::NO_CONTENT)
-}
-
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct EntitlementRequest {
-    /// Give either this or `family`.
-    index: Option<String>,
-    family: Option<String>,
-    /// The first and last UTC day of access. While it lasts, it covers the whole history.
-    from: Option<Date>,
-    to: Option<Date>,
-    /// Whether the licences of the inputs allow this person to have them, and so to export audit packs.
-    #[serde(default)]
-    with_inputs: bool,
-}
-
-impl From<EntitlementRequest> for Grant {
-    fn from(EntitlementRequest { index, family, from, to, with_inputs }: EntitlementRequest) -> Self {
-        Self { index, family, from: from.map(|from| from.0), to: to.map(|to| to.0), with_inputs }
-    }
-}
-
-/// Entitles a person to an index or a family.
-#[utoipa::path(post, path = "/v1/people/{id}/entitlements", tag = "people", params(IdPath), request_body = EntitlementRequest, responses((status = 201, description = "The person", body = Person)))]
-async fn grant_entitlement(
+/// Binds a person to an identity at the provider, in place of any other.
+#[utoipa::path(post, path = "/v1/people/{id}/identity", tag = "people", params(IdPath), request_body = Identity, responses((status = 200, description = "Bound", body = Person)))]
+async fn bind_identity(
     State(app): State<App>,
     caller: Admin,
     Path(IdPath { id }): Path<IdPath>,
-    Body(body): Body<EntitlementRequest>,
-) -> Result<(StatusCode, Json<Person>)> {
-    app.administration().grant(caller.person(), id, body.into()).await?;
-    Ok((StatusCode::CREATED, person(&app, id).await?))
-}
-
-/// Ends an entitlement at once.
-#[utoipa::path(delete, path = "/v1/entitlements/{id}", tag = "people", params(IdPath), responses((status = 204, description = "Ended")))]
-async fn revoke_entitlement(
-    State(app): State<App>,
-    caller: Admin,
-    Path(IdPath { id }): Path<IdPath>,
-) -> Result<StatusCode> {
-    app.administration().revoke_entitlement(caller.person(), id).await?;
-    Ok(StatusCode::NO_CONTENT)
+    Body(identity): Body<Identity>,
+) -> Result<Json<Person>> {
+    app.administration().bind(caller.person(), id, &identity).await?;
+    person(&app, id).await
 }

@@ -253,6 +253,7 @@ fn trail_entry(book: &Book, stream: Stream, event: &Event) -> Option<(Option<Str
         Event::AlertRaised(alert) => (Some(alert.kind.to_string()), alert.indices.clone()),
         Event::RegisterEntry(entry) => (Some(entry.register.to_string()), Vec::from_iter(entry.index)),
         Event::PackExported(pack) => (None, Vec::from_iter(pack.scope.indices.iter().copied())),
+        Event::Delivered(delivered) => (Some(delivered.person.to_string()), Vec::new()),
         Event::Stamped(_) => (Some("stamp".to_owned()), Vec::new()),
         Event::Checkpoint(signed) => {
             (signed.open().is_ok_and(|checkpoint| checkpoint.scope.is_none()).then(|| "regular".to_owned()), Vec::new())

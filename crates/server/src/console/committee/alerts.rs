@@ -12,7 +12,7 @@ use strum::VariantNames;
 
 use crate::{
     api::alerts::AlertQuery,
-    caller::{Committee, Staff},
+    caller::{Officer, Staff},
     console::{
         index::trigger,
         web::{
@@ -44,20 +44,21 @@ pub async fn list(session: Session<Staff>, Query(query): Query<AlertQuery>) -> R
         }
     };
     Ok(Page::new("Alerts", content)
-        .subtitle(html! { "Raised by the service and acknowledged by the committee, both on record." }))
+        .subtitle(html! { "Raised by the service and acknowledged by the committee or by oversight, both on record." }))
 }
 
 /// With the form that acknowledges those that are ticked, if any is open and the viewer may.
 pub fn table(session: &Session<Staff>, names: &Names, alerts: &[&Alert], empty: &str) -> Markup {
-    let open = alerts.iter().filter(|alert| alert.acknowledged.is_none()).count();
-    let may_acknowledge = open > 0 && Committee::admits(session.role());
+    let is_mine = |alert: &Alert| alert.acknowledged.is_none() && alert.acknowledger() == session.role();
+    let open = alerts.iter().filter(|alert| is_mine(alert)).count();
+    let may_acknowledge = open > 0;
     let rows = html! {
         @for alert in alerts {
             @let name = format!("{CHOSEN}{}", alert.id);
             tr {
                 @if may_acknowledge {
                     td.lead {
-                        @if alert.acknowledged.is_none() {
+                        @if is_mine(alert) {
                             input type="checkbox" name=(name) checked[session.visit.form.get(&name).is_some()]
                                 aria-label={ "Choose alert " (alert.id) };
                         }
@@ -65,7 +66,7 @@ pub fn table(session: &Session<Staff>, names: &Names, alerts: &[&Alert], empty: 
                 }
                 td.lead { a href={ "/trail/" (alert.id) } { (show::time(alert.raised_at)) } }
                 td.tight.rest { (show::words(alert.details.kind)) }
-                td.text.fill { (show::sentence(&alert.details.message)) (subject(session, alert)) }
+                td.text.fill { (show::sentence(&names.spell_out(&alert.details.message))) (subject(session, alert)) }
                 td { (show::indices(&alert.details.indices)) }
                 td.finding {
                     @if let Some((act, note)) = &alert.acknowledged {
@@ -91,7 +92,10 @@ pub fn table(session: &Session<Staff>, names: &Names, alerts: &[&Alert], empty: 
     };
     let note =
         [Field::required("note", "What you found", Control::Prose).hint("It is recorded for each chosen alert.")];
-    session.visit.post_with(controls, "/alerts/acknowledge", &note, "Acknowledge")
+    html! {
+        @if session.acknowledger().is_err() { (session.sign_in_again()) }
+        (session.visit.post_with(controls, "/alerts/acknowledge", &note, "Acknowledge"))
+    }
 }
 
 /// The way to the tick or the instrument that an alert is about.
@@ -107,18 +111,18 @@ fn subject(session: &Session<Staff>, alert: &Alert) -> Markup {
     }
 }
 
-pub async fn acknowledge_chosen(session: Session<Committee>) -> Result<Redirect> {
+pub async fn acknowledge_chosen(session: Session<Officer>) -> Result<Redirect> {
     let form = &session.visit.form;
     let ids = BTreeSet::from_iter(form.ticked(CHOSEN).flat_map(str::parse::<Position>));
     if ids.is_empty() {
         return Err(Problem::invalid("tick the alerts that the note is for"));
     }
-    session.administration().acknowledge_all(session.person(), ids, form.text("note")).await?;
+    session.administration().acknowledge_all(session.acknowledger()?, ids, form.text("note")).await?;
     Ok(session.visit.back())
 }
 
 /// No page offers this, but it has been released.
-pub async fn acknowledge(session: Session<Committee>, Path(id): Path<Position>) -> Result<Redirect> {
-    session.administration().acknowledge(session.person(), id, session.visit.form.text("note")).await?;
+pub async fn acknowledge(session: Session<Officer>, Path(id): Path<Position>) -> Result<Redirect> {
+    session.administration().acknowledge(session.acknowledger()?, id, session.visit.form.text("note")).await?;
     Ok(session.visit.back())
 }

@@ -109,6 +109,7 @@ fn steps(session: &Session<Staff>, case: &Case, preview: u64) -> Markup {
         html! { details.secondary open[was_refused] { summary { (label) "…" } (form(step, reason("Why"), label)) } }
     };
     html! {
+        @if session.signatory().is_err() { (session.sign_in_again()) }
         @if case.status == DecisionStatus::Draft {
             (form("propose", reason("Reason").initially(&case.reason), "Propose as your own"))
             (drop("reject", "Dismiss"))
@@ -147,10 +148,11 @@ pub async fn take_step(
 ) -> Result<Redirect> {
     let (administration, member, form) = (session.administration(), session.person(), &session.visit.form);
     match step {
-        Step::Propose => administration.propose_draft(member, id, form.text("reason")).await,
+        Step::Propose => administration.propose_draft(session.signatory()?, id, form.text("reason")).await,
         Step::Preview => administration.preview(member, id).await,
         Step::Approve => {
-            let job = administration.start_approval(member, id, read.preview, form.get("comment")).await?;
+            let job =
+                administration.start_approval(session.signatory()?, id, read.preview, form.get("comment")).await?;
             let Ok(outcome) = tokio::time::timeout(SHORT_APPROVAL, administration.finish_approval(job)).await else {
                 return Ok(session.visit.back());
             };

@@ -62,7 +62,7 @@ pub async fn propose(session: Session<Committee>, Path(kind): Path<String>) -> R
         }
     }
     let Proposal { decision, reason } = Proposal::from_fields(fields)?;
-    let case = session.administration().propose(session.person(), decision, &reason).await?;
+    let case = session.administration().propose(session.signatory()?, decision, &reason).await?;
     Ok(Redirect::to(&format!("/decisions/{}", case.id)))
 }
 

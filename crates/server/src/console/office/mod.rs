@@ -1,10 +1,15 @@
 //! The pages of auditors, oversight and administrators.
 
+mod entitlements;
 mod entry;
+mod notifications;
+mod organisations;
 mod people;
 mod person;
 mod proof;
 mod registers;
+mod strict;
+mod tokens;
 mod trail;
 
 use axum::{
@@ -32,8 +37,26 @@ pub fn routes() -> Router<App> {
         .route("/people", get(people::list).post(people::add))
         .route("/people/{id}", get(person::page))
         .route("/people/{id}/deactivate", post(people::deactivate))
-        .route("/people/{id}/tokens", post(people::issue_token))
-        .route("/people/{id}/entitlements", post(people::grant))
-        .route("/tokens/{id}/revoke", post(people::revoke_token))
-        .route("/entitlements/{id}/revoke", post(people::revoke_entitlement))
+        .route("/people/import", post(people::import))
+        .route("/people/{id}/invitation", post(person::invite))
+        .route("/people/{id}/identity", post(person::bind))
+        .route("/people/{id}/organisation", post(person::set_organisation))
+        .route("/people/{id}/sessions/end", post(person::end_sessions))
+        .route("/account/sessions/end", post(person::end_own_sessions))
+        .route("/people/{id}/tokens", post(tokens::issue))
+        .route("/tokens/{id}/revoke", post(tokens::revoke))
+        .route("/account/tokens", post(tokens::issue_own))
+        .route("/account/tokens/{id}/revoke", post(tokens::revoke_own))
+        .route("/organisations", get(organisations::list).post(organisations::add))
+        .route("/organisations/{id}", get(organisations::page))
+        .route("/organisations/{id}/entitlements", post(entitlements::grant))
+        .route("/people/{id}/entitlements", post(entitlements::grant))
+        .route("/entitlements/{id}/revoke", post(entitlements::revoke_entitlement))
+        .route("/strict-mode", get(strict::page))
+        .route("/strict-mode/{step}", post(strict::take_step))
+        .route("/people/{id}/confirm", post(strict::confirm))
+        .route("/notifications", get(notifications::page))
+        .route("/notifications/{channel}", post(notifications::add))
+        .route("/receivers/{id}/remove", post(notifications::remove))
+        .route("/deliveries", get(notifications::deliveries))
 }

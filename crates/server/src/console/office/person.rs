@@ -1,16 +1,23 @@
-//! One person, with their tokens and entitlements.
+//! One person: how they sign in, and what they may read.
 
-use administration::USUAL_TOKEN_DAYS;
-use engine::{Time, View};
+use axum::response::Redirect;
 use maud::{Markup, html};
+use record::{Identity, Role};
 use uuid::Uuid;
 
+use super::{
+    entitlements,
+    tokens::{self, Issuer},
+};
 use crate::{
-    api::people::{Person, Token, people},
-    caller::{AccessReviewer, Admin, Anyone, Caller, Staff},
+    api::{
+        licensees::{Membership, organisation, organisations},
+        people::{self, Person},
+    },
+    caller::{AccessReviewer, Admin, Anyone, Caller, Recipient, Staff},
     console::web::{Choice, Control, Field, Page, Session, Visit, show},
     extract::Path,
-    problem::{Problem, Result},
+    problem::Result,
 };
 
 pub async fn own(session: Session<Anyone>) -> Result<Page> {
@@ -22,16 +29,29 @@ pub async fn page(session: Session<AccessReviewer>, Path(id): Path<Uuid>) -> Res
 }
 
 async fn describe<const ROLES: u8>(session: &Session<Caller<ROLES>>, id: Uuid) -> Result<Page> {
-    let everyone = people(session.state(), &session.administration().names().await?);
-    let person = everyone.iter().find(|person| person.id == id).ok_or_else(|| Problem::not_found("unknown person"))?;
+    let (person, is_own) = (people::person(&session.app, id).await?.0, id == session.person());
     // Without a visit to post from, the tables are for reading only.
     let editor = (person.active && Admin::admits(session.role())).then_some(&session.visit);
+    let issuer = editor.map(|_| Issuer::Admin).or(is_own.then_some(Issuer::Holder));
     let content = html! {
-        div.columns {
-            (show::card("Tokens", tokens(person, session.now, editor)))
-            (show::card("Entitlements", entitlements(person, session.state().view(), editor)))
+        @if Recipient::admits(person.role) && Recipient::admits(session.role()) {
+            p.links {
+                @if is_own { a href="/notifications" { "Notifications" } " " }
+                a href={ "/deliveries?person=" (id) } { "What was sent" }
+                @if is_own && person.role.is_trusted() { " " a href="/strict-mode" { "Strict mode" } }
+            }
         }
-        @if let Some(visit) = editor.filter(|_| id != session.person()) {
+        div.columns {
+            div {
+                (show::card("Tokens", tokens::table(&person, session.now, &session.visit, issuer)))
+                (show::card("Sessions", sessions(session, id, issuer).await?))
+            }
+            div {
+                (show::card("Entitlements", licence(session, &person, editor)))
+                (show::card("Identity", identity(session, &person, editor)))
+            }
+        }
+        @if let Some(visit) = editor.filter(|_| !is_own) {
             @let question = Some("End all of this person's access for good?");
             (visit.button(&format!("/people/{id}/deactivate"), "Deactivate this person", question))
         }
@@ -40,76 +60,96 @@ async fn describe<const ROLES: u8>(session: &Session<Caller<ROLES>>, id: Uuid) -
     Ok(Page::new(&person.name, content).subtitle(html! { (status) (show::words(person.role)) " · " (id) }))
 }
 
-pub fn token_status(person: &Person, token: &Token, now: Time) -> &'static str {
-    match token {
-        _ if token.revoked || !person.active => "revoked",
-        _ if token.expires_at <= now => "expired",
-        _ => "active",
-    }
-}
-
-fn tokens(person: &Person, now: Time, editor: Option<&Visit>) -> Markup {
-    let status = |token: &Token| token_status(person, token, now);
+async fn sessions<const ROLES: u8>(
+    session: &Session<Caller<ROLES>>,
+    id: Uuid,
+    ender: Option<Issuer>,
+) -> Result<Markup> {
+    let open = session.administration().sessions_of(id).await?;
     let rows = html! {
-        @for token in person.tokens.iter().rev() {
+        @for own in &open {
             tr {
-                td { (show::time(token.issued_at)) }
-                td { (show::time(token.expires_at)) }
-                td { (show::badge(status(token))) }
-                td.number {
-                    @if let Some(visit) = editor.filter(|_| status(token) == "active") {
-                        @let question = Some("Revoke this token, and end its sessions and streams?");
-                        (visit.button(&format!("/tokens/{}/revoke", token.id), "Revoke", question))
-                    }
-                }
+                td { (show::time(own.began_at)) }
+                td { (show::time(own.expires_at)) }
+                td { @if own.authenticated_at.is_some() { "Provider" } @else { "Token" } }
             }
         }
     };
-    let days = Field::required("days", "Valid for days", Control::Integer).initially(USUAL_TOKEN_DAYS);
-    html! {
-        (show::table(&["Issued (UTC)", "Expires (UTC)", "Status", ""], rows, "No token has been issued."))
-        @if let Some(visit) = editor {
-            (visit.post(&format!("/people/{}/tokens", person.id), &[Field::once(), days], "Issue a token"))
-        }
-    }
+    let action = ender.filter(|_| !open.is_empty()).map(|ender| match ender {
+        Issuer::Holder => "/account/sessions/end".to_owned(),
+        Issuer::Admin => format!("/people/{id}/sessions/end"),
+    });
+    Ok(html! {
+        (show::table(&["Began (UTC)", "Ends (UTC)", "By"], rows, "Not signed in anywhere."))
+        @if let Some(action) = action { (session.visit.button(&action, "End all sessions", None)) }
+    })
 }
 
-fn entitlements(person: &Person, view: View<'_>, editor: Option<&Visit>) -> Markup {
+fn licence<const ROLES: u8>(session: &Session<Caller<ROLES>>, person: &Person, editor: Option<&Visit>) -> Markup {
     if Staff::admits(person.role) {
         return show::empty("This role sees every index.");
     }
-    let rows = html! {
-        @for grant in &person.entitlements {
-            tr {
-                td { (show::optional(grant.index.as_ref().or(grant.family.as_ref()))) }
-                td { (show::optional(grant.from)) }
-                td { (show::optional(grant.to)) }
-                td { @if grant.with_inputs { "Yes" } @else { "No" } }
-                td.number {
-                    @if let Some(visit) = editor {
-                        @let question = Some("End this entitlement at once?");
-                        (visit.button(&format!("/entitlements/{}/revoke", grant.id), "End", question))
-                    }
-                }
-            }
-        }
-    };
-    let fields = [
-        Field::optional(
-            "index",
-            "Index",
-            Control::Choice(view.definitions().map(|index| Choice::named(index.id, &index.name)).collect()),
-        ),
-        Field::optional("family", "Or family", Control::choice(view.families())),
-        Field::optional("from", "First day", Control::Date),
-        Field::optional("to", "Last day", Control::Date),
-        Field::optional("with_inputs", "With the inputs", Control::choice(["no", "yes"]))
-            .hint("Only if the inputs' licences allow it. The licensee can then export audit packs."),
-    ];
+    let (state, home) = (session.state(), format!("/people/{}", person.id));
+    let choices = organisations(state).into_iter().map(|own| Choice::labelled(own.id, &own.name));
+    let current = person.organisation.map(|id| id.to_string()).unwrap_or_default();
+    let field = Field::optional("organisation", "Organisation", Control::Choice(choices.collect())).initially(current);
     html! {
-        (show::table(&["Index or family", "First day", "Last day", "Inputs", ""], rows, "Not entitled to any index."))
-        @if let Some(visit) = editor {
-            (visit.post(&format!("/people/{}/entitlements", person.id), &fields, "Entitle"))
+        (entitlements::table(&home, &person.entitlements, state.view(), editor))
+        @if let Some(firm) = person.organisation.and_then(|id| organisation(state, id).ok()) {
+            h3 { "Through " (show::name(&firm.name)) }
+            (entitlements::table("", &firm.entitlements, state.view(), None))
+        }
+        @if let Some(visit) = editor.filter(|_| person.role == Role::Licensee && !state.access.organisations.is_empty()) {
+            (visit.post(&format!("{home}/organisation"), &[field], "Move"))
         }
     }
+}
+
+fn identity<const ROLES: u8>(session: &Session<Caller<ROLES>>, person: &Person, editor: Option<&Visit>) -> Markup {
+    let (provider, home) = (&session.administration().surroundings().provider, format!("/people/{}", person.id));
+    html! {
+        @match &person.identity {
+            Some(identity) => dl.facts { (show::fact("Issuer", &identity.issuer)) (show::fact("Subject", &identity.subject)) },
+            None => (show::empty("Not bound to anyone at an identity provider.")),
+        }
+        @if let Some(visit) = editor {
+            (visit.button(&format!("{home}/invitation"), "Make an invitation link", None))
+            @if let Some(provider) = provider {
+                @let fields = [Field::hidden("issuer", &provider.issuer), Field::required("subject", "Or bind the subject", Control::Text)];
+                (visit.post(&format!("{home}/identity"), &fields, "Bind"))
+            }
+        }
+    }
+}
+
+pub async fn invite(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Page> {
+    let invitation = people::invite(&session.app, session.person(), id).await?;
+    let name = session.administration().names().await?.actor(id).name;
+    let more = html! {
+        p { "Send it to them alone. It works once, until " (show::time(invitation.expires_at)) " UTC." }
+        @if invitation.link.starts_with('/') { p { "Put this server's address before it." } }
+        p { a href={ "/people/" (id) } { "Back to " (show::name(&name)) } }
+    };
+    Ok(Page::new(format!("Invitation for {name}"), show::secret(&invitation.link, more)))
+}
+
+pub async fn bind(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Redirect> {
+    session.administration().bind(session.person(), id, &session.visit.form.parse::<Identity>()?).await?;
+    Ok(session.visit.back())
+}
+
+pub async fn set_organisation(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Redirect> {
+    let Membership { organisation } = session.visit.form.parse()?;
+    session.administration().set_organisation(session.person(), id, organisation).await?;
+    Ok(session.visit.back())
+}
+
+pub async fn end_sessions(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Redirect> {
+    session.administration().end_sessions_of(id).await?;
+    Ok(session.visit.back())
+}
+
+pub async fn end_own_sessions(session: Session<Anyone>) -> Result<Redirect> {
+    session.administration().end_sessions_of(session.person()).await?;
+    Ok(Redirect::to("/"))
 }

@@ -1,13 +1,15 @@
-//! The console's two cookies. The server keeps no session, so any server can answer any request.
+//! The console's cookies. Sessions are in the database, so any server can answer any request.
 
 use axum::http::{HeaderMap, HeaderName, header};
 
 #[derive(Clone, Copy)]
 pub enum Cookie {
-    /// The personal token. The log has only its hash, from which no cookie can be made.
+    /// A random value. The database has only its hash, from which no cookie can be made.
     Session,
     /// A random value that ties the sign-in form to one browser.
     Guest,
+    /// The secrets of a sign-in at the identity provider, while it is under way.
+    Attempt,
 }
 
 #[derive(Clone)]
@@ -35,7 +37,9 @@ impl Cookies {
     /// The cookie lasts until the browser closes.
     pub fn set(&self, cookie: Cookie, value: &str) -> [(HeaderName, String); 1] {
         let secure = if self.is_secure { "; Secure" } else { "" };
-        [(header::SET_COOKIE, format!("{}={value}; Path=/; HttpOnly; SameSite=Strict{secure}", self.name(cookie)))]
+        // The provider is another site, and this one has to come back from there.
+        let site = if matches!(cookie, Cookie::Attempt) { "Lax" } else { "Strict" };
+        [(header::SET_COOKIE, format!("{}={value}; Path=/; HttpOnly; SameSite={site}{secure}", self.name(cookie)))]
     }
 
     pub fn remove(&self, cookie: Cookie) -> [(HeaderName, String); 1] {
@@ -49,6 +53,8 @@ impl Cookies {
             (Cookie::Session, false) => "indexledger-session",
             (Cookie::Guest, true) => "__Host-indexledger-guest",
             (Cookie::Guest, false) => "indexledger-guest",
+            (Cookie::Attempt, true) => "__Host-indexledger-attempt",
+            (Cookie::Attempt, false) => "indexledger-attempt",
         }
     }
 }

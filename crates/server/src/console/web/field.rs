@@ -44,6 +44,11 @@ impl Choice {
         let value = id.to_string();
         Self { label: format!("{value} · {name}"), value }
     }
+
+    /// For an id that means nothing to people.
+    pub fn labelled(id: impl ToString, label: &str) -> Self {
+        Self { label: label.to_owned(), value: id.to_string() }
+    }
 }
 
 #[derive(Clone)]

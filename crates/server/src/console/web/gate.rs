@@ -18,6 +18,7 @@ use super::{
     Page, Visit,
     cookies::Cookie,
     form::Form,
+    invitation,
     layout::Viewer,
     sign_in,
     visit::{PAGE, PROOF, proof},
@@ -45,8 +46,10 @@ pub struct Gate {
 pub async fn around(State(gate): State<Gate>, request: Request, next: Next) -> Response {
     let page = local(request.uri().path_and_query().map(ToString::to_string));
     let mut visit = Visit::to(page, request.headers());
-    let admitted =
-        if request.method() == Method::POST { gate.admit_form(request, &mut visit).await } else { Ok(request) };
+    let admitted = match visit.find_session(&gate.app).await {
+        Ok(()) if request.method() == Method::POST => gate.admit_form(request, &mut visit).await,
+        found => found.map(|()| request),
+    };
     let response = match admitted {
         Ok(mut request) => {
             request.extensions_mut().insert(visit.clone());
@@ -59,13 +62,15 @@ pub async fn around(State(gate): State<Gate>, request: Request, next: Next) -> R
 
 /// A page for a request that reaches no handler.
 pub async fn dead_end(app: &App, headers: &HeaderMap, problem: Problem) -> Response {
-    let visit = Visit::to("/nowhere".to_owned(), headers);
+    let mut visit = Visit::to("/nowhere".to_owned(), headers);
+    // It has to appear even when the database is away.
+    _ = visit.find_session(app).await;
     let page = Page::dead_end(problem.title).refused(problem.status(), problem.detail);
     (HEADERS, page.render(&visit, Viewer::of(app, &visit).await.as_ref())).into_response()
 }
 
 /// An address on this server, so that it is safe to redirect to.
-fn local(address: Option<String>) -> String {
+pub(super) fn local(address: Option<String>) -> String {
     let is_local = |address: &String| {
         address.starts_with('/')
             && !address[1..].starts_with(['/', '\\'])
@@ -77,8 +82,7 @@ fn local(address: Option<String>) -> String {
 impl Gate {
     /// Reads a posted form into the visit, if it came from a page of ours. The request that is left has no body.
     async fn admit_form(&self, mut request: Request, visit: &mut Visit) -> Result<Request> {
-        let (state, now) = (self.app.administration().snapshot().state, self.app.administration().now());
-        if visit.token().and_then(|token| state.authenticate(token, now)).is_none() {
+        if visit.principal(&self.app).is_none() {
             DefaultBodyLimit::max(MOST_GUEST_BYTES).apply(&mut request);
         }
         let (parts, body) = request.into_parts();
@@ -86,8 +90,8 @@ impl Gate {
         let page = local(form.take(PAGE));
 
         let expected = match parts.uri.path() {
-            sign_in::PATH => visit.cookies.get(Cookie::Guest),
-            _ if visit.token().is_none() => {
+            sign_in::PATH | invitation::PATH => visit.cookies.get(Cookie::Guest),
+            _ if visit.cookie_hash().is_none() => {
                 visit.page = page;
                 return Err(Problem::new(StatusCode::UNAUTHORIZED, "sign in first"));
             }
@@ -108,11 +112,15 @@ impl Gate {
     /// Frames a page, and turns a problem into one. Redirects and downloads pass as they are.
     async fn finish(&self, visit: &Visit, mut response: Response) -> Response {
         let page = match (response.extensions_mut().remove::<Page>(), response.status()) {
-            (Some(page), _) => page,
+            (Some(page), _) => {
+                let framed = page.render(visit, Viewer::of(&self.app, visit).await.as_ref());
+                return (response.into_parts().0.headers, framed).into_response();
+            }
             (None, status) if status.as_u16() < 400 => return response,
             (None, StatusCode::UNAUTHORIZED) => {
-                let has_tried = visit.has_form() || visit.token().is_some();
-                return sign_in::page(visit, has_tried.then_some(cause_of(response).await));
+                let has_tried =
+                    visit.has_form() || visit.cookie_hash().is_some() || visit.page.starts_with(sign_in::PATH);
+                return sign_in::page(&self.app, visit, has_tried.then_some(cause_of(response).await));
             }
             (None, status) => self.refusal(visit, status, cause_of(response).await).await,
         };
@@ -126,7 +134,7 @@ impl Gate {
                 return page.refused(status, cause);
             }
         } else if status.is_client_error()
-            && let Some((path, _)) = visit.page.split_once('?')
+            && let Some((path, _)) = visit.page.split_once('?').filter(|_| !visit.page.starts_with(sign_in::PATH))
             && let Some(page) = self.page_at(path, visit).await
         {
             return page.refused(status, format!("{cause}. The page is shown without filters."));

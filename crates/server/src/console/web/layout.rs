@@ -109,7 +109,7 @@ pub(super) struct Viewer {
 impl Viewer {
     pub async fn of(app: &App, visit: &Visit) -> Option<Self> {
         let (state, now) = (app.administration().snapshot().state, app.administration().now());
-        let principal = state.authenticate(visit.token()?, now)?;
+        let principal = visit.principal(app)?;
         // An error page has to appear even when the database is away.
         let name = app.administration().names().await.unwrap_or_default().actor(principal.person).name;
         let sees_indices = state.visible_to(principal, now).next().is_some();
@@ -136,6 +136,7 @@ impl Viewer {
             ("market-data", "Market data", Committee::admits(role)),
             ("trail", "Audit trail", is_staff),
             ("registers", "Registers", is_staff),
+            ("notifications", "Notifications", role == Role::Licensee),
             ("export", "Export", Exporter::admits(role)),
             ("people", "People", AccessReviewer::admits(role)),
             ("verification", "Verification", true),

@@ -6,10 +6,12 @@ mod cookies;
 mod field;
 mod form;
 mod gate;
+mod invitation;
 mod layout;
 mod session;
 pub mod show;
 mod sign_in;
+mod single_sign_on;
 pub mod typed;
 mod visit;
 
@@ -34,7 +36,8 @@ pub use self::{
 use crate::App;
 
 pub fn serve(app: App, pages: Router<App>) -> Router<App> {
-    let pages = pages.merge(sign_in::routes()).merge(typed::routes()).route(layout::COUNTS, get(layout::counts));
+    let pages = pages.merge(sign_in::routes()).merge(single_sign_on::routes()).merge(invitation::routes());
+    let pages = pages.merge(typed::routes()).route(layout::COUNTS, get(layout::counts));
     gated(app, pages).merge(assets::routes())
 }
 

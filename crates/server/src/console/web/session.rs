@@ -7,9 +7,10 @@ use axum::{
     extract::FromRequestParts,
     http::{StatusCode, request::Parts},
 };
+use maud::{Markup, html};
 use record::Role;
 
-use super::{Choice, Control, Visit};
+use super::{Choice, Control, Visit, single_sign_on::provider_address};
 use crate::{
     App,
     caller::Caller,
@@ -28,7 +29,8 @@ impl<const ROLES: u8> FromRequestParts<App> for Session<Caller<ROLES>> {
     async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
         let signed_out = || Problem::new(StatusCode::UNAUTHORIZED, "sign in first");
         let visit = parts.extensions.remove::<Visit>().ok_or_else(signed_out)?;
-        let caller = Caller::with_token(app, visit.token().ok_or_else(signed_out)?, 0).await?;
+        let ended = || Problem::new(StatusCode::UNAUTHORIZED, "your session has ended: sign in again");
+        let caller = Caller::with_session(app, visit.session.as_ref().ok_or_else(ended)?).await?;
         Ok(Self { caller, app: app.clone(), visit })
     }
 }
@@ -48,6 +50,16 @@ impl<const ROLES: u8> Session<Caller<ROLES>> {
 
     pub fn role(&self) -> Role {
         self.principal.role
+    }
+
+    /// For someone whose sign-in is not good enough for strict mode.
+    pub fn sign_in_again(&self) -> Markup {
+        html! {
+            p.banner.warning {
+                "Strict mode takes a recent sign-in by someone whom oversight has confirmed. "
+                a href=(provider_address(&self.visit.page, &[("again", "true")])) { "Sign in again" }
+            }
+        }
     }
 
     pub fn index_picker(&self) -> Control {

@@ -77,10 +77,13 @@ pub fn count(count: usize, one: &str, many: &str) -> String {
 pub fn badge(status: impl Display) -> Markup {
     let status = status.to_string();
     let tone = match status.as_str() {
-        "live" | "approved" | "passed" | "active" | "member" | "in_force" | "done" | "ticking" | "received" => "good",
+        "live" | "approved" | "passed" | "active" | "member" | "in_force" | "done" | "ticking" | "received"
+        | "confirmed" => "good",
         "suspended" | "held" | "indicative" | "fallback" | "overridden" | "late" | "open" | "draft" | "interrupted"
-        | "halted" | "restriking" | "withdrawn" | "disregarded" | "near_barrier" => "warning",
-        "failed" | "wiped_out" | "rejected" | "overdue" | "stale" | "silent" | "withheld" | "missing" => "bad",
+        | "halted" | "restriking" | "withdrawn" | "disregarded" | "near_barrier" | "unconfirmed" => "warning",
+        "failed" | "failing" | "wiped_out" | "rejected" | "overdue" | "stale" | "silent" | "withheld" | "missing" => {
+            "bad"
+        }
         "proposed" | "restated" | "restatement" | "restrike" | "running" | "waiting" => "note",
         _ => "plain",
     };
@@ -163,6 +166,16 @@ pub fn downloads(what: &str, address: &str) -> Markup {
         p.more.screen-only {
             "Download " (what) " as "
             a href={ (address) "&format=csv" } { "CSV" } " or " a href={ (address) "&format=xlsx" } { "xlsx" }
+        }
+    }
+}
+
+pub fn secret(secret: &str, more: Markup) -> Markup {
+    html! {
+        section.card.form {
+            p.banner.warning { "Copy it now. It is shown this once." }
+            pre.secret #token { (secret) }
+            (more)
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use administration::Principal;
 use axum::{http::HeaderMap, response::Redirect};
 use maud::{Markup, html};
 use record::Hash;
@@ -11,6 +12,7 @@ use super::{
     cookies::{Cookie, Cookies},
     form::Form,
 };
+use crate::{App, problem::Result};
 
 /// The hidden fields of every form that is posted.
 pub(super) const PROOF: &str = "_proof";
@@ -19,6 +21,8 @@ pub(super) const PAGE: &str = "_page";
 #[derive(Clone)]
 pub struct Visit {
     pub(super) cookies: Cookies,
+    /// That of its cookie, unless it has ended.
+    pub(super) session: Option<administration::Session>,
     /// The path and query of the page being shown. For a posted form, the page that it was on.
     pub(super) page: String,
     /// The form being posted, or the refused one being shown again.
@@ -33,7 +37,19 @@ pub(super) fn proof(cookie: &str) -> String {
 impl Visit {
     /// One that has posted no form.
     pub(super) fn to(page: String, headers: &HeaderMap) -> Self {
-        Self { cookies: Cookies::of(headers), page, form: Arc::default() }
+        Self { cookies: Cookies::of(headers), session: None, page, form: Arc::default() }
+    }
+
+    pub(super) async fn find_session(&mut self, app: &App) -> Result<()> {
+        if let Some(cookie) = self.cookie_hash() {
+            self.session = app.administration().session(cookie).await?;
+        }
+        Ok(())
+    }
+
+    /// By what this process knows already.
+    pub(super) fn principal(&self, app: &App) -> Option<Principal> {
+        app.administration().snapshot().state.admit(self.session.as_ref()?, app.administration().now())
     }
 
     /// For a form that, if it is refused, is to be shown again on another page.
@@ -46,7 +62,7 @@ impl Visit {
         Form::in_query(&self.page).take(name)
     }
 
-    pub(super) fn token(&self) -> Option<Hash> {
+    pub(super) fn cookie_hash(&self) -> Option<Hash> {
         self.cookies.get(Cookie::Session).map(Hash::of)
     }
 

@@ -1,0 +1,70 @@
+//! Many messages as one email.
+
+use std::{collections::BTreeMap, time::Duration};
+
+use lettre::{
+    AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor,
+    message::{Mailbox, header::ContentType},
+};
+use record::News;
+use url::Url;
+
+use super::{Receiver, bulletin::Bulletin};
+use crate::{Surroundings, web};
+
+/// For one email, from connecting to its end.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+#[derive(Clone)]
+pub struct MailServer {
+    transport: AsyncSmtpTransport<Tokio1Executor>,
+    from: Mailbox,
+    /// How long an email waits for more news.
+    pub(super) gathering: Duration,
+}
+
+impl MailServer {
+    /// `url` is `smtps://USER:PASSWORD@HOST`, or `smtp://…?tls=required` for STARTTLS, or `smtp://HOST` for a relay.
+    pub fn new(url: &str, from: &str, gathering: Duration) -> Result<Self, String> {
+        // No error quotes the URL, which may hold a password.
+        let malformed = || "the SMTP URL is not of the form smtps://USER:PASSWORD@HOST or smtp://HOST:PORT".to_owned();
+        let parsed = Url::parse(url).map_err(|_| malformed())?;
+        let is_encrypted =
+            parsed.scheme() == "smtps" || parsed.query_pairs().any(|pair| pair == ("tls".into(), "required".into()));
+        if parsed.password().is_some() && !is_encrypted && !web::is_loopback(&parsed) {
+            return Err("an SMTP password needs smtps://, or ?tls=required".to_owned());
+        }
+        Ok(Self {
+            transport: AsyncSmtpTransport::<Tokio1Executor>::from_url(url).map_err(|_| malformed())?.build(),
+            from: from.parse().map_err(|_| format!("{from:?} is no email address"))?,
+            gathering,
+        })
+    }
+}
+
+pub async fn send(surroundings: &Surroundings, receiver: &Receiver, bulletins: &[Bulletin]) -> Result<(), String> {
+    let server = surroundings.mail.as_ref().ok_or("the operator has set no mail server")?;
+    let lines = bulletins.iter().map(|own| format!("{}  {}\n", own.time.format("%F %T UTC"), own.summary));
+    let footer = format!("\nChange what you are sent at {}\n", surroundings.link("/notifications"));
+    let message = Message::builder()
+        .from(server.from.clone())
+        .to(Mailbox::new(None, receiver.address.parse().map_err(|_| "that is no email address")?))
+        .subject(subject(bulletins))
+        .message_id(Some(format!("<{}@{}>", uuid::Uuid::new_v4(), server.from.email.domain())))
+        .header(ContentType::TEXT_PLAIN)
+        .body(String::from_iter(lines) + &footer);
+    let sending = server.transport.send(message.map_err(|error| error.to_string())?);
+    match tokio::time::timeout(PATIENCE, sending).await {
+        Ok(Ok(_)) => Ok(()),
+        Ok(Err(error)) => Err(format!("the mail server did not take it: {:.200}", error.to_string())),
+        Err(_) => Err("the mail server gave no answer".to_owned()),
+    }
+}
+
+/// Only our own words and counts, so that nothing that anyone has typed gets into a header.
+fn subject(bulletins: &[Bulletin]) -> String {
+    let mut counts = BTreeMap::<News, usize>::new();
+    bulletins.iter().for_each(|bulletin| *counts.entry(bulletin.news).or_default() += 1);
+    let counts = counts.iter().map(|(news, &count)| format!("{count} {news}{}", if count == 1 { "" } else { "s" }));
+    format!("indexledger: {}", Vec::from_iter(counts).join(", "))
+}

@@ -1,0 +1,201 @@
+//! The table of webhooks and email addresses, and the record of what each has been told.
+
+use std::collections::BTreeSet;
+
+use engine::{Position, Time};
+use ledger::{read, signed};
+use record::{Channel, Event, MessagesDelivered, News, ReceiverChanged, Role, SYSTEM, Told};
+use serde::Serialize;
+use sqlx::{FromRow, Row, postgres::PgRow};
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use super::webhook::shown_secret;
+use crate::{Error, Result, Surroundings, error::invalid, secret::random_bytes, store::Store};
+
+/// For each person.
+const MOST_RECEIVERS: i64 = 10;
+const MOST_ADDRESS_BYTES: usize = 2000;
+
+pub struct NewReceiver {
+    /// Chosen by the caller, so that asking twice adds one.
+    pub id: Uuid,
+    pub channel: Channel,
+    pub address: String,
+    pub events: BTreeSet<News>,
+}
+
+#[derive(Clone)]
+pub struct Receiver {
+    pub id: Uuid,
+    pub person: Uuid,
+    pub channel: Channel,
+    /// A URL, or an email address.
+    pub address: String,
+    pub events: Vec<News>,
+    pub created_at: Time,
+    pub delivered_at: Option<Time>,
+    /// Attempts that have failed since the last delivery.
+    pub failures: u32,
+    /// The cause of the last of them.
+    pub failure: Option<String>,
+    pub failed_at: Option<Time>,
+    pub(super) secret: Vec<u8>,
+    pub(super) position: Position,
+}
+
+impl FromRow<'_, PgRow> for Receiver {
+    fn from_row(row: &PgRow) -> sqlx::Result<Self> {
+        let unknown = |error| sqlx::Error::Decode(Box::new(error));
+        let events = row.try_get::<Vec<String>, _>("events")?.into_iter().map(|news| news.parse().map_err(unknown));
+        Ok(Self {
+            id: row.try_get("id")?,
+            person: row.try_get("person")?,
+            channel: row.try_get::<&str, _>("channel")?.parse().map_err(unknown)?,
+            address: row.try_get("address")?,
+            events: events.collect::<sqlx::Result<_>>()?,
+            created_at: row.try_get("created_at")?,
+            delivered_at: row.try_get("delivered_at")?,
+            failures: row.try_get::<i32, _>("failures")?.unsigned_abs(),
+            failure: row.try_get("failure")?,
+            failed_at: row.try_get("failed_at")?,
+            secret: row.try_get("secret")?,
+            position: row.try_get::<i64, _>("position")?.unsigned_abs(),
+        })
+    }
+}
+
+impl Receiver {
+    /// What others may see of its address. The rest of a URL can be a secret.
+    pub fn host(&self) -> String {
+        let of_url = url::Url::parse(&self.address).ok().and_then(|url| url.host_str().map(str::to_owned));
+        of_url.unwrap_or_else(|| self.address.rsplit('@').next().unwrap_or_default().to_owned())
+    }
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Delivery {
+    /// Of the event that records it.
+    pub position: Position,
+    #[serde(flatten)]
+    pub delivered: MessagesDelivered,
+}
+
+fn checked_address(surroundings: &Surroundings, channel: Channel, address: &str) -> Result<String> {
+    match channel {
+        _ if address.len() > MOST_ADDRESS_BYTES => {
+            Err(invalid(format!("an address has at most {MOST_ADDRESS_BYTES} bytes")))
+        }
+        Channel::Webhook => surroundings.webhook_hosts.check(address).map(String::from).map_err(invalid),
+        Channel::Email if surroundings.mail.is_none() => {
+            Err(invalid("the operator has set no mail server, in INDEXLEDGER_SMTP_URL"))
+        }
+        Channel::Email => match address.parse::<lettre::Address>() {
+            Ok(_) if !address.contains(char::is_control) => Ok(address.to_owned()),
+            _ => Err(invalid(format!("{address:?} is no email address"))),
+        },
+    }
+}
+
+/// It is told of what is recorded from now on.
+pub async fn add(
+    store: &Store,
+    surroundings: &Surroundings,
+    person: Uuid,
+    new: NewReceiver,
+) -> Result<(Receiver, String)> {
+    let address = checked_address(surroundings, new.channel, new.address.trim())?;
+    if new.events.is_empty() {
+        return Err(invalid("choose at least one kind of event"));
+    }
+    let is_licensee = store.snapshot().state.active_role(person)? == Role::Licensee;
+    if let Some(news) = new.events.iter().find(|news| is_licensee && news.is_for_staff_only()) {
+        return Err(Error::Forbidden(format!("only staff are told of each {news}")));
+    }
+    let mut write = store.write().await?;
+    let count = sqlx::query_scalar("SELECT count(*) FROM receivers WHERE person = $1").bind(person);
+    let count: i64 = count.fetch_one(write.log.beside().await?).await?;
+    if count >= MOST_RECEIVERS {
+        return Err(Error::Conflict(format!("you have {MOST_RECEIVERS} webhooks and addresses: remove one first")));
+    }
+    let insert = "INSERT INTO receivers (id, person, channel, address, events, secret, created_at, position)
+        VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING RETURNING *";
+    let insert = sqlx::query_as::<_, Receiver>(insert)
+        .bind(new.id)
+        .bind(person)
+        .bind(new.channel.to_string())
+        .bind(address)
+        .bind(Vec::from_iter(new.events.iter().map(News::to_string)))
+        .bind(random_bytes()?)
+        .bind(write.now())
+        .bind(signed(write.position()));
+    let receiver = insert.fetch_optional(write.log.transaction().await?).await?;
+    let receiver = receiver.ok_or_else(|| Error::Conflict("that has been added already".to_owned()))?;
+    let added = ReceiverChanged { receiver: receiver.id, channel: receiver.channel, events: receiver.events.clone() };
+    write.append(person, vec![added.into()]).await?;
+    write.commit().await?;
+    let secret = shown_secret(&receiver.secret);
+    Ok((receiver, secret))
+}
+
+pub async fn remove_receiver(store: &Store, person: Uuid, id: Uuid) -> Result<()> {
+    let mut write = store.write().await?;
+    let remove = sqlx::query_as::<_, Receiver>("DELETE FROM receivers WHERE id = $1 AND person = $2 RETURNING *");
+    let removed = remove.bind(id).bind(person).fetch_optional(write.log.transaction().await?).await?;
+    let Receiver { channel, .. } = removed.ok_or_else(|| Error::NotFound(format!("you have no receiver {id}")))?;
+    write.append(person, vec![ReceiverChanged { receiver: id, channel, events: Vec::new() }.into()]).await?;
+    write.commit().await.map(drop)
+}
+
+pub async fn receivers(store: &Store) -> Result<Vec<Receiver>> {
+    let query = sqlx::query_as("SELECT * FROM receivers ORDER BY created_at, id");
+    Ok(query.fetch_all(&mut store.connection().await?).await?)
+}
+
+pub async fn deliveries(store: &Store, person: Uuid, before: Option<Position>, limit: u32) -> Result<Vec<Delivery>> {
+    let mut connection = store.connection().await?;
+    let query = "SELECT position FROM trail WHERE kind = 'messages_delivered' AND detail = $1 AND position < $2
+        ORDER BY position DESC LIMIT $3";
+    let query = sqlx::query_scalar(query).bind(person.to_string()).bind(signed(before.unwrap_or(Position::MAX)));
+    let positions: Vec<i64> = query.bind(i64::from(limit)).fetch_all(&mut connection).await?;
+    let mut deliveries = Vec::new();
+    for envelope in read::at(&mut connection, Vec::from_iter(positions.into_iter().map(i64::unsigned_abs))).await? {
+        if let Event::Delivered(delivered) = Event::decode(&envelope)? {
+            deliveries.push(Delivery { position: envelope.position, delivered: *delivered });
+        }
+    }
+    deliveries.sort_by_key(|delivery| std::cmp::Reverse(delivery.position));
+    Ok(deliveries)
+}
+
+pub(super) async fn record_delivery(
+    store: &Store,
+    receiver: &Receiver,
+    messages: Vec<Told>,
+    through: Position,
+) -> Result<()> {
+    let mut write = store.write().await?;
+    let update =
+        "UPDATE receivers SET position = greatest(position, $2), delivered_at = $3, failures = 0, failure = NULL,
+        failed_at = NULL WHERE id = $1";
+    // A log that has lost events since must not be passed over.
+    let update = sqlx::query(update).bind(receiver.id).bind(signed(through.min(write.position()))).bind(write.now());
+    update.execute(write.log.transaction().await?).await?;
+    let delivered =
+        MessagesDelivered { person: receiver.person, receiver: receiver.id, channel: receiver.channel, messages };
+    write.append(SYSTEM, vec![delivered.into()]).await?;
+    write.commit().await.map(drop)
+}
+
+/// Where the log had nothing for it. A later entitlement then brings no old news.
+pub(super) async fn record_search(store: &Store, id: Uuid, through: Position) -> Result<()> {
+    let update = "UPDATE receivers SET position = greatest(position, least($2, (SELECT position FROM head))),
+        failures = 0, failure = NULL, failed_at = NULL WHERE id = $1";
+    Ok(sqlx::query(update).bind(id).bind(signed(through)).execute(&mut store.connection().await?).await.map(drop)?)
+}
+
+pub(super) async fn record_failure(store: &Store, id: Uuid, cause: &str) -> Result<()> {
+    let update = "UPDATE receivers SET failures = failures + 1, failure = $2, failed_at = $3 WHERE id = $1";
+    let update = sqlx::query(update).bind(id).bind(cause.replace(char::is_control, " ")).bind(store.now());
+    Ok(update.execute(&mut store.connection().await?).await.map(drop)?)
+}

@@ -1,0 +1,55 @@
+//! One message by the Standard Webhooks specification.
+
+use std::{thread, time::Duration};
+
+use base64::{Engine, prelude::BASE64_STANDARD};
+use chrono::Utc;
+use hmac::{Hmac, KeyInit, Mac};
+use record::Hash;
+use serde_json::json;
+use sha2::Sha256;
+use tokio::sync::oneshot;
+use ureq::http::Request;
+
+use super::{AllowedHosts, Receiver, bulletin::Bulletin};
+use crate::web;
+
+const PATIENCE: Duration = Duration::from_secs(15);
+
+/// As its owner is given it.
+pub fn shown_secret(secret: &[u8]) -> String {
+    format!("whsec_{}", BASE64_STANDARD.encode(secret))
+}
+
+fn signature(secret: &[u8], id: &str, timestamp: i64, body: &str) -> String {
+    let mut mac = Hmac::<Sha256>::new_from_slice(secret).expect("HMAC takes a key of any length");
+    mac.update(format!("{id}.{timestamp}.{body}").as_bytes());
+    format!("v1,{}", BASE64_STANDARD.encode(mac.finalize().into_bytes()))
+}
+
+/// The error is shown to people. It holds nothing that the receiver has sent but its status.
+pub async fn send(hosts: &AllowedHosts, receiver: &Receiver, bulletin: &Bulletin) -> Result<(), String> {
+    // The operator may have taken the host off the list since.
+    let url = hosts.check(&receiver.address)?;
+    // A log that has lost events uses their positions again, at other times.
+    let id = Hash::of(format!("{} {} {}", receiver.id, bulletin.position, bulletin.time));
+    let (id, timestamp) = (format!("msg_{}", hex::encode(&id.0[..16])), Utc::now().timestamp());
+    let body = json!({"type": bulletin.news, "timestamp": bulletin.time, "data": bulletin.data}).to_string();
+    let request = Request::post(url.as_str())
+        .header("content-type", "application/json")
+        .header("webhook-id", &id)
+        .header("webhook-timestamp", timestamp)
+        .header("webhook-signature", signature(&receiver.secret, &id, timestamp, &body));
+    let request = request.body(body.into_bytes()).map_err(|error| error.to_string())?;
+
+    // On a thread of its own, so that slow receivers use up no pool that others need.
+    let (reply, answer) = oneshot::channel();
+    let sending = move || drop(reply.send(web::status_of(request, PATIENCE)));
+    thread::Builder::new().name("webhook".to_owned()).spawn(sending).map_err(|error| error.to_string())?;
+    match answer.await.map_err(|error| error.to_string())? {
+        Ok(200..300) => Ok(()),
+        Ok(status @ 300..400) => Err(format!("it answered {status}, and a redirect is not followed")),
+        Ok(status) => Err(format!("it answered {status}")),
+        Err(error) => Err(format!("it gave no answer: {:.200}", error.to_string())),
+    }
+}

@@ -1,0 +1,114 @@
+//! Who a person is at the identity provider: invitations, bindings, and oversight's confirmation in strict mode.
+
+use std::collections::BTreeMap;
+
+use chrono::TimeDelta;
+use engine::Time;
+use record::{
+    Hash, Identity, IdentityBound, InvitationAccepted, InvitationIssued, PersonConfirmed, StrictModeChanged, StrictStep,
+};
+use uuid::Uuid;
+
+use crate::{
+    Error, NewToken, Principal, Result, USUAL_TOKEN_DAYS,
+    error::invalid,
+    secret::random_text,
+    store::{State, Store, Write},
+};
+
+const INVITATION_LASTS: TimeDelta = TimeDelta::days(7);
+/// As OpenID Connect has it for a subject.
+const MOST_BYTES: usize = 255;
+
+/// Only those that the log bears out.
+pub async fn identities(store: &Store) -> Result<BTreeMap<Uuid, Identity>> {
+    let mut connection = store.connection().await?;
+    let query = sqlx::query_as::<_, (Uuid, String, String)>("SELECT person, issuer, subject FROM identities");
+    let rows = query.fetch_all(&mut connection).await?;
+    let book = store.refresh_on(&mut connection).await?.state.book;
+    let kept = rows.into_iter().map(|(person, issuer, subject)| (person, Identity { issuer, subject }));
+    let on_record = |person: &Uuid| book.people.get(person)?.identity;
+    Ok(kept.filter(|(person, identity)| on_record(person) == Some(identity.hash(*person))).collect())
+}
+
+pub async fn bind(store: &Store, actor: Uuid, person: Uuid, identity: &Identity) -> Result<()> {
+    let mut write = store.write().await?;
+    keep_identity(&mut write, actor, person, identity).await?;
+    write.commit().await.map(drop)
+}
+
+pub(super) async fn keep_identity(write: &mut Write<'_>, actor: Uuid, person: Uuid, identity: &Identity) -> Result<()> {
+    for (name, text) in [("issuer", &identity.issuer), ("subject", &identity.subject)] {
+        if !(1..=MOST_BYTES).contains(&text.len()) || text.contains(char::is_control) || text.trim() != text {
+            return Err(invalid(format!("the {name} has 1 to {MOST_BYTES} characters, and no space at either end")));
+        }
+    }
+    write.state.active_role(person)?;
+    // Someone who has left, or has changed roles, may come back as a new person.
+    let gone = Vec::from_iter(write.state.book.people.iter().filter(|(_, own)| !own.is_active).map(|(id, _)| *id));
+    let forget = "DELETE FROM identities WHERE person = $1 OR (issuer = $2 AND subject = $3 AND person = ANY($4))";
+    let forget = sqlx::query(forget).bind(person).bind(&identity.issuer).bind(&identity.subject).bind(gone);
+    forget.execute(write.log.transaction().await?).await?;
+    let keep =
+        sqlx::query("INSERT INTO identities (person, issuer, subject) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
+    let keep = keep.bind(person).bind(&identity.issuer).bind(&identity.subject);
+    if keep.execute(write.log.transaction().await?).await?.rows_affected() == 0 {
+        return Err(Error::Conflict("another person is bound to that identity".to_owned()));
+    }
+    write.change_access(actor, vec![IdentityBound { person, identity: identity.hash(person) }.into()]).await
+}
+
+pub async fn invite(store: &Store, actor: Uuid, person: Uuid) -> Result<(String, Time)> {
+    let (code, expires_at) = (random_text()?, store.now() + INVITATION_LASTS);
+    let issued = InvitationIssued { person, hash: Hash::of(&code), expires_at };
+    store.change_access(actor, |state| state.active_role(person).map(|_| issued.into())).await?;
+    Ok((code, expires_at))
+}
+
+pub async fn accept_with_token(store: &Store, code: &str) -> Result<NewToken> {
+    let token = NewToken::new(Uuid::new_v4(), store.now(), USUAL_TOKEN_DAYS)?;
+    let (mut write, person) = accept(store, code).await?;
+    let issued = token.event(&write.state, person)?;
+    write.change_access(person, vec![issued]).await?;
+    write.commit().await.map(|_| token)
+}
+
+pub async fn accept_with_identity(store: &Store, code: &str, identity: &Identity) -> Result<()> {
+    let (mut write, person) = accept(store, code).await?;
+    keep_identity(&mut write, person, person, identity).await?;
+    write.commit().await.map(drop)
+}
+
+async fn accept<'a>(store: &'a Store, code: &str) -> Result<(Write<'a>, Uuid)> {
+    // A stranger's guess must not take the lock that live levels need.
+    store.refresh().await?.state.invited(code, store.now())?;
+    let mut write = store.write().await?;
+    let person = write.state.invited(code, write.now())?;
+    write.append(person, vec![InvitationAccepted { person }.into()]).await?;
+    Ok((write, person))
+}
+
+impl State {
+    /// Whom an invitation is for, while it is open.
+    pub fn invited(&self, code: &str, now: Time) -> Result<Uuid> {
+        let hash = Hash::of(code);
+        let open = self.access.invitations.values().find(|own| own.hash == hash && now < own.expires_at);
+        let person = open.map(|own| own.person).filter(|&person| self.active_role(person).is_ok());
+        person
+            .ok_or_else(|| Error::NotFound("this invitation has been used, or has expired: ask for another".to_owned()))
+    }
+}
+
+pub async fn confirm(store: &Store, overseer: Principal, person: Uuid, identity: &Identity) -> Result<()> {
+    let confirm = |state: &State| {
+        state.active_role(person)?;
+        state.signatory(overseer, store.now())?;
+        Ok(PersonConfirmed { person, identity: identity.hash(person) }.into())
+    };
+    store.change_access(overseer.person, confirm).await
+}
+
+pub async fn change_strict_mode(store: &Store, principal: Principal, step: StrictStep) -> Result<()> {
+    principal.check_in_person(store.now())?;
+    store.change_access(principal.person, |_| Ok(StrictModeChanged { step }.into())).await
+}

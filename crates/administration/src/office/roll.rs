@@ -1,0 +1,85 @@
+//! Adding people from a CSV file.
+
+use record::{Identity, OrganisationAdded, Role};
+use serde::Deserialize;
+use uuid::Uuid;
+
+use super::{
+    entitlements::membership,
+    identities::keep_identity,
+    people::{TakenNames, checked_name},
+};
+use crate::{
+    Error, Result,
+    error::invalid,
+    store::{Store, Write},
+};
+
+/// They are added in one commit, for which live levels wait.
+const MOST_ROWS: usize = 250;
+const COLUMNS: [&str; 5] = ["name", "role", "organisation", "issuer", "subject"];
+
+#[derive(Deserialize)]
+struct Row {
+    name: String,
+    role: Option<String>,
+    organisation: Option<String>,
+    issuer: Option<String>,
+    subject: Option<String>,
+}
+
+pub async fn add_people(store: &Store, actor: Uuid, file: &[u8]) -> Result<Vec<Uuid>> {
+    let rows = read(&market_data::text_of(file).map_err(invalid)?)?;
+    let mut write = store.write().await?;
+    let (mut taken, mut added) = (TakenNames::of(&mut write).await?, Vec::new());
+    for (line, row) in rows {
+        added.push(add(&mut write, &mut taken, actor, row).await.map_err(|error| match error {
+            Error::Invalid(cause) | Error::Conflict(cause) => invalid(format!("line {line}: {cause}")),
+            other => other,
+        })?);
+    }
+    write.commit().await.map(|_| added)
+}
+
+/// Each with its line.
+fn read(text: &str) -> Result<Vec<(u64, Row)>> {
+    let titles = text.lines().next().unwrap_or_default();
+    let delimiter = titles.bytes().find(|byte| b",;\t".contains(byte)).unwrap_or(b',');
+    let mut reader = csv::ReaderBuilder::new().delimiter(delimiter).trim(csv::Trim::All).from_reader(text.as_bytes());
+    let titles = reader.headers().map_err(invalid)?.iter();
+    let titles = csv::StringRecord::from_iter(titles.map(|title| title.to_lowercase().replace("organiz", "organis")));
+    if !titles.iter().any(|title| title == "name") || titles.iter().any(|title| !COLUMNS.contains(&title)) {
+        return Err(invalid(format!("line 1 must have the title name, and may have {}", COLUMNS[1..].join(", "))));
+    }
+    let mut rows = Vec::new();
+    for record in reader.records() {
+        let record = record.map_err(invalid)?;
+        let line = record.position().map_or(0, csv::Position::line);
+        if record.iter().any(|cell| !cell.is_empty()) {
+            rows.push((line, record.deserialize(Some(&titles)).map_err(invalid)?));
+        }
+        if rows.len() > MOST_ROWS {
+            return Err(invalid(format!("a file adds at most {MOST_ROWS} people")));
+        }
+    }
+    if rows.is_empty() { Err(invalid("the file has no people")) } else { Ok(rows) }
+}
+
+async fn add(write: &mut Write<'_>, taken: &mut TakenNames, actor: Uuid, row: Row) -> Result<Uuid> {
+    let role = row.role.map(|role| role.to_lowercase().parse().map_err(|_| invalid(format!("{role:?} is no role"))));
+    let person = taken.add(write, actor, &row.name, role.unwrap_or(Ok(Role::Licensee))?).await?;
+    if let Some(name) = row.organisation {
+        if write.state.organisation(&name).is_err() {
+            let added = OrganisationAdded { id: Uuid::new_v4(), name: checked_name(&name)? };
+            write.append(actor, vec![added.into()]).await?;
+        }
+        let joins = membership(&write.state, person, Some(write.state.organisation(&name)?))?;
+        write.append(actor, vec![joins]).await?;
+    }
+    match (row.issuer, row.subject) {
+        (Some(issuer), Some(subject)) => keep_identity(write, actor, person, &Identity { issuer, subject }).await?,
+        (None, Some(_)) => return Err(invalid("a subject needs its issuer")),
+        (_, None) => {}
+    }
+    Ok(person)
+}

@@ -1,0 +1,86 @@
+//! Bearer tokens.
+
+use chrono::TimeDelta;
+use engine::Time;
+use record::{Event, Hash, TokenIssued, TokenRevoked};
+use uuid::Uuid;
+
+use crate::{
+    Error, Principal, Result,
+    error::invalid,
+    secret::random_text,
+    store::{State, Store},
+};
+
+pub const USUAL_TOKEN_DAYS: u32 = 90;
+const MOST_TOKEN_DAYS: u32 = 3660;
+/// Every process holds all tokens in memory, so people cannot issue themselves more than this in a day.
+const MOST_A_DAY: usize = 20;
+
+/// The secret is shown once. Only its hash is kept.
+pub struct NewToken {
+    pub id: Uuid,
+    pub secret: String,
+    pub expires_at: Time,
+}
+
+impl NewToken {
+    pub(super) fn new(id: Uuid, now: Time, days: u32) -> Result<Self> {
+        if !(1..=MOST_TOKEN_DAYS).contains(&days) {
+            return Err(invalid(format!("a token lasts 1 to {MOST_TOKEN_DAYS} days")));
+        }
+        Ok(Self { id, secret: format!("il_{}", random_text()?), expires_at: now + TimeDelta::days(days.into()) })
+    }
+
+    pub(super) fn event(&self, state: &State, person: Uuid) -> Result<Event> {
+        if state.access.tokens.values().any(|token| token.id == self.id) {
+            return Err(Error::Conflict("that token has been issued already, and is not shown again".to_owned()));
+        }
+        state.active_role(person)?;
+        Ok(TokenIssued { id: self.id, person, hash: Hash::of(&self.secret), expires_at: self.expires_at }.into())
+    }
+}
+
+pub async fn issue_token(store: &Store, actor: Uuid, person: Uuid, days: u32) -> Result<NewToken> {
+    issue_token_as(store, actor, Uuid::new_v4(), person, days).await
+}
+
+pub async fn issue_token_as(store: &Store, actor: Uuid, id: Uuid, person: Uuid, days: u32) -> Result<NewToken> {
+    let token = NewToken::new(id, store.now(), days)?;
+    store.change_access(actor, |state| token.event(state, person)).await.map(|()| token)
+}
+
+pub async fn issue_own_token(store: &Store, principal: Principal, id: Uuid, days: u32) -> Result<NewToken> {
+    let (person, now) = (principal.person, store.now());
+    let mut token = NewToken::new(id, now, days)?;
+    let issue = |state: &State| {
+        let tokens = &state.access.tokens;
+        let is_recent = |own: &&crate::Token| own.person == person && now - own.issued_at < TimeDelta::days(1);
+        if tokens.values().filter(is_recent).count() >= MOST_A_DAY {
+            return Err(Error::Conflict(format!("you have had {MOST_A_DAY} tokens in the last day")));
+        }
+        // Or else whoever got hold of a token could keep it up for ever.
+        if let Some(parent) = tokens.get(&principal.token) {
+            token.expires_at = token.expires_at.min(parent.expires_at);
+        }
+        token.event(state, person)
+    };
+    store.change_access(person, issue).await?;
+    Ok(token)
+}
+
+pub async fn revoke_token(store: &Store, actor: Uuid, id: Uuid) -> Result<()> {
+    let revoke = |state: &State| match state.access.tokens.values().find(|token| token.id == id) {
+        Some(token) if token.is_revoked => Err(Error::Conflict(format!("token {id} is revoked already"))),
+        Some(_) => Ok(TokenRevoked { id }.into()),
+        None => Err(Error::NotFound(format!("unknown token {id}"))),
+    };
+    store.record(actor, revoke).await.map(drop)
+}
+
+pub async fn revoke_own_token(store: &Store, person: Uuid, id: Uuid) -> Result<()> {
+    match store.snapshot().state.access.tokens.values().any(|token| (token.id, token.person) == (id, person)) {
+        true => revoke_token(store, person, id).await,
+        false => Err(Error::NotFound(format!("you have no token {id}"))),
+    }
+}

@@ -1,0 +1,29 @@
+//! What the operator has said about the world outside. No level depends on it.
+
+use url::Url;
+
+use crate::delivery::{AllowedHosts, MailServer};
+
+#[derive(Clone, Default)]
+pub struct Surroundings {
+    /// Where people reach the console.
+    pub public_url: Option<Url>,
+    pub provider: Option<Provider>,
+    pub webhook_hosts: AllowedHosts,
+    pub mail: Option<MailServer>,
+}
+
+/// An OpenID provider, and who we are to it.
+#[derive(Clone)]
+pub struct Provider {
+    pub issuer: String,
+    pub client_id: String,
+    pub client_secret: Option<String>,
+}
+
+impl Surroundings {
+    /// `path` begins with a slash. With no public URL it stays as it is.
+    pub fn link(&self, path: &str) -> String {
+        format!("{}{path}", self.public_url.as_ref().map_or("", |url| url.as_str().trim_end_matches('/')))
+    }
+}

@@ -1,0 +1,130 @@
+//! Organisations, and the granting of entitlements.
+
+use administration::State as Ledger;
+use axum::{Json, extract::State, http::StatusCode};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use utoipa_axum::{router::OpenApiRouter, routes};
+use uuid::Uuid;
+
+use super::{
+    decisions::IdPath,
+    entitlements::{Entitlement, EntitlementRequest, held_by},
+    people::{Person, person},
+};
+use crate::{
+    App,
+    caller::{AccessReviewer, Admin},
+    extract::{Body, Path},
+    problem::{Problem, Result},
+    respond::Page,
+};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(list_organisations, add_organisation))
+        .routes(routes!(set_organisation))
+        .routes(routes!(entitle_organisation))
+        .routes(routes!(grant_entitlement))
+        .routes(routes!(revoke_entitlement))
+}
+
+#[derive(Serialize, ToSchema)]
+pub(crate) struct Organisation {
+    pub id: Uuid,
+    pub name: String,
+    pub people: Vec<Uuid>,
+    pub entitlements: Vec<Entitlement>,
+}
+
+pub(crate) fn organisation(state: &Ledger, id: Uuid) -> Result<Organisation> {
+    let name = state.access.organisations.get(&id).ok_or_else(|| Problem::not_found("unknown organisation"))?;
+    let people = state.access.memberships.iter().filter(|(_, own)| **own == id).map(|(person, _)| *person);
+    Ok(Organisation { id, name: name.clone(), people: people.collect(), entitlements: held_by(state, id) })
+}
+
+/// By name.
+pub(crate) fn organisations(state: &Ledger) -> Vec<Organisation> {
+    let mut all = Vec::from_iter(state.access.organisations.keys().flat_map(|&id| organisation(state, id)));
+    all.sort_by(|a, b| a.name.cmp(&b.name));
+    all
+}
+
+/// Licensees' organisations.
+#[utoipa::path(get, path = "/v1/organisations", tag = "people", responses((status = 200, description = "The organisations", body = Page<Organisation>)))]
+async fn list_organisations(caller: AccessReviewer) -> Json<Page<Organisation>> {
+    Json(Page::whole(organisations(caller.state())))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct NewOrganisation {
+    name: String,
+}
+
+/// Adds an organisation.
+#[utoipa::path(post, path = "/v1/organisations", tag = "people", request_body = NewOrganisation, responses((status = 201, description = "Added", body = Organisation)))]
+async fn add_organisation(
+    State(app): State<App>,
+    caller: Admin,
+    Body(new): Body<NewOrganisation>,
+) -> Result<(StatusCode, Json<Organisation>)> {
+    let id = app.administration().add_organisation(caller.person(), &new.name).await?;
+    Ok((StatusCode::CREATED, Json(organisation(&app.administration().snapshot().state, id)?)))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Membership {
+    /// Left out, the licensee belongs to none.
+    pub organisation: Option<Uuid>,
+}
+
+/// Moves a licensee into an organisation, whose entitlements then apply to them, or out of it.
+#[utoipa::path(post, path = "/v1/people/{id}/organisation", tag = "people", params(IdPath), request_body = Membership, responses((status = 200, description = "The person", body = Person)))]
+async fn set_organisation(
+    State(app): State<App>,
+    caller: Admin,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(body): Body<Membership>,
+) -> Result<Json<Person>> {
+    app.administration().set_organisation(caller.person(), id, body.organisation).await?;
+    person(&app, id).await
+}
+
+/// Entitles all the people of an organisation to an index or a family.
+#[utoipa::path(post, path = "/v1/organisations/{id}/entitlements", tag = "people", params(IdPath), request_body = EntitlementRequest, responses((status = 201, description = "The organisation", body = Organisation)))]
+async fn entitle_organisation(
+    State(app): State<App>,
+    caller: Admin,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(body): Body<EntitlementRequest>,
+) -> Result<(StatusCode, Json<Organisation>)> {
+    organisation(caller.state(), id)?;
+    app.administration().grant(caller.person(), id, body.into()).await?;
+    Ok((StatusCode::CREATED, Json(organisation(&app.administration().snapshot().state, id)?)))
+}
+
+/// Entitles a person to an index or a family.
+#[utoipa::path(post, path = "/v1/people/{id}/entitlements", tag = "people", params(IdPath), request_body = EntitlementRequest, responses((status = 201, description = "The person", body = Person)))]
+async fn grant_entitlement(
+    State(app): State<App>,
+    caller: Admin,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(body): Body<EntitlementRequest>,
+) -> Result<(StatusCode, Json<Person>)> {
+    caller.state().active_role(id)?;
+    app.administration().grant(caller.person(), id, body.into()).await?;
+    Ok((StatusCode::CREATED, person(&app, id).await?))
+}
+
+/// Ends an entitlement at once.
+#[utoipa::path(delete, path = "/v1/entitlements/{id}", tag = "people", params(IdPath), responses((status = 204, description = "Ended")))]
+async fn revoke_entitlement(
+    State(app): State<App>,
+    caller: Admin,
+    Path(IdPath { id }): Path<IdPath>,
+) -> Result<StatusCode> {
+    app.administration().revoke_entitlement(caller.person(), id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

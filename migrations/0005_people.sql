@@ -1,0 +1,52 @@
+-- Outside the chain, so that it can be erased: who a person is at the identity provider. The log holds its hash.
+CREATE TABLE identities (
+    person  uuid PRIMARY KEY,
+    issuer  text NOT NULL,
+    subject text NOT NULL,
+    UNIQUE (issuer, subject)
+);
+
+-- Console sessions, by the hash of their cookie. Each lasts only as long as the token or the identity that began it.
+CREATE TABLE sessions (
+    cookie           bytea       PRIMARY KEY,
+    person           uuid        NOT NULL,
+    credential       bytea       NOT NULL,
+    -- When the identity provider last checked who this is. Null for a session that a token began.
+    authenticated_at timestamptz,
+    began_at         timestamptz NOT NULL,
+    expires_at       timestamptz NOT NULL
+);
+CREATE INDEX sessions_by_person ON sessions (person);
+
+-- Webhooks and email addresses. They are outside the chain, since they hold secrets and personal data.
+CREATE TABLE receivers (
+    id           uuid        PRIMARY KEY,
+    person       uuid        NOT NULL,
+    channel      text        NOT NULL,
+    address      text        NOT NULL,
+    events       text[]      NOT NULL,
+    secret       bytea       NOT NULL,
+    created_at   timestamptz NOT NULL,
+    -- All that the log has for it up to here has been delivered.
+    position     bigint      NOT NULL,
+    delivered_at timestamptz,
+    -- Since the last delivery.
+    failures     integer     NOT NULL DEFAULT 0,
+    failure      text,
+    failed_at    timestamptz
+);
+
+CREATE INDEX trail_of_deliveries ON trail (detail, position) WHERE kind = 'messages_delivered';
+
+-- A role that could run the service before can still do so.
+DO $$
+DECLARE
+    service regrole;
+BEGIN
+    FOR service IN
+        SELECT grantee FROM pg_class, aclexplode(relacl)
+        WHERE oid = 'levels'::regclass AND privilege_type = 'INSERT' AND grantee NOT IN (0, relowner)
+    LOOP
+        EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON identities, sessions, receivers TO %s', service);
+    END LOOP;
+END $$;

@@ -1,0 +1,143 @@
+//! Signing in at a real OpenID provider, invitations, and sessions.
+
+use serde_json::json;
+
+use super::{
+    browser::Browser,
+    visitor::{Visitor, between},
+};
+use crate::support::*;
+
+pub struct Firm {
+    pub server: Server,
+    pub installation: Installation,
+    pub provider: Peer,
+}
+
+impl Firm {
+    /// The demo's accounts, of which these are bound to the subject that is their own name.
+    pub async fn with(accounts: &[&str]) -> Self {
+        let (provider, mut installation) = (Peer::start("provider"), Installation::new());
+        installation.environment = vec![
+            ("INDEXLEDGER_OIDC_ISSUER", provider.url.clone()),
+            ("INDEXLEDGER_OIDC_CLIENT_ID", "indexledger".to_owned()),
+            ("INDEXLEDGER_OIDC_CLIENT_SECRET", "test-secret".to_owned()),
+            ("INDEXLEDGER_WEBHOOK_HOSTS", "127.0.0.1".to_owned()),
+        ];
+        let firm = Self { server: installation.start("demo --empty"), installation, provider };
+        for account in accounts {
+            firm.bind(&firm.id_of(account).await, account).await.ok();
+        }
+        firm
+    }
+
+    pub async fn id_of(&self, account: &str) -> String {
+        self.server.client(account).get("/v1/me").await.ok()["id"].as_str().unwrap().to_owned()
+    }
+
+    pub async fn bind(&self, person: &str, subject: &str) -> Reply {
+        let identity = json!({"issuer": self.provider.url, "subject": subject});
+        self.server.client("admin").post(&format!("/v1/people/{person}/identity"), identity).await
+    }
+
+    pub async fn visit_as(&self, subject: &str) -> Visitor {
+        Visitor::by_provider(&self.server, &[("login", subject)]).await
+    }
+}
+
+async fn invitation(server: &Server) -> String {
+    let admin = server.client("admin");
+    let person = admin.post("/v1/people", json!({"name": "Newcomer", "role": "auditor"})).await.ok();
+    let issued = admin.post(&format!("/v1/people/{}/invitation", person["id"].as_str().unwrap()), json!({})).await;
+    issued.ok()["link"].as_str().unwrap().to_owned()
+}
+
+#[tokio::test]
+async fn a_newcomer_binds_their_identity_in_a_browser_and_signs_in_with_it() {
+    let firm = Firm::with(&[]).await;
+    let (browser, link) = (Browser::start(firm.installation.directory.path()).await, invitation(&firm.server).await);
+    let at_provider = async || {
+        browser.fill("login", "newcomer-17").await;
+        browser.click("Continue").await;
+        browser.reads(".account", &["Newcomer"]).await;
+    };
+    browser.open(&link).await;
+    browser.click("Accept with your firm’s account").await;
+    at_provider().await;
+    browser.open(&link).await;
+    browser.reads("#refusal", &["has been used"]).await;
+
+    browser.click("Sign out").await;
+    browser.sees("Sign in with your firm").await;
+    browser.open(&format!("{}/notifications", firm.server.url)).await;
+    assert_eq!(browser.barriers().await, json!([]));
+    browser.click("Sign in with your firm’s account").await;
+    at_provider().await;
+
+    let hook = Hook::start(500).await;
+    browser.press("[name=event-alert]").await;
+    browser.fill("address", &hook.url).await;
+    browser.click("Add").await;
+    browser.reads("#token", &["whsec_"]).await;
+    firm.server.client("feed").submit("nonsense").await.refused(422, "no table");
+    let oversight = Visitor::signed_in(&firm.server, "oversight").await;
+    let shown =
+        async || Some(oversight.get("/notifications").await).filter(|page| page.text().contains("answered 500"));
+    assert!(!eventually("the failure", shown).await.text().contains("/hook"));
+}
+
+#[tokio::test]
+async fn a_token_that_is_not_for_this_sign_in_is_refused() {
+    let firm = Firm::with(&["auditor"]).await;
+    let sign_in =
+        async |fields| Visitor::at_provider(&firm.server, "/sign-in/provider?next=//elsewhere.invalid", fields).await;
+    let faults = [
+        ("issuer", "issuer"),
+        ("audience", "audience"),
+        ("nonce", "nonce"),
+        ("expired", "expired"),
+        ("signature", "ignature"),
+    ];
+    for (fault, cause) in faults {
+        let reply = sign_in(vec![("login", "auditor"), ("fault", fault)].leak()).await;
+        reply.shows(401, &["answer is refused", cause]);
+        assert!(!reply.header("set-cookie").contains("session"), "{fault}");
+    }
+    sign_in(&[("login", "stranger")]).await.shows(403, &["bound to your identity", "stranger"]);
+    let guest = Visitor::guest(&firm.server).await;
+    guest.get("/sign-in/callback?code=a&state=b").await.shows(401, &["did not begin in this browser"]);
+    assert_eq!(sign_in(&[("login", "auditor")]).await.header("refresh"), "0; url=/");
+}
+
+#[tokio::test]
+async fn a_session_ends_from_the_server_and_its_cookie_is_no_token() {
+    let firm = Firm::with(&["auditor"]).await;
+    let (admin, id) = (firm.server.client("admin"), firm.id_of("auditor").await);
+    for way in ["sign out", "admin", "time", "binding"] {
+        let visitor = firm.visit_as("auditor").await;
+        let cookie = visitor.cookie.split_once('=').unwrap().1;
+        Client::new(&firm.server.url, Some(cookie)).get("/v1/me").await.refused(401, "unknown");
+        assert_eq!(visitor.get("/trail").await.status, 200);
+        match way {
+            "sign out" => drop(visitor.post("/", "/sign-out", &[]).await),
+            "admin" => drop(admin.delete(&format!("/v1/people/{id}/sessions")).await.ok()),
+            "time" => drop(firm.installation.sql("UPDATE sessions SET expires_at = expires_at - interval '12h'")),
+            _ => drop(firm.bind(&id, "successor").await.ok()),
+        }
+        assert_eq!(visitor.get("/trail").await.status, 401, "{way}");
+    }
+    firm.bind(&firm.id_of("licensee").await, "successor").await.refused(409, "another person");
+}
+
+#[tokio::test]
+async fn with_no_provider_an_invitation_gives_one_token() {
+    let installation = Installation::new();
+    let server = installation.start("demo --empty");
+    let (link, guest) = (invitation(&server).await, Visitor::guest(&server).await);
+    let (page, code) = (link.strip_prefix(&server.url).unwrap(), link.split_once("code=").unwrap().1);
+    guest.get(page).await.shows(200, &["Newcomer", "Get my token"]);
+    let html = guest.post(page, "/invitation", &[("code", code)]).await.text();
+    let newcomer = Client::new(&server.url, Some(between(&html, "id=\"token\">", "<")));
+    assert_eq!(newcomer.get("/v1/me").await.ok()["name"], "Newcomer");
+    guest.post(page, "/invitation", &[("code", code)]).await.shows(404, &["has been used"]);
+}

@@ -1,0 +1,121 @@
+//! Strict mode, against an admin and a member who work together.
+
+use serde_json::json;
+
+use super::{sign_in::Firm, visitor::Visitor};
+use crate::support::*;
+
+const PAGE: &str = "/strict-mode";
+const PROPOSAL: [(&str, &str); 3] = [("index", "ICFAGL2X"), ("delay_minutes", "5"), ("reason", "For the test.")];
+
+async fn confirm(firm: &Firm, overseer: &Visitor, person: &str, subject: &str) -> Reply {
+    let identity = [("issuer", firm.provider.url.as_str()), ("subject", subject)];
+    overseer.post(PAGE, &format!("/people/{person}/confirm"), &identity).await
+}
+
+async fn step(visitor: &Visitor, step: &str) -> Reply {
+    visitor.post(PAGE, &format!("{PAGE}/{step}"), &[]).await
+}
+
+/// Oversight has entered strict mode, and confirmed both members.
+async fn enter(firm: &Firm) -> Visitor {
+    let oversight = firm.visit_as("oversight").await;
+    assert_eq!(step(&oversight, "enter").await.status, 303);
+    for member in ["committee1", "committee2"] {
+        assert_eq!(confirm(firm, &oversight, &firm.id_of(member).await, member).await.status, 303);
+    }
+    oversight
+}
+
+async fn propose(visitor: &Visitor) -> Reply {
+    visitor.submit("/decisions/new/make_public", &PROPOSAL).await
+}
+
+async fn approve(visitor: &Visitor, decision: &str) -> Reply {
+    visitor.post(decision, &format!("{decision}/approve"), &[]).await
+}
+
+#[tokio::test]
+async fn an_admin_and_one_member_cannot_get_a_decision_approved() {
+    let firm = Firm::with(&["oversight", "committee1", "committee2"]).await;
+    let (server, admin) = (&firm.server, firm.server.client("admin"));
+    let add = async |name: &str, role: &str| {
+        let person = admin.post("/v1/people", json!({"name": name, "role": role})).await.ok();
+        let id = person["id"].as_str().unwrap().to_owned();
+        firm.bind(&id, name).await.ok();
+        id
+    };
+    add("early", "committee").await;
+    let beforehand = propose(&Visitor::signed_in(server, "committee2").await).await.header("location").to_owned();
+    let oversight = enter(&firm).await;
+    let accomplice = firm.visit_as("committee1").await;
+    let decision = propose(&accomplice).await.header("location").to_owned();
+
+    // With what was prepared before strict mode.
+    approve(&accomplice, &beforehand).await.shows(409, &["before strict mode"]);
+    approve(&firm.visit_as("early").await, &decision).await.shows(403, &["has to confirm"]);
+
+    // With a token for the real deputy, or for real oversight.
+    let (planted, deputy) = (add("planted", "committee").await, firm.id_of("committee2").await);
+    let token = admin.post(&format!("/v1/people/{deputy}/tokens"), json!({})).await.ok();
+    let (by_api, by_token) = (Client::new(&server.url, token["token"].as_str()), token["token"].as_str().unwrap());
+    by_api.post(&format!("/v1{decision}/approve"), json!({})).await.refused(403, "your own sign-in");
+    let proposal = json!({"kind": "make_public", "index": "ICFAGL2X", "delay_minutes": 1, "reason": "Forged."});
+    by_api.post("/v1/decisions", proposal).await.refused(403, "your own sign-in");
+    let impostor = Visitor::with_token(server, by_token).await;
+    approve(&impostor, &decision).await.shows(403, &["your own sign-in"]);
+    propose(&impostor).await.shows(403, &["your own sign-in"]);
+    let impostor = Visitor::signed_in(server, "oversight").await;
+    confirm(&firm, &impostor, &planted, "planted").await.shows(403, &["your own sign-in"]);
+    let alert = &server.client("oversight").items("/v1/alerts").await[0]["id"];
+    let hushed =
+        server.client("oversight").post(&format!("/v1/alerts/{alert}/acknowledge"), json!({"note": "No."})).await;
+    hushed.refused(403, "your own sign-in");
+
+    // With people of the admin's own making.
+    approve(&firm.visit_as("planted").await, &decision).await.shows(403, &["has to confirm"]);
+    let watchman = add("watchman", "oversight").await;
+    let own_oversight = firm.visit_as("watchman").await;
+    for (person, subject) in [(&planted, "planted"), (&watchman, "watchman")] {
+        confirm(&firm, &own_oversight, person, subject).await.shows(403, &["has to confirm"]);
+    }
+
+    // By leaving strict mode, or by getting rid of oversight.
+    assert_eq!(step(&accomplice, "ask_to_leave").await.status, 303);
+    for visitor in [&accomplice, &own_oversight] {
+        step(visitor, "leave").await.shows(409, &["confirmed oversight"]);
+    }
+    let overseer = firm.id_of("oversight").await;
+    firm.bind(&overseer, "usurper").await.refused(409, "only confirmed person");
+    admin.post(&format!("/v1/people/{overseer}/deactivate"), json!({})).await.refused(409, "only confirmed person");
+
+    // By taking the deputy's place at the provider, even just as oversight confirms the deputy.
+    firm.bind(&deputy, "usurper").await.ok();
+    approve(&firm.visit_as("usurper").await, &decision).await.shows(403, &["has to confirm"]);
+    confirm(&firm, &oversight, &deputy, "committee2").await.shows(409, &["not the identity"]);
+
+    assert!(server.client("auditor").items("/v1/decisions?status=approved").await.is_empty());
+}
+
+#[tokio::test]
+async fn two_confirmed_members_decide_after_a_recent_sign_in_and_leaving_takes_four_eyes() {
+    let firm = Firm::with(&["oversight", "committee1", "committee2"]).await;
+    step(&Visitor::signed_in(&firm.server, "oversight").await, "enter").await.shows(403, &["your own sign-in"]);
+    let (oversight, chair) = (enter(&firm).await, firm.visit_as("committee1").await);
+    let decision = propose(&chair).await.header("location").to_owned();
+    let unattended = Visitor::by_provider(&firm.server, &[("login", "committee2"), ("fault", "old-sign-in")]).await;
+    approve(&unattended, &decision).await.shows(403, &["last 15 minutes", "Sign in again"]);
+    assert_eq!(approve(&firm.visit_as("committee2").await, &decision).await.status, 303);
+    let approved = async || firm.server.client("auditor").items("/v1/decisions?status=approved").await.pop();
+    eventually("the approval", approved).await;
+    let report = firm.installation.run("verify");
+    for line in ["strict mode has been on since", "Established: 1 decisions were taken in strict mode"] {
+        assert!(report.contains(line), "{report}");
+    }
+
+    assert_eq!(step(&oversight, "ask_to_leave").await.status, 303);
+    step(&oversight, "leave").await.shows(409, &["four eyes"]);
+    assert_eq!(step(&chair, "ask_to_leave").await.status, 303);
+    assert_eq!(step(&oversight, "leave").await.status, 303);
+    assert!(firm.installation.run("verify").contains("agreed to leave strict mode at"));
+}
