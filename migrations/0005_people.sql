@@ -1,8 +1,10 @@
--- Outside the chain, so that it can be erased: who a person is at the identity provider. The log holds its hash.
+-- Outside the chain, so that it can be erased: who a person is at the identity provider. The log holds its hash,
+-- with this salt.
 CREATE TABLE identities (
     person  uuid PRIMARY KEY,
     issuer  text NOT NULL,
     subject text NOT NULL,
+    salt    uuid NOT NULL,
     UNIQUE (issuer, subject)
 );
 
@@ -36,6 +38,8 @@ CREATE TABLE receivers (
     failed_at    timestamptz
 );
 
+-- So that a receiver that is far behind reads none of the intraday levels between.
+CREATE INDEX live_closes ON levels (position) WHERE series = 'close' AND place IS NULL;
 CREATE INDEX trail_of_deliveries ON trail (detail, position) WHERE kind = 'messages_delivered';
 
 -- A role that could run the service before can still do so.

@@ -22,6 +22,7 @@ mod faults;
 mod feeds;
 mod forgeries;
 mod history;
+mod http;
 mod ingestion;
 mod jobs;
 mod layouts;

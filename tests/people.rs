@@ -86,12 +86,17 @@ async fn people_issue_and_revoke_their_own_tokens_but_cannot_prolong_one() {
     let licensee = simulation.client("licensee");
     let brief = licensee.post("/v1/me/tokens", json!({"days": 1})).await.ok();
     let script = Client::new(&licensee.url, brief["token"].as_str());
-    assert_eq!(script.post("/v1/me/tokens", json!({"days": 30})).await.ok()["expires_at"], brief["expires_at"]);
+    let child = script.post("/v1/me/tokens", json!({"days": 30})).await.ok();
+    assert_eq!(child["expires_at"], brief["expires_at"]);
+    let grandchild = Client::new(&licensee.url, child["token"].as_str()).post("/v1/me/tokens", json!({})).await.ok();
 
     let own = format!("/v1/me/tokens/{}", brief["id"].as_str().unwrap());
     simulation.client("auditor").delete(&own).await.refused(404, "you have no token");
     licensee.delete(&own).await.ok();
-    script.get("/v1/me").await.refused(401, "revoked");
+    for token in [brief, child, grandchild] {
+        Client::new(&licensee.url, token["token"].as_str()).get("/v1/me").await.refused(401, "revoked");
+    }
+    licensee.get("/v1/me").await.ok();
     assert!(!simulation.installation.run("verify").contains("in the role"));
 }
 

@@ -7,6 +7,7 @@ mod forms;
 mod journey;
 mod methods;
 mod new_index;
+mod proxy;
 mod security;
 mod sign_in;
 mod strict;

@@ -113,7 +113,7 @@ async fn a_token_that_is_not_for_this_sign_in_is_refused() {
 async fn a_session_ends_from_the_server_and_its_cookie_is_no_token() {
     let firm = Firm::with(&["auditor"]).await;
     let (admin, id) = (firm.server.client("admin"), firm.id_of("auditor").await);
-    for way in ["sign out", "admin", "time", "binding"] {
+    for way in ["sign out", "admin", "time", "the same binding", "another binding"] {
         let visitor = firm.visit_as("auditor").await;
         let cookie = visitor.cookie.split_once('=').unwrap().1;
         Client::new(&firm.server.url, Some(cookie)).get("/v1/me").await.refused(401, "unknown");
@@ -122,6 +122,7 @@ async fn a_session_ends_from_the_server_and_its_cookie_is_no_token() {
             "sign out" => drop(visitor.post("/", "/sign-out", &[]).await),
             "admin" => drop(admin.delete(&format!("/v1/people/{id}/sessions")).await.ok()),
             "time" => drop(firm.installation.sql("UPDATE sessions SET expires_at = expires_at - interval '12h'")),
+            "the same binding" => drop(firm.bind(&id, "auditor").await.ok()),
             _ => drop(firm.bind(&id, "successor").await.ok()),
         }
         assert_eq!(visitor.get("/trail").await.status, 401, "{way}");

@@ -9,8 +9,10 @@ const PAGE: &str = "/strict-mode";
 const PROPOSAL: [(&str, &str); 3] = [("index", "ICFAGL2X"), ("delay_minutes", "5"), ("reason", "For the test.")];
 
 async fn confirm(firm: &Firm, overseer: &Visitor, person: &str, subject: &str) -> Reply {
-    let identity = [("issuer", firm.provider.url.as_str()), ("subject", subject)];
-    overseer.post(PAGE, &format!("/people/{person}/confirm"), &identity).await
+    let people = firm.server.client("admin").items("/v1/people").await;
+    let name = people.iter().find(|own| own["id"] == person).unwrap()["name"].as_str().unwrap();
+    let seen = [("name", name), ("issuer", firm.provider.url.as_str()), ("subject", subject)];
+    overseer.post(PAGE, &format!("/people/{person}/confirm"), &seen).await
 }
 
 async fn step(visitor: &Visitor, step: &str) -> Reply {
@@ -93,6 +95,15 @@ async fn an_admin_and_one_member_cannot_get_a_decision_approved() {
     firm.bind(&deputy, "usurper").await.ok();
     approve(&firm.visit_as("usurper").await, &decision).await.shows(403, &["has to confirm"]);
     confirm(&firm, &oversight, &deputy, "committee2").await.shows(409, &["not the identity"]);
+
+    let seen = [("name", "The deputy"), ("issuer", firm.provider.url.as_str()), ("subject", "planted")];
+    oversight.post(PAGE, &format!("/people/{planted}/confirm"), &seen).await.shows(409, &["not the name"]);
+
+    // By coming back as a new person, whom oversight rightly confirms.
+    admin.post(&format!("/v1/people/{}/deactivate", firm.id_of("committee1").await), json!({})).await.ok();
+    let reborn = add("committee1", "committee").await;
+    assert_eq!(confirm(&firm, &oversight, &reborn, "committee1").await.status, 303);
+    approve(&firm.visit_as("committee1").await, &decision).await.shows(409, &["its proposer has changed"]);
 
     assert!(server.client("auditor").items("/v1/decisions?status=approved").await.is_empty());
 }

@@ -196,8 +196,8 @@ room! { identities with store:
     fn invite(actor: Uuid, person: Uuid) -> (String, Time);
     fn accept_with_token(code: &str) -> NewToken;
     fn accept_with_identity(code: &str, identity: &Identity) -> ();
-    /// `identity` is the one that the overseer has looked at.
-    fn confirm(overseer: Principal, person: Uuid, identity: &Identity) -> ();
+    /// The name and the identity are those that the overseer has looked at.
+    fn confirm(overseer: Principal, person: Uuid, name: &str, identity: &Identity) -> ();
     fn change_strict_mode(principal: Principal, step: StrictStep) -> ();
 }
 

@@ -8,6 +8,8 @@ use crate::delivery::{AllowedHosts, MailServer};
 pub struct Surroundings {
     /// Where people reach the console.
     pub public_url: Option<Url>,
+    /// The sites whose scripts may call the API.
+    pub allowed_origins: Vec<Url>,
     pub provider: Option<Provider>,
     pub webhook_hosts: AllowedHosts,
     pub mail: Option<MailServer>,
@@ -22,6 +24,11 @@ pub struct Provider {
 }
 
 impl Surroundings {
+    /// What a proxy takes off each path, such as `/ledger`. It is empty at the root.
+    pub fn base_path(&self) -> &str {
+        self.public_url.as_ref().map_or("", |url| url.path().trim_end_matches('/'))
+    }
+
     /// `path` begins with a slash. With no public URL it stays as it is.
     pub fn link(&self, path: &str) -> String {
         format!("{}{path}", self.public_url.as_ref().map_or("", |url| url.as_str().trim_end_matches('/')))

@@ -4,19 +4,33 @@ use std::io::{self, Write};
 
 use rust_decimal::Decimal;
 
-pub struct Table<W: Write>(csv::Writer<W>);
+/// A spreadsheet may split a line at any of these, whatever is in quotes.
+const SEPARATORS: [char; 4] = [';', '\t', '\r', '\n'];
+
+pub struct Table<W: Write> {
+    writer: csv::Writer<W>,
+    guard: Guard,
+}
+
+/// Where text is kept from being run as a formula.
+#[derive(Clone, Copy)]
+pub enum Guard {
+    /// As packs of format 1 have it.
+    AtTheStart,
+    AfterEachSeparatorToo,
+}
 
 impl<W: Write> Table<W> {
     /// For programs: plain UTF-8.
     pub fn new(writer: W, header: &str) -> io::Result<Self> {
-        let mut table = Self(csv::Writer::from_writer(writer));
-        table.0.write_record(header.split(','))?;
+        let mut table = Self::continued(writer);
+        table.writer.write_record(header.split(','))?;
         Ok(table)
     }
 
     /// For rows that follow those of another table.
     pub fn continued(writer: W) -> Self {
-        Self(csv::Writer::from_writer(writer))
+        Self { writer: csv::Writer::from_writer(writer), guard: Guard::AfterEachSeparatorToo }
     }
 
     /// For people: with the byte-order mark by which Excel recognises UTF-8.
@@ -25,17 +39,34 @@ impl<W: Write> Table<W> {
         Self::new(writer, header)
     }
 
+    pub fn guarded(self, guard: Guard) -> Self {
+        Self { guard, ..self }
+    }
+
     /// A cell that a spreadsheet would run as a formula gets a leading apostrophe.
     pub fn row(&mut self, cells: &[&dyn ToString]) -> io::Result<()> {
-        let guarded = cells.iter().map(|cell| {
-            let text = cell.to_string();
-            if is_formula(&text) { format!("'{text}") } else { text }
-        });
-        Ok(self.0.write_record(guarded)?)
+        let guard = self.guard;
+        Ok(self.writer.write_record(cells.iter().map(|cell| guard.apply(&cell.to_string())))?)
     }
 
     pub fn finish(self) -> io::Result<W> {
-        self.0.into_inner().map_err(csv::IntoInnerError::into_error)
+        self.writer.into_inner().map_err(csv::IntoInnerError::into_error)
+    }
+}
+
+impl Guard {
+    fn apply(self, text: &str) -> String {
+        let mut guarded = String::from(if is_formula(text) { "'" } else { "" });
+        for (place, character) in text.char_indices() {
+            guarded.push(character);
+            if matches!(self, Self::AfterEachSeparatorToo)
+                && SEPARATORS.contains(&character)
+                && text[place + 1..].trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@'])
+            {
+                guarded.push('\'');
+            }
+        }
+        guarded
     }
 }
 
@@ -61,5 +92,12 @@ mod tests {
         let mut table = super::Table::new(Vec::new(), "a,b,c,d,e").unwrap();
         table.row(&[&"=1+1", &"-0.35", &"@SUM(A1)", &" -2+3", &"a,b"]).unwrap();
         assert_eq!(table.finish().unwrap(), b"a,b,c,d,e\n'=1+1,-0.35,'@SUM(A1),' -2+3,\"a,b\"\n");
+    }
+
+    #[test]
+    fn so_is_one_that_a_spreadsheet_would_split_off() {
+        let text = "Vendor error;=2+3; \"@A1\t+1\n-1; fine";
+        assert_eq!(super::Guard::AfterEachSeparatorToo.apply(text), "Vendor error;'=2+3;' \"@A1\t'+1\n'-1; fine");
+        assert_eq!(super::Guard::AtTheStart.apply(text), text);
     }
 }

@@ -1,4 +1,4 @@
-//! A server's settings for the world outside: the identity provider, webhooks and email.
+//! A server's settings for the world outside: its address, the identity provider, webhooks and email.
 
 use std::time::Duration;
 
@@ -11,11 +11,14 @@ use anyhow::{Context, Result, anyhow, ensure};
 use url::Url;
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Sign-in and notifications")]
+#[command(next_help_heading = "The world outside")]
 pub struct Settings {
-    /// Where people reach the console, for links and for the identity provider
+    /// Where people reach the console, for links and for the identity provider. A proxy takes any path in it off
     #[arg(long, env = "INDEXLEDGER_PUBLIC_URL", value_name = "URL")]
     public_url: Option<Url>,
+    /// The sites whose scripts may call the API, such as https://desk.example.com, with commas between
+    #[arg(long, env = "INDEXLEDGER_CORS_ORIGINS", value_name = "ORIGINS", value_delimiter = ',')]
+    cors_origins: Vec<Url>,
     /// An OpenID provider, exactly as its tokens name it
     #[arg(long, env = "INDEXLEDGER_OIDC_ISSUER", value_name = "URL", requires = "oidc_client_id")]
     oidc_issuer: Option<String>,
@@ -43,6 +46,13 @@ impl Settings {
     /// `own_address` stands in for the public URL, if browsers can use it.
     pub fn surroundings(&self, own_address: Option<Url>) -> Result<Surroundings> {
         let public_url = self.public_url.clone().or(own_address);
+        for url in public_url.iter().chain(&self.cors_origins) {
+            let is_plain = url.query().is_none() && url.fragment().is_none() && !url.path().starts_with("//");
+            ensure!(
+                is_plain && matches!(url.scheme(), "http" | "https"),
+                "{url} is no address such as https://example.com"
+            );
+        }
         let provider = self.provider()?;
         ensure!(provider.is_none() || public_url.is_some(), "an identity provider needs --public-url");
         let gathering = Duration::from_secs(self.mail_gather_seconds.into());
@@ -51,7 +61,13 @@ impl Settings {
             .map(|(url, from)| MailServer::new(url, from, gathering))
             .transpose()
             .map_err(|cause| anyhow!(cause))?;
-        Ok(Surroundings { public_url, provider, webhook_hosts: self.webhook_hosts.clone().unwrap_or_default(), mail })
+        Ok(Surroundings {
+            public_url,
+            allowed_origins: self.cors_origins.clone(),
+            provider,
+            webhook_hosts: self.webhook_hosts.clone().unwrap_or_default(),
+            mail,
+        })
     }
 
     fn provider(&self) -> Result<Option<Provider>> {

@@ -39,8 +39,8 @@ pub struct Person {
     pub name: Option<Hash>,
     /// The hash of who this is at the identity provider.
     pub identity: Option<Hash>,
-    /// By oversight, in strict mode, under this name and identity.
-    pub is_confirmed: bool,
+    /// Where oversight has confirmed them, in strict mode, under this name and identity.
+    pub confirmed: Option<Position>,
 }
 
 /// A decision with all that has happened to it.
@@ -126,24 +126,23 @@ impl Book {
             }
             Event::Dropped(dropped) => self.close(dropped.id, dropped.status, Some(dropped.reason.clone()), act),
             Event::PersonAdded(added) => {
-                let person =
-                    Person { role: added.role, is_active: true, name: None, identity: None, is_confirmed: false };
+                let person = Person { role: added.role, is_active: true, name: None, identity: None, confirmed: None };
                 self.people.insert(added.person, person);
             }
             Event::PersonNamed(named) => {
                 self.people.entry(named.person).and_modify(|person| {
                     person.name = Some(named.name);
-                    person.is_confirmed = false;
+                    person.confirmed = None;
                 });
             }
             Event::IdentityBound(bound) => {
                 self.people.entry(bound.person).and_modify(|person| {
                     person.identity = Some(bound.identity);
-                    person.is_confirmed = false;
+                    person.confirmed = None;
                 });
             }
             Event::PersonConfirmed(confirmed) => {
-                self.people.entry(confirmed.person).and_modify(|person| person.is_confirmed = true);
+                self.people.entry(confirmed.person).and_modify(|person| person.confirmed = Some(stamp.position));
             }
             Event::StrictMode(changed) => self.take_step(act, changed.step),
             Event::PersonDeactivated(gone) => {

@@ -41,6 +41,9 @@ pub struct Scope {
     /// Format 1 has none.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub audience: Option<Audience>,
+    /// Whether it has the alerts of no subject, such as those about the committee's access.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_general_alerts: bool,
 }
 
 /// Whom a pack is for.
@@ -73,8 +76,7 @@ impl Scope {
             Topic::Operations | Topic::Checkpoints => false,
             Topic::Data => is_own,
             Topic::Runs => is_of_index,
-            // Those about the committee's access are among these.
-            Topic::Alerts if stream.subject.is_none() => self.audience == Some(Audience::Examiner),
+            Topic::Alerts if stream.subject.is_none() => self.has_general_alerts,
             Topic::Alerts => is_of_index || (is_own && !is_for_licensee),
             Topic::Ticks => is_own && is_within(self.from),
             Topic::Levels => is_of_index && is_within(self.opening_day()),

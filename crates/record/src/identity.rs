@@ -17,8 +17,8 @@ pub struct Identity {
 }
 
 impl Identity {
-    pub fn hash(&self, person: Uuid) -> Hash {
-        Hash::of(format!("{person}\n{}\n{}", self.issuer, self.subject))
+    pub fn hash(&self, salt: Uuid) -> Hash {
+        Hash::of(format!("{salt}\n{}\n{}", self.issuer, self.subject))
     }
 }
 
@@ -26,7 +26,7 @@ impl Identity {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct IdentityBound {
     pub person: Uuid,
-    /// The SHA-256 of the person's id, the issuer and the subject, with a line feed between them.
+    /// The SHA-256 of a salt, the issuer and the subject, with a line feed between them. All three are outside the chain.
     pub identity: Hash,
 }
 

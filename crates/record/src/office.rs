@@ -79,6 +79,9 @@ pub struct TokenIssued {
     pub person: Uuid,
     pub hash: Hash,
     pub expires_at: Time,
+    /// The token by means of which its holder has issued it. It is revoked with that one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub parent: Option<Uuid>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

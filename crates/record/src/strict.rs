@@ -14,12 +14,6 @@ pub struct Strict {
     asked_to_leave: Option<Act>,
 }
 
-impl Strict {
-    pub fn request_to_leave(self, now: engine::Time) -> Option<Act> {
-        self.asked_to_leave.filter(|asked| now - asked.at <= REQUEST_LASTS)
-    }
-}
-
 impl Role {
     /// Whether four eyes rest on it.
     pub fn is_trusted(self) -> bool {
@@ -28,6 +22,11 @@ impl Role {
 }
 
 impl Book {
+    /// The request to leave strict mode that waits for its second person.
+    pub fn request_to_leave(&self, now: engine::Time) -> Option<Act> {
+        self.strict?.asked_to_leave.filter(|&asked| now - asked.at <= REQUEST_LASTS && self.still_stands(asked))
+    }
+
     /// Whether this person may propose or approve, as far as strict mode goes.
     pub fn check_confirmed(&self, person: Uuid) -> Result<(), String> {
         match self.strict.is_none() || self.confirmed_role(person).is_some() {
@@ -36,14 +35,18 @@ impl Book {
         }
     }
 
-    /// One from before may have been made by anyone who had its proposer's token.
     pub fn check_proposed_strictly(&self, proposed: Act) -> Result<(), String> {
-        match self.strict {
-            Some(strict) if proposed.position < strict.entered.position => {
-                Err("it was proposed before strict mode began, and has to be proposed again".to_owned())
-            }
-            _ => Ok(()),
-        }
+        require(
+            self.strict.is_none() || self.still_stands(proposed),
+            "it was proposed before strict mode began, or its proposer has changed since: it has to be proposed again",
+        )
+    }
+
+    /// Whether the first of two steps was by someone who was confirmed then, and has been ever since. If not, it may
+    /// have been by an admin with their token, or by whoever now takes the second step as a new person.
+    fn still_stands(&self, first: Act) -> bool {
+        let person = self.people.get(&first.by).filter(|person| person.is_active);
+        person.and_then(|person| person.confirmed).is_some_and(|confirmed| confirmed < first.position)
     }
 
     /// Whether strict mode, or the lack of it, allows an event.
@@ -74,7 +77,7 @@ impl Book {
         if step != StrictStep::AskToLeave {
             // Nobody is taken over from before, when an administrator could have added anyone.
             for (&id, person) in &mut self.people {
-                person.is_confirmed = step == StrictStep::Enter && id == act.by;
+                person.confirmed = (step == StrictStep::Enter && id == act.by).then_some(act.position);
             }
         }
         self.strict = match step {
@@ -95,9 +98,9 @@ impl Book {
             }
             (_, None) => Err("strict mode is off".to_owned()),
             (StrictStep::AskToLeave, Some(_)) => self.check_confirmed(act.by),
-            (StrictStep::Leave, Some(strict)) => {
+            (StrictStep::Leave, Some(_)) => {
                 require(role == Some(Role::Oversight), "only confirmed oversight agrees to leave strict mode")?;
-                let is_second = strict.request_to_leave(act.at).is_some_and(|asked| asked.by != act.by);
+                let is_second = self.request_to_leave(act.at).is_some_and(|asked| asked.by != act.by);
                 require(is_second, "leaving strict mode takes four eyes: someone else has to ask first")
             }
         }
@@ -110,7 +113,10 @@ impl Book {
     }
 
     fn confirmed_role(&self, person: Uuid) -> Option<Role> {
-        self.people.get(&person).filter(|person| person.is_active && person.is_confirmed).map(|person| person.role)
+        self.people
+            .get(&person)
+            .filter(|person| person.is_active && person.confirmed.is_some())
+            .map(|person| person.role)
     }
 }
 

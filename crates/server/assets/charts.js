@@ -120,7 +120,7 @@ function followClicks(plot, { link, points }) {
   plot.over.addEventListener("click", (event) => {
     if (event.detail > 1 || Math.abs(event.clientX - pressedAt) > 3) return;
     const point = points[plot.posToIdx(event.clientX - plot.over.getBoundingClientRect().left)];
-    pending = setTimeout(() => location.assign(link.replace("{}", point)), 300);
+    pending = setTimeout(() => location.assign(new URL(`..${link.replace("{}", point)}`, import.meta.url)), 300);
   });
 }
 

@@ -16,7 +16,7 @@ async function showReading(reading) {
     return new URLSearchParams({ ...asked, zone: zone instanceof HTMLSelectElement ? zone.value : "" }).toString();
   };
   const asked = question();
-  const response = await fetch(`/reading?${asked}`).catch(() => null);
+  const response = await fetch(new URL(`../reading?${asked}`, import.meta.url)).catch(() => null);
   const answer = response?.ok ? await response.text() : "";
   if (asked === question()) reading.innerHTML = answer;
 }

@@ -4,6 +4,8 @@ mod api;
 mod caller;
 mod console;
 mod decision_kinds;
+mod edge;
+mod etag;
 mod extract;
 mod histories;
 mod limits;
@@ -82,7 +84,8 @@ pub async fn serve(
         stopping: stopping.clone(),
     }));
     let listener = listener.tap_io(|connection| _ = connection.set_nodelay(true));
-    let routes = router(app).into_make_service_with_connect_info::<SocketAddr>();
+    let routes = edge::with_cors(router(app.clone()), app.administration().surroundings());
+    let routes = routes.into_make_service_with_connect_info::<SocketAddr>();
     let server = axum::serve(listener, routes).with_graceful_shutdown(stopping.clone().cancelled_owned());
     let deadline = async {
         stop.await;
@@ -97,8 +100,9 @@ pub async fn serve(
 
 fn router(app: App) -> Router {
     api::install_metrics();
+    let description = format!("{}/openapi.json", app.administration().surroundings().base_path());
     let documentation =
-        SwaggerUi::new("/docs").config(utoipa_swagger_ui::Config::from("/openapi.json").validator_url("none"));
+        SwaggerUi::new("/docs").config(utoipa_swagger_ui::Config::from(description).validator_url("none"));
     api::router(app.clone())
         .merge(console::router(app.clone()))
         .merge(documentation)
@@ -106,6 +110,8 @@ fn router(app: App) -> Router {
         .method_not_allowed_fallback(wrong_method)
         .layer(DefaultBodyLimit::max(limits::MOST_UPLOAD_BYTES))
         .layer(axum::middleware::from_fn_with_state(app.clone(), middleware::around))
+        .layer(axum::middleware::map_response_with_state(app.clone(), edge::under_base_path))
+        .layer(edge::compression())
         .with_state(app)
 }
 

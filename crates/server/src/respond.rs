@@ -41,11 +41,19 @@ impl<T> Page<T> {
     }
 }
 
+/// Whether the caller names this type, and has not said that it would rather have JSON.
 pub fn accepts(headers: &HeaderMap, media_type: &str) -> bool {
-    headers
-        .get(header::ACCEPT)
-        .and_then(|value| value.to_str().ok())
-        .is_some_and(|accepted| accepted.to_lowercase().contains(media_type))
+    let quality_of = |wanted: &str| {
+        let ranges =
+            headers.get_all(header::ACCEPT).iter().flat_map(|value| value.to_str().unwrap_or_default().split(','));
+        let mut ranges = ranges.map(|range| range.split(';').map(str::trim));
+        let mut parameters =
+            ranges.find_map(|mut range| range.next()?.eq_ignore_ascii_case(wanted).then_some(range))?;
+        let stated =
+            parameters.find_map(|parameter| parameter.strip_prefix(['q', 'Q'])?.strip_prefix('=')?.parse().ok());
+        Some(stated.unwrap_or(1.0_f32))
+    };
+    quality_of(media_type).is_some_and(|quality| quality > 0.0 && Some(quality) >= quality_of("application/json"))
 }
 
 pub fn csv<T>(

@@ -22,6 +22,7 @@ use crate::{Result, Surroundings, office::people::names, queries::Reader, store:
 const PAUSE: Duration = Duration::from_millis(200);
 const FIRST_RETRY: Duration = Duration::from_secs(2);
 const LONGEST_RETRY: Duration = Duration::from_secs(600);
+const LONGEST_WAIT_FOR_THE_DATABASE: Duration = Duration::from_secs(15);
 /// What a slow webhook has taken is put on record at least this often.
 const LONGEST_ROUND: Duration = Duration::from_secs(5);
 const MESSAGES_A_ROUND: u32 = 500;
@@ -111,7 +112,8 @@ impl Depot {
                 }
                 Err(error) => {
                     tracing::warn!(receiver = %receiver.id, %error, "cannot deliver just now");
-                    sleep(FIRST_RETRY).await;
+                    sleep(retry.min(LONGEST_WAIT_FOR_THE_DATABASE)).await;
+                    retry = LONGEST_RETRY.min(retry * 2);
                 }
             }
         }

@@ -56,7 +56,9 @@ pub async fn send(surroundings: &Surroundings, receiver: &Receiver, bulletins: &
     let sending = server.transport.send(message.map_err(|error| error.to_string())?);
     match tokio::time::timeout(PATIENCE, sending).await {
         Ok(Ok(_)) => Ok(()),
-        Ok(Err(error)) => Err(format!("the mail server did not take it: {:.200}", error.to_string())),
+        // Its own words may have the address in them, and staff see this.
+        Ok(Err(error)) if let Some(code) = error.status() => Err(format!("the mail server answered {code}")),
+        Ok(Err(error)) => Err(format!("the mail server cannot be reached: {:.200}", error.to_string())),
         Err(_) => Err("the mail server gave no answer".to_owned()),
     }
 }

@@ -67,7 +67,9 @@ pub(super) fn membership(state: &State, person: Uuid, organisation: Option<Uuid>
     if state.active_role(person)? != Role::Licensee {
         return Err(invalid("only a licensee belongs to an organisation"));
     }
-    let organisation = organisation.map(|id| state.organisation(&id.to_string())).transpose()?;
+    if let Some(unknown) = organisation.filter(|id| !state.access.organisations.contains_key(id)) {
+        return Err(Error::NotFound(format!("unknown organisation {unknown}")));
+    }
     Ok(MembershipChanged { person, organisation }.into())
 }
 

@@ -9,6 +9,7 @@ use record::{
 };
 use uuid::Uuid;
 
+use super::people::salted_names;
 use crate::{
     Error, NewToken, Principal, Result, USUAL_TOKEN_DAYS,
     error::invalid,
@@ -20,15 +21,34 @@ const INVITATION_LASTS: TimeDelta = TimeDelta::days(7);
 /// As OpenID Connect has it for a subject.
 const MOST_BYTES: usize = 255;
 
-/// Only those that the log bears out.
-pub async fn identities(store: &Store) -> Result<BTreeMap<Uuid, Identity>> {
+pub(super) struct Binding {
+    pub identity: Identity,
+    /// As the log has it.
+    pub hash: Hash,
+}
+
+/// By person. Only those that the log bears out.
+pub(super) async fn bindings(store: &Store) -> Result<BTreeMap<Uuid, Binding>> {
+    #[derive(sqlx::FromRow)]
+    struct Row {
+        person: Uuid,
+        issuer: String,
+        subject: String,
+        salt: Uuid,
+    }
     let mut connection = store.connection().await?;
-    let query = sqlx::query_as::<_, (Uuid, String, String)>("SELECT person, issuer, subject FROM identities");
-    let rows = query.fetch_all(&mut connection).await?;
+    let rows: Vec<Row> = sqlx::query_as("SELECT * FROM identities").fetch_all(&mut connection).await?;
     let book = store.refresh_on(&mut connection).await?.state.book;
-    let kept = rows.into_iter().map(|(person, issuer, subject)| (person, Identity { issuer, subject }));
-    let on_record = |person: &Uuid| book.people.get(person)?.identity;
-    Ok(kept.filter(|(person, identity)| on_record(person) == Some(identity.hash(*person))).collect())
+    let borne_out = rows.into_iter().filter_map(|Row { person, issuer, subject, salt }| {
+        let identity = Identity { issuer, subject };
+        let hash = book.people.get(&person)?.identity.filter(|hash| *hash == identity.hash(salt))?;
+        Some((person, Binding { identity, hash }))
+    });
+    Ok(borne_out.collect())
+}
+
+pub async fn identities(store: &Store) -> Result<BTreeMap<Uuid, Identity>> {
+    Ok(bindings(store).await?.into_iter().map(|(person, binding)| (person, binding.identity)).collect())
 }
 
 pub async fn bind(store: &Store, actor: Uuid, person: Uuid, identity: &Identity) -> Result<()> {
@@ -49,13 +69,15 @@ pub(super) async fn keep_identity(write: &mut Write<'_>, actor: Uuid, person: Uu
     let forget = "DELETE FROM identities WHERE person = $1 OR (issuer = $2 AND subject = $3 AND person = ANY($4))";
     let forget = sqlx::query(forget).bind(person).bind(&identity.issuer).bind(&identity.subject).bind(gone);
     forget.execute(write.log.transaction().await?).await?;
-    let keep =
-        sqlx::query("INSERT INTO identities (person, issuer, subject) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING");
-    let keep = keep.bind(person).bind(&identity.issuer).bind(&identity.subject);
+    let keep = sqlx::query(
+        "INSERT INTO identities (person, issuer, subject, salt) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
+    );
+    let salt = Uuid::new_v4();
+    let keep = keep.bind(person).bind(&identity.issuer).bind(&identity.subject).bind(salt);
     if keep.execute(write.log.transaction().await?).await?.rows_affected() == 0 {
         return Err(Error::Conflict("another person is bound to that identity".to_owned()));
     }
-    write.change_access(actor, vec![IdentityBound { person, identity: identity.hash(person) }.into()]).await
+    write.change_access(actor, vec![IdentityBound { person, identity: identity.hash(salt) }.into()]).await
 }
 
 pub async fn invite(store: &Store, actor: Uuid, person: Uuid) -> Result<(String, Time)> {
@@ -68,7 +90,7 @@ pub async fn invite(store: &Store, actor: Uuid, person: Uuid) -> Result<(String,
 pub async fn accept_with_token(store: &Store, code: &str) -> Result<NewToken> {
     let token = NewToken::new(Uuid::new_v4(), store.now(), USUAL_TOKEN_DAYS)?;
     let (mut write, person) = accept(store, code).await?;
-    let issued = token.event(&write.state, person)?;
+    let issued = token.event(&write.state, person, None)?;
     write.change_access(person, vec![issued]).await?;
     write.commit().await.map(|_| token)
 }
@@ -99,11 +121,19 @@ impl State {
     }
 }
 
-pub async fn confirm(store: &Store, overseer: Principal, person: Uuid, identity: &Identity) -> Result<()> {
+pub async fn confirm(store: &Store, overseer: Principal, person: Uuid, name: &str, identity: &Identity) -> Result<()> {
+    let bound = bindings(store).await?.remove(&person).filter(|binding| binding.identity == *identity);
+    let named = salted_names(&mut store.connection().await?).await?.remove(&person).filter(|kept| kept.name == name);
     let confirm = |state: &State| {
         state.active_role(person)?;
         state.signatory(overseer, store.now())?;
-        Ok(PersonConfirmed { person, identity: identity.hash(person) }.into())
+        let is_so_named = named.is_some_and(|kept| state.book.people[&person].name == Some(kept.hash()));
+        match bound.filter(|_| is_so_named) {
+            Some(binding) => Ok(PersonConfirmed { person, identity: binding.hash }.into()),
+            None => {
+                Err(Error::Conflict("that is not the identity, or not the name, that this person has now".to_owned()))
+            }
+        }
     };
     store.change_access(overseer.person, confirm).await
 }

@@ -1,5 +1,7 @@
 //! Adding people from a CSV file.
 
+use std::collections::BTreeMap;
+
 use record::{Identity, OrganisationAdded, Role};
 use serde::Deserialize;
 use uuid::Uuid;
@@ -7,7 +9,7 @@ use uuid::Uuid;
 use super::{
     entitlements::membership,
     identities::keep_identity,
-    people::{TakenNames, checked_name},
+    people::{TakenNames, checked_name, folded},
 };
 use crate::{
     Error, Result,
@@ -18,6 +20,9 @@ use crate::{
 /// They are added in one commit, for which live levels wait.
 const MOST_ROWS: usize = 250;
 const COLUMNS: [&str; 5] = ["name", "role", "organisation", "issuer", "subject"];
+
+/// By their folded names.
+type Organisations = BTreeMap<String, Uuid>;
 
 #[derive(Deserialize)]
 struct Row {
@@ -31,9 +36,11 @@ struct Row {
 pub async fn add_people(store: &Store, actor: Uuid, file: &[u8]) -> Result<Vec<Uuid>> {
     let rows = read(&market_data::text_of(file).map_err(invalid)?)?;
     let mut write = store.write().await?;
+    let mut organisations =
+        Organisations::from_iter(write.state.access.organisations.iter().map(|(id, name)| (folded(name), *id)));
     let (mut taken, mut added) = (TakenNames::of(&mut write).await?, Vec::new());
     for (line, row) in rows {
-        added.push(add(&mut write, &mut taken, actor, row).await.map_err(|error| match error {
+        added.push(add(&mut write, &mut taken, &mut organisations, actor, row).await.map_err(|error| match error {
             Error::Invalid(cause) | Error::Conflict(cause) => invalid(format!("line {line}: {cause}")),
             other => other,
         })?);
@@ -65,15 +72,21 @@ fn read(text: &str) -> Result<Vec<(u64, Row)>> {
     if rows.is_empty() { Err(invalid("the file has no people")) } else { Ok(rows) }
 }
 
-async fn add(write: &mut Write<'_>, taken: &mut TakenNames, actor: Uuid, row: Row) -> Result<Uuid> {
+async fn add(
+    write: &mut Write<'_>,
+    taken: &mut TakenNames,
+    organisations: &mut Organisations,
+    actor: Uuid,
+    row: Row,
+) -> Result<Uuid> {
     let role = row.role.map(|role| role.to_lowercase().parse().map_err(|_| invalid(format!("{role:?} is no role"))));
     let person = taken.add(write, actor, &row.name, role.unwrap_or(Ok(Role::Licensee))?).await?;
     if let Some(name) = row.organisation {
-        if write.state.organisation(&name).is_err() {
-            let added = OrganisationAdded { id: Uuid::new_v4(), name: checked_name(&name)? };
-            write.append(actor, vec![added.into()]).await?;
+        let id = *organisations.entry(folded(&name)).or_insert_with(Uuid::new_v4);
+        if !write.state.access.organisations.contains_key(&id) {
+            write.append(actor, vec![OrganisationAdded { id, name: checked_name(&name)? }.into()]).await?;
         }
-        let joins = membership(&write.state, person, Some(write.state.organisation(&name)?))?;
+        let joins = membership(&write.state, person, Some(id))?;
         write.append(actor, vec![joins]).await?;
     }
     match (row.issuer, row.subject) {

@@ -5,7 +5,7 @@ use engine::Time;
 use record::{Hash, Identity};
 use uuid::Uuid;
 
-use super::identities::identities;
+use super::identities::bindings;
 use crate::{
     Error, Principal, Result,
     secret::random_text,
@@ -69,15 +69,16 @@ pub async fn begin_session_with_token(store: &Store, token: Hash) -> Result<Stri
 }
 
 pub async fn begin_session_as(store: &Store, identity: &Identity, authenticated_at: Time) -> Result<String> {
-    let bound = identities(store).await?.into_iter().find(|(_, own)| own == identity);
-    let Some((person, _)) = bound.filter(|(person, _)| store.snapshot().state.active_role(*person).is_ok()) else {
+    let bound = bindings(store).await?.into_iter().find(|(_, own)| own.identity == *identity);
+    let Some((person, binding)) = bound.filter(|(person, _)| store.snapshot().state.active_role(*person).is_ok())
+    else {
         return Err(Error::Forbidden(format!(
             "nobody here is bound to your identity: ask an admin for an invitation, or to bind the subject {:?}",
             identity.subject
         )));
     };
     // A provider whose clock is ahead must not make a sign-in stay recent for longer.
-    begin(store, person, identity.hash(person), Some(authenticated_at.min(store.now()))).await
+    begin(store, person, binding.hash, Some(authenticated_at.min(store.now()))).await
 }
 
 async fn begin(store: &Store, person: Uuid, credential: Hash, authenticated_at: Option<Time>) -> Result<String> {

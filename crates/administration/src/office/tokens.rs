@@ -32,12 +32,13 @@ impl NewToken {
         Ok(Self { id, secret: format!("il_{}", random_text()?), expires_at: now + TimeDelta::days(days.into()) })
     }
 
-    pub(super) fn event(&self, state: &State, person: Uuid) -> Result<Event> {
+    pub(super) fn event(&self, state: &State, person: Uuid, parent: Option<Uuid>) -> Result<Event> {
         if state.access.tokens.values().any(|token| token.id == self.id) {
             return Err(Error::Conflict("that token has been issued already, and is not shown again".to_owned()));
         }
         state.active_role(person)?;
-        Ok(TokenIssued { id: self.id, person, hash: Hash::of(&self.secret), expires_at: self.expires_at }.into())
+        Ok(TokenIssued { id: self.id, person, hash: Hash::of(&self.secret), expires_at: self.expires_at, parent }
+            .into())
     }
 }
 
@@ -47,7 +48,7 @@ pub async fn issue_token(store: &Store, actor: Uuid, person: Uuid, days: u32) ->
 
 pub async fn issue_token_as(store: &Store, actor: Uuid, id: Uuid, person: Uuid, days: u32) -> Result<NewToken> {
     let token = NewToken::new(id, store.now(), days)?;
-    store.change_access(actor, |state| token.event(state, person)).await.map(|()| token)
+    store.change_access(actor, |state| token.event(state, person, None)).await.map(|()| token)
 }
 
 pub async fn issue_own_token(store: &Store, principal: Principal, id: Uuid, days: u32) -> Result<NewToken> {
@@ -60,10 +61,14 @@ pub async fn issue_own_token(store: &Store, principal: Principal, id: Uuid, days
             return Err(Error::Conflict(format!("you have had {MOST_A_DAY} tokens in the last day")));
         }
         // Or else whoever got hold of a token could keep it up for ever.
-        if let Some(parent) = tokens.get(&principal.token) {
+        let parent = tokens.get(&principal.token);
+        if let Some(parent) = parent {
+            state
+                .authenticate(principal.token, now)
+                .ok_or_else(|| Error::Forbidden("your token has ended".to_owned()))?;
             token.expires_at = token.expires_at.min(parent.expires_at);
         }
-        token.event(state, person)
+        token.event(state, person, parent.map(|parent| parent.id))
     };
     store.change_access(person, issue).await?;
     Ok(token)

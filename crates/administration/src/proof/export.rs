@@ -89,7 +89,7 @@ fn scope(
     };
     let indices = BTreeSet::from_iter(indices.iter().copied().filter(|index| state.book.runs.contains_key(index)));
     let instruments = indices.iter().flat_map(|&index| state.view().inputs_of(index)).collect();
-    Ok(Scope { indices, instruments, from, to, audience })
+    Ok(Scope { indices, instruments, from, to, audience, has_general_alerts: audience == Some(Audience::Examiner) })
 }
 
 /// Records the export, and signs a checkpoint of every stream in it.

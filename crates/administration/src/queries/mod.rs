@@ -13,6 +13,7 @@ mod stream;
 mod today;
 mod trail;
 mod upcoming;
+mod versions;
 mod watch;
 mod withdrawals;
 mod wording;

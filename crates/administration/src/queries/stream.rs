@@ -17,8 +17,15 @@ use super::{
 };
 use crate::{Result, determine::MOST_LEVELS_AN_EVENT, store::inputs::Window};
 
+/// The levels after one position and up to another, of some indices, that no job has recorded.
+const ANY_LEVEL: &str = "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND index_id || '' = ANY($3)
+    AND place IS NULL ORDER BY position LIMIT $4";
+const CLOSES: &str = "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND index_id || '' = ANY($3)
+    AND place IS NULL AND series = 'close' ORDER BY position LIMIT $4";
+
 /// One message of the stream. No two have the same position.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[serde(untagged)]
 pub enum Message {
     Level(Level),
     Notice(Notice),
@@ -77,7 +84,7 @@ impl Reader {
     /// searched. Every level that a job has determined or changed is among them.
     pub async fn messages(&self, indices: &[IndexId], after: Position, limit: u32) -> Result<(Vec<Message>, Position)> {
         let mut connection = self.store.reader(self.head).await?;
-        let mut found = self.direct_levels(&mut connection, indices, None, after, limit, |_, _| true).await?;
+        let mut found = self.direct_levels(&mut connection, indices, ANY_LEVEL, after, limit, |_, _| true).await?;
         found.add(self.notices_after(&mut connection, indices, after, limit).await?);
         let with_levels = self.runs_reaching_past(indices, after).filter(|run| run.places > 0);
         if let Some(run) =
@@ -101,7 +108,7 @@ impl Reader {
         let is_current = |history: &LevelHistory, publication: &Publication| {
             history.in_force().is_some_and(|standing| standing.first == publication.stamp)
         };
-        let found = self.direct_levels(&mut connection, indices, None, after, limit, is_current).await?;
+        let found = self.direct_levels(&mut connection, indices, ANY_LEVEL, after, limit, is_current).await?;
         self.with_notices_and_restatements(connection, found, indices, after, limit).await
     }
 
@@ -113,8 +120,7 @@ impl Reader {
         limit: u32,
     ) -> Result<(Vec<Message>, Position)> {
         let mut connection = self.store.reader(self.head).await?;
-        let found =
-            self.direct_levels(&mut connection, indices, Some(Series::Close), after, limit, |_, _| true).await?;
+        let found = self.direct_levels(&mut connection, indices, CLOSES, after, limit, |_, _| true).await?;
         self.with_notices_and_restatements(connection, found, indices, after, limit).await
     }
 
@@ -211,20 +217,16 @@ impl Reader {
         &self,
         connection: &mut Connection,
         indices: &[IndexId],
-        only: Option<Series>,
+        query: &'static str,
         after: Position,
         limit: u32,
         is_wanted: impl Fn(&LevelHistory, &Publication) -> bool,
     ) -> Result<Found> {
-        let query =
-            "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND index_id || '' = ANY($3) AND place IS NULL
-                     AND series = coalesce($5, series) ORDER BY position LIMIT $4";
         let query = sqlx::query_as::<_, LevelRow>(query)
             .bind(signed(after))
             .bind(signed(self.head))
             .bind(Vec::from_iter(indices.iter().map(IndexId::as_str)))
-            .bind(i64::from(limit))
-            .bind(only.map(<&str>::from));
+            .bind(i64::from(limit));
         let stated =
             query.fetch_all(&mut *connection).await?.iter().map(LevelRow::statement).collect::<Result<Vec<_>>>()?;
         let through =

@@ -29,6 +29,7 @@ pub struct Token {
     pub issued_at: Time,
     pub expires_at: Time,
     pub is_revoked: bool,
+    parent: Option<Uuid>,
 }
 
 /// Who is making a request.
@@ -46,13 +47,13 @@ impl Access {
     pub(crate) fn apply(&mut self, stamp: Stamp, event: &Event) {
         match event {
             Event::TokenIssued(issued) => {
-                let TokenIssued { id, person, hash, expires_at } = **issued;
-                self.tokens
-                    .insert(hash, Token { id, person, issued_at: stamp.recorded_at, expires_at, is_revoked: false });
+                let TokenIssued { id, person, hash, expires_at, parent } = **issued;
+                self.tokens.insert(
+                    hash,
+                    Token { id, person, issued_at: stamp.recorded_at, expires_at, is_revoked: false, parent },
+                );
             }
-            Event::TokenRevoked(revoked) => {
-                self.tokens.values_mut().for_each(|token| token.is_revoked |= token.id == revoked.id)
-            }
+            Event::TokenRevoked(revoked) => self.revoke_with_descendants(revoked.id),
             Event::Entitlement(grant) => self.entitlements.extend([(grant.id, (**grant).clone())]),
             Event::EntitlementRevoked(revoked) => {
                 self.revoked_entitlements.extend(self.entitlements.remove_entry(&revoked.id))
@@ -65,6 +66,16 @@ impl Access {
                 None => _ = self.memberships.remove(&changed.person),
             },
             _ => {}
+        }
+    }
+
+    fn revoke_with_descendants(&mut self, id: Uuid) {
+        let mut ancestors = vec![id];
+        while let Some(id) = ancestors.pop() {
+            for token in self.tokens.values_mut().filter(|token| !token.is_revoked) {
+                token.is_revoked = token.id == id || token.parent == Some(id);
+                ancestors.extend((token.parent == Some(id)).then_some(token.id));
+            }
         }
     }
 }

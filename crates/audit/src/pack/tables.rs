@@ -17,7 +17,7 @@ use uuid::Uuid;
 use super::levels::{DayRecord, LevelDay, number_as_in_format_1};
 use crate::{
     Names,
-    table::{Table, optional},
+    table::{Guard, Table, optional},
 };
 
 const LEVELS: &str = "index,series,date,time,level,status,revision,current,backfilled,published_at,decision,position";
@@ -74,8 +74,10 @@ pub(super) struct Tables<'a> {
     findings: Findings,
 }
 
-fn table(header: &str) -> io::Result<Table<Spool>> {
-    Table::for_excel(tempfile::spooled_tempfile(MOST_BYTES_IN_MEMORY), header)
+fn table(scope: &Scope, header: &str) -> io::Result<Table<Spool>> {
+    let is_format_1 = scope.audience.is_none();
+    let guard = if is_format_1 { Guard::AtTheStart } else { Guard::AfterEachSeparatorToo };
+    Ok(Table::for_excel(tempfile::spooled_tempfile(MOST_BYTES_IN_MEMORY), header)?.guarded(guard))
 }
 
 fn add_event(table: &mut Table<Spool>, names: &Names, envelope: &Envelope, summary: &str) -> io::Result<()> {
@@ -102,15 +104,15 @@ impl<'a> Tables<'a> {
             book,
             names,
             scope,
-            closes: table(LEVELS)?,
-            levels: table(LEVELS)?,
-            index_events: table("index,date,time,event,summary,current,position")?,
-            inputs: table(EVENTS)?,
-            disregarded: table(EVENTS)?,
-            alerts: table(EVENTS)?,
-            register: table(EVENTS)?,
-            sources: table(SOURCES)?,
-            access: table("position,event,recorded_at,by,person,summary")?,
+            closes: table(scope, LEVELS)?,
+            levels: table(scope, LEVELS)?,
+            index_events: table(scope, "index,date,time,event,summary,current,position")?,
+            inputs: table(scope, EVENTS)?,
+            disregarded: table(scope, EVENTS)?,
+            alerts: table(scope, EVENTS)?,
+            register: table(scope, EVENTS)?,
+            sources: table(scope, SOURCES)?,
+            access: table(scope, "position,event,recorded_at,by,person,summary")?,
             submissions: BTreeSet::new(),
             day: None,
             documents: BTreeSet::new(),
@@ -340,8 +342,10 @@ impl<'a> Tables<'a> {
 
     pub fn finish(mut self) -> io::Result<(Vec<(&'static str, Spool)>, Findings)> {
         self.end_day()?;
-        let mut cases =
-            table("id,kind,status,summary,reason,proposed_by,proposed_at,closed_by,closed_at,closing_note")?;
+        let mut cases = table(
+            self.scope,
+            "id,kind,status,summary,reason,proposed_by,proposed_at,closed_by,closed_at,closing_note",
+        )?;
         for case in decisions(self.book, self.scope) {
             let name = |id| self.names.actor(id).name;
             cases.row(&[
@@ -357,7 +361,7 @@ impl<'a> Tables<'a> {
                 &optional(case.closing_note.as_ref()),
             ])?;
         }
-        let mut people = table("id,name,role,active")?;
+        let mut people = table(self.scope, "id,name,role,active")?;
         self.findings.people.extend(
             self.book.people.iter().filter(|(_, person)| person.role != record::Role::Licensee).map(|(id, _)| id),
         );

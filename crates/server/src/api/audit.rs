@@ -1,7 +1,15 @@
 //! The audit trail and packs.
 
 use administration::queries::{TrailEntry, TrailFilter, Verification};
+use std::io;
+
 use axum::{Json, extract::State, response::Response};
+use axum::{
+    body::Body,
+    http::{Method, header},
+    response::IntoResponse,
+};
+use futures_util::stream;
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use utoipa::{IntoParams, ToSchema};
@@ -101,7 +109,19 @@ impl ExportQuery {
 /// The audit pack, which `indexledger verify PACK` checks offline. The export is itself recorded. A licensee needs an
 /// entitlement `with_inputs`.
 #[utoipa::path(get, path = "/v1/audit/export", tag = "audit", params(ExportQuery), responses((status = 200, description = "The pack", content_type = "application/zip")))]
-async fn export_pack(State(app): State<App>, caller: Exporter, Query(query): Query<ExportQuery>) -> Result<Response> {
+async fn export_pack(
+    State(app): State<App>,
+    caller: Exporter,
+    method: Method,
+    Query(query): Query<ExportQuery>,
+) -> Result<Response> {
+    // Nothing is handed out, so nothing is signed or recorded.
+    if method == Method::HEAD {
+        let indices = caller.state().indices(query.index.as_deref(), query.family.as_deref())?;
+        indices.iter().try_for_each(|index| caller.index(index.as_str()).map(drop))?;
+        return Ok(([(header::CONTENT_TYPE, respond::ZIP)], Body::from_stream(stream::empty::<io::Result<Vec<u8>>>()))
+            .into_response());
+    }
     query.export(&app, &caller).await
 }
 

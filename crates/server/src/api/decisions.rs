@@ -52,7 +52,6 @@ struct DecisionResponse {
     status: DecisionStatus,
     summary: String,
     /// As it was proposed.
-    #[schema(value_type = Object)]
     decision: Decision,
     reason: String,
     indices: Vec<String>,

@@ -49,7 +49,7 @@ struct StreamQuery {
 
 /// Server-Sent Events named `level`, `restrike` and `notice`, and with `current`, `restatement`. An id is a position in the log, so resuming leaves no gap.
 #[utoipa::path(get, path = "/v1/stream", tag = "feeds", params(StreamQuery, ("Last-Event-ID" = Option<u64>, Header, nullable = false)),
-    responses((status = 200, description = "An endless stream. `data` is a Level, a Notice or a Restatement", content_type = "text/event-stream")))]
+    responses((status = 200, description = "An endless stream. The schema is that of each `data`", body = Message, content_type = "text/event-stream")))]
 async fn stream(
     State(app): State<App>,
     caller: Anyone,
@@ -92,12 +92,13 @@ async fn stream(
             let Ok((messages, searched)) = page else { break };
             after = searched;
             for message in messages {
-                let event = Event::default().id(message.position().to_string());
-                yield match message {
-                    Message::Level(level) => event.event("level").json_data(level),
-                    Message::Notice(notice) => event.event(if notice.kind == "restrike" { "restrike" } else { "notice" }).json_data(notice),
-                    Message::Restatement(restatement) => event.event("restatement").json_data(restatement),
+                let name = match &message {
+                    Message::Level(_) => "level",
+                    Message::Notice(notice) if notice.kind == "restrike" => "restrike",
+                    Message::Notice(_) => "notice",
+                    Message::Restatement(_) => "restatement",
                 };
+                yield Event::default().id(message.position().to_string()).event(name).json_data(message);
             }
         }
     };

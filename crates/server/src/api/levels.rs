@@ -21,6 +21,7 @@ use super::{
 use crate::{
     App,
     caller::Anyone,
+    etag::Held,
     extract::{Instant, Path, Query},
     histories::{self, LevelHistory},
     problem::{Problem, Result},
@@ -55,6 +56,7 @@ struct HistoryRequest {
     period: Period,
     range: Range,
     format: Option<FileFormat>,
+    held: Held,
 }
 
 impl FromRequestParts<App> for HistoryRequest {
@@ -69,18 +71,35 @@ impl FromRequestParts<App> for HistoryRequest {
         let definition = caller.index(&id)?;
         let range = period.range(|day| Range::days(definition, Some(day), Some(day)))?;
         let range = Range { as_known_at: as_known_at.map(|known| known.0), ..range };
-        Ok(Self { index: definition.id, reader: caller.reader, period, range, format })
+        Ok(Self { index: definition.id, reader: caller.reader, period, range, format, held: Held::of(&parts.headers) })
     }
 }
 
 impl HistoryRequest {
     async fn levels(self, history: LevelHistory) -> Result<Response> {
-        let Self { reader, index, period, range, format } = self;
-        if let Some(format) = format {
-            return history.sheet(reader, index, range).respond(format).await;
-        }
-        let levels = reader.levels(index, history.series(), range).await?;
-        Ok(Json(period.page(levels, |level| (level.time, level.published_by))).into_response())
+        let Self { mut reader, index, period, range, format, held } = self;
+        let version = reader.version_of(index, history.series()).await?;
+        let whole = async {
+            if let Some(format) = format {
+                return history.sheet(reader, index, range).respond(format).await;
+            }
+            let levels = reader.levels(index, history.series(), range).await?;
+            Ok(Json(period.page(levels, |level| (level.time, level.published_by))).into_response())
+        };
+        held.answer(version, format, whole).await
+    }
+
+    async fn events(self) -> Result<Response> {
+        let Self { mut reader, index, period, range, format, held } = self;
+        let version = reader.version_of(index, &[]).await?;
+        let whole = async {
+            if let Some(format) = format {
+                return histories::events(&reader, index, range).await?.respond(format).await;
+            }
+            let events = reader.events(index, range).await?;
+            Ok(Json(period.page(events, |event| (event.time, event.position))).into_response())
+        };
+        held.answer(version, format, whole).await
     }
 }
 
@@ -114,12 +133,8 @@ async fn list_tick_levels(caller: Anyone, Path(DayPath { id, date }): Path<DayPa
 
 /// Restrikes, splits, rolls, corporate actions, rebalances and the like, oldest first.
 #[utoipa::path(get, path = "/v1/indices/{id}/events", tag = "levels", params(IndexPath, Bounds, Hindsight, Paging, AsFile), responses((status = 200, description = "The events", content((Page<IndexEvent> = "application/json"), (String = "text/csv"), ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
-async fn list_events(HistoryRequest { reader, index, period, range, format }: HistoryRequest) -> Result<Response> {
-    if let Some(format) = format {
-        return histories::events(&reader, index, range).await?.respond(format).await;
-    }
-    let events = reader.events(index, range).await?;
-    Ok(Json(period.page(events, |event| (event.time, event.position))).into_response())
+async fn list_events(request: HistoryRequest) -> Result<Response> {
+    request.events().await
 }
 
 #[derive(Deserialize, IntoParams)]

@@ -25,6 +25,7 @@ mod public;
 pub(crate) mod receivers;
 pub(crate) mod registers;
 pub(crate) mod tokens;
+mod variants;
 
 use axum::{
     Router,
@@ -51,8 +52,6 @@ fn description() -> OpenApi {
         .schema_from::<crate::extract::Date>()
         .schema_from::<crate::extract::Instant>()
         .schema_from::<administration::queries::Moment>()
-        .schema_from::<administration::queries::Restatement>()
-        .schema_from::<administration::queries::RestatedIndex>()
         .schema_from::<alerts::AlertStatus>()
         .security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
     OpenApiBuilder::new()
@@ -99,6 +98,7 @@ fn routes() -> OpenApiRouter<App> {
 
 pub fn openapi() -> OpenApi {
     let mut document = routes().merge(public::routes()).into_openapi();
+    variants::name_decisions(document.components.get_or_insert_default()).expect("a schema is JSON, both ways");
     let problem = |description| {
         ResponseBuilder::new()
             .description(description)

@@ -6,7 +6,10 @@ use axum::{Json, extract::State, http::header, response::IntoResponse};
 use metrics::gauge;
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 use serde::Serialize;
-use utoipa::ToSchema;
+use utoipa::{
+    ToSchema,
+    openapi::{OpenApi, Server},
+};
 use utoipa_axum::{router::OpenApiRouter, routes};
 
 use crate::{
@@ -19,12 +22,29 @@ const READINESS_PATIENCE: Duration = Duration::from_secs(3);
 
 static METRICS: LazyLock<Option<PrometheusHandle>> = LazyLock::new(|| PrometheusBuilder::new().install_recorder().ok());
 
+const COUNTERS: [(&str, &str); 6] = [
+    ("indexledger_inputs_recorded_total", "Rows of market data that this server has recorded."),
+    ("indexledger_levels_published_total", "Levels that this server has published live."),
+    ("indexledger_refusals_total", "Submissions that this server has refused, whole or in part."),
+    ("indexledger_replica_reads_total", "Reads that the replica has served."),
+    ("indexledger_delivery_failures_total", "Attempts to deliver a webhook or an email that have failed."),
+    ("indexledger_task_restarts_total", "Background tasks that failed and were started again."),
+];
+const GAUGES: [(&str, &str); 4] = [
+    ("indexledger_log_position", "The end of the log, as far as this server knows."),
+    ("indexledger_open_alerts", "Alerts that nobody has acknowledged."),
+    ("indexledger_leader", "1 if this server determines the levels."),
+    ("indexledger_publication_lag_seconds", "How far behind its time the last publication was, or an overdue one is."),
+];
+
 pub fn install_metrics() {
     LazyLock::force(&METRICS);
-    for name in
-        ["indexledger_inputs_recorded_total", "indexledger_levels_published_total", "indexledger_refusals_total"]
-    {
+    for (name, help) in COUNTERS {
+        metrics::describe_counter!(name, help);
         metrics::counter!(name).increment(0);
+    }
+    for (name, help) in GAUGES {
+        metrics::describe_gauge!(name, help);
     }
 }
 
@@ -74,7 +94,10 @@ async fn get_metrics(State(app): State<App>) -> String {
 
 /// This document.
 #[utoipa::path(get, path = "/openapi.json", tag = "operations", security(()), responses((status = 200, description = "OpenAPI", body = Object)))]
-async fn get_openapi() -> impl IntoResponse {
-    static DOCUMENT: LazyLock<String> = LazyLock::new(|| super::openapi().to_pretty_json().unwrap_or_default());
-    ([(header::CONTENT_TYPE, "application/json")], DOCUMENT.as_str())
+async fn get_openapi(State(app): State<App>) -> impl IntoResponse {
+    static DOCUMENT: LazyLock<OpenApi> = LazyLock::new(super::openapi);
+    let mut document = DOCUMENT.clone();
+    let base_path = app.administration().surroundings().base_path();
+    document.servers = (!base_path.is_empty()).then(|| vec![Server::new(base_path)]);
+    ([(header::CONTENT_TYPE, "application/json")], document.to_pretty_json().unwrap_or_default())
 }

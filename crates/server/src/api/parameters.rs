@@ -25,7 +25,7 @@ static TAKEN: LazyLock<HashMap<(String, String), Vec<String>>> = LazyLock::new(|
 
 pub async fn refuse_unknown(path: MatchedPath, request: Request, next: Next) -> Result<Response> {
     if let Some(query) = request.uri().query()
-        && let Some(taken) = TAKEN.get(&(path.as_str().to_owned(), request.method().to_string()))
+        && let Some(taken) = TAKEN.get(&(path.as_str().to_owned(), request.method().as_str().replace("HEAD", "GET")))
     {
         let given: Vec<(String, String)> = serde_urlencoded::from_str(query).map_err(Problem::bad_request)?;
         if let Some((name, _)) = given.iter().find(|(name, _)| !taken.contains(name)) {

@@ -64,7 +64,7 @@ fn describe(state: &Ledger, names: &Names, identities: &BTreeMap<Uuid, Identity>
         entitlements: held_by(state, id),
         organisation: state.access.memberships.get(&id).copied(),
         identity: identities.get(&id).cloned(),
-        confirmed: person.is_confirmed,
+        confirmed: person.confirmed.is_some(),
     })
 }
 

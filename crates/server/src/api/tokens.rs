@@ -86,7 +86,7 @@ async fn revoke_token(State(app): State<App>, caller: Admin, Path(IdPath { id })
     Ok(StatusCode::NO_CONTENT)
 }
 
-/// Issues a token to you. It expires no later than the one that you send.
+/// Issues a token to you. It ends with the one that you send, if not before.
 #[utoipa::path(post, path = "/v1/me/tokens", tag = "people", request_body = Option<TokenRequest>, responses((status = 201, description = "Issued", body = IssuedToken)))]
 async fn issue_own_token(
     State(app): State<App>,

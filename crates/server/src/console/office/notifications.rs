@@ -62,7 +62,7 @@ pub async fn page(session: Session<Recipient>) -> Result<Page> {
 fn health(receiver: &Receiver) -> Markup {
     html! {
         @if let Some((cause, at)) = receiver.failure.as_ref().zip(receiver.failed_at) {
-            (show::badge("failing")) (show::sentence(cause)) " "
+            (show::badge("failing")) (show::sentence(cause)) " · "
             small { (show::count(receiver.failures as usize, "attempt", "attempts")) ", the last at " (show::time(at)) }
         } @else if let Some(at) = receiver.delivered_at {
             "Last delivered at " (show::time(at))

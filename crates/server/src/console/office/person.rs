@@ -71,7 +71,7 @@ async fn sessions<const ROLES: u8>(
             tr {
                 td { (show::time(own.began_at)) }
                 td { (show::time(own.expires_at)) }
-                td { @if own.authenticated_at.is_some() { "Provider" } @else { "Token" } }
+                td.text { @if own.authenticated_at.is_some() { "Provider" } @else { "Token" } }
             }
         }
     };
@@ -94,11 +94,12 @@ fn licence<const ROLES: u8>(session: &Session<Caller<ROLES>>, person: &Person, e
     let current = person.organisation.map(|id| id.to_string()).unwrap_or_default();
     let field = Field::optional("organisation", "Organisation", Control::Choice(choices.collect())).initially(current);
     html! {
-        (entitlements::table(&home, &person.entitlements, state.view(), editor))
         @if let Some(firm) = person.organisation.and_then(|id| organisation(state, id).ok()) {
             h3 { "Through " (show::name(&firm.name)) }
             (entitlements::table("", &firm.entitlements, state.view(), None))
+            h3 { "Their own" }
         }
+        (entitlements::table(&home, &person.entitlements, state.view(), editor))
         @if let Some(visit) = editor.filter(|_| person.role == Role::Licensee && !state.access.organisations.is_empty()) {
             (visit.post(&format!("{home}/organisation"), &[field], "Move"))
         }

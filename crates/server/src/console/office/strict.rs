@@ -41,12 +41,12 @@ fn state(session: &Session<Insider>, names: &Names) -> Markup {
         let question = Some("No decision can be taken until you have confirmed two members. Enter strict mode?");
         return html! {
             p { "It is off, so an admin can act as any member. Oversight is alerted to each such step." }
-            @if is_oversight { (visit.button("/strict-mode/enter", "Enter strict mode", question)) }
+            @if is_oversight && session.principal.authenticated_at.is_some() { (visit.button("/strict-mode/enter", "Enter strict mode", question)) }
         };
     };
     html! {
         p { "It has been on since " (show::time(strict.entered.at)) " UTC, by " (show::name(names.actor(strict.entered.by).name)) "." }
-        @if let Some(asked) = strict.request_to_leave(session.now) {
+        @if let Some(asked) = session.state().book.request_to_leave(session.now) {
             p { (show::name(names.actor(asked.by).name)) " has asked to leave it. Another person, in oversight, has to agree." }
             @if is_oversight && asked.by != session.person() {
                 (visit.button("/strict-mode/leave", "Agree to leave", Some("Leave strict mode?")))
@@ -72,7 +72,7 @@ fn row(session: &Session<Insider>, person: &Person) -> Markup {
             }
             td {
                 @if let Some(Identity { issuer, subject }) = person.identity.as_ref().filter(|_| may_confirm) {
-                    @let seen = [Field::hidden("issuer", issuer), Field::hidden("subject", subject)];
+                    @let seen = [Field::hidden("name", &person.name), Field::hidden("issuer", issuer), Field::hidden("subject", subject)];
                     (session.visit.post(&format!("/people/{}/confirm", person.id), &seen, "Confirm"))
                 } @else if is_strict {
                     (show::badge(if person.confirmed { "confirmed" } else { "unconfirmed" }))
@@ -88,6 +88,8 @@ pub async fn take_step(session: Session<Officer>, Path(step): Path<StrictStep>) 
 }
 
 pub async fn confirm(session: Session<Oversight>, Path(id): Path<Uuid>) -> Result<Redirect> {
-    session.administration().confirm(session.principal, id, &session.visit.form.parse()?).await?;
+    let form = &session.visit.form;
+    let identity = Identity { issuer: form.text("issuer").to_owned(), subject: form.text("subject").to_owned() };
+    session.administration().confirm(session.principal, id, form.text("name"), &identity).await?;
     Ok(session.visit.back())
 }

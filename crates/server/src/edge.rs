@@ -1,0 +1,83 @@
+//! What is done for the tools in front of the server: a sub-path, other sites' scripts, and compression.
+
+use std::time::Duration;
+
+use administration::Surroundings;
+use axum::{
+    Router,
+    body::{Body, to_bytes},
+    extract::State,
+    http::{Extensions, HeaderMap, HeaderValue, Method, StatusCode, Version, header, request::Parts},
+    response::{IntoResponse, Response},
+};
+use tower_http::{
+    CompressionLevel,
+    compression::{CompressionLayer, Predicate, predicate::SizeAbove},
+    cors::{AllowHeaders, AllowOrigin, CorsLayer},
+};
+
+use crate::{App, caller::POSITION, problem::Problem};
+
+/// The attributes that hold an address. Text has its quotes escaped, so it can look like none of them.
+const ADDRESSES: [&str; 5] = ["href", "src", "action", "data-live", "data-address"];
+const LEAST_COMPRESSED_BYTES: u16 = 1024;
+
+fn is(headers: &HeaderMap, media_type: &str) -> bool {
+    headers.get(header::CONTENT_TYPE).is_some_and(|own| own.as_bytes().starts_with(media_type.as_bytes()))
+}
+
+/// Handlers write addresses from the root. This puts the base path before each, so that none can be forgotten.
+pub async fn under_base_path(State(app): State<App>, response: Response) -> Response {
+    let base = app.administration().surroundings().base_path();
+    if base.is_empty() {
+        return response;
+    }
+    let (mut parts, body) = response.into_parts();
+    for (name, lead) in [(header::LOCATION, ""), (header::REFRESH, "0; url=")] {
+        let path = parts.headers.get(&name).and_then(|value| value.to_str().ok()?.strip_prefix(lead));
+        let moved = path.filter(|path| path.starts_with('/')).map(|path| format!("{lead}{base}{path}"));
+        if let Some(value) = moved.and_then(|moved| HeaderValue::try_from(moved).ok()) {
+            parts.headers.insert(name, value);
+        }
+    }
+    if !is(&parts.headers, "text/html") {
+        return Response::from_parts(parts, body);
+    }
+    let page = match to_bytes(body, usize::MAX).await {
+        Ok(bytes) => String::from_utf8_lossy(&bytes).into_owned(),
+        Err(error) => return Problem::unavailable(error).into_response(),
+    };
+    let page =
+        ADDRESSES.iter().fold(page, |page, name| page.replace(&format!(" {name}=\"/"), &format!(" {name}=\"{base}/")));
+    parts.headers.remove(header::CONTENT_LENGTH);
+    Response::from_parts(parts, Body::from(page))
+}
+
+/// For the API, which takes no cookies. So a site can do only what a token that it holds allows.
+pub fn with_cors(router: Router, surroundings: &Surroundings) -> Router {
+    let origins = Vec::from_iter(surroundings.allowed_origins.iter().map(|url| url.origin().ascii_serialization()));
+    if origins.is_empty() {
+        return router;
+    }
+    let is_allowed = move |origin: &HeaderValue, request: &Parts| {
+        request.uri.path().starts_with("/v1/") && origins.iter().any(|allowed| origin == allowed)
+    };
+    let exposed = [POSITION, "etag", "location", "retry-after", "content-disposition"];
+    let cors = CorsLayer::new()
+        .allow_origin(AllowOrigin::predicate(is_allowed))
+        .allow_methods([Method::GET, Method::POST, Method::DELETE])
+        .allow_headers(AllowHeaders::mirror_request())
+        .expose_headers(exposed.map(header::HeaderName::from_static))
+        .max_age(Duration::from_secs(600));
+    router.layer(cors)
+}
+
+/// Not of pages: they hold a form's proof beside text that others can choose, so their length could give it away.
+pub fn compression() -> CompressionLayer<impl Predicate> {
+    let is_text = |_: StatusCode, _: Version, headers: &HeaderMap, _: &Extensions| {
+        ["application/json", "text/csv", "text/css", "text/javascript"].iter().any(|own| is(headers, own))
+    };
+    CompressionLayer::new()
+        .quality(CompressionLevel::Fastest)
+        .compress_when(SizeAbove::new(LEAST_COMPRESSED_BYTES).and(is_text))
+}
