@@ -17,7 +17,8 @@ async fn every_kind_of_decision_has_a_form_whose_fields_make_that_decision() {
     let member = Visitor::signed_in(&server, "committee1").await;
     let (choice, api) =
         (member.get("/decisions/new").await, server.client("committee1").get("/openapi.json").await.ok());
-    let schemas = api["components"]["schemas"]["Decision"]["oneOf"].as_array().unwrap();
+    let variants = api["components"]["schemas"]["Decision"]["oneOf"].as_array().unwrap().iter();
+    let schemas = Vec::from_iter(variants.map(|variant| api.pointer(&variant["$ref"].as_str().unwrap()[1..]).unwrap()));
     assert_eq!(schemas.len(), Decision::VARIANTS.len());
 
     for (kind, schema) in Decision::VARIANTS.iter().zip(schemas) {
