@@ -1,14 +1,23 @@
-//! `calc` against merely parsing its input.
+//! `calc` against merely parsing its input, and against the Python package `bt`.
 
-use std::{hint::black_box, path::PathBuf};
+use std::{hint::black_box, path::PathBuf, process::Command};
 
 use chrono::DateTime;
 use rust_decimal::Decimal;
 
-use crate::{support::*, tools::*};
+use crate::{shares, support::*, tools::*};
+
+const WEEKDAYS_A_YEAR: usize = 261;
+/// CPU time is counted in hundredths of a second, so a round of the short work repeats it.
+const REPEATS: u32 = 10;
+
+pub fn measure() {
+    silver();
+    shares();
+}
 
 /// `SILVER_TICKS` and `SILVER_FIXINGS` name real files. Without them, five years are generated.
-pub fn measure() {
+fn silver() {
     let installation = Installation::without_postgres();
     write_silver(installation.directory.path(), &Vec::from_iter(date("2018-07-13").iter_days().take(1826)), 70);
     let file = |variable, generated| std::env::var_os(variable).map_or(installation.path(generated), PathBuf::from);
@@ -22,16 +31,48 @@ pub fn measure() {
         black_box(parsed);
     };
     let calc = || {
-        assert!(
-            installation
-                .command("calc --family icf-silver --to 2023-07-14")
-                .args([&ticks, &fixings])
-                .output()
-                .unwrap()
-                .status
-                .success()
-        )
+        let calc = installation.command("calc --family icf-silver --to 2023-07-14");
+        let mut repeated = Command::new("sh");
+        repeated.args(["-ec", &format!("for _ in $(seq {REPEATS}); do \"$@\"; done"), "sh"]);
+        repeated.arg(calc.get_program()).args(calc.get_args()).args([&ticks, &fixings]);
+        run(repeated).cpu_seconds
     };
-    let rounds = (0..31).map(|_| (seconds(calc) * 1000.0, seconds(parse) * 1000.0)).collect();
-    report("`calc`, 14 silver indices, against parsing the ticks", middle(rounds), "ms", Target::AtMost(4.0));
+    let each = |seconds: f64| seconds * 1000.0 / f64::from(REPEATS);
+    let rounds = (0..7).map(|_| (each(calc()), each(seconds(|| (0..REPEATS).for_each(|_| parse()))))).collect();
+    report("`calc`, 14 silver indices, CPU time against parsing the ticks", middle(rounds), "ms", Target::AtMost(2.5));
+}
+
+/// `BT_PYTHON` names a Python that has `bt`. Without it, that row is left out.
+fn shares() {
+    let with = |shares, years| {
+        let installation = Installation::without_postgres();
+        shares::write(&installation, shares, years * WEEKDAYS_A_YEAR);
+        installation
+    };
+    let calc =
+        |installation: &Installation| run(installation.command("calc --definition book.toml members.csv closes.csv"));
+    let book = with(500, 8);
+    if let Some(python) = std::env::var_os("BT_PYTHON") {
+        let bt = || {
+            let mut command = Command::new(&python);
+            command
+                .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/../../benches/equal_weight.py"))
+                .arg(book.path("closes.csv"));
+            run(command)
+        };
+        let rounds = (0..3).map(|_| (calc(&book).cpu_seconds, bt().cpu_seconds)).collect();
+        report("`calc`, 500 shares over 8 years, CPU time against `bt`", middle(rounds), "s", Target::AtMost(0.125));
+    }
+    report(
+        "`calc`, 500 shares over 8 years, peak memory",
+        (calc(&book).peak_megabytes, 200.0),
+        "MB",
+        Target::AtMost(1.0),
+    );
+    let tenth = with(50, 8);
+    let rounds = (0..3).map(|_| (calc(&book).cpu_seconds, calc(&tenth).cpu_seconds)).collect();
+    report("`calc`, 500 shares against 50, CPU time", middle(rounds), "s", Target::AtMost(12.0));
+    let (many, few) = (with(5000, 1), with(500, 1));
+    let rounds = (0..3).map(|_| (calc(&many).cpu_seconds, calc(&few).cpu_seconds)).collect();
+    report("`calc`, 5,000 shares against 500, over a year, CPU time", middle(rounds), "s", Target::AtMost(12.0));
 }

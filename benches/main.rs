@@ -1,14 +1,19 @@
 //! Measures each performance target beside its baseline, on a private Postgres with fsync on.
 //!
-//! `cargo bench --bench targets [-- PART...]`, where a part is `calc`, `serving`, `jobs` or `scale`. See `docs/performance.md`.
+//! `cargo bench --bench targets [-- PART...]`, where a part is `calc`, `serving`, `jobs`, `scale`, `fixings`,
+//! `indices` or `levels`. See `docs/performance.md`.
 
 #![allow(clippy::unwrap_used)]
 
 mod calc;
+mod fixings;
+mod indices;
 mod jobs;
+mod levels;
 mod probe;
 mod scale;
 mod serving;
+mod shares;
 #[allow(dead_code, unused_imports)]
 #[path = "../tests/support/mod.rs"]
 mod support;
@@ -30,5 +35,14 @@ async fn main() {
     }
     if is_wanted("scale") {
         scale::measure().await;
+    }
+    if is_wanted("fixings") {
+        fixings::measure().await;
+    }
+    if is_wanted("indices") {
+        indices::measure().await;
+    }
+    if is_wanted("levels") {
+        levels::measure().await;
     }
 }

@@ -1,7 +1,5 @@
 //! The same work on a log of 10M ticks and on one of 1M.
 
-use std::time::Instant;
-
 use chrono::{Days, Utc};
 use serde_json::json;
 
@@ -25,32 +23,21 @@ pub async fn measure() {
     for (number, command) in COMMANDS.iter().filter_map(|command| command.split(' ').next()).enumerate() {
         report(
             &format!("`{command}` at 10M ticks, against 1M"),
-            (large.1[number].0, small.1[number].0),
+            (large.1[number].seconds, small.1[number].seconds),
             "s",
             Target::AtMost(12.0),
         );
         report(
             &format!("`{command}` at 10M ticks, peak memory"),
-            (large.1[number].1, 300.0),
+            (large.1[number].peak_megabytes, 300.0),
             "MB",
             Target::AtMost(1.0),
         );
     }
 }
 
-/// The median of some runs, in milliseconds.
-async fn median(runs: usize, mut work: impl AsyncFnMut(usize)) -> f64 {
-    let mut samples = Vec::new();
-    for number in 0..runs {
-        let started = Instant::now();
-        work(number).await;
-        samples.push(started.elapsed().as_secs_f64() * 1000.0);
-    }
-    quantile(samples, 0.5)
-}
-
 /// The 14 silver indices, launched on this many trading days up to yesterday.
-async fn run_on(trading_days: usize) -> ([f64; 4], [(f64, f64); 4]) {
+async fn run_on(trading_days: usize) -> ([f64; 4], [Cost; 4]) {
     let calendar =
         catalogue::Catalogue::built_in().calendars.into_iter().find(|calendar| calendar.id.as_str() == "XETR").unwrap();
     let earlier = (1..).map(|days| Utc::now().date_naive() - Days::new(days));
@@ -77,14 +64,7 @@ async fn run_on(trading_days: usize) -> ([f64; 4], [(f64, f64); 4]) {
     let restatement = median(3, async |number| drop(decide(&first, &second, correction(number)).await)).await;
     server.stop();
 
-    // Until it leads, and has taken a tick through the live indices.
-    let restart = median(9, async |_| {
-        let server = installation.start("serve");
-        let feed = server.client("feed");
-        while feed.get("/readyz").await.ok()["leader"] != true {}
-        feed.submit(&format!("instrument,time,price\nXAGUSD,{},{fixing}\n", engine::timestamp(Utc::now()))).await.ok();
-    });
-    let restart = restart.await;
+    let restart = median(9, async |_| drop(start_leading(&installation, "XAGUSD", &fixing).await)).await;
     let [verify, rebuild, export] = [1, 2, 3].map(|number| run(installation.command(COMMANDS[number])));
     ([restart, latest, explanation, restatement], [import, verify, rebuild, export])
 }

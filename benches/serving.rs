@@ -25,15 +25,7 @@ pub async fn measure() {
     import(&rows);
     installation.start("demo").stop();
     let server = installation.start("serve --rate-limit 1000000");
-    let latest = "SELECT DISTINCT ON (1) split_part(name, '/', 2), payload::json ->> 'price' FROM events JOIN streams ON id = stream
-                  WHERE kind = 'tick_recorded' AND applies_at > now() - interval '1 day' ORDER BY 1, position DESC";
-    let prices = Vec::from_iter(
-        installation
-            .sql(latest)
-            .unwrap()
-            .lines()
-            .map(|line| line.split_once('|').map(|(a, b)| (a.to_owned(), b.to_owned())).unwrap()),
-    );
+    let prices = latest_prices(&installation);
     assert!(
         column(&server.client("auditor").items("/v1/indices").await, "status").iter().all(|status| status == "live")
     );
@@ -45,7 +37,7 @@ pub async fn measure() {
         let copy_rate = copy(&installation, &rows);
         rounds.push((batches(&server, &prices).await, copy_rate));
     }
-    report("batches of 1,000 over HTTP, 71 indices live, against `COPY`", middle(rounds), "/s", Target::AtLeast(0.4));
+    report("batches of 1,000 over HTTP, 71 indices live, against `COPY`", middle(rounds), "/s", Target::AtLeast(0.5));
 }
 
 /// Leaves the recorded ticks in `rows`.
@@ -60,7 +52,7 @@ fn import(rows: &Path) {
             installation.sql("CHECKPOINT; SELECT pg_database_size(current_database())").unwrap().parse::<f64>().unwrap()
         };
         let before = size();
-        let import_rate = TICKS as f64 / run(installation.command("import ticks.csv")).0;
+        let import_rate = TICKS as f64 / run(installation.command("import ticks.csv")).seconds;
         bytes = (size() - before) / TICKS as f64;
         let ticks = "SELECT * FROM events WHERE kind = 'tick_recorded' ORDER BY position";
         installation.sql(&format!("\\copy ({ticks}) TO '{}' (FORMAT binary)", rows.display())).unwrap();

@@ -1,7 +1,7 @@
 //! Timing, reporting, generated ticks, and an HTTP client light enough not to be what is measured.
 
 use std::{
-    fs::{self, File},
+    fs::File,
     io::{BufWriter, Write},
     path::Path,
     process::{Command, Stdio},
@@ -15,7 +15,7 @@ use tokio::{
     net::TcpStream,
 };
 
-use crate::support::Client;
+use crate::support::{Client, Installation, Reply, Server};
 
 #[derive(Clone, Copy)]
 pub enum Target {
@@ -55,22 +55,65 @@ pub fn middle(mut rounds: Vec<(f64, f64)>) -> (f64, f64) {
     rounds[rounds.len() / 2]
 }
 
-/// Runs a command. Returns its seconds and its peak memory in MB.
-pub fn run(mut command: Command) -> (f64, f64) {
-    let (started, mut child, mut peak) =
-        (Instant::now(), command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap(), 0.0);
-    loop {
-        let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
-        let kilobytes = status
-            .lines()
-            .find_map(|line| line.strip_prefix("VmHWM:")?.trim().strip_suffix(" kB")?.parse::<f64>().ok());
-        peak = kilobytes.map_or(peak, |kilobytes| kilobytes / 1024.0);
-        if let Some(status) = child.try_wait().unwrap() {
-            assert!(status.success(), "{command:?}");
-            return (started.elapsed().as_secs_f64(), peak);
-        }
-        std::thread::sleep(Duration::from_millis(5));
+/// The median of some runs, in milliseconds.
+pub async fn median(runs: usize, mut work: impl AsyncFnMut(usize)) -> f64 {
+    let mut samples = Vec::new();
+    for number in 0..runs {
+        let started = Instant::now();
+        work(number).await;
+        samples.push(started.elapsed().as_secs_f64() * 1000.0);
     }
+    quantile(samples, 0.5)
+}
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub seconds: f64,
+    pub cpu_seconds: f64,
+    pub peak_megabytes: f64,
+}
+
+/// Runs a command under GNU `time`.
+pub fn run(command: Command) -> Cost {
+    let mut timed = Command::new("time");
+    timed.args(["--format", "%U %S %M"]).arg(command.get_program()).args(command.get_args()).stdout(Stdio::null());
+    timed.current_dir(command.get_current_dir().unwrap_or(Path::new(".")));
+    for (name, value) in command.get_envs() {
+        match value {
+            Some(value) => timed.env(name, value),
+            None => timed.env_remove(name),
+        };
+    }
+    let started = Instant::now();
+    let output = timed.output().expect("GNU time is installed");
+    let seconds = started.elapsed().as_secs_f64();
+    let stderr = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{command:?}: {stderr}");
+    let figures =
+        Vec::from_iter(stderr.lines().last().unwrap().split(' ').map(|figure| figure.parse::<f64>().unwrap()));
+    Cost { seconds, cpu_seconds: figures[0] + figures[1], peak_megabytes: figures[2] / 1024.0 }
+}
+
+/// Starts a server, and waits until it leads and has taken a tick through its live indices.
+pub async fn start_leading(installation: &Installation, instrument: &str, price: &str) -> Server {
+    let server = installation.start("serve --rate-limit 1000000");
+    let feed = server.client("feed");
+    while !Reply::of(feed.request(reqwest::Method::GET, "/readyz")).await.unwrap().text().contains(r#""leader":true"#) {
+        tokio::time::sleep(Duration::from_millis(2)).await;
+    }
+    let now = engine::timestamp(chrono::Utc::now());
+    feed.submit(&format!("instrument,time,price\n{instrument},{now},{price}\n")).await.ok();
+    server
+}
+
+/// Each instrument that has ticked within a day, with its latest price.
+pub fn latest_prices(installation: &Installation) -> Vec<(String, String)> {
+    let latest = "SELECT DISTINCT ON (1) split_part(name, '/', 2), payload::json ->> 'price' FROM events JOIN streams ON id = stream
+                  WHERE kind = 'tick_recorded' AND applies_at > now() - interval '1 day' ORDER BY 1, position DESC";
+    let rows = installation.sql(latest).unwrap();
+    rows.lines()
+        .map(|line| line.split_once('|').map(|(id, price)| (id.to_owned(), price.to_owned())).unwrap())
+        .collect()
 }
 
 /// Writes `ticks.csv` and `fixings.csv`: a random walk of silver, spread over each day's hours.

@@ -86,7 +86,7 @@ async fn a_back_test_gives_what_calc_gives_and_records_nothing() {
     let storm = Storm::silver("2024-03-04", "2024-03-08");
     let simulation = Simulation::at("2024-03-09T12:00:00Z").await;
     let definition =
-        include_str!("../crates/server/templates/factor.toml").replace("START", "2024-03-04").replace("= 25", "= 10");
+        include_str!("../crates/console/templates/factor.toml").replace("START", "2024-03-04").replace("= 25", "= 10");
     simulation.installation.write("new.toml", &definition);
     let calculated =
         simulation.installation.run(&format!("calc --definition new.toml {}", storm.save(&simulation.installation)));

@@ -50,7 +50,7 @@ pub use self::{
         Service,
         jobs::{Job, JobStatus},
     },
-    store::{Access, Alert, Alerts, Config, Entry, Principal, Registers, Snapshot, State, Token},
+    store::{Access, Alert, Alerts, Config, Entitled, Entry, Principal, Registers, Snapshot, State, Token},
     surroundings::{Provider, Surroundings},
 };
 

@@ -1,4 +1,4 @@
-//! Index methodologies as a pure state machine: no I/O, clock, floats or unordered maps.
+//! Index methodologies as a pure state machine: no I/O, clock or floats, and nothing in the order of a hash.
 //!
 //! A [`Calculation`] takes [`Facts`], ticks in order of time and the passing of time, and gives [`Output`]s.
 //! A [`Runner`] drives one from inputs in the order in which they were recorded.
@@ -20,7 +20,7 @@ pub use self::{
     behaviour::Behaviour,
     definition::Definition,
     exact::{Exact, Ties},
-    facts::{Facts, Known, Learned, Stamp, View},
+    facts::{Facts, Known, Learned, PackedPage, Stamp, View},
     fault::Fault,
     market::{
         action::{Action, ActionColumns, ActionKind, ActionTerms},

@@ -19,7 +19,7 @@ use crate::{
 /// Rows are held back until there are this many bytes of them, and then written while the caller works on.
 const WRITE_AFTER_BYTES: usize = 48 << 10;
 /// A process that runs for years does not keep the end of every day's streams.
-const MOST_REMEMBERED_STREAMS: usize = 4096;
+const MOST_REMEMBERED_STREAMS: usize = 32_768;
 
 /// An event that has no place in the log yet.
 #[derive(Clone)]
@@ -32,6 +32,8 @@ pub struct Draft {
     pub applies_at: Time,
     pub actor: Uuid,
     pub payload: String,
+    /// What is stored in its place, if an [`Abridger`](crate::Abridger) has found something shorter.
+    pub(crate) abridged: Option<String>,
 }
 
 impl Draft {
@@ -46,6 +48,7 @@ impl Draft {
             applies_at,
             actor,
             payload: event.payload(),
+            abridged: None,
         }
     }
 
@@ -87,7 +90,7 @@ struct Chain {
 }
 
 impl Chain {
-    fn extend(&mut self, draft: Draft, rows: &mut Rows) {
+    fn extend(&mut self, mut draft: Draft, rows: &mut Rows) {
         let Self { head, families, encoder } = self;
         let family = families.entry(draft.stream.direct()).or_default();
         let place = family.iter().rposition(|end| end.stream == draft.stream).unwrap_or_else(|| {
@@ -100,10 +103,12 @@ impl Chain {
         end.last_position = head.position + 1;
         end.latest = end.latest.max(draft.applies_at);
         head.position += draft.positions;
-        let envelope = draft.into_envelope(end.last_position, end.length, head.recorded_at);
+        let abridged = draft.abridged.take();
+        let mut envelope = draft.into_envelope(end.last_position, end.length, head.recorded_at);
         let digest = encoder.digest(&envelope);
         head.hash = head.hash.link(digest);
         end.hash = end.hash.link(digest);
+        envelope.payload = abridged.unwrap_or(envelope.payload);
         rows.push(envelope, end.id, head.hash);
     }
 }

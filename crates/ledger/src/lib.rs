@@ -1,5 +1,6 @@
-//! The log in Postgres: gapless, hash-chained and append-only. It stores payloads without looking into them.
+//! The log in Postgres: gapless, hash-chained and append-only. It does not know what a payload means.
 
+mod abridge;
 mod append;
 mod chain;
 mod connection;
@@ -9,6 +10,7 @@ mod pool;
 pub mod read;
 mod rows;
 mod setup;
+mod stored;
 pub mod tree;
 
 use std::{borrow::Cow, time::Duration};
@@ -17,6 +19,7 @@ use engine::{Position, Stamp, Time};
 use record::{Disagreement, Hash, Stream};
 
 pub use self::{
+    abridge::Abridger,
     append::{Appender, Draft, Memory},
     chain::{Recomputed, check_chain},
     connection::Connection,
@@ -69,6 +72,11 @@ pub struct Head {
 }
 
 impl Head {
+    /// As much of an earlier end as [`read::continues`] needs.
+    pub fn earlier(position: Position, hash: Hash) -> Self {
+        Self { position, hash, ..Self::default() }
+    }
+
     pub fn stamp(self) -> Stamp {
         Stamp { position: self.position, recorded_at: self.recorded_at }
     }

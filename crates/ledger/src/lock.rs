@@ -3,10 +3,10 @@
 use std::time::{Duration, Instant};
 
 use engine::Time;
-use sqlx::{AssertSqlSafe, Row};
+use sqlx::{AssertSqlSafe, FromRow, Row};
 use uuid::Uuid;
 
-use crate::{Connection, Error, Head, Result, read};
+use crate::{Connection, Error, Head, Result, stored::HeadRow};
 
 /// The first halves of the advisory locks' keys. The head's is in the migration too.
 const HEAD: i32 = 1_768_192_001;
@@ -27,7 +27,7 @@ pub(crate) async fn head(
         match connection.begin(AssertSqlSafe(statements.clone())).await {
             Ok(rows) => {
                 let row = rows.last().ok_or(sqlx::Error::RowNotFound)?;
-                return Ok((read::head_of(row)?, row.try_get("horizon")?));
+                return Ok((HeadRow::from_row(row)?.into(), row.try_get("horizon")?));
             }
             Err(error) if error.code().is_some_and(|code| code == LOCK_NOT_AVAILABLE) => connection.roll_back().await?,
             Err(error) => return Err(error),
@@ -50,11 +50,10 @@ async fn end_stalled_holder(connection: &mut Connection) {
 
 /// Whether any session holds, or else waits for, one of this ledger's locks.
 async fn is_taken(connection: &mut Connection, class: i32, granted: bool) -> Result<bool> {
-    let query = "SELECT EXISTS (
-                     SELECT FROM pg_locks WHERE locktype = 'advisory' AND classid = $1::oid AND objid = 'head'::regclass AND granted = $2
+    Ok(sqlx::query_scalar!(r#"SELECT EXISTS (
+                     SELECT FROM pg_locks WHERE locktype = 'advisory' AND classid = $1::integer::oid AND objid = 'head'::regclass AND granted = $2
                      AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-                 )";
-    Ok(sqlx::query_scalar(query).bind(class).bind(granted).fetch_one(connection).await?)
+                 ) AS "is_taken!""#, class, granted).fetch_one(connection).await?)
 }
 
 pub(crate) async fn is_head_wanted(connection: &mut Connection) -> Result<bool> {
@@ -67,17 +66,23 @@ pub async fn has_leader(connection: &mut Connection) -> Result<bool> {
 
 /// Says whether the session has got the lead. It keeps it until it resigns or ends.
 pub async fn try_lead(session: &mut Connection) -> Result<bool> {
-    let query = sqlx::query_scalar("SELECT pg_try_advisory_lock($1, 'head'::regclass::oid::integer)");
-    Ok(query.bind(LEADER).fetch_one(session).await?)
+    let query = sqlx::query_scalar!(
+        r#"SELECT pg_try_advisory_lock($1, 'head'::regclass::oid::integer) AS "is_taken!""#,
+        LEADER
+    );
+    Ok(query.fetch_one(session).await?)
 }
 
 pub async fn resign(session: &mut Connection) -> Result<()> {
-    let query = sqlx::query("SELECT pg_advisory_unlock($1, 'head'::regclass::oid::integer)");
-    Ok(query.bind(LEADER).execute(session).await.map(drop)?)
+    let query = sqlx::query!("SELECT pg_advisory_unlock($1, 'head'::regclass::oid::integer)", LEADER);
+    Ok(query.fetch_one(session).await.map(drop)?)
 }
 
 /// Says whether the session has got the job with this number. It keeps it until it ends.
 pub async fn try_job(session: &mut Connection, number: i32) -> Result<bool> {
-    let query = sqlx::query_scalar("SELECT pg_try_advisory_lock('jobs'::regclass::oid::integer, $1)");
-    Ok(query.bind(number).fetch_one(session).await?)
+    let query = sqlx::query_scalar!(
+        r#"SELECT pg_try_advisory_lock('jobs'::regclass::oid::integer, $1) AS "is_taken!""#,
+        number
+    );
+    Ok(query.fetch_one(session).await?)
 }

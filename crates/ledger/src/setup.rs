@@ -120,7 +120,7 @@ pub async fn grant_service_rights(connection: &mut Connection, role: &str) -> Re
          GRANT SELECT, UPDATE ON head TO {role};
          GRANT SELECT, INSERT, UPDATE, DELETE
              ON names, documents, jobs, arrivals, levels, editions, index_events, frontiers, notices, trail, tree,
-                 idempotency_keys, identities, sessions, receivers
+                 idempotency_keys, identities, sessions, receivers, shelf
              TO {role}"
     );
     sqlx::raw_sql(AssertSqlSafe(grants)).execute(connection).await?;

@@ -39,12 +39,8 @@ impl Completed {
         if self.0.is_empty() {
             return Ok(());
         }
-        let statement = "INSERT INTO tree (level, number, hash) SELECT * FROM unnest($1::smallint[], $2::bigint[], $3::bytea[])
-                         ON CONFLICT (level, number) DO UPDATE SET hash = excluded.hash WHERE tree.hash <> excluded.hash";
-        let query = sqlx::query(statement)
-            .bind(Vec::from_iter(self.0.keys().map(|subtree| i16::from(subtree.level))))
-            .bind(Vec::from_iter(self.0.keys().map(|subtree| signed(subtree.number))))
-            .bind(Vec::from_iter(self.0.values().map(|hash| &hash.0[..])));
+        let query = sqlx::query!("INSERT INTO tree (level, number, hash) SELECT * FROM unnest($1::smallint[], $2::bigint[], $3::bytea[])
+                         ON CONFLICT (level, number) DO UPDATE SET hash = excluded.hash WHERE tree.hash <> excluded.hash", &Vec::from_iter(self.0.keys().map(|subtree| i16::from(subtree.level))), &Vec::from_iter(self.0.keys().map(|subtree| signed(subtree.number))), &Vec::from_iter(self.0.values().map(|hash| hash.0.to_vec())));
         query.execute(connection).await?;
         Ok(())
     }
@@ -62,7 +58,7 @@ pub async fn origin(connection: &mut Connection) -> Result<String> {
 
 /// How many leaves the stored subtrees cover.
 pub async fn stored_size(connection: &mut Connection) -> Result<u64> {
-    let query = sqlx::query_scalar("SELECT max(number) FROM tree WHERE level = $1").bind(i16::from(LOWEST_STORED));
+    let query = sqlx::query_scalar!("SELECT max(number) FROM tree WHERE level = $1", i16::from(LOWEST_STORED));
     let last: Option<i64> = query.fetch_one(connection).await?;
     Ok(last.map_or(0, |number| (number.unsigned_abs() + 1).saturating_mul(1 << LOWEST_STORED)))
 }
@@ -81,9 +77,13 @@ pub async fn grow(connection: &mut Connection, edge: &mut TreeEdge, position: Po
 
 /// Makes the stored subtrees what the log gives. The log has reached `head`.
 pub async fn mend(connection: &mut Connection, head: Position) -> Result<()> {
-    let beyond = "DELETE FROM tree WHERE level NOT BETWEEN $1 AND 62 OR number < 0
-                  OR (number + 1) * 2::numeric ^ level > (SELECT position FROM head)";
-    sqlx::query(beyond).bind(i16::from(LOWEST_STORED)).execute(&mut *connection).await?;
+    sqlx::query!(
+        "DELETE FROM tree WHERE level NOT BETWEEN $1 AND 62 OR number < 0
+                  OR (number + 1) * 2::numeric ^ level > (SELECT position FROM head)",
+        i16::from(LOWEST_STORED)
+    )
+    .execute(&mut *connection)
+    .await?;
     let stored = stored_size(connection).await?;
     walk(connection, &mut TreeEdge::default(), stored.min(head)).await
 }
@@ -143,25 +143,19 @@ fn leaves(envelopes: &[Envelope]) -> BTreeMap<u64, Hash> {
 }
 
 async fn stored(connection: &mut Connection, subtrees: &[Subtree]) -> Result<BTreeMap<Subtree, Hash>> {
-    #[derive(sqlx::FromRow)]
-    struct Row {
-        level: i16,
-        number: i64,
-        hash: Vec<u8>,
-    }
     if subtrees.is_empty() {
         return Ok(BTreeMap::new());
     }
-    let query = "SELECT found.* FROM unnest($1::smallint[], $2::bigint[]) AS wanted (level, number), LATERAL (
+    let query = sqlx::query!(
+        "SELECT found.* FROM unnest($1::smallint[], $2::bigint[]) AS wanted (level, number), LATERAL (
                      SELECT level, number, hash FROM tree WHERE (level, number) = (wanted.level, wanted.number) OFFSET 0
-                 ) found";
-    let query = sqlx::query_as(query)
-        .bind(Vec::from_iter(subtrees.iter().map(|subtree| i16::from(subtree.level))))
-        .bind(Vec::from_iter(subtrees.iter().map(|subtree| signed(subtree.number))));
-    let rows: Vec<Row> = query.fetch_all(connection).await?;
-    let entry = |row: Row| {
+                 ) found",
+        &Vec::from_iter(subtrees.iter().map(|subtree| i16::from(subtree.level))),
+        &Vec::from_iter(subtrees.iter().map(|subtree| signed(subtree.number)))
+    );
+    let entries = query.fetch_all(connection).await?.into_iter().filter_map(|row| {
         let subtree = Subtree { level: row.level as u8, number: row.number as u64 };
         Some((subtree, Hash(row.hash.try_into().ok()?)))
-    };
-    Ok(rows.into_iter().filter_map(entry).collect())
+    });
+    Ok(entries.collect())
 }

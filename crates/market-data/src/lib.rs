@@ -33,7 +33,12 @@ use crate::{error::Fault, plan::Plan};
 pub use crate::{
     error::{BadRow, ReadError},
     layout::{Kind, Layout, NamedLayout, OneOrMore, OtherInstruments, Place, Word},
-    limits::*,
+    limits::{
+        MOST_BAD_ROWS, MOST_BLANK_ROWS, MOST_COLUMNS, MOST_FILE_BYTES, MOST_JSON_BYTES, MOST_JSON_KEYS,
+        MOST_LAYOUT_BYTES, MOST_LINE_BYTES, MOST_PACKING_RATIO, MOST_PARQUET_FOOTER_BYTES, MOST_PARQUET_PAGE_BYTES,
+        MOST_ROWS, MOST_SIZE_DIGITS, MOST_TITLE_ROWS, MOST_TRADE_ID_CHARACTERS, MOST_UNIVERSE_BYTES,
+        MOST_UNIVERSE_ROWS, MOST_WORKBOOK_BYTES,
+    },
     options::{DateOrder, DecimalMark, Options},
     reading::{ColumnUse, Container, DateForm, Format, Reading},
     repeats::{Repeats, SPLIT_IN_CLOSES, are_rivals, looks_applied},

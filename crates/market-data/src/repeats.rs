@@ -1,9 +1,10 @@
 //! Tells a repeated row, which counts once, from a contradiction, which is refused.
 
-use std::collections::{BTreeSet, HashMap, hash_map::Entry};
+use std::collections::{BTreeSet, VecDeque, hash_map::Entry};
 
 use chrono::{Days, NaiveDate};
-use engine::{Action, ActionColumns, ActionTerms, Halt, IndexId, InstrumentId, Observation, Time};
+use engine::{Action, ActionColumns, ActionTerms, Fixing, Halt, IndexId, InstrumentId, Observation, Rate, Time};
+use foldhash::HashMap;
 use rust_decimal::Decimal;
 
 use crate::{ReadError, Reading, Row, error::Fault};
@@ -22,8 +23,18 @@ pub struct Repeats {
     ended: usize,
     /// Those whose closes may have later splits in them.
     adjusted: BTreeSet<usize>,
+    /// Fixings or rates, in order of date. Files run forwards or backwards, so nearly all go on at an end.
+    values: HashMap<InstrumentId, VecDeque<Value>>,
     seen: HashMap<Subject, First>,
     actions: HashMap<(InstrumentId, NaiveDate), Vec<Stated>>,
+}
+
+#[derive(Debug)]
+struct Value {
+    date: NaiveDate,
+    value: Decimal,
+    source: u32,
+    line: u64,
 }
 
 #[derive(Debug)]
@@ -61,8 +72,6 @@ pub fn looks_applied(terms: ActionTerms, before: Decimal, after: Decimal) -> boo
 /// What a row is a statement about. Two rows with one subject must agree.
 #[derive(Debug, PartialEq, Eq, Hash)]
 enum Subject {
-    Fixing(InstrumentId, NaiveDate),
-    Rate(InstrumentId, NaiveDate),
     Halt(InstrumentId, Time, Time),
     Universe(IndexId, NaiveDate),
     Constituent(IndexId, NaiveDate, InstrumentId),
@@ -85,11 +94,46 @@ impl Repeats {
             self.ended = self.source_names.len();
             self.source_names.push(source_name.to_owned());
         }
-        if let Observation::Action(action) = row.observation {
-            return self
-                .is_new_action(action, row)
-                .map_err(|cause| Fault::from(cause).at(row.line).within(source_name));
+        let answer = match row.observation {
+            Observation::Fixing(Fixing { instrument, date, price }) => {
+                self.is_new_value("fixing", instrument, date, price, row)
+            }
+            Observation::Rate(Rate { instrument, date, rate }) => {
+                self.is_new_value("rate", instrument, date, rate, row)
+            }
+            Observation::Action(action) => self.is_new_action(action, row),
+            _ => self.is_new_statement(row),
+        };
+        answer.map_err(|cause| Fault::from(cause).at(row.line).within(source_name))
+    }
+
+    fn is_new_value(
+        &mut self,
+        what: &str,
+        instrument: InstrumentId,
+        date: NaiveDate,
+        value: Decimal,
+        row: &Row,
+    ) -> Result<bool, String> {
+        let values = self.values.entry(instrument).or_default();
+        let place = match values.back() {
+            Some(last) if last.date >= date => values.partition_point(|known| known.date < date),
+            _ => values.len(),
+        };
+        match values.get(place).filter(|first| first.date == date) {
+            Some(first) if first.value == value => Ok(false),
+            Some(first) => Err(format!(
+                "two different values for the {what} of {instrument} on {date}: {value} here, but {} in {}, line {}",
+                first.value, self.source_names[first.source as usize], first.line
+            )),
+            None => {
+                values.insert(place, Value { date, value, source: self.source_names.len() as u32 - 1, line: row.line });
+                Ok(true)
+            }
         }
+    }
+
+    fn is_new_statement(&mut self, row: &Row) -> Result<bool, String> {
         let Some(subject) = Subject::of(&row.observation) else { return Ok(true) };
         let observation = comparable(&row.observation);
         match self.seen.entry(subject) {
@@ -107,10 +151,12 @@ impl Repeats {
                 {
                     return Ok(std::mem::replace(&mut **known, both) != both);
                 }
-                let (contradiction, source) =
-                    (contradiction(&observation, &first.observation), &self.source_names[first.source]);
-                let cause = format!("{contradiction} in {source}, line {}", first.line);
-                Err(Fault::from(cause).at(row.line).within(source_name))
+                Err(format!(
+                    "{} in {}, line {}",
+                    contradiction(&observation),
+                    self.source_names[first.source],
+                    first.line
+                ))
             }
         }
     }
@@ -165,10 +211,9 @@ impl Repeats {
 
     /// That of the first of some days to have one, with its source.
     fn close(&self, instrument: InstrumentId, mut days: impl Iterator<Item = NaiveDate>) -> Option<(Decimal, usize)> {
-        match days.find_map(|day| self.seen.get(&Subject::Fixing(instrument, day)))? {
-            First { observation: Observation::Fixing(fixing), source, .. } => Some((fixing.price, *source)),
-            _ => None,
-        }
+        let values = self.values.get(&instrument)?;
+        let found = &values[days.find_map(|day| values.binary_search_by_key(&day, |known| known.date).ok())?];
+        Some((found.value, found.source as usize))
     }
 }
 
@@ -195,9 +240,9 @@ fn rivalry(Action { instrument, ex_date, terms: here }: Action, first: ActionTer
 impl Subject {
     fn of(observation: &Observation) -> Option<Self> {
         Some(match *observation {
-            Observation::Tick(_) | Observation::Action(_) => return None,
-            Observation::Fixing(fixing) => Self::Fixing(fixing.instrument, fixing.date),
-            Observation::Rate(rate) => Self::Rate(rate.instrument, rate.date),
+            Observation::Tick(_) | Observation::Fixing(_) | Observation::Rate(_) | Observation::Action(_) => {
+                return None;
+            }
             Observation::Halt(Halt { instrument, from, until }) => Self::Halt(instrument, from, until),
             Observation::Constituent(ref row) => Self::Constituent(row.index, row.date, row.instrument),
             Observation::Universe(ref universe) => Self::Universe(universe.index, universe.date),
@@ -214,23 +259,14 @@ fn comparable(observation: &Observation) -> Observation {
     observation
 }
 
-fn contradiction(here: &Observation, first: &Observation) -> String {
-    let (what, name, date, here, first) = match (here, first) {
-        (Observation::Fixing(here), Observation::Fixing(first)) => {
-            ("fixing", here.instrument, here.date, here.price.to_string(), first.price.to_string())
+fn contradiction(here: &Observation) -> String {
+    match here {
+        Observation::Universe(here) => format!("the universe of {} on {} differs from the one", here.index, here.date),
+        Observation::Constituent(here) => {
+            format!("the row for {} in {} on {} contradicts the one", here.instrument, here.index, here.date)
         }
-        (Observation::Rate(here), Observation::Rate(first)) => {
-            ("rate", here.instrument, here.date, here.rate.to_string(), first.rate.to_string())
-        }
-        (Observation::Universe(here), _) => {
-            return format!("the universe of {} on {} differs from the one", here.index, here.date);
-        }
-        (Observation::Constituent(here), _) => {
-            return format!("the row for {} in {} on {} contradicts the one", here.instrument, here.index, here.date);
-        }
-        _ => return "this row differs from the one".to_owned(),
-    };
-    format!("two different values for the {what} of {name} on {date}: {here} here, but {first}")
+        _ => "this row differs from the one".to_owned(),
+    }
 }
 
 fn terms(terms: ActionTerms) -> String {

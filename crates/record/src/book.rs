@@ -16,6 +16,8 @@ pub struct Book {
     pub facts: Arc<Facts>,
     /// Each index's runs that have come into force, oldest first.
     pub runs: BTreeMap<IndexId, Vec<Run>>,
+    /// Where the latest of them did.
+    pub last_publication: Position,
     /// The runs whose jobs are still at work, or were abandoned.
     pub unpublished: BTreeMap<Position, Run>,
     pub jobs: BTreeMap<Position, Attempt>,
@@ -96,9 +98,7 @@ impl Book {
         self.check_authority(act, event).map_err(|cause| Disagreement::at(stamp.position, cause))?;
         match event {
             Event::InputsLate(late) => self.late.push((stamp.position, (**late).clone())),
-            Event::RunStarted(started) => {
-                self.runs.entry(started.plan.index).or_default().push(Run::new(stamp, **started, None))
-            }
+            Event::RunStarted(started) => self.put_in_force(Run::new(stamp, **started, None)),
             Event::RunPublished(published) => self.publish(act, published)?,
             Event::JobStarted(started) => {
                 self.jobs.insert(
@@ -245,8 +245,13 @@ impl Book {
         let stamp = Stamp { position: act.position, recorded_at: act.at };
         let RunPublished { reached, places, is_unchanged, .. } = *published;
         let run = Run { published: stamp, reached: Some(reached), places, is_unchanged, ..run };
-        self.runs.entry(run.index()).or_default().push(run);
+        self.put_in_force(run);
         Ok(())
+    }
+
+    fn put_in_force(&mut self, run: Run) {
+        self.last_publication = run.published.position;
+        self.runs.entry(run.index()).or_default().push(run);
     }
 
     /// Whether an event names a decision that this lacks, and only adds to the catalogue as a registration does.

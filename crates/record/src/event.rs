@@ -11,8 +11,25 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    Disagreement, Envelope, Stream, Topic, checkpoint::*, decision::*, delivery::*, fact::*, identity::*, job::*,
-    keys::*, office::*,
+    Disagreement, Envelope, Stream, Topic,
+    checkpoint::{CheckpointStamped, SignedCheckpoint},
+    decision::{Approved, Drafted, Dropped, Previewed, Proposed},
+    delivery::{MessagesDelivered, ReceiverChanged},
+    fact::{
+        ActionsCancelled, CloseOverridden, HaltAmended, InputSpans, Provenance, Publicity, Stated, Suspension,
+        TicksAccepted, TicksDisregarded,
+    },
+    identity::{
+        IdentityBound, InvitationAccepted, InvitationIssued, MembershipChanged, OrganisationAdded, PersonConfirmed,
+        StrictModeChanged,
+    },
+    job::{DayRevised, JobAbandoned, JobFinished, JobStarted, NoticeIssued, RunPublished},
+    keys::KeyAdded,
+    office::{
+        AlertAcknowledged, AlertRaised, DataRefused, DataSubmitted, Entitlement, EntitlementRevoked, LayoutSet,
+        PackExported, PersonAdded, PersonDeactivated, PersonNamed, RegisterEntry, RegisterStep, TokenIssued,
+        TokenRevoked,
+    },
 };
 
 /// The version of a payload that has never changed. A kind whose payload changes gets a new one, and keeps reading the old.
@@ -160,6 +177,11 @@ impl Event {
             Self::Determined(determined) if determined.place.is_some() => PLACED_LEVEL_VERSION,
             _ => PAYLOAD_VERSION,
         }
+    }
+
+    pub fn is_cadence_level(&self) -> bool {
+        let Self::Determined(determined) = self else { return false };
+        matches!(&determined.outcome, Outcome::Level(level) if level.series == engine::Series::Intraday)
     }
 
     /// How many positions it takes: its own, and one for each level that it publishes.

@@ -26,9 +26,48 @@ mod tree;
 mod trust;
 
 pub use self::{
-    book::*, checkpoint::*, day::*, decision::*, delivery::*, envelope::*, event::*, fact::*, identity::*, impact::*,
-    job::*, keys::*, office::*, replay::*, revisions::*, run::*, schema::event_schema, shortfall::*, stream::*,
-    strict::Strict, summary::action_terms, tree::*, trust::*,
+    book::{Act, Book, Case, Person, state_fact},
+    checkpoint::{Audience, Checkpoint, CheckpointStamped, Scope, SignedCheckpoint, StreamHead},
+    day::{Mark, PUBLICATION_TIME, PublishedDay, Share},
+    decision::{Approved, Decision, DecisionStatus, Drafted, Dropped, Number, Previewed, Proposed},
+    delivery::{Channel, MessagesDelivered, News, ReceiverChanged, Told},
+    envelope::{Encoder, Envelope, Hash},
+    event::{
+        DAY_ENDED, DAY_REVISED, Determined, EngineUpgraded, Event, INDEX_EVENT, LEVEL, PAYLOAD_VERSION,
+        PLACED_LEVEL_VERSION, RunCause, RunStarted, TICK, TickSource, UNUSED, WARNING, recorded_tick,
+    },
+    fact::{
+        ActionsCancelled, CloseOverridden, HaltAmended, InputSpans, Provenance, Publicity, Stated, Suspension,
+        TicksAccepted, TicksDisregarded, Withheld,
+    },
+    identity::{
+        Identity, IdentityBound, InvitationAccepted, InvitationIssued, MembershipChanged, OrganisationAdded,
+        PersonConfirmed, StrictModeChanged, StrictStep,
+    },
+    impact::{
+        ActionOutlook, CloseChange, CoveredTick, CoveredTicks, DatedEvent, Impact, IndexImpact, ValueChange,
+        basis_points,
+    },
+    job::{
+        Attempt, AttemptState, DayRevised, JobAbandoned, JobFinished, JobKind, JobStarted, NoticeIssued, Reached,
+        RevisedLevel, RunPublished, StagedFact, StagedFacts,
+    },
+    keys::{Endorsement, KeyAdded, PublicKey, Purpose, SecretKey, Signature, is_retired, trusted_keys},
+    office::{
+        AlertAcknowledged, AlertKind, AlertRaised, BadRow, DataRefused, DataSubmitted, Document, Entitlement,
+        EntitlementRevoked, LayoutSet, LayoutUsed, PackExported, PersonAdded, PersonDeactivated, PersonNamed, Receipt,
+        Register, RegisterEntry, RegisterStep, Role, SYSTEM, SaltedName, Step, TokenIssued, TokenRevoked,
+    },
+    replay::{Recalculation, closing_states},
+    revisions::{Editions, LevelHistory, LevelStatement, Publication},
+    run::{Run, Ticks, closing_state, is_over, sort_by_arrival},
+    schema::event_schema,
+    shortfall::Shortfalls,
+    stream::{Stream, Topic},
+    strict::Strict,
+    summary::action_terms,
+    tree::{Consistency, Inclusion, Path, SignedTreeHead, Subtree, TreeEdge, TreeHead, origin},
+    trust::{Trust, Verified},
 };
 
 /// The first thing that a check found to be wrong.

@@ -10,13 +10,12 @@ use axum::{
     http::{Extensions, HeaderMap, HeaderValue, Method, StatusCode, Version, header, request::Parts},
     response::{IntoResponse, Response},
 };
+use gateway::{App, caller::POSITION, problem::Problem};
 use tower_http::{
     CompressionLevel,
     compression::{CompressionLayer, Predicate, predicate::SizeAbove},
     cors::{AllowHeaders, AllowOrigin, CorsLayer},
 };
-
-use crate::{App, caller::POSITION, problem::Problem};
 
 /// The attributes that hold an address. Text has its quotes escaped, so it can look like none of them.
 const ADDRESSES: [&str; 5] = ["href", "src", "action", "data-live", "data-address"];

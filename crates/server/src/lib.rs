@@ -1,25 +1,12 @@
-//! HTTP: the REST API and the web console. Handlers translate and authorise; the rules are in `administration`.
+//! Serves the REST API and the console, behind what every request and response goes through.
 
-mod api;
-mod caller;
-mod console;
-mod decision_kinds;
 mod edge;
-mod etag;
-mod extract;
-mod histories;
-mod limits;
-mod listing;
 mod middleware;
-mod problem;
-mod provider;
-mod public;
-mod respond;
-mod sheet;
 
-use std::{io, net::SocketAddr, num::NonZeroU32, sync::Arc, time::Duration};
+use std::{io, net::SocketAddr, num::NonZeroU32, time::Duration};
 
-use administration::{Administration, Service};
+use administration::Service;
+pub use api::openapi;
 use axum::{
     Router,
     extract::{DefaultBodyLimit, State},
@@ -27,14 +14,10 @@ use axum::{
     response::{IntoResponse, Response},
     serve::ListenerExt,
 };
-use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
-use record::Hash;
+pub use gateway::resources::people::INVITATION;
+use gateway::{App, limits, problem::Problem, respond};
 use tokio::net::TcpListener;
-use tokio_util::sync::CancellationToken;
 use utoipa_swagger_ui::SwaggerUi;
-
-pub use self::api::{openapi, people::INVITATION};
-use self::problem::Problem;
 
 /// How long requests in flight get to finish at shutdown.
 const DRAIN: Duration = Duration::from_secs(10);
@@ -45,26 +28,6 @@ pub struct Config {
     pub requests_per_second: NonZeroU32,
 }
 
-#[derive(Clone)]
-struct App(Arc<Shared>);
-
-struct Shared {
-    service: Service,
-    limiter: DefaultKeyedRateLimiter<Hash>,
-    latest_levels: api::LatestLevels,
-    bytes_in_flight: limits::BytesInFlight,
-    shield: public::Shield,
-    relying_party: provider::RelyingParty,
-    /// Ends the streams, which would otherwise hold a shutdown up.
-    stopping: CancellationToken,
-}
-
-impl App {
-    fn administration(&self) -> &Administration {
-        self.0.service.administration()
-    }
-}
-
 /// Serves until `stop` completes, and then lets requests in flight finish.
 pub async fn serve(
     listener: TcpListener,
@@ -72,17 +35,8 @@ pub async fn serve(
     config: Config,
     stop: impl Future<Output = ()>,
 ) -> io::Result<()> {
-    let (stopping, limiter) =
-        (CancellationToken::new(), RateLimiter::keyed(Quota::per_second(config.requests_per_second)));
-    let app = App(Arc::new(Shared {
-        service,
-        limiter,
-        latest_levels: Default::default(),
-        bytes_in_flight: Default::default(),
-        shield: Default::default(),
-        relying_party: Default::default(),
-        stopping: stopping.clone(),
-    }));
+    let app = App::new(service, config.requests_per_second);
+    let stopping = app.stopping().clone();
     let listener = listener.tap_io(|connection| _ = connection.set_nodelay(true));
     let routes = edge::with_cors(router(app.clone()), app.administration().surroundings());
     let routes = routes.into_make_service_with_connect_info::<SocketAddr>();

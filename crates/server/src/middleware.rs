@@ -8,8 +8,7 @@ use axum::{
     middleware::Next,
     response::{IntoResponse, Response},
 };
-
-use crate::{App, caller::POSITION, problem::Problem};
+use gateway::{App, caller::POSITION, problem::Problem};
 
 /// Until the response begins. Writes get longer, since they can bring large files.
 const READ_LIMIT: Duration = Duration::from_secs(60);
@@ -27,7 +26,7 @@ fn time_limit(method: &Method, path: &str) -> Duration {
 pub async fn around(State(app): State<App>, request: Request, next: Next) -> Response {
     // Neither the query nor any header is logged, so no token can be.
     let (started, method, uri) = (Instant::now(), request.method().clone(), request.uri().clone());
-    let (request, share) = app.0.bytes_in_flight.count(request);
+    let (request, share) = app.bytes_in_flight().count(request);
     let mut response = match tokio::time::timeout(time_limit(&method, uri.path()), next.run(request)).await {
         Ok(_) if share.is_some_and(|share| share.was_refused()) => {
             Problem::unavailable("too many large requests are in flight just now").into_response()

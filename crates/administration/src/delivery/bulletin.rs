@@ -34,7 +34,8 @@ impl Bulletin {
     ) -> Result<(Vec<Self>, Position)> {
         let state = &reader.state;
         let Ok(role) = state.active_role(receiver.person) else { return Ok((Vec::new(), reader.head)) };
-        let visible = state.view().definitions().filter(|index| state.may_read(receiver.person, role, index, now));
+        let entitled = state.entitled_as(receiver.person, role, now);
+        let visible = state.view().definitions().filter(|index| entitled.covers(index.id, &index.family));
         let visible = Vec::<IndexId>::from_iter(visible.map(|index| index.id));
         let (messages, through) = reader.closes_and_notices(&visible, after, limit).await?;
         let is_new = |position: Position| after < position && position <= through;
@@ -54,8 +55,8 @@ impl Bulletin {
 
     pub fn may_go_to(&self, receiver: &Receiver, state: &State, now: Time) -> bool {
         state.active_role(receiver.person).is_ok_and(|role| {
-            let may_read =
-                |name: &String| state.index(name).is_ok_and(|own| state.may_read(receiver.person, role, own, now));
+            let entitled = state.entitled_as(receiver.person, role, now);
+            let may_read = |name: &String| state.index(name).is_ok_and(|own| entitled.covers(own.id, &own.family));
             self.indices.iter().all(may_read) && !(role == Role::Licensee && self.news.is_for_staff_only())
         })
     }

@@ -88,8 +88,9 @@ impl Depot {
 
     /// The receivers, if anything has happened since the last look. The trail has all events but the numerous ones.
     async fn look(&self) -> Result<Option<Vec<Receiver>>> {
-        let query =
-            sqlx::query_scalar("SELECT coalesce(max(position), 0) FROM trail WHERE kind <> 'messages_delivered'");
+        let query = sqlx::query_scalar!(
+            r#"SELECT coalesce(max(position), 0) AS "latest!" FROM trail WHERE kind <> 'messages_delivered'"#
+        );
         let latest: i64 = query.fetch_one(&mut self.store.connection().await?).await?;
         if latest.unsigned_abs() == *self.latest.borrow() {
             return Ok(None);

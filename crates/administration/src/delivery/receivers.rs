@@ -6,7 +6,6 @@ use engine::{Position, Time};
 use ledger::{read, signed};
 use record::{Channel, Event, MessagesDelivered, News, ReceiverChanged, Role, SYSTEM, Told};
 use serde::Serialize;
-use sqlx::{FromRow, Row, postgres::PgRow};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
@@ -44,23 +43,39 @@ pub struct Receiver {
     pub(super) position: Position,
 }
 
-impl FromRow<'_, PgRow> for Receiver {
-    fn from_row(row: &PgRow) -> sqlx::Result<Self> {
+struct Row {
+    id: Uuid,
+    person: Uuid,
+    channel: String,
+    address: String,
+    events: Vec<String>,
+    secret: Vec<u8>,
+    created_at: Time,
+    position: i64,
+    delivered_at: Option<Time>,
+    failures: i32,
+    failure: Option<String>,
+    failed_at: Option<Time>,
+}
+
+impl TryFrom<Row> for Receiver {
+    type Error = sqlx::Error;
+
+    fn try_from(row: Row) -> sqlx::Result<Self> {
         let unknown = |error| sqlx::Error::Decode(Box::new(error));
-        let events = row.try_get::<Vec<String>, _>("events")?.into_iter().map(|news| news.parse().map_err(unknown));
         Ok(Self {
-            id: row.try_get("id")?,
-            person: row.try_get("person")?,
-            channel: row.try_get::<&str, _>("channel")?.parse().map_err(unknown)?,
-            address: row.try_get("address")?,
-            events: events.collect::<sqlx::Result<_>>()?,
-            created_at: row.try_get("created_at")?,
-            delivered_at: row.try_get("delivered_at")?,
-            failures: row.try_get::<i32, _>("failures")?.unsigned_abs(),
-            failure: row.try_get("failure")?,
-            failed_at: row.try_get("failed_at")?,
-            secret: row.try_get("secret")?,
-            position: row.try_get::<i64, _>("position")?.unsigned_abs(),
+            id: row.id,
+            person: row.person,
+            channel: row.channel.parse().map_err(unknown)?,
+            address: row.address,
+            events: row.events.iter().map(|news| news.parse().map_err(unknown)).collect::<sqlx::Result<_>>()?,
+            created_at: row.created_at,
+            delivered_at: row.delivered_at,
+            failures: row.failures.unsigned_abs(),
+            failure: row.failure,
+            failed_at: row.failed_at,
+            secret: row.secret,
+            position: row.position.unsigned_abs(),
         })
     }
 }
@@ -113,24 +128,27 @@ pub async fn add(
         return Err(Error::Forbidden(format!("only staff are told of each {news}")));
     }
     let mut write = store.write().await?;
-    let count = sqlx::query_scalar("SELECT count(*) FROM receivers WHERE person = $1").bind(person);
+    let count = sqlx::query_scalar!(r#"SELECT count(*) AS "count!" FROM receivers WHERE person = $1"#, person);
     let count: i64 = count.fetch_one(write.log.beside().await?).await?;
     if count >= MOST_RECEIVERS {
         return Err(Error::Conflict(format!("you have {MOST_RECEIVERS} webhooks and addresses: remove one first")));
     }
-    let insert = "INSERT INTO receivers (id, person, channel, address, events, secret, created_at, position)
-        VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING RETURNING *";
-    let insert = sqlx::query_as::<_, Receiver>(insert)
-        .bind(new.id)
-        .bind(person)
-        .bind(new.channel.to_string())
-        .bind(address)
-        .bind(Vec::from_iter(new.events.iter().map(News::to_string)))
-        .bind(random_bytes()?)
-        .bind(write.now())
-        .bind(signed(write.position()));
+    let insert = sqlx::query_as!(
+        Row,
+        "INSERT INTO receivers (id, person, channel, address, events, secret, created_at, position)
+        VALUES ($1, $2, $3, $4, $5, $6, $7, $8) ON CONFLICT DO NOTHING RETURNING *",
+        new.id,
+        person,
+        new.channel.to_string(),
+        address,
+        &Vec::from_iter(new.events.iter().map(News::to_string)),
+        &random_bytes()?[..],
+        write.now(),
+        signed(write.position())
+    );
     let receiver = insert.fetch_optional(write.log.transaction().await?).await?;
-    let receiver = receiver.ok_or_else(|| Error::Conflict("that has been added already".to_owned()))?;
+    let receiver =
+        Receiver::try_from(receiver.ok_or_else(|| Error::Conflict("that has been added already".to_owned()))?)?;
     let added = ReceiverChanged { receiver: receiver.id, channel: receiver.channel, events: receiver.events.clone() };
     write.append(person, vec![added.into()]).await?;
     write.commit().await?;
@@ -140,24 +158,30 @@ pub async fn add(
 
 pub async fn remove_receiver(store: &Store, person: Uuid, id: Uuid) -> Result<()> {
     let mut write = store.write().await?;
-    let remove = sqlx::query_as::<_, Receiver>("DELETE FROM receivers WHERE id = $1 AND person = $2 RETURNING *");
-    let removed = remove.bind(id).bind(person).fetch_optional(write.log.transaction().await?).await?;
-    let Receiver { channel, .. } = removed.ok_or_else(|| Error::NotFound(format!("you have no receiver {id}")))?;
+    let remove = sqlx::query_as!(Row, "DELETE FROM receivers WHERE id = $1 AND person = $2 RETURNING *", id, person);
+    let removed = remove.fetch_optional(write.log.transaction().await?).await?;
+    let Receiver { channel, .. } =
+        removed.ok_or_else(|| Error::NotFound(format!("you have no receiver {id}")))?.try_into()?;
     write.append(person, vec![ReceiverChanged { receiver: id, channel, events: Vec::new() }.into()]).await?;
     write.commit().await.map(drop)
 }
 
 pub async fn receivers(store: &Store) -> Result<Vec<Receiver>> {
-    let query = sqlx::query_as("SELECT * FROM receivers ORDER BY created_at, id");
-    Ok(query.fetch_all(&mut store.connection().await?).await?)
+    let query = sqlx::query_as!(Row, "SELECT * FROM receivers ORDER BY created_at, id");
+    let rows = query.fetch_all(&mut store.connection().await?).await?;
+    Ok(rows.into_iter().map(Receiver::try_from).collect::<sqlx::Result<_>>()?)
 }
 
 pub async fn deliveries(store: &Store, person: Uuid, before: Option<Position>, limit: u32) -> Result<Vec<Delivery>> {
     let mut connection = store.connection().await?;
-    let query = "SELECT position FROM trail WHERE kind = 'messages_delivered' AND detail = $1 AND position < $2
-        ORDER BY position DESC LIMIT $3";
-    let query = sqlx::query_scalar(query).bind(person.to_string()).bind(signed(before.unwrap_or(Position::MAX)));
-    let positions: Vec<i64> = query.bind(i64::from(limit)).fetch_all(&mut connection).await?;
+    let query = sqlx::query_scalar!(
+        "SELECT position FROM trail WHERE kind = 'messages_delivered' AND detail = $1 AND position < $2
+        ORDER BY position DESC LIMIT $3",
+        person.to_string(),
+        signed(before.unwrap_or(Position::MAX)),
+        i64::from(limit)
+    );
+    let positions: Vec<i64> = query.fetch_all(&mut connection).await?;
     let mut deliveries = Vec::new();
     for envelope in read::at(&mut connection, Vec::from_iter(positions.into_iter().map(i64::unsigned_abs))).await? {
         if let Event::Delivered(delivered) = Event::decode(&envelope)? {
@@ -175,11 +199,14 @@ pub(super) async fn record_delivery(
     through: Position,
 ) -> Result<()> {
     let mut write = store.write().await?;
-    let update =
-        "UPDATE receivers SET position = greatest(position, $2), delivered_at = $3, failures = 0, failure = NULL,
-        failed_at = NULL WHERE id = $1";
     // A log that has lost events since must not be passed over.
-    let update = sqlx::query(update).bind(receiver.id).bind(signed(through.min(write.position()))).bind(write.now());
+    let update = sqlx::query!(
+        "UPDATE receivers SET position = greatest(position, $2), delivered_at = $3, failures = 0, failure = NULL,
+        failed_at = NULL WHERE id = $1",
+        receiver.id,
+        signed(through.min(write.position())),
+        write.now()
+    );
     update.execute(write.log.transaction().await?).await?;
     let delivered =
         MessagesDelivered { person: receiver.person, receiver: receiver.id, channel: receiver.channel, messages };
@@ -189,13 +216,23 @@ pub(super) async fn record_delivery(
 
 /// Where the log had nothing for it. A later entitlement then brings no old news.
 pub(super) async fn record_search(store: &Store, id: Uuid, through: Position) -> Result<()> {
-    let update = "UPDATE receivers SET position = greatest(position, least($2, (SELECT position FROM head))),
-        failures = 0, failure = NULL, failed_at = NULL WHERE id = $1";
-    Ok(sqlx::query(update).bind(id).bind(signed(through)).execute(&mut store.connection().await?).await.map(drop)?)
+    Ok(sqlx::query!(
+        "UPDATE receivers SET position = greatest(position, least($2, (SELECT position FROM head))),
+        failures = 0, failure = NULL, failed_at = NULL WHERE id = $1",
+        id,
+        signed(through)
+    )
+    .execute(&mut store.connection().await?)
+    .await
+    .map(drop)?)
 }
 
 pub(super) async fn record_failure(store: &Store, id: Uuid, cause: &str) -> Result<()> {
-    let update = "UPDATE receivers SET failures = failures + 1, failure = $2, failed_at = $3 WHERE id = $1";
-    let update = sqlx::query(update).bind(id).bind(cause.replace(char::is_control, " ")).bind(store.now());
+    let update = sqlx::query!(
+        "UPDATE receivers SET failures = failures + 1, failure = $2, failed_at = $3 WHERE id = $1",
+        id,
+        cause.replace(char::is_control, " "),
+        store.now()
+    );
     Ok(update.execute(&mut store.connection().await?).await.map(drop)?)
 }

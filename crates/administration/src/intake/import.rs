@@ -167,7 +167,9 @@ impl Import {
         for (intake, parsed) in intakes.into_iter().zip(&self.parsed) {
             receipts.push(intake.finish(&mut write, parsed).await?);
         }
-        write.commit().await.map(|_| receipts)
+        write.commit().await?;
+        store.shelve().await;
+        Ok(receipts)
     }
 
     async fn record_at_once(&self, store: &Store) -> Result<Vec<Receipt>> {

@@ -29,20 +29,13 @@ pub(super) struct Binding {
 
 /// By person. Only those that the log bears out.
 pub(super) async fn bindings(store: &Store) -> Result<BTreeMap<Uuid, Binding>> {
-    #[derive(sqlx::FromRow)]
-    struct Row {
-        person: Uuid,
-        issuer: String,
-        subject: String,
-        salt: Uuid,
-    }
     let mut connection = store.connection().await?;
-    let rows: Vec<Row> = sqlx::query_as("SELECT * FROM identities").fetch_all(&mut connection).await?;
+    let rows = sqlx::query!("SELECT * FROM identities").fetch_all(&mut connection).await?;
     let book = store.refresh_on(&mut connection).await?.state.book;
-    let borne_out = rows.into_iter().filter_map(|Row { person, issuer, subject, salt }| {
-        let identity = Identity { issuer, subject };
-        let hash = book.people.get(&person)?.identity.filter(|hash| *hash == identity.hash(salt))?;
-        Some((person, Binding { identity, hash }))
+    let borne_out = rows.into_iter().filter_map(|row| {
+        let identity = Identity { issuer: row.issuer, subject: row.subject };
+        let hash = book.people.get(&row.person)?.identity.filter(|hash| *hash == identity.hash(row.salt))?;
+        Some((row.person, Binding { identity, hash }))
     });
     Ok(borne_out.collect())
 }
@@ -66,14 +59,22 @@ pub(super) async fn keep_identity(write: &mut Write<'_>, actor: Uuid, person: Uu
     write.state.active_role(person)?;
     // Someone who has left, or has changed roles, may come back as a new person.
     let gone = Vec::from_iter(write.state.book.people.iter().filter(|(_, own)| !own.is_active).map(|(id, _)| *id));
-    let forget = "DELETE FROM identities WHERE person = $1 OR (issuer = $2 AND subject = $3 AND person = ANY($4))";
-    let forget = sqlx::query(forget).bind(person).bind(&identity.issuer).bind(&identity.subject).bind(gone);
-    forget.execute(write.log.transaction().await?).await?;
-    let keep = sqlx::query(
-        "INSERT INTO identities (person, issuer, subject, salt) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
+    let forget = sqlx::query!(
+        "DELETE FROM identities WHERE person = $1 OR (issuer = $2 AND subject = $3 AND person = ANY($4))",
+        person,
+        &identity.issuer,
+        &identity.subject,
+        &gone
     );
+    forget.execute(write.log.transaction().await?).await?;
     let salt = Uuid::new_v4();
-    let keep = keep.bind(person).bind(&identity.issuer).bind(&identity.subject).bind(salt);
+    let keep = sqlx::query!(
+        "INSERT INTO identities (person, issuer, subject, salt) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
+        person,
+        identity.issuer,
+        identity.subject,
+        salt
+    );
     if keep.execute(write.log.transaction().await?).await?.rows_affected() == 0 {
         return Err(Error::Conflict("another person is bound to that identity".to_owned()));
     }

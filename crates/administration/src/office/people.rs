@@ -21,14 +21,8 @@ pub async fn names(store: &Store) -> Result<Names> {
 }
 
 pub async fn salted_names(connection: &mut Connection) -> Result<BTreeMap<Uuid, SaltedName>> {
-    #[derive(sqlx::FromRow)]
-    struct Row {
-        person: Uuid,
-        name: String,
-        salt: Uuid,
-    }
-    let rows: Vec<Row> = sqlx::query_as("SELECT person, name, salt FROM names").fetch_all(connection).await?;
-    Ok(rows.into_iter().map(|Row { person, name, salt }| (person, SaltedName { name, salt })).collect())
+    let rows = sqlx::query!("SELECT person, name, salt FROM names").fetch_all(connection).await?;
+    Ok(rows.into_iter().map(|row| (row.person, SaltedName { name: row.name, salt: row.salt })).collect())
 }
 
 /// Puts the hashes of the names on record that format 1 left outside it.
@@ -78,9 +72,15 @@ impl TakenNames {
         if *self.0.entry(folded(&name.name)).or_insert(person) != person {
             return Err(Error::Conflict(format!("there is already a person named {:?}", name.name)));
         }
-        let keep = "INSERT INTO names (person, name, salt) VALUES ($1, $2, $3)
-            ON CONFLICT (person) DO UPDATE SET name = excluded.name, salt = excluded.salt";
-        sqlx::query(keep).bind(person).bind(&name.name).bind(name.salt).execute(write.log.transaction().await?).await?;
+        sqlx::query!(
+            "INSERT INTO names (person, name, salt) VALUES ($1, $2, $3)
+            ON CONFLICT (person) DO UPDATE SET name = excluded.name, salt = excluded.salt",
+            person,
+            &name.name,
+            name.salt
+        )
+        .execute(write.log.transaction().await?)
+        .await?;
         Ok(PersonNamed { person, name: name.hash() }.into())
     }
 

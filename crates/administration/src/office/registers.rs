@@ -154,8 +154,7 @@ pub async fn expire_communication(store: &Store, actor: Uuid, id: Uuid) -> Resul
         .filter(|own| kept.iter().all(|other| other.sha256 != own.sha256))
         .map(|own| &own.sha256.0[..])
         .collect();
-    sqlx::query("DELETE FROM documents WHERE sha256 = ANY($1)")
-        .bind(erased)
+    sqlx::query!("DELETE FROM documents WHERE sha256 = ANY($1)", &erased as &[&[u8]])
         .execute(write.log.transaction().await?)
         .await?;
     write.commit().await?.state.registers.entry(id).cloned()
@@ -163,6 +162,7 @@ pub async fn expire_communication(store: &Store, actor: Uuid, id: Uuid) -> Resul
 
 /// `None` if it has expired, or was never kept.
 pub async fn document(store: &Store, sha256: Hash) -> Result<Option<Vec<u8>>> {
-    let query = sqlx::query_scalar("SELECT content FROM documents WHERE sha256 = $1 AND sha256(content) = $1");
-    Ok(query.bind(&sha256.0[..]).fetch_optional(&mut store.connection().await?).await?)
+    let query =
+        sqlx::query_scalar!("SELECT content FROM documents WHERE sha256 = $1 AND sha256(content) = $1", &sha256.0[..]);
+    Ok(query.fetch_optional(&mut store.connection().await?).await?)
 }

@@ -18,7 +18,7 @@ pub const RECENT_SIGN_IN: TimeDelta = TimeDelta::minutes(15);
 /// For each person. The oldest makes room.
 const MOST_SESSIONS: i64 = 20;
 
-#[derive(Clone, Debug, sqlx::FromRow)]
+#[derive(Clone, Debug)]
 pub struct Session {
     pub person: Uuid,
     /// The hash of the token or the identity that began it.
@@ -83,39 +83,52 @@ pub async fn begin_session_as(store: &Store, identity: &Identity, authenticated_
 
 async fn begin(store: &Store, person: Uuid, credential: Hash, authenticated_at: Option<Time>) -> Result<String> {
     let (cookie, now) = (random_text()?, store.now());
-    let statement = "WITH ended AS (
+    sqlx::query!(
+        "WITH ended AS (
             DELETE FROM sessions WHERE expires_at <= $5
             OR cookie IN (SELECT cookie FROM sessions WHERE person = $2 ORDER BY began_at DESC OFFSET $7)
         )
         INSERT INTO sessions (cookie, person, credential, authenticated_at, began_at, expires_at)
-        VALUES ($1, $2, $3, $4, $5, $6)";
-    sqlx::query(statement)
-        .bind(Hash::of(&cookie).0)
-        .bind(person)
-        .bind(credential.0)
-        .bind(authenticated_at)
-        .bind(now)
-        .bind(now + SESSION_LASTS)
-        .bind(MOST_SESSIONS - 1)
-        .execute(&mut store.connection().await?)
-        .await?;
+        VALUES ($1, $2, $3, $4, $5, $6)",
+        &Hash::of(&cookie).0[..],
+        person,
+        &credential.0[..],
+        authenticated_at,
+        now,
+        now + SESSION_LASTS,
+        MOST_SESSIONS - 1
+    )
+    .execute(&mut store.connection().await?)
+    .await?;
     Ok(cookie)
 }
 
 pub async fn session(store: &Store, cookie: Hash) -> Result<Option<Session>> {
-    let query = sqlx::query_as("SELECT * FROM sessions WHERE cookie = $1 AND expires_at > $2");
-    Ok(query.bind(cookie.0).bind(store.now()).fetch_optional(&mut store.connection().await?).await?)
+    let query = sqlx::query_as!(
+        Session,
+        r#"SELECT person, credential AS "credential: _", authenticated_at, began_at, expires_at
+           FROM sessions WHERE cookie = $1 AND expires_at > $2"#,
+        &cookie.0[..],
+        store.now()
+    );
+    Ok(query.fetch_optional(&mut store.connection().await?).await?)
 }
 
 pub async fn sessions_of(store: &Store, person: Uuid) -> Result<Vec<Session>> {
     let (state, now) = (store.snapshot().state, store.now());
-    let query = sqlx::query_as("SELECT * FROM sessions WHERE person = $1 AND expires_at > $2 ORDER BY began_at DESC");
-    let sessions: Vec<Session> = query.bind(person).bind(now).fetch_all(&mut store.connection().await?).await?;
+    let query = sqlx::query_as!(
+        Session,
+        r#"SELECT person, credential AS "credential: _", authenticated_at, began_at, expires_at
+           FROM sessions WHERE person = $1 AND expires_at > $2 ORDER BY began_at DESC"#,
+        person,
+        now
+    );
+    let sessions: Vec<Session> = query.fetch_all(&mut store.connection().await?).await?;
     Ok(sessions.into_iter().filter(|session| state.admit(session, now).is_some()).collect())
 }
 
 pub async fn end_session(store: &Store, cookie: Hash) -> Result<()> {
-    let end = sqlx::query("DELETE FROM sessions WHERE cookie = $1").bind(cookie.0);
+    let end = sqlx::query!("DELETE FROM sessions WHERE cookie = $1", &cookie.0[..]);
     Ok(end.execute(&mut store.connection().await?).await.map(drop)?)
 }
 
@@ -123,6 +136,6 @@ pub async fn end_sessions_of(store: &Store, person: Uuid) -> Result<()> {
     if !store.snapshot().state.book.people.contains_key(&person) {
         return Err(Error::NotFound(format!("unknown person {person}")));
     }
-    let end = sqlx::query("DELETE FROM sessions WHERE person = $1").bind(person);
+    let end = sqlx::query!("DELETE FROM sessions WHERE person = $1", person);
     Ok(end.execute(&mut store.connection().await?).await.map(drop)?)
 }

@@ -162,9 +162,11 @@ async fn submissions(connection: &mut Connection, instants: &[Time]) -> Result<V
 
 /// The sizes of the tree at the checkpoints recorded by a position.
 async fn checkpoint_sizes(connection: &mut Connection, through: u64) -> Result<BTreeSet<u64>> {
-    let query =
-        sqlx::query_scalar("SELECT position - 1 FROM trail WHERE kind = 'checkpoint_signed' AND position <= $1");
-    let sizes: Vec<i64> = query.bind(signed(through)).fetch_all(connection).await?;
+    let query = sqlx::query_scalar!(
+        r#"SELECT position - 1 AS "size!" FROM trail WHERE kind = 'checkpoint_signed' AND position <= $1"#,
+        signed(through)
+    );
+    let sizes: Vec<i64> = query.fetch_all(connection).await?;
     Ok(sizes.into_iter().map(i64::unsigned_abs).collect())
 }
 

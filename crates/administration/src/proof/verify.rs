@@ -27,8 +27,12 @@ pub async fn verify(database_url: &str, trust: &Trust, progress: Progress<'_>) -
         // A check that could not be finished says nothing about the log.
         Err(_) => return outcome,
     };
-    let note = sqlx::query("INSERT INTO verifications (finished_at, passed, report) VALUES (now(), $1, $2)");
-    if let Err(error) = note.bind(outcome.is_ok()).bind(report).execute(&mut pool.acquire().await?).await {
+    let note = sqlx::query!(
+        "INSERT INTO verifications (finished_at, passed, report) VALUES (now(), $1, $2)",
+        outcome.is_ok(),
+        report
+    );
+    if let Err(error) = note.execute(&mut pool.acquire().await?).await {
         tracing::info!(%error, "the result could not be noted for the console");
     }
     outcome
@@ -49,12 +53,12 @@ impl Standing {
     async fn read(connection: &mut Connection) -> Result<Self> {
         connection.begin("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY").await?;
         let head = read::head(connection).await?;
-        let projections = Moment::read(connection, head.position).await?;
+        let projections = Moment::read(connection, head).await?;
         let ends = read::streams_grown_since(connection, 0, head.position).await?;
         let loaded_at_start = read::standing_streams(connection, 0).await?;
         let names = salted_names(connection).await?;
-        let query = sqlx::query_as("SELECT encode(sha256, 'hex'), length(content) FROM documents");
-        let documents: Vec<(String, i32)> = query.fetch_all(&mut *connection).await?;
+        let query = sqlx::query!(r#"SELECT sha256, length(content) AS "bytes!" FROM documents"#);
+        let documents = query.fetch_all(&mut *connection).await?;
         let tree_size = tree::stored_size(connection).await?;
         connection.commit().await?;
 
@@ -65,7 +69,8 @@ impl Standing {
         if tree_size > head.position {
             return Err(Disagreement::new("the stored tree is larger than the log: run `indexledger rebuild`").into());
         }
-        let documents = documents.iter().filter_map(|(hash, length)| Some((hash.parse().ok()?, *length as u64)));
+        let documents =
+            documents.into_iter().filter_map(|row| Some((Hash(row.sha256.try_into().ok()?), row.bytes as u64)));
         Ok(Self { head, ends, projections, names, documents: documents.collect() })
     }
 }
@@ -119,8 +124,10 @@ async fn check_documents(connection: &mut Connection, scrutiny: &Scrutiny, kept:
         return Err(Disagreement::new(cause).into());
     }
     for hash in kept.keys() {
-        let query =
-            sqlx::query_scalar("SELECT sha256(content) = $1 FROM documents WHERE sha256 = $1").bind(&hash.0[..]);
+        let query = sqlx::query_scalar!(
+            r#"SELECT sha256(content) = $1 AS "is_intact!" FROM documents WHERE sha256 = $1"#,
+            &hash.0[..]
+        );
         if query.fetch_optional(&mut *connection).await? == Some(false) {
             return Err(Disagreement::new(format!("the document {hash} has been replaced")).into());
         }

@@ -1,11 +1,12 @@
 //! What licensees' systems follow by position: notices and corrections.
 
+use std::collections::BTreeSet;
+
 use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
 use engine::{IndexId, Position, Series, Time, midnight};
 use ledger::signed;
 use record::{LevelHistory, Publication, Run};
 use serde::Serialize;
-use sqlx::{Row, postgres::PgRow};
 use utoipa::ToSchema;
 use uuid::Uuid;
 
@@ -36,18 +37,26 @@ pub struct Correction {
     pub changes: Vec<LevelChange>,
 }
 
-pub(super) fn notice(row: &PgRow, visible: &[&str]) -> Result<Notice> {
-    let mut indices: Vec<String> = row.try_get("indices")?;
-    indices.retain(|index| visible.contains(&index.as_str()));
-    Ok(Notice {
-        position: row.try_get::<i64, _>("position")? as u64,
-        issued_at: row.try_get("issued_at")?,
-        kind: row.try_get("kind")?,
-        indices,
-        effective: row.try_get("effective")?,
-        message: row.try_get("message")?,
-        withdrawn: None,
-    })
+pub(super) struct NoticeRow {
+    pub position: i64,
+    pub issued_at: Time,
+    pub kind: String,
+    pub indices: Vec<String>,
+    pub effective: Option<NaiveDate>,
+    pub message: String,
+}
+
+/// Each names only those of its indices that are `visible`.
+pub(super) fn notices(rows: Vec<NoticeRow>, visible: &[&str]) -> Vec<Notice> {
+    if rows.is_empty() {
+        return Vec::new();
+    }
+    let visible = BTreeSet::from_iter(visible.iter().copied());
+    let notice = |NoticeRow { position, issued_at, kind, mut indices, effective, message }| {
+        indices.retain(|index| visible.contains(index.as_str()));
+        Notice { position: position as Position, issued_at, kind, indices, effective, message, withdrawn: None }
+    };
+    rows.into_iter().map(notice).collect()
 }
 
 impl Reader {
@@ -65,12 +74,15 @@ impl Reader {
         limit: u32,
     ) -> Result<Vec<Notice>> {
         let indices = Vec::from_iter(indices.iter().map(IndexId::as_str));
-        let query = "SELECT * FROM notices WHERE indices && $1 AND position < $2 AND issued_at <= $3
-            ORDER BY position DESC LIMIT $4";
-        let before = signed(before.unwrap_or(Position::MAX));
-        let query = sqlx::query(query).bind(&indices).bind(before).bind(by).bind(i64::from(limit));
-        let rows = query.fetch_all(&mut self.connection().await?).await?;
-        let mut notices = rows.iter().map(|row| notice(row, &indices)).collect::<Result<Vec<_>>>()?;
+        let query = sqlx::query_as!(
+            NoticeRow,
+            "SELECT * FROM notices WHERE indices && $1 AND position < $2 AND issued_at <= $3 ORDER BY position DESC LIMIT $4",
+            &indices as &[&str],
+            signed(before.unwrap_or(Position::MAX)),
+            by,
+            i64::from(limit),
+        );
+        let mut notices = notices(query.fetch_all(&mut self.connection().await?).await?, &indices);
         self.mark_withdrawn(notices.iter_mut().collect()).await?;
         Ok(notices)
     }

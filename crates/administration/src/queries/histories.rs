@@ -19,25 +19,38 @@ pub(super) struct Stretch {
 
 #[derive(sqlx::FromRow)]
 pub(super) struct LevelRow {
-    position: i64,
-    index_id: String,
-    series: String,
-    time: Time,
-    date: NaiveDate,
-    value: String,
-    status: String,
-    run: i64,
-    recorded_at: Time,
-    place: Option<i64>,
+    pub position: i64,
+    pub index_id: String,
+    pub series: String,
+    pub time: Time,
+    pub date: NaiveDate,
+    pub value: String,
+    pub status: String,
+    pub run: i64,
+    pub recorded_at: Time,
+    pub place: Option<i64>,
 }
 
-#[derive(sqlx::FromRow)]
-struct EditionRow {
-    index_id: String,
-    day: NaiveDate,
-    run: i64,
-    position: i64,
-    has_wanted_levels: bool,
+/// Stretches as the four arrays that a query takes.
+#[derive(Default)]
+struct Columns {
+    indices: Vec<String>,
+    series: Vec<String>,
+    firsts: Vec<Time>,
+    lasts: Vec<Time>,
+}
+
+impl Columns {
+    fn of(stretches: &[Stretch]) -> Self {
+        let mut columns = Self::default();
+        for Stretch { index, series, times } in stretches {
+            columns.indices.push(index.to_string());
+            columns.series.push(<&str>::from(series).to_owned());
+            columns.firsts.push(*times.start());
+            columns.lasts.push(*times.end());
+        }
+        columns
+    }
 }
 
 fn parse<T: std::str::FromStr<Err: ToString>>(text: &str) -> Result<T> {
@@ -83,9 +96,13 @@ pub(super) async fn histories(
     stretches: &[Stretch],
 ) -> Result<Vec<(IndexId, LevelHistory)>> {
     let mut stated = BTreeMap::<IndexId, Stated>::new();
-    let query = "SELECT found.* FROM unnest($1::text[], $2::text[], $3::timestamptz[], $4::timestamptz[]) AS wanted (id, kind, first, last),
-                 LATERAL (SELECT * FROM levels WHERE index_id = id AND series = kind AND time BETWEEN first AND last OFFSET 0) found";
-    for row in fetch::<LevelRow>(connection, query, stretches).await? {
+    if stretches.is_empty() {
+        return Ok(Vec::new());
+    }
+    let Columns { indices, series, firsts, lasts } = Columns::of(stretches);
+    let query = sqlx::query_as!(LevelRow, "SELECT found.* FROM unnest($1::text[], $2::text[], $3::timestamptz[], $4::timestamptz[]) AS wanted (id, kind, first, last),
+                 LATERAL (SELECT * FROM levels WHERE is_series(index_id, series, id, kind) AND time BETWEEN first AND last OFFSET 0) found", &indices, &series, &firsts, &lasts);
+    for row in query.fetch_all(&mut *connection).await? {
         let (index, statement) = row.statement()?;
         stated.entry(index).or_default().statements.push(statement);
     }
@@ -134,13 +151,24 @@ async fn add_editions(
     stretches: &[Stretch],
     stated: &mut BTreeMap<IndexId, Stated>,
 ) -> Result<()> {
-    let query = "SELECT index_id, day, run, position, coalesce(kind = 'intraday' AND earliest <= last AND latest >= first, false) AS has_wanted_levels
+    if stretches.is_empty() {
+        return Ok(());
+    }
+    let Columns { indices, series, firsts, lasts } = Columns::of(stretches);
+    let query = sqlx::query!(
+        r#"SELECT index_id, day, run, position,
+                 coalesce(kind = 'intraday' AND earliest <= last AND latest >= first, false) AS "has_wanted_levels!"
                  FROM unnest($1::text[], $2::text[], $3::timestamptz[], $4::timestamptz[]) AS wanted (id, kind, first, last), LATERAL (
                      SELECT * FROM editions WHERE index_id = id
                      AND day BETWEEN (first AT TIME ZONE 'UTC')::date AND (last AT TIME ZONE 'UTC')::date OFFSET 0
-                 ) found";
+                 ) found"#,
+        &indices,
+        &series,
+        &firsts,
+        &lasts
+    );
     let mut wanted = Vec::new();
-    for row in fetch::<EditionRow>(connection, query, stretches).await? {
+    for row in query.fetch_all(&mut *connection).await? {
         let (index, run) = (parse(&row.index_id)?, row.run as Position);
         stated.entry(index).or_default().editions.insert((row.day, run));
         wanted.extend((row.has_wanted_levels && book.run(index, run).is_some()).then_some(row.position as Position));
@@ -155,19 +183,4 @@ async fn add_editions(
         stated.entry(revised.index).or_default().statements.extend(statements);
     }
     Ok(())
-}
-
-async fn fetch<R>(connection: &mut Connection, query: &'static str, stretches: &[Stretch]) -> Result<Vec<R>>
-where
-    R: for<'r> sqlx::FromRow<'r, sqlx::postgres::PgRow> + Send + Unpin,
-{
-    if stretches.is_empty() {
-        return Ok(Vec::new());
-    }
-    let query = sqlx::query_as(query)
-        .bind(Vec::from_iter(stretches.iter().map(|stretch| stretch.index.as_str())))
-        .bind(Vec::from_iter(stretches.iter().map(|stretch| <&str>::from(stretch.series))))
-        .bind(Vec::from_iter(stretches.iter().map(|stretch| stretch.times.start())))
-        .bind(Vec::from_iter(stretches.iter().map(|stretch| stretch.times.end())));
-    Ok(query.fetch_all(connection).await?)
 }

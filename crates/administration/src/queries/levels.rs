@@ -132,21 +132,22 @@ async fn horizon(
     times: &RangeInclusive<Time>,
     rows: usize,
 ) -> Result<Time> {
-    let query = "SELECT least($4, (
+    let query = sqlx::query_scalar!(
+        r#"SELECT least($4::timestamptz, (
                      SELECT min(time) FROM unnest($2::text[]) wanted, LATERAL (
-                         SELECT time FROM levels WHERE index_id = $1 AND series = wanted AND time BETWEEN $3 AND $4 ORDER BY time OFFSET $5 LIMIT 1
+                         SELECT time FROM levels WHERE is_series(index_id, series, $1, wanted) AND time BETWEEN $3 AND $4 ORDER BY time OFFSET $5 LIMIT 1
                      ) found
                  ), (
                      SELECT latest FROM editions WHERE 'intraday' = ANY($2) AND index_id = $1 AND day >= ($3 AT TIME ZONE 'UTC')::date
                      AND day <= ($4 AT TIME ZONE 'UTC')::date AND latest >= $3 ORDER BY day OFFSET $6 LIMIT 1
-                 ))";
-    let query = sqlx::query_scalar(query)
-        .bind(index.as_str())
-        .bind(Vec::from_iter(series.iter().map(<&str>::from)))
-        .bind(times.start())
-        .bind(times.end())
-        .bind(rows.clamp(*ROWS_AT_A_TIME.start(), *ROWS_AT_A_TIME.end()) as i64)
-        .bind(EVENTS_AT_A_TIME);
+                 )) AS "horizon!""#,
+        index.as_str(),
+        &Vec::from_iter(series.iter().map(<&str>::from)) as &[&str],
+        times.start(),
+        times.end(),
+        rows.clamp(*ROWS_AT_A_TIME.start(), *ROWS_AT_A_TIME.end()) as i64,
+        EVENTS_AT_A_TIME
+    );
     Ok(query.fetch_one(connection).await?)
 }
 
@@ -268,7 +269,7 @@ impl Reader {
     ) -> Result<BTreeMap<IndexId, Level>> {
         let query = concat!(
             "SELECT DISTINCT ON (index_id) found.* FROM unnest($3::text[]) wanted, unnest($4::text[]) kind, LATERAL (
-                 SELECT * FROM levels WHERE index_id = wanted AND series = kind AND time <= $5 AND ",
+                 SELECT * FROM levels WHERE is_series(index_id, series, wanted, kind) AND time <= $5 AND ",
             stands!("levels"),
             "
                  ORDER BY time DESC, position + 0 DESC LIMIT 1

@@ -72,8 +72,6 @@ impl Reader {
     }
 
     async fn connection(&self) -> Result<Connection> {
-        let last_run =
-            self.state.book.runs.values().filter_map(|runs| runs.last()).map(|run| run.published.position).max();
-        self.store.reader(self.at_least.max(last_run.unwrap_or_default())).await
+        self.store.reader(self.at_least.max(self.state.book.last_publication)).await
     }
 }

@@ -314,7 +314,7 @@ impl Reader {
             stands!("index_events"),
             "
             ) FROM unnest($3::text[], $4::date[], $5::timestamptz[]) AS wanted (id, date, time), LATERAL (
-                SELECT value, time FROM levels WHERE index_id = wanted.id AND series = 'close' AND date < wanted.date
+                SELECT value, time FROM levels WHERE is_series(index_id, series, wanted.id, 'close') AND date < wanted.date
                 AND ",
             stands!("levels"),
             " ORDER BY time DESC LIMIT 1

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, NaiveDate, Utc};
-use engine::{IndexId, Position, Series, Time};
+use engine::{IndexId, Position, Series};
 use ledger::{Connection, signed};
 use record::{LevelHistory, LevelStatement, Publication, Run};
 use serde::Serialize;
@@ -12,16 +12,16 @@ use uuid::Uuid;
 
 use super::{
     Level, Notice, Reader,
-    feeds::notice,
+    feeds::{NoticeRow, notices},
     histories::{LevelRow, Stretch, histories, histories_of_stated},
 };
 use crate::{Result, determine::MOST_LEVELS_AN_EVENT, store::inputs::Window};
 
-/// The levels after one position and up to another, of some indices, that no job has recorded.
-const ANY_LEVEL: &str = "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND index_id || '' = ANY($3)
-    AND place IS NULL ORDER BY position LIMIT $4";
-const CLOSES: &str = "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND index_id || '' = ANY($3)
-    AND place IS NULL AND series = 'close' ORDER BY position LIMIT $4";
+#[derive(Clone, Copy)]
+enum Wanted {
+    EveryLevel,
+    Closes,
+}
 
 /// One message of the stream. No two have the same position.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -84,7 +84,8 @@ impl Reader {
     /// searched. Every level that a job has determined or changed is among them.
     pub async fn messages(&self, indices: &[IndexId], after: Position, limit: u32) -> Result<(Vec<Message>, Position)> {
         let mut connection = self.store.reader(self.head).await?;
-        let mut found = self.direct_levels(&mut connection, indices, ANY_LEVEL, after, limit, |_, _| true).await?;
+        let mut found =
+            self.direct_levels(&mut connection, indices, Wanted::EveryLevel, after, limit, |_, _| true).await?;
         found.add(self.notices_after(&mut connection, indices, after, limit).await?);
         let with_levels = self.runs_reaching_past(indices, after).filter(|run| run.places > 0);
         if let Some(run) =
@@ -108,7 +109,7 @@ impl Reader {
         let is_current = |history: &LevelHistory, publication: &Publication| {
             history.in_force().is_some_and(|standing| standing.first == publication.stamp)
         };
-        let found = self.direct_levels(&mut connection, indices, ANY_LEVEL, after, limit, is_current).await?;
+        let found = self.direct_levels(&mut connection, indices, Wanted::EveryLevel, after, limit, is_current).await?;
         self.with_notices_and_restatements(connection, found, indices, after, limit).await
     }
 
@@ -120,7 +121,7 @@ impl Reader {
         limit: u32,
     ) -> Result<(Vec<Message>, Position)> {
         let mut connection = self.store.reader(self.head).await?;
-        let found = self.direct_levels(&mut connection, indices, CLOSES, after, limit, |_, _| true).await?;
+        let found = self.direct_levels(&mut connection, indices, Wanted::Closes, after, limit, |_, _| true).await?;
         self.with_notices_and_restatements(connection, found, indices, after, limit).await
     }
 
@@ -202,12 +203,16 @@ impl Reader {
         limit: u32,
     ) -> Result<Found> {
         let indices = Vec::from_iter(indices.iter().map(IndexId::as_str));
-        let query =
-            "SELECT * FROM notices WHERE position > $1 AND position <= $2 AND indices && $3 ORDER BY position LIMIT $4";
-        let query =
-            sqlx::query(query).bind(signed(after)).bind(signed(self.head)).bind(&indices).bind(i64::from(limit));
-        let rows = query.fetch_all(connection).await?;
-        let messages = rows.iter().map(|row| notice(row, &indices).map(Message::Notice)).collect::<Result<Vec<_>>>()?;
+        let query = sqlx::query_as!(
+            NoticeRow,
+            "SELECT * FROM notices WHERE position > $1 AND position <= $2 AND indices && $3 ORDER BY position LIMIT $4",
+            signed(after),
+            signed(self.head),
+            &indices as &[&str],
+            i64::from(limit),
+        );
+        let messages =
+            Vec::from_iter(notices(query.fetch_all(connection).await?, &indices).into_iter().map(Message::Notice));
         let through = messages.last().filter(|_| messages.len() == limit as usize).map_or(self.head, Message::position);
         Ok(Found { messages, through })
     }
@@ -217,18 +222,39 @@ impl Reader {
         &self,
         connection: &mut Connection,
         indices: &[IndexId],
-        query: &'static str,
+        wanted: Wanted,
         after: Position,
         limit: u32,
         is_wanted: impl Fn(&LevelHistory, &Publication) -> bool,
     ) -> Result<Found> {
-        let query = sqlx::query_as::<_, LevelRow>(query)
-            .bind(signed(after))
-            .bind(signed(self.head))
-            .bind(Vec::from_iter(indices.iter().map(IndexId::as_str)))
-            .bind(i64::from(limit));
-        let stated =
-            query.fetch_all(&mut *connection).await?.iter().map(LevelRow::statement).collect::<Result<Vec<_>>>()?;
+        let indices = Vec::from_iter(indices.iter().map(IndexId::as_str));
+        let [from, to, most] = [after, self.head, limit.into()].map(signed);
+        // `IS TRUE` has Postgres look each level up in a hash of the indices, and never go by index.
+        let rows = match wanted {
+            Wanted::EveryLevel => {
+                let query = sqlx::query_as!(
+                    LevelRow,
+                    "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND place IS NULL
+                     AND (index_id IN (SELECT unnest($3::text[]))) IS TRUE ORDER BY position LIMIT $4",
+                    from,
+                    to,
+                    &indices as &[&str],
+                    most,
+                );
+                query.fetch_all(&mut *connection).await?
+            }
+            Wanted::Closes => {
+                let query =
+                    sqlx::query_as!(
+                    LevelRow,
+                    "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND place IS NULL AND series = 'close'
+                     AND (index_id IN (SELECT unnest($3::text[]))) IS TRUE ORDER BY position LIMIT $4",
+                    from, to, &indices as &[&str], most,
+                );
+                query.fetch_all(&mut *connection).await?
+            }
+        };
+        let stated = rows.iter().map(LevelRow::statement).collect::<Result<Vec<_>>>()?;
         let through =
             stated.last().filter(|_| stated.len() == limit as usize).map_or(self.head, |(_, last)| last.event.position);
         let all = histories_of_stated(connection, &self.state.book, stated).await?;
@@ -246,23 +272,39 @@ impl Reader {
         limit: u32,
     ) -> Result<Found> {
         let done = signed(after.saturating_sub(run.published.position));
-        let query =
-            sqlx::query_as::<_, LevelRow>("SELECT * FROM levels WHERE run = $1 AND place > $2 ORDER BY place LIMIT $3");
-        let rows =
-            query.bind(signed(run.position())).bind(done).bind(i64::from(limit)).fetch_all(&mut *connection).await?;
+        let query = sqlx::query_as!(
+            LevelRow,
+            "SELECT * FROM levels WHERE run = $1 AND place > $2 ORDER BY place LIMIT $3",
+            signed(run.position()),
+            done,
+            i64::from(limit)
+        );
+        let rows = query.fetch_all(&mut *connection).await?;
         let whole = rows.iter().map(|row| Ok(row.statement()?.1)).collect::<Result<Vec<LevelStatement>>>()?;
-        let query = "SELECT place + places - 1, earliest, latest FROM editions
-                     WHERE run = $1 AND places > 0 AND place > $2 - $3 AND place + places - 1 > $2 ORDER BY place LIMIT 1";
-        let query = sqlx::query_as(query).bind(signed(run.position())).bind(done).bind(MOST_LEVELS_AN_EVENT as i64);
-        let by_value: Option<(i64, Time, Time)> = query.fetch_optional(&mut *connection).await?;
+        let query = sqlx::query!(
+            r#"SELECT place + places - 1 AS "last_place!", earliest AS "earliest!", latest AS "latest!" FROM editions
+               WHERE run = $1 AND places > 0 AND place > $2::bigint - $3 AND place + places - 1 > $2 ORDER BY place LIMIT 1"#,
+            signed(run.position()),
+            done,
+            MOST_LEVELS_AN_EVENT as i64,
+        );
+        let by_value = query.fetch_optional(&mut *connection).await?;
 
         let last_whole = whole.last().filter(|_| whole.len() == limit as usize).and_then(|last| last.place);
-        let last = last_whole.into_iter().chain(by_value.map(|(last, ..)| last as u64)).min().unwrap_or(run.places);
+        let last = last_whole
+            .into_iter()
+            .chain(by_value.as_ref().map(|edition| edition.last_place as u64))
+            .min()
+            .unwrap_or(run.places);
         let wanted = whole.iter().filter(|statement| statement.place <= Some(last));
         let mut stretches = Vec::from_iter(wanted.map(|statement| Stretch::at(run.index(), statement)));
         stretches.dedup();
-        if let Some((_, earliest, latest)) = by_value.filter(|(own_last, ..)| *own_last as u64 == last) {
-            stretches.push(Stretch { index: run.index(), series: Series::Intraday, times: earliest..=latest });
+        if let Some(edition) = by_value.filter(|edition| edition.last_place as u64 == last) {
+            stretches.push(Stretch {
+                index: run.index(),
+                series: Series::Intraday,
+                times: edition.earliest..=edition.latest,
+            });
         }
         let all = histories(connection, &self.state.book, &stretches).await?;
         let window = Window { after: after.max(run.published.position), through: run.published.position + last };

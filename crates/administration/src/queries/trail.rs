@@ -56,7 +56,7 @@ pub struct TrailEntry {
 }
 
 /// The outcome of a run of `indexledger verify`.
-#[derive(Clone, Debug, Serialize, ToSchema, sqlx::FromRow)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Verification {
     pub finished_at: DateTime<Utc>,
     pub passed: bool,
@@ -128,18 +128,17 @@ impl Reader {
         let has_taken =
             |run: &&record::Run| run.published.position < position && position <= run.published.position + run.places;
         let Some(run) = self.state.book.runs.values().flatten().find(has_taken) else { return Ok(None) };
-        let query = "SELECT coalesce(
+        let query =
+            sqlx::query_scalar!("SELECT coalesce(
                          (SELECT position FROM levels WHERE run = $1 AND place = $2 LIMIT 1),
                          (SELECT position FROM editions WHERE run = $1 AND places > 0 AND place <= $2 ORDER BY place DESC LIMIT 1)
-                     )";
-        let query =
-            sqlx::query_scalar(query).bind(signed(run.position())).bind(signed(position - run.published.position));
+                     )", signed(run.position()), signed(position - run.published.position));
         let holder: Option<i64> = query.fetch_one(connection).await?;
         Ok(holder.map(|holder| holder as Position))
     }
 
     pub async fn latest_verification(&self) -> Result<Option<Verification>> {
-        let query = sqlx::query_as("SELECT * FROM verifications ORDER BY finished_at DESC LIMIT 1");
+        let query = sqlx::query_as!(Verification, "SELECT * FROM verifications ORDER BY finished_at DESC LIMIT 1");
         Ok(query.fetch_optional(&mut self.connection().await?).await?)
     }
 
@@ -210,6 +209,7 @@ impl Search<'_> {
                      AND applies_at >= $4 AND applies_at < $5 AND position < $6 AND position >= $10
                      AND (job IS NULL OR (job <= $8 AND job <> ALL($9))) ORDER BY position DESC LIMIT $7";
         let subjects = self.subjects.as_ref().map(|subjects| Vec::from_iter(subjects.iter().map(Name::as_str)));
+        // Planned anew each time, by the filters that are given. A checked query would keep its first plan.
         let query = sqlx::query_scalar(query).persistent(false).bind(subjects).bind(self.actor).bind(kind);
         Ok(query
             .bind(midnight(self.from))
@@ -236,8 +236,6 @@ impl Search<'_> {
         });
         streams.retain(|end| self.book.is_in_force(end.stream) && end.last_position >= self.since);
         streams.sort_by_key(|end| std::cmp::Reverse(end.last_position));
-        let query = "SELECT position FROM events WHERE stream = $1 AND kind = $2 AND ($3::uuid IS NULL OR actor = $3) AND position + 0 < $4
-            AND position + 0 >= $6                      ORDER BY position + 0 DESC LIMIT $5";
         let mut found: Vec<i64> = Vec::new();
         for end in streams {
             if found.len() as i64 == self.limit
@@ -245,13 +243,16 @@ impl Search<'_> {
             {
                 break;
             }
-            let query = sqlx::query_scalar::<_, i64>(query)
-                .bind(end.id)
-                .bind(kind)
-                .bind(self.actor)
-                .bind(self.before)
-                .bind(self.limit)
-                .bind(signed(self.since));
+            let query = sqlx::query_scalar!(
+                "SELECT position FROM events WHERE stream = $1 AND kind = $2 AND ($3::uuid IS NULL OR actor = $3)
+                 AND position + 0 < $4 AND position + 0 >= $5 ORDER BY position + 0 DESC LIMIT $6",
+                end.id,
+                kind,
+                self.actor,
+                self.before,
+                signed(self.since),
+                self.limit,
+            );
             found.extend(query.fetch_all(&mut *connection).await?);
             found.sort_unstable_by_key(|&position| std::cmp::Reverse(position));
             found.truncate(self.limit as usize);

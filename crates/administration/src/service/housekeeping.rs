@@ -37,6 +37,7 @@ pub(crate) async fn keep_house(store: &Store) -> Result<()> {
         write.commit().await?;
     }
     people::bind_names(store).await?;
+    store.shelve().await;
     // A step a minute keeps the tree close to the log, so that a receipt never has far to go.
     drop(store.tree().await?);
     let latest = checkpoints::latest_checkpoint(store).await?.filter(|(signed, _)| signed.for_the_public().is_some());

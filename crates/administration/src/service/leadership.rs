@@ -76,13 +76,16 @@ async fn take_part(
 /// An announcement lapses unless it is renewed, so a server that dies holds the clock for three seconds at most.
 async fn announce(session: &mut Connection, store: &Store, held_up_since: Option<Time>) -> Result<()> {
     let query = match held_up_since {
-        Some(oldest) => sqlx::query(
+        Some(oldest) => sqlx::query!(
             "INSERT INTO arrivals (oldest, server, expires_at) VALUES ($1, $2, clock_timestamp() + interval '3 seconds')
              ON CONFLICT (server) DO UPDATE SET oldest = excluded.oldest, expires_at = excluded.expires_at",
-        )
-        .bind(oldest),
-        None => sqlx::query("DELETE FROM arrivals WHERE server = $1 OR expires_at < clock_timestamp()"),
+            oldest,
+            store.process()
+        ),
+        None => {
+            sqlx::query!("DELETE FROM arrivals WHERE server = $1 OR expires_at < clock_timestamp()", store.process())
+        }
     };
-    query.bind(store.process()).execute(session).await?;
+    query.execute(session).await?;
     Ok(())
 }

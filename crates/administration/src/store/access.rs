@@ -1,8 +1,8 @@
 //! Tokens, invitations, organisations and entitlements, and who may therefore see what.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use engine::{Definition, Stamp, Time};
+use engine::{Definition, IndexId, Stamp, Time};
 use record::{Entitlement, Event, Hash, InvitationIssued, Role, TokenIssued};
 use uuid::Uuid;
 
@@ -41,6 +41,28 @@ pub struct Principal {
     pub token: Hash,
     /// When the identity provider last checked who this is. A token shows only that someone has it.
     pub authenticated_at: Option<Time>,
+}
+
+/// The indices that someone may read at one moment.
+pub struct Entitled<'a> {
+    is_staff: bool,
+    indices: BTreeSet<IndexId>,
+    families: BTreeSet<&'a str>,
+}
+
+impl<'a> Entitled<'a> {
+    fn by(grants: impl Iterator<Item = &'a Entitlement>) -> Self {
+        let mut entitled = Self { is_staff: false, indices: BTreeSet::new(), families: BTreeSet::new() };
+        for grant in grants {
+            entitled.indices.extend(grant.index);
+            entitled.families.extend(grant.family.as_deref());
+        }
+        entitled
+    }
+
+    pub fn covers(&self, index: IndexId, family: &str) -> bool {
+        self.is_staff || self.indices.contains(&index) || self.families.contains(family)
+    }
 }
 
 impl Access {
@@ -88,32 +110,37 @@ impl State {
         Some(Principal { person: found.person, role: person.role, token, authenticated_at: None })
     }
 
-    pub fn may_see(&self, principal: Principal, index: &Definition, now: Time) -> bool {
-        self.may_read(principal.person, principal.role, index, now)
+    pub fn entitled(&self, principal: Principal, now: Time) -> Entitled<'_> {
+        self.entitled_as(principal.person, principal.role, now)
     }
 
-    pub(crate) fn may_read(&self, person: Uuid, role: Role, index: &Definition, now: Time) -> bool {
-        matches!(role, Role::Committee | Role::Oversight | Role::Auditor)
-            || self.entitlements_to(person, index, now).next().is_some()
+    pub fn may_see(&self, principal: Principal, index: &Definition, now: Time) -> bool {
+        self.entitled(principal, now).covers(index.id, &index.family)
+    }
+
+    pub(crate) fn entitled_as(&self, person: Uuid, role: Role, now: Time) -> Entitled<'_> {
+        let is_staff = matches!(role, Role::Committee | Role::Oversight | Role::Auditor);
+        Entitled { is_staff, ..Entitled::by(self.entitlements_of(person, now)) }
     }
 
     /// Whether a licensee's entitlement takes in the index's inputs, which an audit pack holds.
     pub fn may_have_inputs(&self, licensee: Uuid, index: &Definition, now: Time) -> bool {
-        self.entitlements_to(licensee, index, now).any(|grant| grant.with_inputs)
+        let with_inputs = self.entitlements_of(licensee, now).filter(|grant| grant.with_inputs);
+        Entitled::by(with_inputs).covers(index.id, &index.family)
     }
 
-    fn entitlements_to(&self, person: Uuid, index: &Definition, now: Time) -> impl Iterator<Item = &Entitlement> {
+    fn entitlements_of(&self, person: Uuid, now: Time) -> impl Iterator<Item = &Entitlement> {
         let today = now.date_naive();
         let organisation = self.access.memberships.get(&person);
         self.access.entitlements.values().filter(move |grant| {
             (grant.person == person || Some(&grant.person) == organisation)
-                && (grant.index == Some(index.id) || grant.family.as_ref() == Some(&index.family))
                 && (grant.from.unwrap_or(today)..=grant.to.unwrap_or(today)).contains(&today)
         })
     }
 
     pub fn visible_to(&self, principal: Principal, now: Time) -> impl Iterator<Item = &Definition> {
-        self.view().definitions().filter(move |index| self.may_see(principal, index, now))
+        let entitled = self.entitled(principal, now);
+        self.view().definitions().filter(move |index| entitled.covers(index.id, &index.family))
     }
 
     pub fn active_role(&self, person: Uuid) -> Result<Role> {

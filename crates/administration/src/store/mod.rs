@@ -9,6 +9,7 @@ pub mod projections;
 pub mod published;
 mod registers;
 mod replica;
+mod shelf;
 mod spool;
 pub mod staging;
 mod state;
@@ -18,7 +19,10 @@ mod write;
 
 use std::{
     path::PathBuf,
-    sync::{Arc, Mutex, OnceLock},
+    sync::{
+        Arc, Mutex, OnceLock,
+        atomic::{AtomicUsize, Ordering},
+    },
 };
 
 use catalogue::Catalogue;
@@ -29,7 +33,7 @@ use tokio::sync::{Semaphore, SemaphorePermit, watch};
 use uuid::Uuid;
 
 pub use self::{
-    access::{Access, Principal, Token},
+    access::{Access, Entitled, Principal, Token},
     alerts::{Alert, Alerts},
     registers::{Entry, Registers},
     state::{Snapshot, State},
@@ -42,7 +46,11 @@ pub(crate) use self::{
     tree::Grown,
     write::Write,
 };
-use self::{replica::Replica, tree::Tree};
+use self::{
+    replica::Replica,
+    shelf::{MOST_LOOSE_VALUES, Shelf},
+    tree::Tree,
+};
 use crate::{Clock, Result};
 
 /// Previews, dry runs, replays of a day and long files that one process works on at once. More wait their turn.
@@ -77,6 +85,8 @@ struct Shared {
     arrivals: Arrivals,
     computing: Semaphore,
     tree: Tree,
+    /// How many loose values the facts had when this process last shelved them.
+    shelved: AtomicUsize,
     /// The URL of a time-stamping authority.
     stamp_authority: OnceLock<String>,
 }
@@ -100,11 +110,13 @@ impl Store {
             arrivals: Arrivals::default(),
             computing: Semaphore::new(MOST_COMPUTATIONS),
             tree: Tree::default(),
+            shelved: AtomicUsize::default(),
             stamp_authority: OnceLock::new(),
         }));
         if store.refresh().await?.position == 0 {
             store.seed().await?;
         }
+        store.shelve().await;
         Ok(store)
     }
 
@@ -189,6 +201,25 @@ impl Store {
         connection.set_deadline(ledger::READ_DEADLINE);
         self.catch_up(connection, known, head).await?;
         Ok(self.snapshot())
+    }
+
+    /// Brings the shelf up to date, if enough values have come since. Nothing depends on its succeeding.
+    pub async fn shelve(&self) {
+        let Snapshot { state, head, .. } = self.snapshot();
+        let loose = state.book.facts.loose_values();
+        if loose.abs_diff(self.0.shelved.load(Ordering::Relaxed)) < MOST_LOOSE_VALUES {
+            return;
+        }
+        let storing = async {
+            let shelf = tokio::task::spawn_blocking(move || Shelf::of(&state.book, head)).await?;
+            shelf.store(&mut self.connection().await?).await
+        };
+        match storing.await {
+            Ok(()) => self.0.shelved.store(loose, Ordering::Relaxed),
+            Err(error) => {
+                tracing::warn!(%error, "the fixings could not be shelved, so the next start reads them from the log")
+            }
+        }
     }
 
     /// The newest event in the trail with this kind and detail.

@@ -95,7 +95,7 @@ pub async fn frontiers(
     }
     let query = concat!(
         "SELECT index_id, next_day, life, (
-             SELECT date FROM levels WHERE index_id = frontiers.index_id AND series = 'close' AND ",
+             SELECT date FROM levels WHERE is_series(index_id, series, frontiers.index_id, 'close') AND ",
         stands!("levels"),
         "
              ORDER BY time DESC LIMIT 1
@@ -144,9 +144,13 @@ pub async fn latest_in_trail(
     kind: &str,
     detail: &str,
 ) -> Result<Option<(Envelope, Event)>> {
-    let query = "SELECT position FROM trail WHERE kind = $1 AND detail = $2 ORDER BY position DESC LIMIT 1";
-    let position: Option<i64> =
-        sqlx::query_scalar(query).bind(kind).bind(detail).fetch_optional(&mut *connection).await?;
+    let position: Option<i64> = sqlx::query_scalar!(
+        "SELECT position FROM trail WHERE kind = $1 AND detail = $2 ORDER BY position DESC LIMIT 1",
+        kind,
+        detail
+    )
+    .fetch_optional(&mut *connection)
+    .await?;
     let envelope = read::at(connection, position.map(|position| position as u64)).await?.pop();
     Ok(envelope.map(|envelope| Event::decode(&envelope).map(|event| (envelope, event))).transpose()?)
 }

@@ -11,7 +11,7 @@ use ledger::{Connection, Head, read};
 use record::{Book, Event, Stream, Topic};
 use uuid::Uuid;
 
-use super::{Access, Alerts, Registers};
+use super::{Access, Alerts, Registers, shelf::Shelf};
 use crate::{Error, Result};
 
 #[derive(Clone, Default)]
@@ -143,7 +143,16 @@ impl Snapshot {
                 self.news = head.position;
             }
             grown.retain(|end| end.stream.day.is_none());
-            for envelope in read::of_streams(connection, &grown, self.position, head.position).await? {
+            let shelf = if self.position == 0 { Shelf::load(connection, head).await? } else { None };
+            let events = match shelf {
+                Some(shelf) => {
+                    let (facts, events) = shelf.unpack(connection, grown, head.position).await?;
+                    Arc::make_mut(&mut self.state.book).facts = Arc::new(facts);
+                    events
+                }
+                None => read::of_streams(connection, &grown, self.position, head.position).await?,
+            };
+            for envelope in events {
                 self.state.apply(envelope.stream, envelope.stamp(), envelope.actor, &Event::decode(&envelope)?)?;
             }
         }

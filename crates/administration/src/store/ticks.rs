@@ -36,8 +36,12 @@ impl TickSpan {
     }
 
     pub async fn count(&self, connection: &mut Connection) -> Result<u64> {
-        let query = "SELECT count(*) FROM events WHERE stream = ANY($1) AND applies_at BETWEEN $2 AND $3";
-        let query = sqlx::query_scalar(query).bind(&self.streams).bind(self.times.start()).bind(self.times.end());
+        let query = sqlx::query_scalar!(
+            r#"SELECT count(*) AS "count!" FROM events WHERE stream = ANY($1) AND applies_at BETWEEN $2 AND $3"#,
+            &self.streams,
+            self.times.start(),
+            self.times.end()
+        );
         let count: i64 = query.fetch_one(connection).await?;
         Ok(count as u64)
     }
@@ -51,27 +55,24 @@ impl TickSpan {
         after: Option<Position>,
         limit: u32,
     ) -> Result<Vec<Envelope>> {
-        let query = match order {
+        let (from, to) = (self.times.start(), self.times.end());
+        let (after, limit) = (after.map(signed), i64::from(limit));
+        let positions = match order {
             Order::OldestFirst => {
-                "SELECT position FROM unnest($1::integer[]) id, LATERAL (
+                let query = sqlx::query_scalar!("SELECT position FROM unnest($1::integer[]) id, LATERAL (
                     SELECT position, applies_at FROM events WHERE stream = id AND applies_at BETWEEN $2 AND $3
-                    AND (applies_at > $2 OR position + 0 > coalesce($4, 0)) ORDER BY applies_at, position + 0 LIMIT $5
-                ) found ORDER BY applies_at, position LIMIT $5"
+                    AND (applies_at > $2 OR position + 0 > coalesce($4::bigint, 0)) ORDER BY applies_at, position + 0 LIMIT $5
+                ) found ORDER BY applies_at, position LIMIT $5", &self.streams, from, to, after, limit);
+                query.fetch_all(&mut *connection).await?
             }
             Order::NewestFirst => {
-                "SELECT position FROM unnest($1::integer[]) id, LATERAL (
+                let query = sqlx::query_scalar!("SELECT position FROM unnest($1::integer[]) id, LATERAL (
                     SELECT position, applies_at FROM events WHERE stream = id AND applies_at BETWEEN $2 AND $3
                     AND (applies_at < $3 OR $4::bigint IS NULL OR position + 0 < $4) ORDER BY applies_at DESC, position + 0 DESC LIMIT $5
-                ) found ORDER BY applies_at DESC, position DESC LIMIT $5"
+                ) found ORDER BY applies_at DESC, position DESC LIMIT $5", &self.streams, from, to, after, limit);
+                query.fetch_all(&mut *connection).await?
             }
         };
-        let query = sqlx::query_scalar::<_, i64>(query)
-            .bind(&self.streams)
-            .bind(self.times.start())
-            .bind(self.times.end())
-            .bind(after.map(signed))
-            .bind(i64::from(limit));
-        let positions = query.fetch_all(&mut *connection).await?;
         let mut ticks = read::at(connection, Vec::from_iter(positions.into_iter().map(|at| at as Position))).await?;
         ticks.sort_by_key(|tick| (tick.applies_at, tick.position));
         if matches!(order, Order::NewestFirst) {
@@ -99,10 +100,9 @@ pub async fn last_ticks(
         *latest = end.latest.max(*latest);
     }
     streams.retain(|end| heard.get(&end.stream.subject).is_none_or(|latest| end.latest >= *latest));
-    let query = "SELECT position FROM unnest($1::integer[]) id, LATERAL (
+    let query = sqlx::query_scalar!("SELECT position FROM unnest($1::integer[]) id, LATERAL (
         SELECT position FROM events WHERE stream = id AND applies_at <= $2 ORDER BY applies_at DESC, position + 0 DESC LIMIT 1
-    ) found";
-    let query = sqlx::query_scalar::<_, i64>(query).bind(Vec::from_iter(streams.iter().map(|end| end.id))).bind(by);
+    ) found", &Vec::from_iter(streams.iter().map(|end| end.id)), by);
     let positions = query.fetch_all(&mut *connection).await?;
     let mut found = read::at(connection, Vec::from_iter(positions.into_iter().map(|at| at as Position))).await?;
     found.sort_by_key(|tick| (tick.applies_at, tick.position));

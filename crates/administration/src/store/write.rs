@@ -3,8 +3,8 @@
 use std::{collections::BTreeMap, mem, ops::RangeInclusive, time::Duration};
 
 use engine::{Position, Stamp, Time};
-use ledger::{Appender, Draft, read};
-use record::{Document, Envelope, Event, Hash, Stream, Topic};
+use ledger::{Abridger, Appender, Draft, read};
+use record::{Document, Envelope, Event, Hash, SYSTEM, Stream, Topic};
 use tokio::sync::MutexGuard;
 use uuid::Uuid;
 
@@ -111,7 +111,12 @@ impl Write<'_> {
 
     /// Returns the position of the first event.
     pub async fn append(&mut self, actor: Uuid, events: Vec<Event>) -> Result<Position> {
-        self.put(None, actor, &events).await
+        self.put(None, actor, &events, None).await
+    }
+
+    /// Appends what live indices have determined. Their cadence levels are stored abridged.
+    pub async fn append_live(&mut self, events: Vec<Event>, abridger: &mut Abridger) -> Result<()> {
+        self.put(None, SYSTEM, &events, Some(abridger)).await.map(drop)
     }
 
     /// Appends events that count only once their job has finished.
@@ -119,7 +124,7 @@ impl Write<'_> {
         if !self.state.book.is_open(job) {
             return Err(Error::Overtaken("another process has taken the job over".to_owned()));
         }
-        let first = self.put(Some(job), actor, events).await?;
+        let first = self.put(Some(job), actor, events, None).await?;
         self.flush_projections().await?;
         Ok(first)
     }
@@ -140,8 +145,12 @@ impl Write<'_> {
     /// Keeps a file or a text outside the chain.
     pub async fn keep_document(&mut self, name: &str, content: &[u8]) -> Result<Document> {
         let sha256 = Hash::of(content);
-        let insert = sqlx::query("INSERT INTO documents (sha256, content) VALUES ($1, $2) ON CONFLICT DO NOTHING");
-        insert.bind(&sha256.0[..]).bind(content).execute(self.log.transaction().await?).await?;
+        let insert = sqlx::query!(
+            "INSERT INTO documents (sha256, content) VALUES ($1, $2) ON CONFLICT DO NOTHING",
+            &sha256.0[..],
+            content
+        );
+        insert.execute(self.log.transaction().await?).await?;
         Ok(Document { name: name.to_owned(), sha256, bytes: content.len() as u64 })
     }
 
@@ -155,13 +164,22 @@ impl Write<'_> {
         Ok(snapshot)
     }
 
-    async fn put(&mut self, job: Option<Position>, actor: Uuid, events: &[Event]) -> Result<Position> {
+    async fn put(
+        &mut self,
+        job: Option<Position>,
+        actor: Uuid,
+        events: &[Event],
+        mut abridger: Option<&mut Abridger>,
+    ) -> Result<Position> {
         let first = self.position() + 1;
         for events in events.chunks(EVENTS_AT_A_TIME) {
             let mut stamp = Stamp { position: self.position() + 1, recorded_at: self.now() };
             let mut drafts = Vec::with_capacity(events.len());
             for event in events {
-                let draft = Draft::new(event, actor, job, stamp.recorded_at);
+                let mut draft = Draft::new(event, actor, job, stamp.recorded_at);
+                if let Some(abridger) = abridger.as_mut().filter(|_| event.is_cadence_level()) {
+                    abridger.abridge(&mut draft, stamp.position);
+                }
                 if draft.stream.topic != Topic::Ticks {
                     self.take(&draft, stamp, event)?;
                 }

@@ -24,11 +24,14 @@ use crate::{Calendar, CalendarId, Currency, IndexId, Time, TimeOfDay};
 pub use crate::{
     market::calendar::DayCount,
     method::{
-        basket::definition::*,
+        basket::definition::{Basket, Schedule, SectorCap, Segment, SelectionRules},
         cash::definition::Cash,
         divisor::definition::{DayRule, Divisor, Rebalance, Rebalances, Return, Weighting},
         equity::{Listing, Venue},
-        factor::definition::*,
+        factor::definition::{
+            Carry, Chaining, Factor, FixingRule, FixingSource, Interest, RateDay, Restrike, Roll, Splits, StruckAt,
+            TickPrice, Trigger, WipeOut,
+        },
     },
 };
 

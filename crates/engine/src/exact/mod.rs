@@ -4,6 +4,7 @@ mod small;
 
 use std::{
     cmp::Ordering,
+    collections::BTreeMap,
     fmt,
     iter::Sum,
     ops::{Add, Div, Mul, Sub},
@@ -89,6 +90,9 @@ impl Exact {
 
     /// Rounds to 28 significant digits, and to no more than 28 decimals.
     pub fn held(&self) -> Result<Decimal, Fault> {
+        if let Some(decimal) = self.as_short_decimal() {
+            return Ok(decimal.normalize());
+        }
         let (whole, _) = self.split(0).ok_or(Fault::TooLarge)?;
         let whole_digits = whole.checked_ilog10().map_or(0, |log| log + 1);
         let decimals = HELD_DIGITS.checked_sub(whole_digits).ok_or(Fault::TooLarge)?;
@@ -129,6 +133,17 @@ impl Exact {
     #[inline]
     fn as_small(&self) -> Option<Small> {
         if let Fraction::Small(small) = self.0 { Some(small) } else { None }
+    }
+
+    /// If it is written as a decimal that can be held with no rounding.
+    fn as_short_decimal(&self) -> Option<Decimal> {
+        let Small { numerator, denominator } = self.as_small()?;
+        // 10^n is 5^n * 2^n.
+        let scale = denominator.trailing_zeros();
+        let is_short = scale <= HELD_DIGITS
+            && POWERS_OF_TEN[scale as usize] == denominator
+            && numerator.unsigned_abs() < POWERS_OF_TEN[HELD_DIGITS as usize].unsigned_abs();
+        is_short.then(|| Decimal::from_i128_with_scale(numerator, scale))
     }
 
     fn enlarged(self) -> Relaxed {
@@ -227,9 +242,18 @@ operator!(Sub, sub);
 operator!(Mul, mul);
 
 impl Sum for Exact {
-    /// In lowest terms all the way. Plain addition would multiply the denominators of a thousand members.
+    /// Plain addition would multiply the denominators of a thousand members, most of which are the same few.
     fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
-        Self::fitted(terms.fold(RBig::ZERO, |sum, term| sum + term.enlarged().canonicalize()).relax())
+        let mut numerators = BTreeMap::<UBig, IBig>::new();
+        for term in terms {
+            let (numerator, denominator) = match term.0 {
+                Fraction::Small(small) => (small.numerator.into(), small.denominator.unsigned_abs().into()),
+                Fraction::Large(large) => large.into_parts(),
+            };
+            *numerators.entry(denominator).or_default() += numerator;
+        }
+        let parts = numerators.into_iter().map(|(denominator, numerator)| RBig::from_parts(numerator, denominator));
+        Self::fitted(parts.fold(RBig::ZERO, Add::add).relax())
     }
 }
 
@@ -323,6 +347,16 @@ mod tests {
                 };
                 assert_eq!(results(small), results(large), "{small}, {other}");
             }
+        }
+    }
+
+    #[test]
+    fn a_sum_is_what_adding_one_by_one_gives() {
+        let terms =
+            ["1/3", "0.25", "-7.10", "2/3", "0.75", "1/170141183460469231731687303715884105729", "5"].map(exact);
+        for count in 0..=terms.len() {
+            let one_by_one = terms[..count].iter().fold(Exact::ZERO, |sum, term| sum + term);
+            assert_eq!(terms[..count].iter().cloned().sum::<Exact>(), one_by_one);
         }
     }
 

@@ -1,14 +1,17 @@
 //! The recorded constituents of an index. Each value has a history of its own, since a row need not give them all.
 
-use std::collections::BTreeMap;
-
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
-use super::{Facts, History, Learned, View, entry};
+use super::{Entry, Facts, Learned, View, entry};
 use crate::{Constituent, Currency, Definition, IndexId, InstrumentId, Position};
 
-type ByDate<T> = BTreeMap<NaiveDate, History<T>>;
+/// In order of date, and then in the order in which they became known.
+type ByDate<T> = Vec<(NaiveDate, Entry<T>)>;
+
+fn through<T>(values: &ByDate<T>, date: NaiveDate) -> &[(NaiveDate, Entry<T>)] {
+    &values[..values.partition_point(|(own, _)| *own <= date)]
+}
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct ConstituentFacts {
@@ -44,11 +47,11 @@ impl Facts {
     pub(super) fn add_constituent(&mut self, learned: Learned, row: Constituent) {
         fn state<T>(values: &mut ByDate<T>, learned: Learned, date: NaiveDate, value: Option<T>) {
             if let Some(value) = value {
-                values.entry(date).or_default().push(entry(learned, value));
+                values.insert(through(values, date).len(), (date, entry(learned, value)));
             }
         }
         if let Ok(rate_base) = self.latest().definition(row.index).map(|known| known.value.rate_base()) {
-            row.instruments(rate_base).for_each(|instrument| self.instruments.add(instrument));
+            row.instruments(rate_base).for_each(|instrument| self.add_instrument(instrument));
         }
         let share = self.index(learned, row.index).constituents.entry(row.instrument).or_default();
         state(&mut share.currency, learned, row.date, Some(row.currency));
@@ -106,7 +109,7 @@ impl<'a> View<'a> {
         let list =
             definition.rules().constituent_list(definition).filter(|_| rate_of(definition.currency) != instrument)?;
         let first_rows = self.shares_of(list).filter_map(|(&id, share)| {
-            let first = self.dated(&share.currency, NaiveDate::MAX).next()?;
+            let first = self.earliest(&share.currency, NaiveDate::MAX)?;
             (id == instrument || rate_of(first.value) == instrument).then_some(first.date)
         });
         first_rows.min()
@@ -119,15 +122,15 @@ impl<'a> View<'a> {
         date: NaiveDate,
     ) -> impl Iterator<Item = (InstrumentId, Particulars)> {
         self.shares_of(index).filter_map(move |(&instrument, share)| {
-            let first = self.dated(&share.currency, date).next()?;
+            let first = self.earliest(&share.currency, date)?;
             let since_first = Dated { date: first.date, position: first.position, value: true };
             let particulars = Particulars {
                 currency: first.value,
-                member: self.dated(&share.member, date).next_back().unwrap_or(since_first),
-                shares: self.dated(&share.shares, date).next_back(),
-                free_float: self.dated(&share.free_float, date).next_back(),
-                weight: self.dated(&share.weight, date).next_back(),
-                withholding_tax: self.dated(&share.withholding_tax, date).next_back(),
+                member: self.latest(&share.member, date).unwrap_or(since_first),
+                shares: self.latest(&share.shares, date),
+                free_float: self.latest(&share.free_float, date),
+                weight: self.latest(&share.weight, date),
+                withholding_tax: self.latest(&share.withholding_tax, date),
             };
             Some((instrument, particulars))
         })
@@ -136,7 +139,7 @@ impl<'a> View<'a> {
     /// Each share that any row has named, even one that has been set aside since.
     pub(crate) fn stated_constituents(self, index: IndexId) -> impl Iterator<Item = (InstrumentId, Currency)> {
         self.shares_of(index).filter_map(move |(&instrument, share)| {
-            Some((instrument, share.currency.values().flatten().find(|entry| self.knows(entry))?.value))
+            Some((instrument, share.currency.iter().find(|(_, entry)| self.knows(entry))?.1.value))
         })
     }
 
@@ -144,15 +147,20 @@ impl<'a> View<'a> {
         self.facts.by_index.get(&index).into_iter().flat_map(|facts| &facts.constituents)
     }
 
-    /// The values dated `through` or earlier, oldest first.
-    fn dated<T: Copy>(self, values: &'a ByDate<T>, through: NaiveDate) -> impl DoubleEndedIterator<Item = Dated<T>> {
-        values.range(..=through).filter_map(move |(&date, history)| {
-            let known = self.newest(Some(history))?;
-            Some(Dated { date, position: known.position, value: *known.value })
-        })
+    /// The value in force for the last date through `date` to have one.
+    fn latest<T: Copy>(self, values: &ByDate<T>, date: NaiveDate) -> Option<Dated<T>> {
+        let &(date, Entry { position, value, .. }) =
+            through(values, date).iter().rfind(|(_, entry)| self.counts(entry))?;
+        Some(Dated { date, position, value })
     }
 
-    fn other_than<T: PartialEq>(self, values: &'a ByDate<T>, date: NaiveDate, value: T) -> Option<Position> {
-        self.newest(values.get(&date)).filter(|known| *known.value != value).map(|known| known.position)
+    /// The value in force for the first date to have one, unless that is after `date`.
+    fn earliest<T: Copy>(self, values: &ByDate<T>, date: NaiveDate) -> Option<Dated<T>> {
+        let (first, _) = values.iter().find(|(_, entry)| self.counts(entry)).filter(|(first, _)| *first <= date)?;
+        self.latest(values, *first)
+    }
+
+    fn other_than<T: Copy + PartialEq>(self, values: &ByDate<T>, date: NaiveDate, value: T) -> Option<Position> {
+        self.latest(values, date).filter(|known| known.date == date && known.value != value).map(|known| known.position)
     }
 }

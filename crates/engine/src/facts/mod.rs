@@ -2,8 +2,12 @@
 //!
 //! Nothing is replaced here: a correction is a later entry, so any earlier state of knowledge can still be viewed.
 
+mod changes;
 mod constituents;
 mod inputs;
+mod packed;
+mod page;
+mod values;
 mod view;
 
 use std::{
@@ -13,11 +17,16 @@ use std::{
 };
 
 use chrono::NaiveDate;
+use foldhash::fast::FixedState;
 use rust_decimal::Decimal;
 
-use self::constituents::ConstituentFacts;
 pub(crate) use self::constituents::{Dated, Particulars};
-pub use self::view::View;
+use self::{
+    changes::{Change, Changes},
+    constituents::ConstituentFacts,
+    values::Values,
+};
+pub use self::{packed::PackedPage, view::View};
 use crate::{
     Action, ActionKind, ActionTerms, Behaviour, Calendar, CalendarId, Definition, Halt, IndexId, Instrument,
     InstrumentId, Instruments, Name, Observation, Position, Time, Universe,
@@ -63,8 +72,9 @@ type History<T> = Vec<Entry<T>>;
 
 #[derive(Clone, Debug, Default)]
 struct InstrumentFacts {
-    /// Fixings or rates.
-    values: BTreeMap<NaiveDate, History<Decimal>>,
+    values: Values,
+    /// When the last of them became known.
+    last_value: Option<Stamp>,
     actions: BTreeMap<NaiveDate, History<ActionEntry>>,
     /// Every kind that has been stated, which spares most searches for a rare one.
     action_kinds: BTreeSet<ActionKind>,
@@ -111,26 +121,25 @@ impl Versions {
     }
 }
 
-/// Something became known about an instrument or an index, or, with no subject, about any.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Change {
-    pub stamp: Stamp,
-    pub subject: Option<Name>,
-    /// A fixing or a rate. Unlike other facts, it cannot make an index depend on a further instrument.
-    pub is_value: bool,
-}
+#[expect(
+    clippy::disallowed_types,
+    reason = "it is searched for every share on every day, and sorted where it is listed"
+)]
+type ByInstrument = std::collections::HashMap<InstrumentId, Arc<InstrumentFacts>, FixedState>;
 
-/// Facts must be added in the order in which they became known.
+/// Facts must be added in the order in which they became known. A copy shares all history with its original.
 #[derive(Clone, Debug, Default)]
 pub struct Facts {
-    instruments: Instruments,
+    instruments: Arc<Instruments>,
     calendars: BTreeMap<CalendarId, History<Arc<Calendar>>>,
-    by_instrument: BTreeMap<InstrumentId, Arc<InstrumentFacts>>,
+    by_instrument: ByInstrument,
     by_index: BTreeMap<IndexId, Arc<IndexFacts>>,
     exclusions: History<RangeInclusive<Position>>,
     /// When runs of earlier engines were told to go on under a later one.
     upgrades: Vec<(Time, Behaviour)>,
-    pub(crate) changes: Vec<Change>,
+    value_changes: Changes,
+    other_changes: Changes,
+    loose_values: usize,
 }
 
 fn entry<T>(learned: Learned, value: T) -> Entry<T> {
@@ -148,12 +157,12 @@ impl Facts {
     }
 
     pub fn add_instrument(&mut self, instrument: Instrument) {
-        self.instruments.add(instrument);
+        Arc::make_mut(&mut self.instruments).add(instrument);
     }
 
     pub fn set_calendar(&mut self, learned: impl Into<Learned>, calendar: Calendar) {
         let learned = learned.into();
-        self.changes.push(Change { stamp: learned.since, subject: None, is_value: false });
+        self.note_change(learned, None);
         self.calendars.entry(calendar.id).or_default().push(entry(learned, Arc::new(calendar)));
     }
 
@@ -179,7 +188,7 @@ impl Facts {
             Observation::Constituent(row) => self.add_constituent(learned, *row),
             Observation::Universe(universe) => {
                 if let Ok(currency) = self.latest().definition(universe.index).map(|known| known.value.currency) {
-                    universe.instruments(currency).for_each(|instrument| self.instruments.add(instrument));
+                    universe.instruments(currency).for_each(|instrument| self.add_instrument(instrument));
                 }
                 let history = self.index(learned, universe.index).universes.entry(universe.date).or_default();
                 history.push(entry(learned, Arc::from(universe)));
@@ -229,7 +238,7 @@ impl Facts {
     /// From now on, the inputs recorded at these positions count as never received.
     pub fn exclude(&mut self, learned: impl Into<Learned>, subject: Name, positions: RangeInclusive<Position>) {
         let learned = learned.into();
-        self.changes.push(Change { stamp: learned.since, subject: Some(subject), is_value: false });
+        self.note_change(learned, Some(subject));
         self.exclusions.push(entry(learned, positions));
     }
 
@@ -244,9 +253,17 @@ impl Facts {
     }
 
     fn set_value(&mut self, learned: Learned, instrument: InstrumentId, date: NaiveDate, value: Decimal) {
-        self.changes.push(Change { stamp: learned.since, subject: Some(instrument), is_value: true });
         let facts = Arc::make_mut(self.by_instrument.entry(instrument).or_default());
-        facts.values.entry(date).or_default().push(entry(learned, value));
+        facts.values.add(date, entry(learned, value));
+        self.loose_values += 1;
+        // All that a job has recorded becomes known at once.
+        if facts.last_value.replace(learned.since) != Some(learned.since) {
+            self.value_changes.push(Change { stamp: learned.since, subject: Some(instrument), is_value: true });
+        }
+    }
+
+    fn note_change(&mut self, learned: Learned, subject: Option<Name>) {
+        self.other_changes.push(Change { stamp: learned.since, subject, is_value: false });
     }
 
     fn add_halt(&mut self, learned: Learned, halt: Halt, end: HaltEnd) {
@@ -262,12 +279,12 @@ impl Facts {
     }
 
     fn instrument(&mut self, learned: Learned, id: InstrumentId) -> &mut InstrumentFacts {
-        self.changes.push(Change { stamp: learned.since, subject: Some(id), is_value: false });
+        self.note_change(learned, Some(id));
         Arc::make_mut(self.by_instrument.entry(id).or_default())
     }
 
     fn index(&mut self, learned: Learned, id: IndexId) -> &mut IndexFacts {
-        self.changes.push(Change { stamp: learned.since, subject: Some(id), is_value: false });
+        self.note_change(learned, Some(id));
         Arc::make_mut(self.by_index.entry(id).or_default())
     }
 }

@@ -9,7 +9,7 @@ use std::{
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
-use super::{ActionEntry, Entry, Facts, HaltEnd, History, Known};
+use super::{ActionEntry, Entry, Facts, HaltEnd, History, Known, values::Statement};
 use crate::{
     Action, ActionKind, Behaviour, Calendar, CalendarId, Currency, Definition, Exact, Fault, Halt, IndexId,
     InstrumentId, InstrumentKind, Instruments, Position, Tick, Time, Universe, behaviour::Rule,
@@ -83,7 +83,10 @@ impl<'a> View<'a> {
     }
 
     pub fn definitions(self) -> impl Iterator<Item = &'a Definition> {
-        self.facts.by_index.keys().filter_map(move |&index| Some(self.definition(index).ok()?.value))
+        self.facts
+            .by_index
+            .values()
+            .filter_map(move |facts| Some(&*self.newest(Some(&facts.definitions))?.value.written))
     }
 
     /// Finds an index by its id, its dotted RIC, its ISIN or its WKN, in any letter case.
@@ -110,7 +113,7 @@ impl<'a> View<'a> {
 
     /// The fixing or rate of one date.
     pub fn value(self, instrument: InstrumentId, date: NaiveDate) -> Option<Known<Decimal>> {
-        self.newest(self.facts.by_instrument.get(&instrument)?.values.get(&date)).map(copied)
+        self.first_in_force(self.facts.by_instrument.get(&instrument)?.values.on(date))
     }
 
     /// The fixings or rates dated `date` or earlier, latest first.
@@ -119,11 +122,14 @@ impl<'a> View<'a> {
         instrument: InstrumentId,
         date: NaiveDate,
     ) -> impl Iterator<Item = (NaiveDate, Known<Decimal>)> {
-        let values = self.facts.by_instrument.get(&instrument).map(|facts| facts.values.range(..=date).rev());
-        values
-            .into_iter()
-            .flatten()
-            .filter_map(move |(&date, history)| Some((date, copied(self.newest(Some(history))?))))
+        let days =
+            self.facts.by_instrument.get(&instrument).into_iter().flat_map(move |facts| facts.values.back_from(date));
+        days.filter_map(move |day| Some((day.first()?.date, self.first_in_force(day.iter().rev())?)))
+    }
+
+    fn first_in_force(self, statements: impl Iterator<Item = &'a Statement>) -> Option<Known<Decimal>> {
+        let entry = statements.map(|stated| &stated.entry).find(|entry| self.counts(entry))?;
+        Some(Known { position: entry.position, value: entry.value })
     }
 
     /// Units of `to` for one `from`, by the latest fixings through `date` against any one currency.
@@ -142,7 +148,9 @@ impl<'a> View<'a> {
     /// Corporate actions in the order in which they apply: by ex-date, then by kind, then by size.
     pub fn actions(self, instrument: InstrumentId, dates: impl RangeBounds<NaiveDate>) -> Vec<Known<Action>> {
         let mut actions: Vec<Known<Action>> = Vec::new();
-        let Some(facts) = self.facts.by_instrument.get(&instrument) else { return actions };
+        let Some(facts) = self.facts.by_instrument.get(&instrument).filter(|facts| !facts.actions.is_empty()) else {
+            return actions;
+        };
         let from_start = facts.actions.range((dates.start_bound(), Bound::Unbounded));
         for (&ex_date, history) in from_start.take_while(|(date, _)| dates.contains(date)) {
             for &Entry { position, value, .. } in self.visible(history) {
@@ -275,7 +283,11 @@ impl<'a> View<'a> {
     }
 
     fn visible<T>(self, history: &'a History<T>) -> impl DoubleEndedIterator<Item = &'a Entry<T>> {
-        history.iter().filter(move |entry| self.knows(entry) && self.excluding(entry.position).is_none())
+        history.iter().filter(move |entry| self.counts(entry))
+    }
+
+    pub(super) fn counts<T>(self, entry: &Entry<T>) -> bool {
+        self.knows(entry) && self.excluding(entry.position).is_none()
     }
 
     pub(super) fn knows<T>(self, entry: &Entry<T>) -> bool {

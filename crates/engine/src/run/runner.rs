@@ -72,8 +72,7 @@ impl Runner {
         let started = started.into();
         // A day only begins once the one before has had its grace, and by then these facts were known.
         let clock = started.stamp.recorded_at.max(midnight(day) + GRACE);
-        let begun = facts.changes.partition_point(|change| change.stamp.recorded_at < clock);
-        let known = facts.changes[..begun].last().map_or(0, |change| change.stamp.position).max(started.stamp.position);
+        let known = facts.last_change_before(clock).max(started.stamp.position);
         let view = started.view(facts, known, day);
         let mut calculation = match opening {
             Some(state) => Calculation::resume(view, plan.index, state)?,
@@ -151,13 +150,20 @@ impl Runner {
 
     /// Like [`Self::pass_time`], but pauses once there are about `most` outputs. Says whether it got to `now`.
     pub fn pass_time_within(&mut self, facts: &Facts, now: Stamp, outputs: &mut Vec<Output>, most: usize) -> bool {
-        let unseen = match facts.changes.last() {
-            Some(last) if last.stamp.position > self.known => {
-                facts.changes.partition_point(|change| change.stamp.position <= self.known)
-            }
-            _ => facts.changes.len(),
-        };
-        for change in facts.changes[unseen..].iter().take_while(|change| change.stamp.position <= now.position) {
+        let has_news = facts.last_change() > self.known && now.position > self.known;
+        if has_news && !self.learn(facts, now.position, outputs, most) {
+            return false;
+        }
+        if !self.run_clock(facts, now.recorded_at, outputs, most) {
+            return false;
+        }
+        self.known = self.known.max(now.position);
+        true
+    }
+
+    /// Takes each new fact at its time. Says whether it got `through` before there were `most` outputs.
+    fn learn(&mut self, facts: &Facts, through: Position, outputs: &mut Vec<Output>, most: usize) -> bool {
+        for change in facts.changes_after(self.known).take_while(|change| change.stamp.position <= through) {
             if self.finished {
                 return true;
             }
@@ -179,10 +185,6 @@ impl Runner {
                 }
             }
         }
-        if !self.run_clock(facts, now.recorded_at, outputs, most) {
-            return false;
-        }
-        self.known = self.known.max(now.position);
         true
     }
 

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 
 use anyhow::{Context, Result, anyhow};
 use chrono::NaiveDate;
-use engine::{Definition, Facts, Observation, Position, Stamp};
+use engine::{Definition, Facts, Learned, Observation, Position, Stamp, View};
 use market_data::{Repeats, Row};
 
 use super::ticks::Ticks;
@@ -31,36 +31,19 @@ impl Data {
         let (mut data, mut repeats) = (Self::default(), Repeats::default());
         for (file, (source, options)) in (0..).zip(files.prepare(files.open()?, |_| None)?) {
             data.file_names.push(source.name().to_owned());
-            let position = |row: &Row| file << LINE_BITS | row.line;
-            let mut others = Vec::new();
-            let reading = market_data::read(&source, &options, facts.latest().instruments(), &mut |row| {
+            let instruments = facts.latest().instruments().clone();
+            // A file that cannot be read is refused for that, whatever its earlier rows contradict.
+            let mut taken = Ok(());
+            let reading = market_data::read(&source, &options, &instruments, &mut |row| {
+                let position = file << LINE_BITS | row.line;
                 match row.observation {
-                    Observation::Tick(tick) => data.ticks.push(position(&row), tick, row.trade_id),
-                    _ => others.push(row),
+                    Observation::Tick(tick) => data.ticks.push(position, tick, row.trade_id),
+                    _ if taken.is_ok() => taken = data.take_fact(row, position, facts, &mut repeats),
+                    _ => {}
                 }
                 ControlFlow::Continue(())
             })?;
-            for row in others {
-                match &row.observation {
-                    Observation::Fixing(fixing) => data.last_fixing = data.last_fixing.max(Some(fixing.date)),
-                    Observation::Rate(rate) => data.last_rate = data.last_rate.max(Some(rate.date)),
-                    Observation::Constituent(constituent) => {
-                        let checked = facts.latest().check_constituent(constituent);
-                        checked.map_err(|cause| anyhow!("{}, line {}: {cause}", source.name(), row.line))?;
-                    }
-                    Observation::Universe(universe) => {
-                        let index = facts.latest().definition_on(universe.index, NaiveDate::MAX);
-                        let index = index.with_context(|| format!("{}, line {}", source.name(), row.line))?.value;
-                        for doubt in index.rules().doubts(universe) {
-                            remark!("warning: {}: {doubt}", source.name());
-                        }
-                    }
-                    _ => {}
-                }
-                if repeats.is_new(source.name(), &row)? {
-                    facts.observe(Stamp { position: position(&row), ..Stamp::default() }, row.observation);
-                }
-            }
+            taken?;
             repeats.end_source(&reading)?;
             if reading.rows_passed_over > 0 {
                 remark!("{}: {} rows passed over by the layout", source.name(), reading.rows_passed_over);
@@ -68,6 +51,25 @@ impl Data {
         }
         data.ticks.settle();
         Ok(data)
+    }
+
+    fn take_fact(&mut self, row: Row, position: Position, facts: &mut Facts, repeats: &mut Repeats) -> Result<()> {
+        let source = &self.file_names[file_of(position)];
+        // The lines of a file are not a history: all its values are known together.
+        let mut since = Stamp::default();
+        match &row.observation {
+            Observation::Fixing(fixing) => self.last_fixing = self.last_fixing.max(Some(fixing.date)),
+            Observation::Rate(rate) => self.last_rate = self.last_rate.max(Some(rate.date)),
+            other => {
+                check(other, source, facts.latest())
+                    .map_err(|cause| anyhow!("{source}, line {}: {cause}", row.line))?;
+                since.position = position;
+            }
+        }
+        if repeats.is_new(source, &row)? {
+            facts.observe(Learned { position, since }, row.observation);
+        }
+        Ok(())
     }
 
     /// The last day with a price; for an index that needs none, with a price or a rate.
@@ -84,5 +86,20 @@ impl Data {
     pub fn place(&self, position: Position) -> String {
         let file = self.file_names.get(file_of(position)).map_or("", String::as_str);
         format!("{file}, line {}", position & ((1 << LINE_BITS) - 1))
+    }
+}
+
+/// Refuses a constituent or a universe that no index would read.
+fn check(observation: &Observation, source: &str, view: View<'_>) -> Result<(), String> {
+    match observation {
+        Observation::Constituent(constituent) => view.check_constituent(constituent),
+        Observation::Universe(universe) => {
+            let index = view.definition_on(universe.index, NaiveDate::MAX).map_err(|fault| fault.to_string())?;
+            for doubt in index.value.rules().doubts(universe) {
+                remark!("warning: {source}: {doubt}");
+            }
+            Ok(())
+        }
+        _ => Ok(()),
     }
 }

@@ -5,7 +5,7 @@ use std::{io::Write, ops::Range};
 use anyhow::{Context, Result, bail};
 use chrono::{Days, NaiveDate};
 use engine::{
-    ActionKind, Batch, Calculation, IndexId, Outcome, Output, State, Time, TimeOfDay, View, midnight, timestamp,
+    ActionKind, Batch, Calculation, IndexId, Life, Outcome, Output, State, Time, TimeOfDay, View, midnight, timestamp,
 };
 
 use super::{Data, Show, Warnings};
@@ -94,6 +94,11 @@ impl<'a> Run<'a> {
     }
 
     fn finish(&mut self, warnings: &mut Warnings) -> Result<()> {
+        // A moment at a time, since each close comes with the terms of all members.
+        while self.calculation.date() < self.to && self.calculation.state().life == Life::Running {
+            self.calculation.advance(self.view, self.calculation.next_moment(), &mut self.outputs)?;
+            self.report(warnings)?;
+        }
         self.calculation.finish_day(self.view, self.to, &mut self.outputs)?;
         self.report(warnings)
     }

@@ -66,9 +66,11 @@ impl Job {
     }
 }
 
-#[derive(sqlx::FromRow)]
+#[expect(dead_code, reason = "`kind` and `subject` are there for SQL, and follow from the task")]
 struct Row {
     id: Uuid,
+    kind: String,
+    subject: String,
     number: i32,
     actor: Uuid,
     summary: String,
@@ -119,51 +121,54 @@ pub(super) async fn add(
     summary: &str,
     now: Time,
 ) -> Result<Job> {
-    let statement =
+    let query = sqlx::query_as!(
+        Row,
         "INSERT INTO jobs (id, kind, actor, summary, subject, task, created_at) VALUES ($1, $2, $3, $4, $5, $6, $7)
-                     ON CONFLICT (subject) WHERE ended_at IS NULL DO UPDATE SET subject = jobs.subject RETURNING *";
-    let query = sqlx::query_as::<_, Row>(statement)
-        .bind(Uuid::new_v4())
-        .bind(task.kind().to_string())
-        .bind(actor)
-        .bind(summary)
-        .bind(task.subject())
-        .bind(json(task)?)
-        .bind(now);
+                     ON CONFLICT (subject) WHERE ended_at IS NULL DO UPDATE SET subject = jobs.subject RETURNING *",
+        Uuid::new_v4(),
+        task.kind().to_string(),
+        actor,
+        summary,
+        task.subject(),
+        json(task)?,
+        now
+    );
     query.fetch_one(connection).await?.try_into()
 }
 
 pub(super) async fn find(connection: &mut Connection, id: Uuid) -> Result<Job> {
-    let row = sqlx::query_as::<_, Row>("SELECT * FROM jobs WHERE id = $1").bind(id).fetch_optional(connection).await?;
+    let row = sqlx::query_as!(Row, "SELECT * FROM jobs WHERE id = $1", id).fetch_optional(connection).await?;
     row.ok_or_else(|| Error::NotFound(format!("unknown job {id}")))?.try_into()
 }
 
 /// Newest first.
 pub(super) async fn list(connection: &mut Connection, before: Option<u32>, limit: u32) -> Result<Vec<Job>> {
-    let query = sqlx::query_as::<_, Row>("SELECT * FROM jobs WHERE number < $1 ORDER BY number DESC LIMIT $2");
-    let query = query.bind(before.map_or(i64::MAX, i64::from)).bind(i64::from(limit));
+    let query = sqlx::query_as!(
+        Row,
+        "SELECT * FROM jobs WHERE number < $1::bigint ORDER BY number DESC LIMIT $2",
+        before.map_or(i64::MAX, i64::from),
+        i64::from(limit)
+    );
     query.fetch_all(connection).await?.into_iter().map(Job::try_from).collect()
 }
 
 /// The newest for a subject.
 pub(super) async fn latest_for(connection: &mut Connection, subject: &str) -> Result<Option<Job>> {
-    let query = sqlx::query_as::<_, Row>("SELECT * FROM jobs WHERE subject = $1 ORDER BY number DESC LIMIT 1");
-    query.bind(subject).fetch_optional(connection).await?.map(Job::try_from).transpose()
+    let query = sqlx::query_as!(Row, "SELECT * FROM jobs WHERE subject = $1 ORDER BY number DESC LIMIT 1", subject);
+    query.fetch_optional(connection).await?.map(Job::try_from).transpose()
 }
 
 /// The open jobs on which no session is working, oldest first.
 pub(super) async fn unattended(connection: &mut Connection) -> Result<Vec<Job>> {
-    let query = "SELECT * FROM jobs WHERE ended_at IS NULL AND NOT EXISTS (
+    sqlx::query_as!(Row, "SELECT * FROM jobs WHERE ended_at IS NULL AND NOT EXISTS (
                      SELECT FROM pg_locks WHERE locktype = 'advisory' AND classid = 'jobs'::regclass AND objid = number::oid
                      AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-                 ) ORDER BY number + 0";
-    sqlx::query_as::<_, Row>(query).fetch_all(connection).await?.into_iter().map(Job::try_from).collect()
+                 ) ORDER BY number + 0").fetch_all(connection).await?.into_iter().map(Job::try_from).collect()
 }
 
 /// Returns the number of this attempt, unless the job has ended.
 pub(super) async fn take_up(session: &mut Connection, id: Uuid) -> Result<Option<u32>> {
-    let statement = "UPDATE jobs SET status = 'running', attempts = attempts + 1 WHERE id = $1 AND ended_at IS NULL RETURNING attempts";
-    let attempt: Option<i32> = sqlx::query_scalar(statement).bind(id).fetch_optional(session).await?;
+    let attempt: Option<i32> = sqlx::query_scalar!("UPDATE jobs SET status = 'running', attempts = attempts + 1 WHERE id = $1 AND ended_at IS NULL RETURNING attempts", id).fetch_optional(session).await?;
     Ok(attempt.map(|attempt| attempt as u32))
 }
 
@@ -172,21 +177,26 @@ pub(super) async fn note_progress(
     id: Uuid,
     Reading { phase, done, total }: Reading,
 ) -> Result<()> {
-    let query = sqlx::query("UPDATE jobs SET phase = $2, done = $3, total = $4 WHERE id = $1 AND ended_at IS NULL");
-    query.bind(id).bind(phase).bind(signed(done)).bind(total.map(signed)).execute(session).await?;
+    let query = sqlx::query!(
+        "UPDATE jobs SET phase = $2, done = $3, total = $4 WHERE id = $1 AND ended_at IS NULL",
+        id,
+        phase,
+        signed(done),
+        total.map(signed)
+    );
+    query.execute(session).await?;
     Ok(())
 }
 
 pub(super) async fn set_aside(connection: &mut Connection, id: Uuid, status: JobStatus) -> Result<()> {
-    let query = sqlx::query("UPDATE jobs SET status = $2 WHERE id = $1 AND ended_at IS NULL");
-    query.bind(id).bind(status.to_string()).execute(connection).await?;
+    let query = sqlx::query!("UPDATE jobs SET status = $2 WHERE id = $1 AND ended_at IS NULL", id, status.to_string());
+    query.execute(connection).await?;
     Ok(())
 }
 
 pub(super) async fn end(connection: &mut Connection, id: Uuid, ending: &Ending, now: Time) -> Result<()> {
     let status = if ending.cause().is_none() { JobStatus::Done } else { JobStatus::Failed };
-    let statement = "UPDATE jobs SET status = $2, outcome = $3, ended_at = $4, done = CASE WHEN $2 = 'done' THEN coalesce(total, done) ELSE done END
-                     WHERE id = $1 AND ended_at IS NULL";
-    sqlx::query(statement).bind(id).bind(status.to_string()).bind(json(ending)?).bind(now).execute(connection).await?;
+    sqlx::query!("UPDATE jobs SET status = $2, outcome = $3, ended_at = $4, done = CASE WHEN $2 = 'done' THEN coalesce(total, done) ELSE done END
+                     WHERE id = $1 AND ended_at IS NULL", id, status.to_string(), json(ending)?, now).execute(connection).await?;
     Ok(())
 }

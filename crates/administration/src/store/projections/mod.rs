@@ -215,13 +215,13 @@ async fn set_frontiers(connection: &mut Connection, frontiers: &Reached) -> Resu
     if frontiers.is_empty() {
         return Ok(());
     }
-    let statement =
+    let query = sqlx::query!(
         "INSERT INTO frontiers (index_id, next_day, life) SELECT * FROM unnest($1::text[], $2::date[], $3::text[])
-                     ON CONFLICT (index_id) DO UPDATE SET next_day = excluded.next_day, life = excluded.life";
-    let query = sqlx::query(statement)
-        .bind(Vec::from_iter(frontiers.keys().map(IndexId::as_str)))
-        .bind(Vec::from_iter(frontiers.values().map(|(next_day, _)| *next_day)))
-        .bind(Vec::from_iter(frontiers.values().map(|(_, life)| <&str>::from(life))));
+                     ON CONFLICT (index_id) DO UPDATE SET next_day = excluded.next_day, life = excluded.life",
+        &Vec::from_iter(frontiers.keys().map(IndexId::to_string)),
+        &Vec::from_iter(frontiers.values().map(|(next_day, _)| *next_day)),
+        &Vec::from_iter(frontiers.values().map(|(_, life)| <&str>::from(life))) as &[&str]
+    );
     query.execute(connection).await?;
     Ok(())
 }

@@ -2,19 +2,22 @@
 //!
 //! A row never changes once it is written, so neither needs a lock or a long transaction.
 
-use engine::{Life, Position};
-use ledger::{Connection, read};
+use engine::Position;
+use ledger::{Connection, Head, read};
 use record::{Book, Disagreement, Event};
 
 use super::{Projections, Reached, set_frontiers, tables};
 use crate::{
     Result,
     progress::Meter,
-    store::{Store, inputs::Window},
+    store::{Store, inputs::Window, shelf::Shelf},
 };
 
 /// Small enough that mending one does not hold up the disk.
 const PAGE_EVENTS: u32 = 2_000;
+const DIFFERS: &str = "the log is intact, but what is served differs from it: run `indexledger rebuild`";
+const SHELF_DIFFERS: &str = "the log is intact, but the fixings and rates that a process starts with differ from it: \
+    stop every server, and run `indexledger rebuild`";
 
 #[derive(Default)]
 struct Derivation {
@@ -58,6 +61,18 @@ impl Derivation {
         Ok(())
     }
 
+    async fn check_through(&mut self, connection: &mut Connection, head: Position) -> Result<()> {
+        while self.position < head {
+            let (page, window) = self.next_page(connection, head).await?;
+            for rows in page.tables() {
+                if let Some(position) = tables::first_difference(rows, connection, window).await? {
+                    return Err(Disagreement::at(position, DIFFERS).into());
+                }
+            }
+        }
+        Ok(())
+    }
+
     async fn pass_through(&mut self, connection: &mut Connection, head: Position) -> Result<()> {
         while self.position < head {
             self.next_page(connection, head).await?;
@@ -70,10 +85,12 @@ impl Derivation {
 /// Returns the position up to which that was done.
 pub async fn rebuild(store: &Store, meter: &Meter) -> Result<Position> {
     let mut connection = store.connection().await?;
-    let head = store.refresh().await?.position;
+    let end = store.refresh().await?.head;
+    let head = end.position;
     let mut derivation = Derivation::default();
     meter.begin("comparing", Some(head));
     derivation.mend_through(&mut connection, head, meter).await?;
+    Shelf::of(&derivation.book, end).store(&mut connection).await?;
     ledger::tree::mend(&mut connection, head).await?;
     // What has been recorded meanwhile came with its rows, but has moved the frontiers.
     derivation.pass_through(&mut connection, store.refresh().await?.position).await?;
@@ -84,7 +101,7 @@ pub async fn rebuild(store: &Store, meter: &Meter) -> Result<Position> {
     for rows in Projections::default().tables() {
         tables::delete(rows, transaction, beyond).await?;
     }
-    sqlx::query("DELETE FROM frontiers").execute(&mut *transaction).await?;
+    sqlx::query!("DELETE FROM frontiers").execute(&mut *transaction).await?;
     set_frontiers(transaction, &derivation.frontiers).await?;
     write.commit().await.map(|_| head)
 }
@@ -92,39 +109,38 @@ pub async fn rebuild(store: &Store, meter: &Meter) -> Result<Position> {
 /// What can only be checked against one moment of the log. Read it in the same snapshot as the head.
 pub struct Moment {
     head: Position,
-    frontiers: Vec<(String, chrono::NaiveDate, String)>,
+    /// Absent if a row cannot be read.
+    frontiers: Option<Reached>,
+    shelf: Option<Shelf>,
     first_row_beyond: Option<Position>,
 }
 
 impl Moment {
-    pub async fn read(connection: &mut Connection, head: Position) -> Result<Self> {
+    pub async fn read(connection: &mut Connection, end: Head) -> Result<Self> {
+        let head = end.position;
         let mut first_row_beyond = None;
         for rows in Projections::default().tables() {
             let beyond = Window { after: head, through: Position::MAX };
             first_row_beyond = first_row_beyond.or(tables::first_difference(rows, connection, beyond).await?);
         }
-        let frontiers = sqlx::query_as("SELECT index_id, next_day, life FROM frontiers").fetch_all(connection).await?;
-        Ok(Self { head, frontiers, first_row_beyond })
+        let rows = sqlx::query!("SELECT index_id, next_day, life FROM frontiers").fetch_all(&mut *connection).await?;
+        let frontiers =
+            rows.iter().map(|row| Some((row.index_id.parse().ok()?, (row.next_day, row.life.parse().ok()?))));
+        Ok(Self { head, frontiers: frontiers.collect(), shelf: Shelf::load(connection, end).await?, first_row_beyond })
     }
 
     /// Licensees are served from the projections, so those have to say what the log says.
     pub async fn check(self, connection: &mut Connection) -> Result<()> {
-        let cause = "the log is intact, but what is served differs from it: run `indexledger rebuild`";
         let mut derivation = Derivation::default();
-        while derivation.position < self.head {
-            let (page, window) = derivation.next_page(connection, self.head).await?;
-            for rows in page.tables() {
-                if let Some(position) = tables::first_difference(rows, connection, window).await? {
-                    return Err(Disagreement::at(position, cause).into());
-                }
+        if let Some(shelf) = self.shelf {
+            derivation.check_through(connection, shelf.position).await?;
+            if !shelf.is_of(&derivation.book) {
+                return Err(Disagreement::new(SHELF_DIFFERS).into());
             }
         }
-        let stored = self
-            .frontiers
-            .iter()
-            .map(|(index, next_day, life)| Some((index.parse().ok()?, (*next_day, life.parse::<Life>().ok()?))));
-        if self.first_row_beyond.is_some() || stored.collect::<Option<Reached>>() != Some(derivation.frontiers) {
-            return Err(Disagreement { position: self.first_row_beyond, cause: cause.to_owned() }.into());
+        derivation.check_through(connection, self.head).await?;
+        if self.first_row_beyond.is_some() || self.frontiers != Some(derivation.frontiers) {
+            return Err(Disagreement { position: self.first_row_beyond, cause: DIFFERS.to_owned() }.into());
         }
         Ok(())
     }

@@ -8,8 +8,8 @@ use rust_decimal::Decimal;
 use super::{
     Divisor, DivisorState, DivisorTerms,
     actions::todays,
-    members::{Wanted, check_complete, wanted},
-    state::round_divisor,
+    members::{Wanted, check_complete, each_wanted, wanted},
+    state::{Member, round_divisor},
 };
 use crate::{
     Exact, Fault, IndexEvent, InstrumentId,
@@ -61,11 +61,11 @@ impl DivisorState {
         divisor: Decimal,
         journal: &mut Journal<'_>,
     ) -> Result<(), Fault> {
-        let wanted = wanted(rules, context, context.day.date);
         let reference = self.rebalance_due.take_if(|_| context.is_calculation_day);
-        if reference.is_none() && self.stays_as_it_is(rules, context, &wanted) {
+        if reference.is_none() && self.stays_as_it_is(rules, context) {
             return Ok(());
         }
+        let wanted = wanted(rules, context, context.day.date);
         self.price_leavers(context, journal);
         let before = self.market_value(context)?;
 
@@ -115,10 +115,13 @@ impl DivisorState {
         self.terms(context, divisor).map(Some)
     }
 
-    fn stays_as_it_is(&self, rules: &Divisor, context: Context<'_>, wanted: &Wanted) -> bool {
-        self.members.keys().eq(wanted.keys())
-            && self.members.values().zip(wanted.values()).all(|(member, share)| member.is_counted(rules, share))
-            && self.members.keys().all(|&instrument| todays(context, instrument).is_empty())
+    fn stays_as_it_is(&self, rules: &Divisor, context: Context<'_>) -> bool {
+        let mut wanted = each_wanted(rules, context, context.day.date);
+        let stays = |(&instrument, member): (&InstrumentId, &Member)| {
+            wanted.next().is_some_and(|(id, share)| id == instrument && member.is_counted(rules, &share))
+                && todays(context, instrument).is_empty()
+        };
+        self.members.iter().all(stays) && wanted.next().is_none()
     }
 
     fn count_shares(

@@ -25,11 +25,19 @@ pub(super) type Wanted = BTreeMap<InstrumentId, Particulars>;
 
 /// Those that the constituents dated through `date` make members, unless a removal has taken them out since.
 pub(super) fn wanted(rules: &Divisor, context: Context<'_>, date: NaiveDate) -> Wanted {
-    let is_removed = |instrument: InstrumentId, since: NaiveDate| {
-        context.view.has_action(instrument, ActionKind::Removal, since..=date)
-    };
-    let listed = context.view.constituents(rules.list(context.definition()), date);
-    listed.filter(|(instrument, share)| share.member.value && !is_removed(*instrument, share.member.date)).collect()
+    each_wanted(rules, context, date).collect()
+}
+
+/// The same, in order.
+pub(super) fn each_wanted(
+    rules: &Divisor,
+    context: Context<'_>,
+    date: NaiveDate,
+) -> impl Iterator<Item = (InstrumentId, Particulars)> {
+    let view = context.view;
+    let is_removed = move |instrument, since| view.has_action(instrument, ActionKind::Removal, since..=date);
+    let listed = view.constituents(rules.list(context.definition()), date);
+    listed.filter(move |(instrument, share)| share.member.value && !is_removed(*instrument, share.member.date))
 }
 
 impl Member {

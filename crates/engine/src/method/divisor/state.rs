@@ -96,7 +96,12 @@ impl DivisorState {
         let terms = |member: &Member| {
             self.prices.terms(context, member.listing, member.holding()?, member.capping_factor.into())
         };
-        self.members.values().map(terms).collect()
+        // Collecting results would not know their number, and would move them each time that it ran out of room.
+        let mut all = Vec::with_capacity(self.members.len());
+        for member in self.members.values() {
+            all.push(terms(member)?);
+        }
+        Ok(all)
     }
 }
 

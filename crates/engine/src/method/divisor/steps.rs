@@ -139,7 +139,8 @@ impl Method for DivisorState {
             journal.announce(IndexEvent::CloseCancelled);
         } else {
             let old_rates = self.old_exchange_rates(context);
-            let status = close_status(rules, context, self.members.keys().copied(), old_rates, journal)?;
+            let doubtful = self.prices.without_fixing(self.members.keys().copied(), context.day.date);
+            let status = close_status(rules, context, doubtful, old_rates, journal)?;
             let terms = self.terms(context, divisor)?;
             journal.publish(context.close(context.round(&terms.value()?)?, status, Terms::Divisor(terms))?);
         }

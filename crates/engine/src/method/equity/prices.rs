@@ -150,7 +150,11 @@ impl Prices {
                 None => journal.skip_fixing(context, instrument, Reason::NoCalculationDay),
             }
         }
-        self.last.retain(|instrument, _| listings.iter().any(|listing| listing.instrument == *instrument));
+        let mut followed = Vec::from_iter(listings.iter().map(|listing| listing.instrument));
+        followed.sort_unstable();
+        if !self.last.keys().eq(&followed) {
+            self.last.retain(|instrument, _| followed.binary_search(instrument).is_ok());
+        }
         self.fx_ticks.retain(|&pair, _| context.fixing(pair).is_none());
         self.fixed = true;
         Ok(())
@@ -240,6 +244,17 @@ impl Prices {
             let last = self.last.get(&member.instrument);
             last.is_some_and(|last| last.source.position() != member.source.position() || last.value == member.price)
         })
+    }
+
+    /// Those of some listings, in order, whose last price is not the fixing of `date`.
+    pub fn without_fixing(
+        &self,
+        listings: impl Iterator<Item = InstrumentId>,
+        date: NaiveDate,
+    ) -> impl Iterator<Item = InstrumentId> {
+        let is_fixed = move |last: &LastPrice| matches!(last.source, Source::Fixing { date: own, .. } if own == date);
+        let mut fixed = self.last.iter().filter(move |(_, last)| is_fixed(last)).map(|(listing, _)| listing).peekable();
+        listings.filter(move |listing| fixed.next_if(|fixed| *fixed == listing).is_none())
     }
 
     pub fn last_mut(&mut self, listing: InstrumentId) -> Option<&mut Exact> {

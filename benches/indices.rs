@@ -1,0 +1,136 @@
+//! The same work with 5,000 live indices and with 1,000, and 200 listeners to all of them.
+
+use std::{
+    io::{Read, Write},
+    net::TcpStream,
+    thread,
+    time::{Duration, Instant},
+};
+
+use chrono::{NaiveDate, Utc};
+use serde_json::json;
+
+use crate::{support::*, tools::*};
+
+const INDICES_A_FAMILY: usize = 500;
+const INDICES_AN_INSTRUMENT: usize = 10;
+const LISTENERS: usize = 200;
+/// Three levels of each index.
+const LISTEN_FOR: Duration = Duration::from_secs(45);
+const READ_EVERY: Duration = Duration::from_millis(20);
+
+pub async fn measure() {
+    let small = restart_and_page(&with_indices(1000).await).await;
+    let installation = with_indices(5000).await;
+    let large = restart_and_page(&installation).await;
+    report("restart with 5,000 live indices, against 1,000", (large.0, small.0), "ms", Target::AtMost(6.0));
+    report("a page of 100 of 5,000 indices, against 1,000", (large.1, small.1), "ms", Target::AtMost(1.5));
+
+    let server = start_leading(&installation, "SPOT0", "100").await;
+    let auditor = server.client("auditor");
+    let idle = mean_read(&auditor).await;
+    let listeners = Vec::from_iter((0..LISTENERS).map(|_| listen(&auditor)));
+    let beside = mean_read(&auditor).await;
+    let served = listeners.into_iter().filter_map(|listener| listener.join().unwrap());
+    // Each level takes more than 200 bytes.
+    let served = served.filter(|&bytes| bytes > 2 * 5000 * 200).count();
+    report(
+        "listeners to 5,000 indices that are served to the end",
+        (served as f64, LISTENERS as f64),
+        "streams",
+        Target::AtLeast(1.0),
+    );
+    report("a read beside those listeners, against none, mean", (beside, idle), "ms", Target::AtMost(5.0));
+}
+
+/// Indices that publish every 15 seconds round the clock, and the first fixings of their instruments.
+pub fn family(number: usize, size: usize, start: NaiveDate) -> (String, String) {
+    let mut definition = format!(
+        r#"calendar = [{{ id = "ALWAYS{number}", from = 2020-01-01, to = 2099-12-31, weekends_open = true }}]
+        [defaults]
+        family = "many-{number}"
+        currency = "USD"
+        start_date = {start}
+        start_value = 100
+        calendar = "ALWAYS{number}"
+        time_zone = "UTC"
+        opens = "00:00"
+        closes = "24:00"
+        cadence_seconds = 15
+        fixing_wait_minutes = 0
+        rounding.decimals = 4
+        factor = {{ leverage = 2, fixing.time = "12:00", restrike.threshold = 40 }}
+        "#
+    );
+    let mut fixings = "instrument,date,price\n".to_owned();
+    for index in number * size..(number + 1) * size {
+        let spot = index - index % INDICES_AN_INSTRUMENT;
+        if spot == index {
+            definition +=
+                &format!("[[instrument]]\nid = 'SPOT{spot}'\nkind = 'spot'\nname = 'Spot'\ncurrency = 'USD'\n");
+            fixings += &format!("SPOT{spot},{start},100\n");
+        }
+        definition +=
+            &format!("[[index]]\nid = 'MANY{index}'\nname = 'One of many'\nfactor.underlying = 'SPOT{spot}'\n");
+    }
+    (definition, fixings)
+}
+
+async fn with_indices(count: usize) -> Installation {
+    let installation = Installation::new();
+    let server = installation.start("demo --empty");
+    let (first, second) = (server.client("committee1"), server.client("committee2"));
+    for number in 0..count / INDICES_A_FAMILY {
+        let (definition, fixings) = family(number, INDICES_A_FAMILY, Utc::now().date_naive().pred_opt().unwrap());
+        decide(&first, &second, json!({"kind": "register_index", "definition": definition})).await;
+        server.client("feed").submit(&fixings).await.ok();
+        decide(&first, &second, json!({"kind": "launch_index", "family": format!("many-{number}")})).await;
+    }
+    installation.sql("VACUUM ANALYZE").unwrap();
+    server.stop();
+    installation
+}
+
+/// In milliseconds.
+async fn restart_and_page(installation: &Installation) -> (f64, f64) {
+    let restart = median(5, async |_| drop(start_leading(installation, "SPOT0", "100").await)).await;
+    let server = start_leading(installation, "SPOT0", "100").await;
+    let mut connection = Connection::open(&server.client("auditor")).await;
+    let page = median(101, async |_| _ = connection.exchange("GET /v1/indices?limit=100&cursor=200", "").await).await;
+    (restart, page)
+}
+
+/// In milliseconds, from when each read was due, so that a stall counts for every read that it holds up.
+async fn mean_read(client: &Client) -> f64 {
+    let mut connection = Connection::open(client).await;
+    let mut beat = tokio::time::interval(READ_EVERY);
+    let reads = LISTEN_FOR.div_duration_f64(READ_EVERY);
+    let mut total = Duration::ZERO;
+    for _ in 0..reads as usize {
+        let due = beat.tick().await;
+        connection.exchange("GET /v1/indices/MANY7/closes", "").await;
+        total += due.elapsed();
+    }
+    total.as_secs_f64() * 1000.0 / reads
+}
+
+/// Gives the number of bytes that came, unless the stream was dropped.
+fn listen(client: &Client) -> thread::JoinHandle<Option<usize>> {
+    let mut stream = TcpStream::connect(client.url.trim_start_matches("http://")).unwrap();
+    let token = client.token.as_ref().unwrap();
+    write!(stream, "GET /v1/stream HTTP/1.1\r\nhost: bench\r\nauthorization: Bearer {token}\r\n\r\n").unwrap();
+    stream.set_read_timeout(Some(LISTEN_FOR)).unwrap();
+    thread::spawn(move || {
+        let started = Instant::now();
+        let mut buffer = vec![0; 256 << 10];
+        let mut bytes = 0;
+        while started.elapsed() < LISTEN_FOR {
+            let count = stream.read(&mut buffer).ok().filter(|&count| count > 0)?;
+            if buffer[..count].ends_with(b"\r\n0\r\n\r\n") {
+                return None;
+            }
+            bytes += count;
+        }
+        Some(bytes)
+    })
+}

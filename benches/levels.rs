@@ -1,0 +1,102 @@
+//! What live levels take: on disk, and in memory when days of them have to be caught up.
+
+use chrono::{TimeDelta, Utc};
+use engine::timestamp;
+use rand::{RngExt, SeedableRng, rngs::StdRng};
+use serde_json::json;
+
+use crate::{indices, support::*, tools::*};
+
+const STEP: TimeDelta = TimeDelta::seconds(15);
+const STEPS: i32 = 3000;
+
+pub async fn measure() {
+    report(
+        "a live level on disk, with its projection and indexes",
+        (bytes_a_level().await, 400.0),
+        "B",
+        Target::AtMost(1.0),
+    );
+    for (days, downtime) in [(1, "a day's"), (3, "three days'")] {
+        let work = format!("catching up after {downtime} downtime, peak memory");
+        report(&work, (catch_up(days).await, 200.0), "MB", Target::AtMost(1.0));
+    }
+}
+
+/// The demo's 71 indices on a simulated clock. Every price moves between any two levels.
+async fn bytes_a_level() -> f64 {
+    let installation = Installation::new();
+    installation.start("demo").stop();
+    let prices = latest_prices(&installation);
+    let start = Utc::now();
+    let simulation = Simulation::on(installation, &timestamp(start)).await;
+    let before = Sizes::of(&simulation.installation);
+    let mut random = StdRng::seed_from_u64(19);
+    for step in 1..=STEPS {
+        let now = start + STEP * step;
+        let ticks = prices.iter().map(|(instrument, price)| {
+            let decimals = price.split_once('.').map_or(0, |(_, fraction)| fraction.len());
+            let moved = price.parse::<f64>().unwrap() * random.random_range(0.995..1.005);
+            format!(
+                "{instrument},{},{moved:.decimals$}\n",
+                timestamp(now - TimeDelta::milliseconds(random.random_range(0..999)))
+            )
+        });
+        simulation.clock.set(now);
+        simulation.client("feed").submit(&format!("instrument,time,price\n{}", String::from_iter(ticks))).await.ok();
+    }
+    let after = Sizes::of(&simulation.installation);
+    let grown = |size: fn(&Sizes) -> f64| size(&after) - size(&before);
+    let of_table = grown(|sizes| sizes.table) * grown(|sizes| sizes.level_bytes) / grown(|sizes| sizes.event_bytes);
+    (of_table + grown(|sizes| sizes.projection)) / grown(|sizes| sizes.levels)
+        + grown(|sizes| sizes.indexes) / grown(|sizes| sizes.events)
+}
+
+/// Ticks share the table of events. Levels are charged their share of it by bytes, and of its indexes by rows.
+#[derive(serde::Deserialize)]
+struct Sizes {
+    table: f64,
+    indexes: f64,
+    projection: f64,
+    events: f64,
+    event_bytes: f64,
+    levels: f64,
+    level_bytes: f64,
+}
+
+impl Sizes {
+    fn of(installation: &Installation) -> Self {
+        let query = "SELECT to_json(sizes) FROM (
+            SELECT pg_table_size('events') AS table, pg_indexes_size('events') AS indexes,
+                   pg_total_relation_size('levels') AS projection, count(*) AS events, sum(pg_column_size(events)) AS event_bytes,
+                   count(*) FILTER (WHERE kind = 'level_published') AS levels,
+                   sum(pg_column_size(events)) FILTER (WHERE kind = 'level_published') AS level_bytes
+            FROM events
+        ) sizes";
+        serde_json::from_str(&installation.sql(query).unwrap()).unwrap()
+    }
+}
+
+/// The peak in MB of a server that finds 71 indices stopped so many days ago, and 40,000 ticks a day imported since.
+async fn catch_up(days: i64) -> f64 {
+    let stopped = Utc::now() - TimeDelta::days(days);
+    let simulation = Simulation::at(&timestamp(stopped)).await;
+    let (definition, fixings) = indices::family(0, 71, stopped.date_naive().pred_opt().unwrap());
+    simulation.decide(json!({"kind": "register_index", "definition": definition})).await;
+    simulation.client("feed").submit(&fixings).await.ok();
+    simulation.decide(json!({"kind": "launch_index", "family": "many-0"})).await;
+    let installation = simulation.stop_server().await;
+    let times = (1..=days * 40_000).map(|number| stopped + TimeDelta::milliseconds(2160 * number));
+    let ticks = times.map(|time| format!("SPOT0,{},100.5\n", timestamp(time)));
+    installation.write("ticks.csv", format!("instrument,time,price\n{}", String::from_iter(ticks)));
+    installation.run("import ticks.csv");
+
+    let server = installation.start("serve");
+    let caught_up =
+        "SELECT count(DISTINCT index_id) FROM (SELECT * FROM levels ORDER BY position DESC LIMIT 500) newest
+                     WHERE time > now() - interval '1 minute'";
+    while installation.sql(caught_up).unwrap() != "71" {
+        tokio::time::sleep(std::time::Duration::from_secs(1)).await;
+    }
+    server.process.peak_megabytes() as f64
+}

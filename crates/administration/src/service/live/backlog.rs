@@ -1,0 +1,185 @@
+//! Runs that are being taken up from the log, a UTC day at a time and only a few at once. So catching up takes the same
+//! memory however long the downtime was, and however many indices there are.
+
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
+
+use chrono::{Days, NaiveDate};
+use engine::{Fault, IndexId, InstrumentId, Life, Output};
+use ledger::{Connection, read};
+use record::{Run, Stream, Ticks, Topic, closing_state, is_over};
+
+use super::Running;
+use crate::{
+    Result,
+    service::monitor::Monitor,
+    store::{
+        Snapshot,
+        inputs::ticks_of_days,
+        published::{frontiers, opening_of},
+    },
+};
+
+/// Runs that are at the same day, and have the same inputs, share one reading of the ticks.
+type Group = (NaiveDate, BTreeSet<InstrumentId>);
+
+#[derive(Default)]
+pub(super) struct Backlog {
+    waiting: BTreeMap<Group, Vec<Run>>,
+    owed: VecDeque<OwedDay>,
+}
+
+/// What is still to be published of a day that is over.
+struct OwedDay {
+    run: Run,
+    outputs: Vec<Output>,
+    /// Where the run waits after that, unless it ends.
+    next: Option<Group>,
+}
+
+impl Backlog {
+    pub fn is_empty(&self) -> bool {
+        self.waiting.is_empty() && self.owed.is_empty()
+    }
+
+    pub fn has_waiting(&self) -> bool {
+        !self.waiting.is_empty()
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.owed.iter().map(|owed| owed.outputs.len()).sum()
+    }
+
+    pub fn forget(&mut self, indices: &BTreeSet<IndexId>) {
+        self.owed.retain(|owed| !indices.contains(&owed.run.index()));
+        self.waiting.retain(|_, runs| {
+            runs.retain(|run| !indices.contains(&run.index()));
+            !runs.is_empty()
+        });
+    }
+
+    /// Those that have not ended wait at the first day that has not.
+    pub async fn add(&mut self, connection: &mut Connection, snapshot: &Snapshot, runs: &[Run]) -> Result<()> {
+        let book = &snapshot.state.book;
+        let frontiers = frontiers(connection, book, Vec::from_iter(runs.iter().map(Run::index))).await?;
+        for run in runs {
+            if let Some(frontier) = frontiers.get(&run.index()).filter(|frontier| frontier.life == Life::Running) {
+                let group = (frontier.next_day, book.facts.latest().inputs_of(run.index()));
+                self.waiting.entry(group).or_default().push(*run);
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes up waiting runs until they have about `room` outputs to publish. Returns those that have reached the day
+    /// in progress.
+    pub async fn take_up(
+        &mut self,
+        connection: &mut Connection,
+        snapshot: &Snapshot,
+        monitor: &mut Monitor,
+        mut room: usize,
+    ) -> Result<Vec<Running>> {
+        let book = &snapshot.state.book;
+        let mut resumed = Vec::new();
+        connection.set_deadline(ledger::READ_DEADLINE);
+        while room > 0
+            && let Some(((day, _), mut runs)) = self.waiting.pop_first()
+        {
+            let Some(inputs) = runs.first().map(|run| book.facts.latest().inputs_of(run.index())) else { continue };
+            let is_past = is_over(day, snapshot.head.recorded_at);
+            let days = day..=if is_past { day } else { NaiveDate::MAX };
+            let ticks = ticks_of_days(connection, book, inputs.clone(), days, snapshot.position).await?;
+            monitor.recall(&ticks);
+            while room > 0
+                && let Some(run) = runs.pop()
+            {
+                let own_inputs = book.facts.latest().inputs_of(run.index());
+                if own_inputs != inputs {
+                    self.waiting.entry((day, own_inputs)).or_default().push(run);
+                    continue;
+                }
+                let start = DayStart::read(connection, snapshot, run, day).await?;
+                let taken = match is_past {
+                    true => start.complete(snapshot, &ticks, own_inputs).map(|owed| {
+                        room = room.saturating_sub(owed.outputs.len());
+                        self.owed.push_back(owed);
+                    }),
+                    false => start.resume(snapshot, &ticks).map(|running| {
+                        room = room.saturating_sub(running.outputs.len());
+                        resumed.push(running);
+                    }),
+                };
+                if let Err(fault) = taken {
+                    tracing::error!(index = %run.index(), %fault, "cannot resume");
+                }
+            }
+            if !runs.is_empty() {
+                self.waiting.entry((day, inputs)).or_default().append(&mut runs);
+            }
+        }
+        Ok(resumed)
+    }
+
+    /// Hands out up to `most` outputs, which must be in the log before any more runs are taken up.
+    pub fn drain(&mut self, mut most: usize, mut take: impl FnMut(&Run, Output)) {
+        while let Some(OwedDay { run, outputs, next }) = self.owed.front_mut() {
+            let count = outputs.len().min(most);
+            outputs.drain(..count).for_each(|output| take(run, output));
+            most -= count;
+            if !outputs.is_empty() {
+                return;
+            }
+            if let Some(group) = next.take() {
+                self.waiting.entry(group).or_default().push(*run);
+            }
+            self.owed.pop_front();
+        }
+    }
+}
+
+/// What the log has of a run's first day that has not ended.
+struct DayStart {
+    run: Run,
+    day: NaiveDate,
+    opening: Option<engine::State>,
+    /// How many of the day's outputs its job determined, or have been published since.
+    published: usize,
+}
+
+impl DayStart {
+    async fn read(connection: &mut Connection, snapshot: &Snapshot, run: Run, day: NaiveDate) -> Result<Self> {
+        let direct = Stream::daily(Topic::Levels, run.index(), day);
+        let end = read::families(connection, &[direct].into()).await?.into_iter().find(|end| end.stream == direct);
+        let by_job = run.reached.filter(|reached| reached.next_day == day).map_or(0, |reached| reached.outputs);
+        let is_all_its_own = run.published.recorded_at < engine::midnight(day);
+        let since = match is_all_its_own {
+            true => end.map_or(0, |end| end.length),
+            false => read::count_after(connection, end, run.published.position).await?,
+        };
+        let opening = opening_of(connection, &snapshot.state.book, &run, day).await?;
+        Ok(Self { run, day, opening, published: by_job + since as usize })
+    }
+
+    fn complete(
+        self,
+        snapshot: &Snapshot,
+        ticks: &Ticks,
+        inputs: BTreeSet<InstrumentId>,
+    ) -> std::result::Result<OwedDay, Fault> {
+        let Self { run, day, opening, published } = self;
+        let mut outputs = run.determine_day(&snapshot.state.book.facts, day, opening, ticks, snapshot.head.stamp())?;
+        let goes_on = closing_state(&outputs).is_some_and(|state| state.life == Life::Running);
+        outputs.drain(..published.min(outputs.len()));
+        outputs.shrink_to_fit();
+        Ok(OwedDay { run, outputs, next: goes_on.then_some((day + Days::new(1), inputs)) })
+    }
+
+    fn resume(self, snapshot: &Snapshot, ticks: &Ticks) -> std::result::Result<Running, Fault> {
+        let Self { run, day, opening, published } = self;
+        let mut outputs = Vec::new();
+        let runner = run.resume(&snapshot.state.book.facts, day, opening, ticks, &mut outputs)?;
+        let mut running = Running { run, runner, joined_at: snapshot.position, outputs, published };
+        running.drop_published();
+        Ok(running)
+    }
+}

@@ -1,0 +1,359 @@
+//! The launched indices, running. Nothing here is saved: after a restart, the day so far is replayed from the log.
+
+mod backlog;
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    mem,
+    sync::Arc,
+};
+
+use chrono::TimeDelta;
+use engine::{IndexId, InstrumentId, Outcome, Output, Position, RecordedTick, Runner, Time};
+use foldhash::HashMap;
+use ledger::{Abridger, Connection, StreamEnd};
+use record::{Determined, Event, JobKind, Run, Topic};
+
+use self::backlog::Backlog;
+use super::{health::Health, monitor::Monitor};
+use crate::{
+    Result,
+    determine::{Concerns, Handover, Pass, ReadyRunner},
+    intake::Late,
+    progress::apart,
+    store::{Dependants, Snapshot, State, Store, Write, inputs::Window},
+};
+
+/// The writer does not wake sooner than this for the monitor alone.
+const LEAST_IDLE: TimeDelta = TimeDelta::seconds(1);
+/// Keeps a commit short however long the downtime was. The rest follows in the next.
+const MOST_OUTPUTS_A_COMMIT: usize = 5_000;
+/// No further run is taken up from the log while this many outputs wait to be published.
+const MOST_OUTPUTS_IN_HAND: usize = 4 * MOST_OUTPUTS_A_COMMIT;
+/// A tick makes a runner determine all that is due before it, at once. One that is this far behind is taken up anew.
+const FAR_BEHIND: TimeDelta = TimeDelta::minutes(5);
+/// More of the log than this is not caught up with while holding it.
+const BRIEF: Position = 50_000;
+
+pub(super) struct Live {
+    /// Everything up to here has been taken into account.
+    position: Position,
+    generation: u32,
+    pub next_due: Time,
+    /// There is more to publish for times that have passed.
+    pub is_behind: bool,
+    indices: Vec<Running>,
+    backlog: Backlog,
+    abridger: Abridger,
+    /// The run that each launched index was last found in, whether or not it has ended.
+    runs: BTreeMap<IndexId, Position>,
+    /// For each instrument, the places in `indices` of those that follow it.
+    routes: HashMap<InstrumentId, Vec<usize>>,
+    /// What `routes` was made from.
+    routed: Option<Arc<Dependants>>,
+    monitor: Monitor,
+    /// Late ticks that other processes recorded.
+    late: Late,
+}
+
+struct Running {
+    run: Run,
+    runner: Runner,
+    /// The runner came with every tick that was known at this position.
+    joined_at: Position,
+    outputs: Vec<Output>,
+    /// How many of the next outputs are in the log already.
+    published: usize,
+}
+
+impl Running {
+    /// Also gives back the room that a day of outputs has taken.
+    fn drop_published(&mut self) {
+        const USUAL_OUTPUTS: usize = 4;
+        self.published -= self.outputs.drain(..self.outputs.len().min(self.published)).count();
+        self.outputs.shrink_to(USUAL_OUTPUTS);
+    }
+}
+
+/// What other writers have recorded, as far as it bears on live indices.
+struct News {
+    ticks: Vec<StreamEnd>,
+    /// New runs whose jobs have left a runner ready.
+    handed_over: Vec<Run>,
+    /// Other new runs, and those for which another process has published.
+    to_replay: Vec<Run>,
+}
+
+impl Default for Live {
+    fn default() -> Self {
+        Self {
+            position: 0,
+            generation: 0,
+            next_due: Time::MIN_UTC,
+            is_behind: false,
+            indices: Vec::new(),
+            backlog: Backlog::default(),
+            abridger: Abridger::default(),
+            runs: BTreeMap::new(),
+            routes: HashMap::default(),
+            routed: None,
+            monitor: Monitor::default(),
+            late: Late::default(),
+        }
+    }
+}
+
+impl News {
+    fn is_brief(&self) -> bool {
+        self.to_replay.is_empty() && self.ticks.iter().all(|end| end.stream.job.is_none())
+    }
+}
+
+impl Live {
+    /// The generation and the position of the log that it has followed.
+    pub fn seen(&self) -> (u32, Position) {
+        (self.generation, self.position)
+    }
+
+    /// Takes in what other writers have recorded, without holding the log.
+    pub async fn follow(mut self, store: &Store, handover: &Arc<Handover>) -> Result<Self> {
+        let snapshot = store.snapshot();
+        if (snapshot.generation, snapshot.position) > self.seen() {
+            self = self.follow_others(store, snapshot.clone(), Arc::clone(handover)).await?;
+        }
+        if !self.backlog.has_waiting() {
+            return Ok(self);
+        }
+        let mut connection = store.reserved_connection().await?;
+        apart(async move { self.take_up(&mut connection, &snapshot).await.map(|()| self) }).await
+    }
+
+    async fn follow_others(mut self, store: &Store, snapshot: Snapshot, handover: Arc<Handover>) -> Result<Self> {
+        if snapshot.generation != self.generation {
+            self = Self { generation: snapshot.generation, ..Self::default() };
+        }
+        let mut connection = store.reserved_connection().await?;
+        let news = self.news(&mut connection, &snapshot, &handover).await?;
+        let is_brief = news.is_brief();
+        let taking = async move { self.take(&mut connection, &snapshot, news, &handover).await.map(|()| self) };
+        if is_brief { taking.await } else { apart(taking).await }
+    }
+
+    async fn take_up(&mut self, connection: &mut Connection, snapshot: &Snapshot) -> Result<()> {
+        let in_hand = self.backlog.outputs() + self.indices.iter().map(|running| running.outputs.len()).sum::<usize>();
+        let room = MOST_OUTPUTS_IN_HAND.saturating_sub(in_hand);
+        for running in self.backlog.take_up(connection, snapshot, &mut self.monitor, room).await? {
+            self.add(running);
+        }
+        self.next_due = Time::MIN_UTC;
+        Ok(())
+    }
+
+    /// Takes in the little that was recorded while the writer waited for the log. Says no if it is not little.
+    pub async fn follow_briefly(&mut self, write: &mut Write<'_>, handover: &Handover) -> Result<bool> {
+        let snapshot = write.before().clone();
+        if (snapshot.generation, snapshot.position) == self.seen() {
+            return Ok(true);
+        }
+        if snapshot.generation != self.generation {
+            return Ok(false);
+        }
+        let connection = write.log.beside().await?;
+        let news = self.news(connection, &snapshot, handover).await?;
+        if !news.is_brief() || (!news.ticks.is_empty() && snapshot.position - self.position > BRIEF) {
+            return Ok(false);
+        }
+        self.take(connection, &snapshot, news, handover).await.map(|()| true)
+    }
+
+    /// Takes ticks that have just become known, in order of arrival. Returns how many an index has withheld.
+    pub fn receive(&mut self, state: &State, ticks: &[RecordedTick], late: &mut Late) -> u64 {
+        self.route(state);
+        let mut withheld = 0;
+        for recorded in ticks {
+            let RecordedTick { position, tick, stamp } = recorded;
+            let Some(places) = self.routes.get(&tick.instrument) else { continue };
+            let mut is_withheld = false;
+            for &place in places {
+                let Running { run, runner, joined_at, outputs, .. } = &mut self.indices[place];
+                if stamp.position > *joined_at && runner.receive(&state.book.facts, *recorded, outputs) {
+                    late.note(tick.instrument, tick.time.date_naive(), *position..=*position, run.index());
+                }
+                is_withheld |= runner.last_withheld() == Some(*position);
+            }
+            if is_withheld {
+                withheld += 1;
+            } else {
+                self.monitor.observe(state, recorded);
+            }
+        }
+        withheld
+    }
+
+    /// Lets time pass up to that of the write. Says no if that gives more than one commit takes.
+    pub fn pass_time(&mut self, write: &Write<'_>) -> bool {
+        let mut room = MOST_OUTPUTS_A_COMMIT;
+        let mut is_complete = self.backlog.is_empty();
+        for running in &mut self.indices {
+            let Running { runner, outputs, published, .. } = running;
+            is_complete &= runner.pass_time_within(&write.state.book.facts, write.stamp(), outputs, *published + room);
+            running.drop_published();
+            is_complete &= running.outputs.len() <= room;
+            room = room.saturating_sub(running.outputs.len());
+        }
+        is_complete
+    }
+
+    /// Lets time pass up to that of the write, and appends what has been determined.
+    pub async fn determine(&mut self, write: &mut Write<'_>, health: &Health) -> Result<()> {
+        self.is_behind = !self.pass_time(write);
+        let now = write.now();
+        let mut concerns = Concerns::default();
+        let events = self.take_outputs(&mut concerns, |time| health.note_lag((now - time).as_seconds_f64()));
+        write.append_live(events, &mut self.abridger).await?;
+        mem::take(&mut self.late).record(write).await?;
+        concerns.report(write, Pass::First).await?;
+        if !self.is_behind {
+            let calculations = self.indices.iter().map(|running| (running.run.index(), running.runner.calculation()));
+            let alerts = self.monitor.alerts(&write.state, calculations, now);
+            write.raise(alerts).await?;
+        }
+        if self.indices.extract_if(.., |running| running.runner.is_finished() && running.outputs.is_empty()).count() > 0
+        {
+            self.routed = None;
+        }
+        self.position = write.position();
+        let due = self.indices.iter().map(|running| running.runner.next_due(&write.state.book.facts)).min();
+        self.next_due = due.map_or(Time::MAX_UTC, |due| due.min(self.monitor.next_look().max(now + LEAST_IDLE)));
+        health.expect(self.next_due);
+        if self.is_behind {
+            self.next_due = Time::MIN_UTC;
+        }
+        Ok(())
+    }
+
+    /// As many as one commit takes. `note_oldest` is told the time of the oldest level among them.
+    fn take_outputs(&mut self, concerns: &mut Concerns, note_oldest: impl FnOnce(Time)) -> Vec<Event> {
+        let (mut events, mut level_times) = (Vec::new(), Vec::new());
+        let mut room = MOST_OUTPUTS_A_COMMIT;
+        let mut take = |run: &Run, output: Output| {
+            concerns.note(run.index(), &output);
+            level_times.extend(matches!(output.outcome, Outcome::Level(_)).then_some(output.time));
+            events.push(Determined::new(run.index(), run.position(), output).into());
+        };
+        for Running { run, outputs, .. } in &mut self.indices {
+            let count = outputs.len().min(room);
+            outputs.drain(..count).for_each(|output| take(run, output));
+            room -= count;
+        }
+        self.backlog.drain(room, take);
+        if let Some(&oldest) = level_times.iter().min() {
+            metrics::counter!("indexledger_levels_published_total").increment(level_times.len() as u64);
+            note_oldest(oldest);
+        }
+        events
+    }
+
+    async fn news(&mut self, connection: &mut Connection, snapshot: &Snapshot, handover: &Handover) -> Result<News> {
+        let state = &snapshot.state;
+        let window = Window { after: self.position, through: snapshot.position };
+        let mut streams = match self.position {
+            0 => Vec::new(),
+            _ => window.streams(connection, &state.book, |job| job.kind == JobKind::Import).await?,
+        };
+        let mut published_elsewhere = BTreeMap::<IndexId, Position>::new();
+        for end in streams.iter().filter(|end| end.stream.topic == Topic::Levels) {
+            let last = end.stream.subject.map(|index| published_elsewhere.entry(index).or_default());
+            last.into_iter().for_each(|last| *last = end.last_position.max(*last));
+        }
+        let mut news = News { ticks: Vec::new(), handed_over: Vec::new(), to_replay: Vec::new() };
+        let overtaken = self.overtaken(snapshot, &streams);
+        let current = state.book.runs.values().filter_map(|runs| runs.last());
+        for run in current.filter(|run| run.started.plan.launched_at.is_some()) {
+            let is_new = self.runs.get(&run.index()) != Some(&run.position());
+            let is_touched = published_elsewhere.get(&run.index()).is_some_and(|last| *last > run.published.position);
+            if is_new && !is_touched && self.position > 0 && handover.has(run) {
+                news.handed_over.push(*run);
+            } else if is_new || is_touched || overtaken.contains(&run.index()) {
+                news.to_replay.push(*run);
+            }
+        }
+        let staying = self.indices.iter().filter(|running| !overtaken.contains(&running.run.index()));
+        let first_day = staying.map(|running| running.runner.day());
+        let first_day = first_day.chain(news.handed_over.iter().filter_map(|run| Some(run.reached?.next_day))).min();
+        let is_followed =
+            |instrument| state.dependants_of(instrument).iter().any(|&index| state.book.launched_at(index).is_some());
+        streams.retain(|end| end.stream.topic == Topic::Ticks && first_day.is_some() && end.stream.day >= first_day);
+        streams.retain(|end| end.stream.subject.is_some_and(is_followed));
+        Ok(News { ticks: streams, ..news })
+    }
+
+    /// The indices that are far behind the ticks that some streams bring them.
+    fn overtaken(&mut self, snapshot: &Snapshot, streams: &[StreamEnd]) -> BTreeSet<IndexId> {
+        self.route(&snapshot.state);
+        let long_ago = snapshot.head.recorded_at - FAR_BEHIND;
+        let ticking = streams.iter().filter(|end| end.stream.topic == Topic::Ticks);
+        let places = ticking.filter_map(|end| self.routes.get(&end.stream.subject?)).flatten();
+        let behind = places.map(|&place| &self.indices[place]);
+        let behind = behind.filter(|running| running.runner.next_due(&snapshot.state.book.facts) < long_ago);
+        behind.map(|running| running.run.index()).collect()
+    }
+
+    async fn take(
+        &mut self,
+        connection: &mut Connection,
+        snapshot: &Snapshot,
+        news: News,
+        handover: &Handover,
+    ) -> Result<()> {
+        let state = &snapshot.state;
+        let News { ticks, handed_over, mut to_replay } = news;
+        let replaced = BTreeSet::from_iter(handed_over.iter().chain(&to_replay).map(Run::index));
+        if !replaced.is_empty() {
+            self.indices.retain(|running| !replaced.contains(&running.run.index()));
+            self.backlog.forget(&replaced);
+            self.routed = None;
+        }
+        for run in handed_over {
+            match handover.take(&run) {
+                Some(ReadyRunner { runner, position, .. }) => {
+                    self.add(Running { run, runner, joined_at: position, outputs: Vec::new(), published: 0 })
+                }
+                None => to_replay.push(run),
+            }
+        }
+        let window = Window { after: self.position, through: snapshot.position };
+        let ticks = window.ticks(connection, &state.book, &ticks).await?;
+        let mut late = mem::take(&mut self.late);
+        self.receive(state, &ticks, &mut late);
+        self.late = late;
+        self.runs.extend(to_replay.iter().map(|run| (run.index(), run.position())));
+        self.backlog.add(connection, snapshot, &to_replay).await?;
+        // A fact can be what a close was waiting for.
+        if !ticks.is_empty() || !replaced.is_empty() || snapshot.news > self.position {
+            self.next_due = Time::MIN_UTC;
+        }
+        self.position = snapshot.position;
+        Ok(())
+    }
+
+    fn add(&mut self, running: Running) {
+        self.runs.insert(running.run.index(), running.run.position());
+        self.indices.push(running);
+        self.routed = None;
+    }
+
+    fn route(&mut self, state: &State) {
+        let dependants = state.dependants();
+        if self.routed.as_ref().is_some_and(|routed| Arc::ptr_eq(routed, dependants)) {
+            return;
+        }
+        self.monitor.forget_limits();
+        let places = BTreeMap::from_iter(self.indices.iter().map(|running| running.run.index()).zip(0..));
+        let routes = dependants.iter().map(|(&instrument, indices)| {
+            (instrument, Vec::from_iter(indices.iter().filter_map(|index| places.get(index).copied())))
+        });
+        self.routes = routes.filter(|(_, places)| !places.is_empty()).collect();
+        self.routed = Some(Arc::clone(dependants));
+    }
+}

@@ -1,0 +1,59 @@
+//! Trying a definition before it is proposed.
+
+use administration::queries::Backtest;
+use axum::Json;
+use gateway::{
+    App,
+    caller::Committee,
+    extract::{Body, Date},
+    limits::MOST_UPLOAD_BYTES,
+    problem::Result,
+    respond::Page,
+};
+use market_data::{Options, Source};
+use serde::Deserialize;
+use utoipa::ToSchema;
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new().routes(routes!(run_backtest))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct BacktestRequest {
+    /// A definition file as TOML text, with 1 to 10 indices.
+    definition: String,
+    /// Their values take the place of the recorded ones of their days.
+    #[serde(default)]
+    files: Vec<PriceFile>,
+    /// By default, the last day that has prices.
+    to: Option<Date>,
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct PriceFile {
+    name: String,
+    /// CSV or JSON that `indexledger import` reads.
+    text: String,
+    /// For a file with no instrument column.
+    instrument: Option<String>,
+    /// The name of a recorded layout.
+    layout: Option<String>,
+}
+
+/// Calculates the indices of a definition file on recorded or given prices. Nothing is recorded.
+#[utoipa::path(post, path = "/v1/backtests", tag = "decisions", request_body = BacktestRequest, responses((status = 200, description = "One for each index", body = Page<Backtest>)))]
+async fn run_backtest(
+    caller: Committee,
+    Body(request): Body<BacktestRequest, MOST_UPLOAD_BYTES>,
+) -> Result<Json<Page<Backtest>>> {
+    let mut files = Vec::new();
+    for PriceFile { name, text, instrument, layout } in request.files {
+        let layout = layout.map(|name| caller.state().layout(&name)).transpose()?;
+        files.push((Source::from_bytes(&name, text.into()), Options { instrument, layout, ..Options::default() }));
+    }
+    let results = caller.reader.backtest(&request.definition, files, request.to.map(|to| to.0)).await?;
+    Ok(Json(Page::whole(results)))
+}

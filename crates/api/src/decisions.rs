@@ -1,0 +1,254 @@
+//! Committee decisions.
+
+use administration::LevelChange;
+use audit::{Actor, Names};
+use axum::{
+    Json,
+    extract::State,
+    http::{HeaderMap, StatusCode},
+    response::{IntoResponse, Response},
+};
+use chrono::{DateTime, Utc};
+use gateway::{
+    App,
+    caller::{Committee, Staff},
+    extract::{Body, Date, Path, Query},
+    problem::Result,
+    resources::decisions::{DecisionQuery, Proposal},
+    respond::Page,
+};
+use record::{Case, Decision, DecisionStatus, Impact};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::{router::OpenApiRouter, routes};
+use uuid::Uuid;
+
+use super::jobs::JobResponse;
+
+const RESPOND_ASYNC: &str = "respond-async";
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(list_decisions, propose))
+        .routes(routes!(get_decision))
+        .routes(routes!(list_changed_levels))
+        .routes(routes!(propose_draft))
+        .routes(routes!(preview))
+        .routes(routes!(approve))
+        .routes(routes!(reject))
+        .routes(routes!(withdraw))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct IdPath {
+    pub id: Uuid,
+}
+
+#[derive(Serialize, ToSchema)]
+struct DecisionResponse {
+    id: Uuid,
+    kind: &'static str,
+    status: DecisionStatus,
+    summary: String,
+    /// As it was proposed.
+    decision: Decision,
+    reason: String,
+    indices: Vec<String>,
+    position: u64,
+    /// For a draft, the service itself.
+    proposed_by: Actor,
+    proposed_at: DateTime<Utc>,
+    closed_by: Option<Actor>,
+    closed_at: Option<DateTime<Utc>>,
+    closing_note: Option<String>,
+    /// The latest preview. Lists leave it out.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    preview: Option<Preview>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct Preview {
+    position: u64,
+    at: DateTime<Utc>,
+    /// The index to look at first.
+    most_affected: Option<String>,
+    #[serde(flatten)]
+    impact: Impact,
+}
+
+fn summarise(case: &Case, names: &Names) -> DecisionResponse {
+    DecisionResponse {
+        id: case.id,
+        kind: case.decision.kind(),
+        status: case.status,
+        summary: case.decision.summary(),
+        decision: case.decision.clone(),
+        reason: case.reason.clone(),
+        indices: case.indices.iter().map(ToString::to_string).collect(),
+        position: case.opened.position,
+        proposed_by: names.actor(case.opened.by),
+        proposed_at: case.opened.at,
+        closed_by: case.closed.map(|act| names.actor(act.by)),
+        closed_at: case.closed.map(|act| act.at),
+        closing_note: case.closing_note.clone(),
+        preview: None,
+    }
+}
+
+async fn describe(app: &App, case: &Case) -> Result<Json<DecisionResponse>> {
+    let preview = app.administration().latest_preview(case.id).await?.map(|preview| Preview {
+        position: preview.position,
+        at: preview.at,
+        most_affected: preview.impact.most_affected().map(|own| own.index.to_string()),
+        impact: preview.impact,
+    });
+    Ok(Json(DecisionResponse { preview, ..summarise(case, &app.administration().names().await?) }))
+}
+
+/// Drafts, proposals and decisions, newest first.
+#[utoipa::path(get, path = "/v1/decisions", tag = "decisions", params(DecisionQuery), responses((status = 200, description = "The decisions", body = Page<DecisionResponse>)))]
+async fn list_decisions(
+    State(app): State<App>,
+    caller: Staff,
+    Query(query): Query<DecisionQuery>,
+) -> Result<Json<Page<DecisionResponse>>> {
+    let (names, cases) = (app.administration().names().await?, query.cases(&caller)?);
+    let items = cases.into_iter().take(query.limit.0 as usize + 1).map(|case| summarise(case, &names)).collect();
+    Ok(Json(Page::new(items, query.limit.0, |item| item.position.to_string())))
+}
+
+/// Proposes a decision. The answer includes the preview of its impact.
+#[utoipa::path(post, path = "/v1/decisions", tag = "decisions", request_body = Proposal, responses((status = 201, description = "Proposed", body = DecisionResponse)))]
+async fn propose(
+    State(app): State<App>,
+    caller: Committee,
+    Body(fields): Body<serde_json::Map<String, serde_json::Value>>,
+) -> Result<(StatusCode, Json<DecisionResponse>)> {
+    let Proposal { decision, reason } = Proposal::from_fields(fields)?;
+    let case = app.administration().propose(caller.signatory()?, decision, &reason).await?;
+    Ok((StatusCode::CREATED, describe(&app, &case).await?))
+}
+
+/// One decision, with its latest preview.
+#[utoipa::path(get, path = "/v1/decisions/{id}", tag = "decisions", params(IdPath), responses((status = 200, description = "The decision", body = DecisionResponse)))]
+async fn get_decision(
+    State(app): State<App>,
+    caller: Staff,
+    Path(IdPath { id }): Path<IdPath>,
+) -> Result<Json<DecisionResponse>> {
+    describe(&app, caller.state().case(id)?).await
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct DayQuery {
+    index: String,
+    /// A UTC day.
+    date: Date,
+}
+
+/// Every level of one index on one day, intraday levels included, that an open decision would change.
+#[utoipa::path(get, path = "/v1/decisions/{id}/levels", tag = "decisions", params(IdPath, DayQuery), responses((status = 200, description = "The changes", body = Page<LevelChange>)))]
+async fn list_changed_levels(
+    State(app): State<App>,
+    caller: Staff,
+    Path(IdPath { id }): Path<IdPath>,
+    Query(query): Query<DayQuery>,
+) -> Result<Json<Page<LevelChange>>> {
+    Ok(Json(Page::whole(app.administration().preview_levels(id, caller.index(&query.index)?.id, query.date.0).await?)))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Reason {
+    reason: String,
+}
+
+/// Makes a draft your own proposal.
+#[utoipa::path(post, path = "/v1/decisions/{id}/propose", tag = "decisions", params(IdPath), request_body = Reason, responses((status = 200, description = "Proposed", body = DecisionResponse)))]
+async fn propose_draft(
+    State(app): State<App>,
+    caller: Committee,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(Reason { reason }): Body<Reason>,
+) -> Result<Json<DecisionResponse>> {
+    describe(&app, &app.administration().propose_draft(caller.signatory()?, id, &reason).await?).await
+}
+
+/// Previews an open decision again, on the present facts.
+#[utoipa::path(post, path = "/v1/decisions/{id}/preview", tag = "decisions", params(IdPath), responses((status = 200, description = "Previewed", body = DecisionResponse)))]
+async fn preview(
+    State(app): State<App>,
+    caller: Committee,
+    Path(IdPath { id }): Path<IdPath>,
+) -> Result<Json<DecisionResponse>> {
+    describe(&app, &app.administration().preview(caller.person(), id).await?).await
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct Approval {
+    /// The position of the preview that you read. The approval is refused if there is a newer one.
+    preview: Option<u64>,
+    reason: Option<String>,
+}
+
+/// RFC 7240.
+fn prefers_async(headers: &HeaderMap) -> bool {
+    let mut preferences =
+        headers.get_all("prefer").iter().flat_map(|value| value.to_str()).flat_map(|text| text.split(','));
+    preferences.any(|preference| {
+        preference.split(';').next().is_some_and(|name| name.trim().eq_ignore_ascii_case(RESPOND_ASYNC))
+    })
+}
+
+/// Approves another member's proposal. Once this answers 200, queries show the restated levels.
+///
+/// It answers 409 if the impact now differs materially from the latest preview. The approval is a job, which goes on
+/// if the connection is lost; asking again waits for the same job.
+#[utoipa::path(post, path = "/v1/decisions/{id}/approve", tag = "decisions",
+    params(IdPath, ("Prefer" = Option<String>, Header, nullable = false, description = "`respond-async` answers 202 at once", example = "respond-async")),
+    request_body = Option<Approval>,
+    responses(
+        (status = 200, description = "Carried out", body = DecisionResponse),
+        (status = 202, description = "Being carried out; `Location` is the job's address", body = JobResponse),
+    ))]
+async fn approve(
+    State(app): State<App>,
+    caller: Committee,
+    Path(IdPath { id }): Path<IdPath>,
+    headers: HeaderMap,
+    Body(Approval { preview, reason }): Body<Approval>,
+) -> Result<Response> {
+    let administration = app.administration();
+    let job = administration.start_approval(caller.signatory()?, id, preview, reason.as_deref()).await?;
+    if prefers_async(&headers) {
+        let headers = [("location", format!("/v1/jobs/{}", job.id)), ("preference-applied", RESPOND_ASYNC.to_owned())];
+        let job = JobResponse::new(job, &administration.names().await?);
+        return Ok((StatusCode::ACCEPTED, headers, Json(job)).into_response());
+    }
+    Ok(describe(&app, &administration.finish_approval(job).await?).await?.into_response())
+}
+
+/// Rejects another member's proposal, or dismisses a draft.
+#[utoipa::path(post, path = "/v1/decisions/{id}/reject", tag = "decisions", params(IdPath), request_body = Reason, responses((status = 200, description = "Rejected", body = DecisionResponse)))]
+async fn reject(
+    State(app): State<App>,
+    caller: Committee,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(Reason { reason }): Body<Reason>,
+) -> Result<Json<DecisionResponse>> {
+    describe(&app, &app.administration().reject(caller.person(), id, &reason).await?).await
+}
+
+/// Withdraws your own proposal.
+#[utoipa::path(post, path = "/v1/decisions/{id}/withdraw", tag = "decisions", params(IdPath), request_body = Reason, responses((status = 200, description = "Withdrawn", body = DecisionResponse)))]
+async fn withdraw(
+    State(app): State<App>,
+    caller: Committee,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(Reason { reason }): Body<Reason>,
+) -> Result<Json<DecisionResponse>> {
+    describe(&app, &app.administration().withdraw(caller.person(), id, &reason).await?).await
+}

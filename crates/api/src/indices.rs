@@ -1,0 +1,184 @@
+//! Indices, their definitions, and what they hold.
+
+use administration::queries::{Composition, Moment, NextDay, Selection, Standing};
+use axum::{
+    Json,
+    http::header,
+    response::{IntoResponse, Response},
+};
+use chrono::NaiveDate;
+use engine::{Definition, View};
+use gateway::{
+    App,
+    caller::Anyone,
+    extract::{Date, Limit, Path, Query},
+    listing::{Listing, Sort},
+    problem::{Problem, Result},
+    respond::Page,
+};
+use rust_decimal::Decimal;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(list_indices))
+        .routes(routes!(get_index))
+        .routes(routes!(get_definition))
+        .routes(routes!(get_methodology))
+        .routes(routes!(get_next_day))
+        .routes(routes!(get_holdings))
+        .routes(routes!(get_selection))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct IndexPath {
+    /// The id, RIC, ISIN or WKN, in any letter case.
+    #[param(example = "ICFXPDL2")]
+    pub id: String,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct DayPath {
+    #[param(example = "ICFXPDL2")]
+    pub id: String,
+    pub date: Date,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Index {
+    id: String,
+    name: String,
+    ric: String,
+    isin: Option<String>,
+    wkn: Option<String>,
+    family: String,
+    currency: String,
+    start_date: NaiveDate,
+    /// Null unless it is a factor index.
+    leverage: Option<Decimal>,
+    #[serde(flatten)]
+    standing: Standing,
+}
+
+impl Index {
+    pub fn new(definition: &Definition, standing: Standing) -> Self {
+        Self {
+            id: definition.id.to_string(),
+            name: definition.name.clone(),
+            ric: format!(".{}", definition.id),
+            isin: definition.isin.clone(),
+            wkn: definition.wkn().map(str::to_owned),
+            family: definition.family.clone(),
+            currency: definition.currency.to_string(),
+            start_date: definition.start_date,
+            leverage: definition.rules().leverage(),
+            standing,
+        }
+    }
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct LimitQuery {
+    /// Without it, the list comes whole.
+    #[param(value_type = Option<u32>, minimum = 1, maximum = 10000)]
+    limit: Option<Limit>,
+}
+
+/// The indices that you are entitled to, each with its latest level. By default they are in order of id.
+#[utoipa::path(get, path = "/v1/indices", tag = "indices", params(Listing, LimitQuery), responses((status = 200, description = "The indices", body = Page<Index>)))]
+async fn list_indices(
+    caller: Anyone,
+    Query(listing): Query<Listing>,
+    Query(LimitQuery { limit }): Query<LimitQuery>,
+) -> Result<Json<Page<Index>>> {
+    let listed = listing.page(&caller, Sort::Id, limit.map_or(usize::MAX, |limit| limit.0 as usize)).await?;
+    Ok(Json(listed.page.map(|(definition, standing)| Index::new(definition, standing))))
+}
+
+/// One index, with its latest level.
+#[utoipa::path(get, path = "/v1/indices/{id}", tag = "indices", params(IndexPath), responses((status = 200, description = "The index", body = Index)))]
+async fn get_index(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Json<Index>> {
+    let definition = caller.index(&id)?;
+    Ok(Json(Index::new(definition, caller.reader.standing(definition.id).await?)))
+}
+
+/// The pages of the methodology manual that apply to an index, the most specific first.
+#[utoipa::path(get, path = "/v1/indices/{id}/methodology", tag = "indices", params(IndexPath), responses((status = 200, description = "The pages, one after another", body = String, content_type = "text/markdown")))]
+async fn get_methodology(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Response> {
+    Ok(methodology(caller.index(&id)?, caller.state().view()))
+}
+
+pub(super) fn methodology(index: &Definition, view: View<'_>) -> Response {
+    let texts = Vec::from_iter(audit::methodology::chapters(index, view).into_iter().map(|(_, text)| text));
+    ([(header::CONTENT_TYPE, "text/markdown; charset=utf-8")], texts.join("\n")).into_response()
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct OnQuery {
+    /// Apply the dated versions up to this day. Without it, the definition is given as written.
+    on: Option<Date>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct DefinitionResponse {
+    /// Of the event that set it.
+    position: u64,
+    /// It has the fields of a definition file.
+    #[schema(value_type = Object)]
+    definition: Definition,
+}
+
+/// An index's definition, with its dated versions.
+#[utoipa::path(get, path = "/v1/indices/{id}/definition", tag = "indices", params(IndexPath, OnQuery),
+    responses((status = 200, description = "The definition", body = DefinitionResponse)))]
+async fn get_definition(
+    caller: Anyone,
+    Path(IndexPath { id }): Path<IndexPath>,
+    Query(OnQuery { on }): Query<OnQuery>,
+) -> Result<Json<DefinitionResponse>> {
+    let known = caller.state().view().definition(caller.index(&id)?.id).map_err(Problem::not_found)?;
+    Ok(Json(DefinitionResponse {
+        position: known.position,
+        definition: on.map_or_else(|| known.value.clone(), |on| known.value.on(on.0)),
+    }))
+}
+
+/// The base, reference price and barrier that a factor index takes into the next calculation day.
+#[utoipa::path(get, path = "/v1/indices/{id}/next-day/{date}", tag = "indices", params(DayPath),
+    responses((status = 200, description = "The parameters after that day", body = NextDay)))]
+async fn get_next_day(caller: Anyone, Path(DayPath { id, date }): Path<DayPath>) -> Result<Json<NextDay>> {
+    let next_day = caller.reader.next_day(caller.index(&id)?, date.0).await?;
+    next_day.map(Json).ok_or_else(|| Problem::not_found("that day is not over, or no factor index runs on after it"))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct MomentQuery {
+    at: Option<Moment>,
+}
+
+/// A basket's holdings, weights and exchange rates.
+#[utoipa::path(get, path = "/v1/indices/{id}/holdings/{date}", tag = "indices", params(DayPath, MomentQuery),
+    responses((status = 200, description = "The members", body = Composition)))]
+async fn get_holdings(
+    caller: Anyone,
+    Path(DayPath { id, date }): Path<DayPath>,
+    Query(MomentQuery { at }): Query<MomentQuery>,
+) -> Result<Json<Composition>> {
+    Ok(Json(caller.reader.composition(caller.index(&id)?, date.0, at.unwrap_or_default()).await?))
+}
+
+/// A basket's latest selection on or before a date, with the reason why each candidate is in or out.
+#[utoipa::path(get, path = "/v1/indices/{id}/selection/{date}", tag = "indices", params(DayPath),
+    responses((status = 200, description = "The selection", body = Selection)))]
+async fn get_selection(caller: Anyone, Path(DayPath { id, date }): Path<DayPath>) -> Result<Json<Selection>> {
+    let definition = caller.index(&id)?;
+    let latest = caller.reader.selection(definition, date.0).await?;
+    latest.map(Json).ok_or_else(|| Problem::not_found(format!("{} has had no selection by {}", definition.id, date.0)))
+}

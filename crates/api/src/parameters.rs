@@ -1,0 +1,36 @@
+//! Refuses a query parameter that a route does not take. Ignored, a misspelt `as_known_at` would give today's levels.
+
+use std::{collections::HashMap, sync::LazyLock};
+
+use axum::{
+    extract::{MatchedPath, Request},
+    middleware::Next,
+    response::Response,
+};
+use gateway::problem::{Problem, Result};
+
+/// By path and method, as the OpenAPI document has them.
+static TAKEN: LazyLock<HashMap<(String, String), Vec<String>>> = LazyLock::new(|| {
+    let (document, mut taken) = (serde_json::to_value(super::openapi().paths).unwrap_or_default(), HashMap::new());
+    for (path, operations) in document.as_object().into_iter().flatten().filter(|(path, _)| path.starts_with("/v1/")) {
+        for (method, operation) in operations.as_object().into_iter().flatten() {
+            let in_query = operation["parameters"].as_array().into_iter().flatten().filter(|p| p["in"] == "query");
+            let names = in_query.filter_map(|parameter| Some(parameter["name"].as_str()?.to_owned()));
+            taken.insert((path.clone(), method.to_uppercase()), names.collect());
+        }
+    }
+    taken
+});
+
+pub async fn refuse_unknown(path: MatchedPath, request: Request, next: Next) -> Result<Response> {
+    if let Some(query) = request.uri().query()
+        && let Some(taken) = TAKEN.get(&(path.as_str().to_owned(), request.method().as_str().replace("HEAD", "GET")))
+    {
+        let given: Vec<(String, String)> = serde_urlencoded::from_str(query).map_err(Problem::bad_request)?;
+        if let Some((name, _)) = given.iter().find(|(name, _)| !taken.contains(name)) {
+            let taken = if taken.is_empty() { "none".to_owned() } else { taken.join(", ") };
+            return Err(Problem::bad_request(format!("unknown parameter {name:?}: this route takes {taken}")));
+        }
+    }
+    Ok(next.run(request).await)
+}

@@ -1,0 +1,100 @@
+//! People and systems, and who they are at the identity provider.
+
+use axum::{Json, body::Bytes, extract::State, http::StatusCode};
+use gateway::{
+    App,
+    caller::{AccessReviewer, Admin, Anyone},
+    extract::{Body, Path},
+    problem::Result,
+    resources::people::{Invitation, Person, invite, people, person},
+    respond::Page,
+};
+use record::{Identity, Role};
+use serde::Deserialize;
+use utoipa::ToSchema;
+use utoipa_axum::{router::OpenApiRouter, routes};
+
+use super::decisions::IdPath;
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(get_me))
+        .routes(routes!(list_people, add_person))
+        .routes(routes!(import_people))
+        .routes(routes!(deactivate_person))
+        .routes(routes!(invite_person))
+        .routes(routes!(bind_identity))
+}
+
+/// You: your role, tokens and entitlements.
+#[utoipa::path(get, path = "/v1/me", tag = "people", responses((status = 200, description = "The caller", body = Person)))]
+async fn get_me(State(app): State<App>, caller: Anyone) -> Result<Json<Person>> {
+    person(&app, caller.person()).await
+}
+
+/// Everyone, including those who have left.
+#[utoipa::path(get, path = "/v1/people", tag = "people", responses((status = 200, description = "The people", body = Page<Person>)))]
+async fn list_people(State(app): State<App>, _: AccessReviewer) -> Result<Json<Page<Person>>> {
+    Ok(Json(Page::whole(people(&app, |_| true).await?)))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct NewPerson {
+    name: String,
+    role: Role,
+}
+
+/// Adds a person or a system.
+#[utoipa::path(post, path = "/v1/people", tag = "people", request_body = NewPerson, responses((status = 201, description = "Added", body = Person)))]
+async fn add_person(
+    State(app): State<App>,
+    caller: Admin,
+    Body(NewPerson { name, role }): Body<NewPerson>,
+) -> Result<(StatusCode, Json<Person>)> {
+    Ok((StatusCode::CREATED, person(&app, app.administration().add_person(caller.person(), &name, role).await?).await?))
+}
+
+/// Ends all of a person's access. The name stays resolvable.
+#[utoipa::path(post, path = "/v1/people/{id}/deactivate", tag = "people", params(IdPath), responses((status = 200, description = "Deactivated", body = Person)))]
+async fn deactivate_person(
+    State(app): State<App>,
+    caller: Admin,
+    Path(IdPath { id }): Path<IdPath>,
+) -> Result<Json<Person>> {
+    app.administration().deactivate_person(caller.person(), id).await?;
+    person(&app, id).await
+}
+
+/// Adds all the people of a CSV file, or none.
+///
+/// It has the column `name`, and may have `role` (by default `licensee`), `organisation`, `issuer` and `subject`.
+#[utoipa::path(post, path = "/v1/people/import", tag = "people",
+    request_body(content = String, content_type = "text/csv", example = "name,organisation\nTrading desk,Example Bank\n"),
+    responses((status = 201, description = "Added", body = Page<Person>)))]
+async fn import_people(State(app): State<App>, caller: Admin, file: Bytes) -> Result<(StatusCode, Json<Page<Person>>)> {
+    let added = app.administration().add_people(caller.person(), &file).await?;
+    Ok((StatusCode::CREATED, Json(Page::whole(people(&app, |id| added.contains(&id)).await?))))
+}
+
+/// Makes a link by which a person binds their own identity or, with no provider, gets a token that nobody else sees.
+#[utoipa::path(post, path = "/v1/people/{id}/invitation", tag = "people", params(IdPath), responses((status = 201, description = "Issued", body = Invitation)))]
+async fn invite_person(
+    State(app): State<App>,
+    caller: Admin,
+    Path(IdPath { id }): Path<IdPath>,
+) -> Result<(StatusCode, Json<Invitation>)> {
+    Ok((StatusCode::CREATED, Json(invite(&app, caller.person(), id).await?)))
+}
+
+/// Binds a person to an identity at the provider, in place of any other.
+#[utoipa::path(post, path = "/v1/people/{id}/identity", tag = "people", params(IdPath), request_body = Identity, responses((status = 200, description = "Bound", body = Person)))]
+async fn bind_identity(
+    State(app): State<App>,
+    caller: Admin,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(identity): Body<Identity>,
+) -> Result<Json<Person>> {
+    app.administration().bind(caller.person(), id, &identity).await?;
+    person(&app, id).await
+}

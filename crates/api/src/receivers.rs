@@ -1,0 +1,152 @@
+//! Webhooks and email, and what they have been told.
+
+use std::collections::BTreeSet;
+
+use administration::delivery::{self, Delivery, NewReceiver};
+use axum::{Json, extract::State, http::StatusCode};
+use chrono::{DateTime, Utc};
+use gateway::{
+    App,
+    caller::Recipient,
+    extract::{Body, Path, Query},
+    problem::Result,
+    resources::receivers::DeliveryQuery,
+    respond::Page,
+};
+use record::{Channel, News};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use utoipa_axum::{router::OpenApiRouter, routes};
+use uuid::Uuid;
+
+use super::decisions::IdPath;
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(list_webhooks, add_webhook))
+        .routes(routes!(remove_webhook))
+        .routes(routes!(list_emails, add_email))
+        .routes(routes!(remove_email))
+        .routes(routes!(list_deliveries))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Receiver {
+    id: Uuid,
+    /// Of a webhook.
+    url: Option<String>,
+    /// Of email.
+    address: Option<String>,
+    events: Vec<News>,
+    /// Of a webhook. It is shown once, as it is added.
+    secret: Option<String>,
+    created_at: DateTime<Utc>,
+    delivered_at: Option<DateTime<Utc>>,
+    /// Attempts that have failed since the last delivery.
+    failures: u32,
+    /// The cause of the last of them.
+    failure: Option<String>,
+}
+
+fn describe(receiver: delivery::Receiver, secret: Option<String>) -> Receiver {
+    let delivery::Receiver { id, channel, address, events, created_at, delivered_at, failures, failure, .. } = receiver;
+    let (url, address, secret) = match channel {
+        Channel::Webhook => (Some(address), None, secret),
+        Channel::Email => (None, Some(address), None),
+    };
+    Receiver { id, url, address, events, secret, created_at, delivered_at, failures, failure }
+}
+
+async fn list(app: &App, caller: &Recipient, channel: Channel) -> Result<Json<Page<Receiver>>> {
+    let all = app.administration().receivers().await?.into_iter();
+    let own = all.filter(|receiver| (receiver.person, receiver.channel) == (caller.person(), channel));
+    Ok(Json(Page::whole(own.map(|receiver| describe(receiver, None)).collect())))
+}
+
+async fn add(
+    app: &App,
+    caller: &Recipient,
+    channel: Channel,
+    address: String,
+    events: BTreeSet<News>,
+) -> Result<(StatusCode, Json<Receiver>)> {
+    let new = NewReceiver { id: Uuid::new_v4(), channel, address, events };
+    let (receiver, secret) = app.administration().add_receiver(caller.person(), new).await?;
+    Ok((StatusCode::CREATED, Json(describe(receiver, Some(secret)))))
+}
+
+/// Your webhooks, and how each is faring.
+#[utoipa::path(get, path = "/v1/webhooks", tag = "notifications", responses((status = 200, description = "The webhooks", body = Page<Receiver>)))]
+async fn list_webhooks(State(app): State<App>, caller: Recipient) -> Result<Json<Page<Receiver>>> {
+    list(&app, &caller, Channel::Webhook).await
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct NewWebhook {
+    /// On a host that the operator has allowed.
+    url: String,
+    events: BTreeSet<News>,
+}
+
+/// Adds a webhook, which is signed by the Standard Webhooks specification.
+#[utoipa::path(post, path = "/v1/webhooks", tag = "notifications", request_body = NewWebhook, responses((status = 201, description = "Added", body = Receiver)))]
+async fn add_webhook(
+    State(app): State<App>,
+    caller: Recipient,
+    Body(new): Body<NewWebhook>,
+) -> Result<(StatusCode, Json<Receiver>)> {
+    add(&app, &caller, Channel::Webhook, new.url, new.events).await
+}
+
+/// Removes one of your webhooks, with all that is waiting for it.
+#[utoipa::path(delete, path = "/v1/webhooks/{id}", tag = "notifications", params(IdPath), responses((status = 204, description = "Removed")))]
+async fn remove_webhook(
+    State(app): State<App>,
+    caller: Recipient,
+    Path(IdPath { id }): Path<IdPath>,
+) -> Result<StatusCode> {
+    app.administration().remove_receiver(caller.person(), id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// The addresses at which you get email.
+#[utoipa::path(get, path = "/v1/emails", tag = "notifications", responses((status = 200, description = "The addresses", body = Page<Receiver>)))]
+async fn list_emails(State(app): State<App>, caller: Recipient) -> Result<Json<Page<Receiver>>> {
+    list(&app, &caller, Channel::Email).await
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct NewEmail {
+    address: String,
+    events: BTreeSet<News>,
+}
+
+/// Asks for email. What comes close together is gathered into one message.
+#[utoipa::path(post, path = "/v1/emails", tag = "notifications", request_body = NewEmail, responses((status = 201, description = "Added", body = Receiver)))]
+async fn add_email(
+    State(app): State<App>,
+    caller: Recipient,
+    Body(new): Body<NewEmail>,
+) -> Result<(StatusCode, Json<Receiver>)> {
+    add(&app, &caller, Channel::Email, new.address, new.events).await
+}
+
+/// Ends email to one of your addresses.
+#[utoipa::path(delete, path = "/v1/emails/{id}", tag = "notifications", params(IdPath), responses((status = 204, description = "Removed")))]
+async fn remove_email(app: State<App>, caller: Recipient, id: Path<IdPath>) -> Result<StatusCode> {
+    remove_webhook(app, caller, id).await
+}
+
+/// What a person has been told, and when, newest first.
+#[utoipa::path(get, path = "/v1/deliveries", tag = "notifications", params(DeliveryQuery), responses((status = 200, description = "The deliveries", body = Page<Delivery>)))]
+async fn list_deliveries(
+    State(app): State<App>,
+    caller: Recipient,
+    Query(query): Query<DeliveryQuery>,
+) -> Result<Json<Page<Delivery>>> {
+    // One can tell of hundreds of events.
+    const MOST_A_PAGE: u32 = 100;
+    query.page(&app, &caller, query.limit.0.min(MOST_A_PAGE)).await.map(Json)
+}

@@ -1,0 +1,219 @@
+//! Reads and encodes the stream's newest messages once, for all who listen.
+
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+    ops::Range,
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+use administration::{
+    Administration, Snapshot,
+    queries::{Message, Reader},
+};
+use axum::body::Bytes;
+use engine::{IndexId, Position};
+use tokio::sync::{Semaphore, SemaphorePermit};
+
+const MESSAGES_A_PAGE: u32 = 1_000;
+/// About 50,000 levels. A listener that is further behind reads for itself.
+const MOST_KEPT_BYTES: usize = 16 << 20;
+const MOST_KEPT_PAGES: usize = 1_000;
+/// Those who read for themselves take turns, which leaves the database connections to other requests.
+const OWN_READS_AT_ONCE: usize = 2;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Mode {
+    Everything,
+    /// Only levels that are published live, and each restatement as one message.
+    Current,
+}
+
+pub struct Relay {
+    everything: Channel,
+    current: Channel,
+    own_reads: Semaphore,
+}
+
+#[derive(Default)]
+struct Channel {
+    kept: Mutex<Kept>,
+    /// Whoever waits here then finds the page that the holder has read.
+    reading: tokio::sync::Mutex<()>,
+}
+
+#[derive(Default)]
+struct Kept {
+    edition: Edition,
+    /// By the position after which each begins.
+    pages: BTreeMap<Position, Arc<Page>>,
+    bytes: usize,
+    dropped_through: Position,
+}
+
+/// A restatement changes what earlier messages say, so pages hold only until the next run is published.
+#[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+struct Edition {
+    generation: u32,
+    last_publication: Position,
+}
+
+/// All the messages of a stretch of the log.
+pub struct Page {
+    pub through: Position,
+    text: Bytes,
+    frames: Vec<Frame>,
+}
+
+struct Frame {
+    position: Position,
+    /// Each with its family.
+    indices: Vec<(IndexId, String)>,
+    in_text: Range<usize>,
+}
+
+impl Default for Relay {
+    fn default() -> Self {
+        Self {
+            everything: Channel::default(),
+            current: Channel::default(),
+            own_reads: Semaphore::new(OWN_READS_AT_ONCE),
+        }
+    }
+}
+
+impl Relay {
+    pub async fn turn(&self) -> Option<SemaphorePermit<'_>> {
+        self.own_reads.acquire().await.ok()
+    }
+
+    /// A page of all indices that goes on from `after`. With none, the listener has to read for itself.
+    pub async fn shared_page(&self, administration: &Administration, mode: Mode, after: Position) -> Option<Arc<Page>> {
+        let channel = match mode {
+            Mode::Everything => &self.everything,
+            Mode::Current => &self.current,
+        };
+        if let Some(page) = channel.kept(Edition::of(&administration.snapshot()))?.holding(after) {
+            return Some(page);
+        }
+        let _reading = channel.reading.lock().await;
+        let snapshot = administration.snapshot();
+        let edition = Edition::of(&snapshot);
+        let dropped_through = {
+            let kept = channel.kept(edition)?;
+            if let Some(page) = kept.holding(after) {
+                return Some(page);
+            }
+            kept.dropped_through
+        };
+        // The message of a restatement has its position, as well as its indices, from what the listener may see.
+        let has_restatement = mode == Mode::Current && after < edition.last_publication;
+        if after < dropped_through || has_restatement {
+            return None;
+        }
+        let indices = Vec::from_iter(snapshot.state.view().definitions().map(|index| index.id));
+        let page = Arc::new(mode.read(&administration.read(snapshot, 0), &indices, after).await.ok()?);
+        metrics::counter!("indexledger_stream_messages_encoded_total").increment(page.frames.len() as u64);
+        if let Some(mut kept) = channel.kept(edition) {
+            kept.add(after, Arc::clone(&page));
+        }
+        Some(page)
+    }
+}
+
+impl Edition {
+    fn of(snapshot: &Snapshot) -> Self {
+        Self { generation: snapshot.generation, last_publication: snapshot.state.book.last_publication }
+    }
+}
+
+impl Channel {
+    /// `None` if a later edition has been seen.
+    fn kept(&self, edition: Edition) -> Option<MutexGuard<'_, Kept>> {
+        let mut kept = self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        if kept.edition < edition {
+            *kept = Kept { edition, ..Kept::default() };
+        }
+        (kept.edition == edition).then_some(kept)
+    }
+}
+
+impl Kept {
+    fn holding(&self, after: Position) -> Option<Arc<Page>> {
+        let (_, page) = self.pages.range(..=after).next_back()?;
+        (after < page.through).then(|| Arc::clone(page))
+    }
+
+    fn add(&mut self, after: Position, page: Arc<Page>) {
+        self.bytes += page.text.len();
+        self.bytes -= self.pages.insert(after, page).map_or(0, |replaced| replaced.text.len());
+        while (self.bytes > MOST_KEPT_BYTES || self.pages.len() > MOST_KEPT_PAGES)
+            && let Some((_, oldest)) = self.pages.pop_first()
+        {
+            self.bytes -= oldest.text.len();
+            self.dropped_through = oldest.through;
+        }
+    }
+}
+
+impl Mode {
+    pub async fn read(self, reader: &Reader, indices: &[IndexId], after: Position) -> administration::Result<Page> {
+        let (messages, through) = match self {
+            Self::Everything => reader.messages(indices, after, MESSAGES_A_PAGE).await?,
+            Self::Current => reader.current_messages(indices, after, MESSAGES_A_PAGE).await?,
+        };
+        let view = reader.state.view();
+        let with_family = |name: &str| {
+            let definition = view.definition(name.parse().ok()?).ok()?.value;
+            Some((definition.id, definition.family.clone()))
+        };
+        let mut text = Vec::new();
+        let mut frames = Vec::new();
+        for message in &messages {
+            let start = text.len();
+            encode(message, &mut text)?;
+            let indices = indices_of(message).into_iter().filter_map(with_family).collect();
+            frames.push(Frame { position: message.position(), indices, in_text: start..text.len() });
+        }
+        Ok(Page { through, text: text.into(), frames })
+    }
+}
+
+impl Page {
+    /// The messages after a position whose indices are wanted. `None` if one names others besides, which must not be shown.
+    pub fn chunks(&self, after: Position, is_wanted: impl Fn(IndexId, &str) -> bool) -> Option<Vec<Bytes>> {
+        let mut stretches: Vec<Range<usize>> = Vec::new();
+        for frame in self.frames.iter().skip_while(|frame| frame.position <= after) {
+            match frame.indices.iter().filter(|(index, family)| is_wanted(*index, family)).count() {
+                0 => continue,
+                wanted if wanted < frame.indices.len() => return None,
+                _ => {}
+            }
+            match stretches.last_mut().filter(|last| last.end == frame.in_text.start) {
+                Some(last) => last.end = frame.in_text.end,
+                None => stretches.push(frame.in_text.clone()),
+            }
+        }
+        Some(stretches.into_iter().map(|stretch| self.text.slice(stretch)).collect())
+    }
+}
+
+fn indices_of(message: &Message) -> Vec<&str> {
+    match message {
+        Message::Level(level) => vec![&level.index],
+        Message::Notice(notice) => notice.indices.iter().map(String::as_str).collect(),
+        Message::Restatement(restatement) => restatement.indices.iter().map(|own| own.index.as_str()).collect(),
+    }
+}
+
+fn encode(message: &Message, text: &mut Vec<u8>) -> io::Result<()> {
+    let name = match message {
+        Message::Level(_) => "level",
+        Message::Notice(notice) if notice.kind == "restrike" => "restrike",
+        Message::Notice(_) => "notice",
+        Message::Restatement(_) => "restatement",
+    };
+    write!(text, "id: {}\nevent: {name}\ndata: ", message.position())?;
+    serde_json::to_writer(&mut *text, message)?;
+    text.write_all(b"\n\n")
+}

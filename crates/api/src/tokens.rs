@@ -1,0 +1,102 @@
+//! Tokens, and console sessions.
+
+use administration::{NewToken, USUAL_TOKEN_DAYS};
+use axum::{Json, extract::State, http::StatusCode};
+use chrono::{DateTime, Utc};
+use gateway::{
+    App,
+    caller::{Admin, Anyone},
+    extract::{Body, Path},
+    problem::Result,
+};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+use utoipa_axum::{router::OpenApiRouter, routes};
+use uuid::Uuid;
+
+use super::decisions::IdPath;
+
+pub fn routes() -> OpenApiRouter<App> {
+    OpenApiRouter::new()
+        .routes(routes!(issue_token))
+        .routes(routes!(revoke_token))
+        .routes(routes!(issue_own_token))
+        .routes(routes!(revoke_own_token))
+        .routes(routes!(end_sessions))
+        .routes(routes!(end_own_sessions))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct TokenRequest {
+    /// 90, if left out.
+    #[schema(minimum = 1, maximum = 3660)]
+    days: Option<u32>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct IssuedToken {
+    id: Uuid,
+    /// Shown this once. Only its hash is kept.
+    token: String,
+    expires_at: DateTime<Utc>,
+}
+
+fn issued(NewToken { id, secret, expires_at }: NewToken) -> (StatusCode, Json<IssuedToken>) {
+    (StatusCode::CREATED, Json(IssuedToken { id, token: secret, expires_at }))
+}
+
+/// Issues a token.
+#[utoipa::path(post, path = "/v1/people/{id}/tokens", tag = "people", params(IdPath), request_body = Option<TokenRequest>, responses((status = 201, description = "Issued", body = IssuedToken)))]
+async fn issue_token(
+    State(app): State<App>,
+    caller: Admin,
+    Path(IdPath { id }): Path<IdPath>,
+    Body(body): Body<TokenRequest>,
+) -> Result<(StatusCode, Json<IssuedToken>)> {
+    let token = app.administration().issue_token(caller.person(), id, body.days.unwrap_or(USUAL_TOKEN_DAYS)).await?;
+    Ok(issued(token))
+}
+
+/// Revokes a token, and so ends its streams and console sessions.
+#[utoipa::path(delete, path = "/v1/tokens/{id}", tag = "people", params(IdPath), responses((status = 204, description = "Revoked")))]
+async fn revoke_token(State(app): State<App>, caller: Admin, Path(IdPath { id }): Path<IdPath>) -> Result<StatusCode> {
+    app.administration().revoke_token(caller.person(), id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Issues a token to you. It ends with the one that you send, if not before.
+#[utoipa::path(post, path = "/v1/me/tokens", tag = "people", request_body = Option<TokenRequest>, responses((status = 201, description = "Issued", body = IssuedToken)))]
+async fn issue_own_token(
+    State(app): State<App>,
+    caller: Anyone,
+    Body(body): Body<TokenRequest>,
+) -> Result<(StatusCode, Json<IssuedToken>)> {
+    let days = body.days.unwrap_or(USUAL_TOKEN_DAYS);
+    Ok(issued(app.administration().issue_own_token(caller.principal, Uuid::new_v4(), days).await?))
+}
+
+/// Revokes one of your tokens.
+#[utoipa::path(delete, path = "/v1/me/tokens/{id}", tag = "people", params(IdPath), responses((status = 204, description = "Revoked")))]
+async fn revoke_own_token(
+    State(app): State<App>,
+    caller: Anyone,
+    Path(IdPath { id }): Path<IdPath>,
+) -> Result<StatusCode> {
+    app.administration().revoke_own_token(caller.person(), id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Signs a person out of the console, in every browser.
+#[utoipa::path(delete, path = "/v1/people/{id}/sessions", tag = "people", params(IdPath), responses((status = 204, description = "Ended")))]
+async fn end_sessions(State(app): State<App>, _: Admin, Path(IdPath { id }): Path<IdPath>) -> Result<StatusCode> {
+    app.administration().end_sessions_of(id).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+/// Signs you out of the console, in every browser.
+#[utoipa::path(delete, path = "/v1/me/sessions", tag = "people", responses((status = 204, description = "Ended")))]
+async fn end_own_sessions(State(app): State<App>, caller: Anyone) -> Result<StatusCode> {
+    app.administration().end_sessions_of(caller.person()).await?;
+    Ok(StatusCode::NO_CONTENT)
+}

@@ -1,0 +1,80 @@
+//! Notices.
+
+use administration::queries::Notice;
+use engine::{IndexId, Position};
+use gateway::{
+    caller::{Anyone, Staff},
+    extract::Query,
+    problem::Result,
+    respond,
+};
+use maud::{Markup, html};
+use serde::Deserialize;
+
+use super::frame;
+use crate::{
+    index::trigger,
+    web::{
+        Field, Page, Session, Visit,
+        show::{self, PAGE_ROWS},
+    },
+};
+
+#[derive(Deserialize)]
+pub struct NoticeQuery {
+    index: Option<String>,
+    pub cursor: Option<Position>,
+}
+
+/// Who reads them, which decides where they lead.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Readers {
+    Public,
+    Licensees,
+    Staff,
+}
+
+pub async fn page(session: Session<Anyone>, Query(query): Query<NoticeQuery>) -> Result<Page> {
+    let list = list(&session, &session.index_or_all(query.index.as_deref())?, query.cursor).await?;
+    let filter = session.visit.filter(&[Field::optional("index", "Index", session.index_picker())], "Filter");
+    let subtitle = "Decisions, restrikes, splits, rebalances, restatements and cessations, newest first.";
+    Ok(frame("/notices", "Notices", subtitle, html! { (filter) (list) }))
+}
+
+pub async fn list(session: &Session<Anyone>, indices: &[IndexId], before: Option<Position>) -> Result<Markup> {
+    let notices = session.reader.notices(indices, before, PAGE_ROWS + 1).await?;
+    Ok(card(&session.visit, notices, if Staff::admits(session.role()) { Readers::Staff } else { Readers::Licensees }))
+}
+
+/// `notices` has one more than a page, if there are more.
+pub fn card(visit: &Visit, notices: Vec<Notice>, readers: Readers) -> Markup {
+    let page = respond::Page::new(notices, PAGE_ROWS, |notice| notice.position.to_string());
+    let mut headings = vec!["Issued (UTC)", "Kind", "Effective", "Notice"];
+    headings.extend((readers != Readers::Public).then_some("Indices"));
+    let rows = html! {
+        @for notice in &page.items {
+            tr {
+                td { (show::time(notice.issued_at)) }
+                td.tight { (show::badge(&notice.kind)) @if notice.withdrawn.is_some() { (show::badge("withdrawn")) } }
+                td.tight { (show::optional(notice.effective)) }
+                td.text.fill { (message(notice, readers)) }
+                @if readers != Readers::Public { td { (show::indices(&notice.indices)) } }
+            }
+        }
+    };
+    html! { section.card { (show::table(&headings, rows, "No notice has been issued.")) (show::older(visit, &page)) } }
+}
+
+fn message(notice: &Notice, readers: Readers) -> Markup {
+    html! {
+        @if let Some(withdrawal) = notice.withdrawn {
+            s { (notice.message) }
+            div { "Withdrawn by a restatement at " (show::time(withdrawal.at)) "." }
+        } @else {
+            (notice.message)
+            @if let (Readers::Staff, [index]) = (readers, &notice.indices[..]) {
+                (trigger::link(index, &notice.kind, notice.issued_at))
+            }
+        }
+    }
+}

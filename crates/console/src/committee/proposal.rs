@@ -1,0 +1,121 @@
+//! Proposing a decision.
+
+use axum::response::Redirect;
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+use engine::{ActionKind, Time};
+use gateway::{
+    caller::Committee,
+    decision_kinds::{Holds, KINDS, Kind, Parameter},
+    extract::Path,
+    problem::Result,
+    resources::decisions::Proposal,
+};
+use maud::{Markup, html};
+use rust_decimal::Decimal;
+use serde_json::{Map, Value};
+
+use crate::web::{
+    Control, Field, Page, Session, show,
+    typed::{self, Typed},
+};
+
+pub async fn choose(_: Session<Committee>) -> Page {
+    let content = html! {
+        div.choices {
+            a.card href="/new-index" {
+                h2 { "New index" }
+                p { "Starts from a template, and back-tests it before it is proposed." }
+            }
+            @for kind in KINDS.iter() {
+                a.card href={ "/decisions/new/" (kind.name) } {
+                    h2 { (show::words(&kind.name)) }
+                    p { (description(kind)) }
+                }
+            }
+        }
+    };
+    Page::new("Propose a decision", content).subtitle(html! { "Nothing changes until a second member approves it." })
+}
+
+pub async fn form(session: Session<Committee>, Path(kind): Path<String>) -> Result<Page> {
+    let kind = Kind::named(&kind)?;
+    let reason = Field::required("reason", "Reason", Control::Prose)
+        .hint("It stays on record, and licensees read it in the explanation of each level that it changes.");
+    let prefilled = |parameter: &Parameter| {
+        field(&session, parameter).initially(session.visit.asked(&parameter.name).unwrap_or_default())
+    };
+    let fields = Vec::from_iter(kind.parameters.iter().map(prefilled).chain([reason]));
+    let form = session.visit.post(&format!("/decisions/new/{}", kind.name), &fields, "Propose and preview");
+    Ok(Page::new(show::words(&kind.name), html! { section.card.form { (form) } }).subtitle(description(kind)))
+}
+
+pub async fn propose(session: Session<Committee>, Path(kind): Path<String>) -> Result<Redirect> {
+    let (kind, form) = (Kind::named(&kind)?, &session.visit.form);
+    let mut fields = Map::new();
+    fields.insert("kind".to_owned(), kind.name.as_str().into());
+    fields.insert("reason".to_owned(), form.text("reason").into());
+    for parameter in &kind.parameters {
+        let typed = form.text(&parameter.name).trim();
+        if !typed.is_empty() {
+            fields.insert(parameter.name.clone(), as_json(parameter, typed, form.zone()?)?);
+        }
+    }
+    let Proposal { decision, reason } = Proposal::from_fields(fields)?;
+    let case = session.administration().propose(session.signatory()?, decision, &reason).await?;
+    Ok(Redirect::to(&format!("/decisions/{}", case.id)))
+}
+
+/// What was typed, as the API would have been sent it.
+fn as_json(parameter: &Parameter, text: &str, zone: Tz) -> Result<Value> {
+    let date = |text: &str| typed::read(text, zone).map(|date: NaiveDate| Value::from(date.plainly()));
+    let json = match parameter.holds {
+        Holds::Integer => typed::whole_number(text).map(Value::from),
+        Holds::Decimal => typed::read(text, zone).map(|number: Decimal| number.to_string().into()),
+        Holds::YesOrNo if matches!(text, "yes" | "no") => Ok((text == "yes").into()),
+        Holds::YesOrNo => Err(format!("{text:?} is neither yes nor no")),
+        Holds::Date => date(text),
+        Holds::Dates => typed::dates(text).map(date).collect(),
+        Holds::Time => typed::read(text, zone).map(|time: Time| time.plainly().into()),
+        Holds::Texts => Ok(text.split([',', ';']).map(str::trim).filter(|text| !text.is_empty()).collect()),
+        Holds::Text => Ok(text.into()),
+    };
+    json.map_err(|cause| parameter.refuse(cause))
+}
+
+fn description(kind: &Kind) -> Markup {
+    html! {
+        @for (place, part) in kind.description.split('`').enumerate() {
+            @if place % 2 == 1 { span.badge.plain { (show::words(part)) } } @else { (part) }
+        }
+    }
+}
+
+/// Adds what the schema cannot know: the names in this ledger, and units.
+fn field(session: &Session<Committee>, Parameter { name, description, holds, is_required }: &Parameter) -> Field {
+    let control = match (name.as_str(), holds) {
+        ("index", _) => session.index_picker(),
+        ("family", _) => session.family_picker(),
+        ("calendar", _) => Control::choice(session.state().view().calendars().map(|calendar| calendar.id)),
+        ("action", _) => Control::choice(ActionKind::ALL.map(ActionKind::as_str)),
+        ("definition", _) => Control::Code,
+        ("instrument" | "member" | "rate" | "successor", Holds::Text) => session.instrument_picker(),
+        (_, Holds::Date) => Control::Date,
+        (_, Holds::Dates) => Control::Dates,
+        (_, Holds::Time) => Control::Time,
+        (_, Holds::Integer) => Control::Integer,
+        (_, Holds::YesOrNo) => Control::choice(["yes", "no"]),
+        (_, Holds::Decimal) => Control::Decimal,
+        (_, Holds::Text | Holds::Texts) => Control::Text,
+    };
+    let hint = description.as_deref().or(match (name.as_str(), &control) {
+        ("family", _) => Some("Choose an index or a family."),
+        ("fee" | "spread" | "threshold" | "roll_fee" | "withholding_tax" | "rate", Control::Decimal) => {
+            Some("In percent.")
+        }
+        _ if matches!(holds, Holds::Texts) => Some("The whole new list, separated by commas."),
+        _ => None,
+    });
+    let new = if *is_required { Field::required } else { Field::optional };
+    hint.into_iter().fold(new(name, &show::words(name), control), Field::hint)
+}

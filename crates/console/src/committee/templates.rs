@@ -1,0 +1,82 @@
+//! Definition files to start a new index from.
+
+use chrono::{Days, NaiveDate};
+use engine::View;
+use gateway::problem::{Problem, Result};
+
+/// How far back a template starts, if the recorded prices reach so far.
+const LONGEST_HISTORY: Days = Days::new(5 * 365);
+/// The same where there are none, and prices are to be uploaded.
+const USUAL_HISTORY: Days = Days::new(365);
+
+pub struct Template {
+    pub name: &'static str,
+    pub title: &'static str,
+    pub description: &'static str,
+    /// With `START` for its first day.
+    text: &'static str,
+    calendar: &'static str,
+    /// The built-in instrument whose recorded values it can be tried on.
+    input: Option<&'static str>,
+}
+
+pub const TEMPLATES: [Template; 5] = [
+    Template {
+        name: "factor",
+        title: "Factor index on a spot price",
+        description: "A multiple of the daily move of a metal or an index, with restrikes and splits.",
+        text: include_str!("../../templates/factor.toml"),
+        calendar: "XETR",
+        input: Some("XAGUSD"),
+    },
+    Template {
+        name: "share",
+        title: "Factor index on a share",
+        description: "With corporate actions, and restrikes at a volume-weighted price.",
+        text: include_str!("../../templates/share.toml"),
+        calendar: "XMIL",
+        input: Some("IT0003128367.XMIL"),
+    },
+    Template {
+        name: "futures",
+        title: "Factor index on futures",
+        description: "A multiple of a strategy that rolls from one contract to the next.",
+        text: include_str!("../../templates/futures.toml"),
+        calendar: "COMEX",
+        input: Some("USD-LIBOR-ON"),
+    },
+    Template {
+        name: "equity",
+        title: "Equity index",
+        description: "Weighted by capitalisation, with a divisor, a cap and quarterly rebalances.",
+        text: include_str!("../../templates/equity.toml"),
+        calendar: "XETR",
+        input: None,
+    },
+    Template {
+        name: "cash",
+        title: "Cash index",
+        description: "Compounds an overnight rate.",
+        text: include_str!("../../templates/cash.toml"),
+        calendar: "XETR",
+        input: Some("ESTR"),
+    },
+];
+
+impl Template {
+    pub fn named(name: &str) -> Result<&'static Self> {
+        let found = TEMPLATES.iter().find(|template| template.name == name);
+        found.ok_or_else(|| Problem::not_found(format!("there is no template named {name:?}")))
+    }
+
+    /// It starts where the recorded values do, so that it can be tried as it stands.
+    pub fn definition(&self, view: View<'_>, today: NaiveDate) -> String {
+        let calendar = self.calendar.parse().ok().and_then(|id| view.calendar(id).ok());
+        let is_open = |date: &NaiveDate| calendar.as_ref().is_some_and(|own| own.value.is_open(*date) == Ok(true));
+        let input = self.input.and_then(|input| input.parse().ok());
+        let recorded = input.into_iter().flat_map(|input| view.values_back_from(input, today)).map(|(date, _)| date);
+        let first = recorded.take_while(|date| *date >= today - LONGEST_HISTORY).filter(is_open).last();
+        let start = first.or_else(|| (today - USUAL_HISTORY).iter_days().take(31).find(is_open)).unwrap_or(today);
+        self.text.replace("START", &start.to_string())
+    }
+}

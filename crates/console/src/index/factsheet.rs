@@ -1,0 +1,139 @@
+//! One printable page on an index and its performance.
+
+use administration::queries::Range;
+use chrono::{Datelike, Months, NaiveDate};
+use engine::Definition;
+use gateway::{caller::Anyone, extract::Path, problem::Result};
+use maud::{Markup, html};
+use rust_decimal::{Decimal, prelude::ToPrimitive};
+
+use super::{
+    closes::Closes,
+    course::Course,
+    identifiers,
+    performance::{Close, Period},
+};
+use crate::web::{Chart, Line, Mark, Page, Session, Tone, show};
+
+const TRAILING_MONTHS: [(&str, u32); 6] =
+    [("1 month", 1), ("3 months", 3), ("6 months", 6), ("1 year", 12), ("3 years", 36), ("5 years", 60)];
+/// Beyond this ratio of the highest close to the lowest, a linear scale would show a flat line.
+const WIDEST_LINEAR_RANGE: f64 = 20.0;
+
+pub async fn page(session: Session<Anyone>, Path(id): Path<String>) -> Result<Page> {
+    let index = session.index(&id)?;
+    let closes = Closes::load(&session.reader, index.id, Range::ALL).await?;
+    let sheet = sheet(index, &closes.course, session.state().book.launched_at(index.id));
+    Ok(Page::new(format!("{}: factsheet", index.name), sheet).subtitle(identifiers(index)))
+}
+
+pub fn sheet(index: &Definition, course: &Course, launched_at: Option<engine::Time>) -> Markup {
+    let Some(last) = course.points.last() else {
+        return html! { section.card { (show::empty("A factsheet needs closes, and this index has none yet.")) } };
+    };
+    html! {
+        p.screen { button data-print { "Print" } }
+        article.card.sheet {
+            dl.figures {
+                (show::fact(&format!("Close of {}", last.date), last.level.to_string()))
+                (key_facts(&index.on(last.date), launched_at))
+            }
+            (statistics(course, index.rules().publishes_rate(), Vec::new()))
+        }
+    }
+}
+
+/// Charts and figures, with `marks` on the chart of the closes.
+pub fn statistics(course: &Course, is_rate: bool, marks: Vec<Mark>) -> Markup {
+    match course.points.last() {
+        None => show::empty("There is no close."),
+        Some(_) if is_rate => rates(course),
+        Some(last) => performance(course, last.date, marks),
+    }
+}
+
+fn key_facts(index: &Definition, launched_at: Option<engine::Time>) -> Markup {
+    html! {
+        @for (label, value) in index.rules().key_facts() { (show::fact(label, value)) }
+        (show::fact("Start", index.start_date.to_string()))
+        (show::fact("Launch", show::optional(launched_at.map(|time| time.date_naive()))))
+    }
+}
+
+/// A rate has no return, volatility or drawdown.
+fn rates(course: &Course) -> Markup {
+    let values = course.unadjusted();
+    html! {
+        h2 { "Closes, in percent a year" }
+        (course.chart(Line { label: "Close", tone: Tone::Level, values }))
+    }
+}
+
+fn performance(course: &Course, last: NaiveDate, marks: Vec<Mark>) -> Markup {
+    let adjusted = course.split_adjusted();
+    let history = Vec::from_iter(course.points.iter().zip(&adjusted).map(|(close, level)| Close {
+        date: close.date,
+        level: level.and_then(|level| level.to_f64()).unwrap_or(f64::NAN),
+        is_backfilled: close.is_backfilled,
+    }));
+    let (all, levels) = (Period(&history), || history.iter().map(|close| close.level));
+    let chart = Chart {
+        marks,
+        is_logarithmic: levels().fold(0.0, f64::max) > WIDEST_LINEAR_RANGE * levels().fold(f64::MAX, f64::min),
+        ..course.chart(Line { label: "Split-adjusted close", tone: Tone::Level, values: adjusted })
+    };
+    let drawdowns = all.drawdowns().map(|drawdown| percent(Some(drawdown))).collect();
+    let rows = html! { @for (name, period) in periods(all, last) { (row(&name, period)) } };
+    html! {
+        h2 { "Split-adjusted closes" @if chart.is_logarithmic { ", on a logarithmic scale" } }
+        (chart)
+        h2 { "Drawdown, in percent" }
+        div.low { (course.chart(Line { label: "Drawdown", tone: Tone::Loss, values: drawdowns })) }
+        h2 { "Return and risk" }
+        (show::table(&["Period", ">Return", ">Volatility a year", ">Deepest drawdown"], rows, "Too few closes."))
+        @if all.has_backfill() {
+            p.footnote { "† Includes back-filled history, which was calculated afterwards for days before the launch." }
+        }
+        p.footnote {
+            "All figures are from split-adjusted closes. Volatility is the standard deviation of daily returns, "
+            "scaled by the number of closes a year. Past performance does not predict future returns."
+        }
+    }
+}
+
+/// The trailing periods that the history covers, all of it, and then each calendar year.
+fn periods(all: Period<'_>, last: NaiveDate) -> Vec<(String, Period<'_>)> {
+    let trailing = TRAILING_MONTHS
+        .into_iter()
+        .filter_map(|(name, months)| Some((name.to_owned(), all.since(last - Months::new(months))?)));
+    let end_of = |year| NaiveDate::from_ymd_opt(year, 12, 31).unwrap_or_default();
+    let years = (all.0.first().map_or(last, |first| first.date).year()..=last.year()).rev().map(|year| {
+        let until = all.until(end_of(year));
+        match until.since(end_of(year - 1)) {
+            None => (format!("{year}, from the start"), until),
+            Some(period) if year == last.year() => (format!("{year} to date"), period),
+            Some(period) => (year.to_string(), period),
+        }
+    });
+    trailing
+        .chain([("Since the start".to_owned(), all)])
+        .chain(years)
+        .filter(|(_, period)| period.0.len() > 1)
+        .collect()
+}
+
+fn row(name: &str, period: Period<'_>) -> Markup {
+    html! {
+        tr {
+            td { (name) @if period.has_backfill() { " †" } }
+            td.number { (show::change(percent(period.total_return()), "%")) }
+            td.number { (show::optional(percent(period.volatility()).map(|volatility| format!("{volatility}%")))) }
+            td.number { (show::change(percent(period.deepest_drawdown()), "%")) }
+        }
+    }
+}
+
+/// `None` for what is no number, such as a return on a level of zero.
+fn percent(fraction: Option<f64>) -> Option<Decimal> {
+    format!("{:.2}", fraction? * 100.0).parse().ok()
+}

@@ -1,0 +1,138 @@
+//! The levels of one day.
+
+use administration::queries::{Range, TickLevel};
+use chrono::NaiveDate;
+use engine::{Definition, Series, Time, timestamp};
+use gateway::{
+    caller::Anyone,
+    extract::{Instant, Path, Query},
+    problem::Result,
+    respond,
+};
+use maud::{Markup, html};
+use rust_decimal::Decimal;
+use serde::Deserialize;
+
+use super::{
+    Hindsight,
+    course::mark,
+    download::{History, Shown},
+    event_detail, frame,
+};
+use crate::web::{
+    Chart, Control, Field, Line, Page, Session, Tone, TypedDate, Visit, extremes,
+    show::{self, PAGE_ROWS},
+};
+
+#[derive(Deserialize)]
+pub struct DayQuery {
+    date: Option<TypedDate>,
+    cursor: Option<Instant>,
+}
+
+/// A level on the chart, published or derived.
+struct Point {
+    time: Time,
+    level: Decimal,
+    status: String,
+}
+
+pub async fn page(
+    session: Session<Anyone>,
+    Path(id): Path<String>,
+    Query(query): Query<DayQuery>,
+    Query(hindsight): Query<Hindsight>,
+) -> Result<Page> {
+    let index = session.index(&id)?;
+    let date = match query.date {
+        Some(TypedDate(date)) => date,
+        None => session.reader.latest(index.id).await?.map_or(session.now.date_naive(), |latest| latest.date),
+    };
+    let range = Range { as_known_at: hindsight.time(), ..Range::days(index, Some(date), Some(date)) };
+    let (label, points) = points(&session, index, date, range).await?;
+    let (events, drawn) = (session.reader.events(index.id, range).await?, extremes(&points, |point| point.level));
+    let link = format!("/indices/{}/levels/{{}}{}", index.id, hindsight.query());
+    let chart = Chart {
+        description: format!("{label}s on {date}"),
+        points: drawn.iter().map(|point| timestamp(point.time)).collect(),
+        lines: vec![Line { label, tone: Tone::Level, values: drawn.iter().map(|point| Some(point.level)).collect() }],
+        marks: events.iter().filter_map(|event| mark(&event.details, timestamp(event.time))).collect(),
+        link: Some(link.clone()),
+        ..Chart::default()
+    };
+    let events = html! {
+        @for event in events.iter().rev() {
+            tr { td { (show::exact_time(event.time)) } td.text { (event_detail(&session, event)) } }
+        }
+    };
+    let shown = Shown { index: index.id, from: Some(date), to: Some(date), hindsight };
+    let fields = [Field::optional("date", "Day", Control::Date).initially(date), Hindsight::field()];
+    let content = html! {
+        (session.visit.filter(&fields, "Show"))
+        (hindsight.banner())
+        @if points.is_empty() {
+            section.card {
+                (show::empty(&format!("There is no intraday level for {date}. Choose a calculation day with ticks.")))
+            }
+        } @else {
+            section.card { (chart) }
+            div.columns {
+                (show::card(&format!("{label}s"), html! {
+                    (table(&session.visit, &points, query.cursor, &link))
+                    (shown.links("the published levels", History::Levels))
+                    @if hindsight.time().is_none() { (shown.links("the level at each tick", History::Ticks)) }
+                }))
+                (show::card("Events", show::table(&["Time (UTC)", "Event"], events, "No event on this day.")))
+            }
+        }
+    };
+    frame(&session, index, "/intraday", content).await
+}
+
+/// The published levels. Back-filled days have none but their restrikes, so there the ticks stand in.
+async fn points(
+    session: &Session<Anyone>,
+    index: &Definition,
+    date: NaiveDate,
+    range: Range,
+) -> Result<(&'static str, Vec<Point>)> {
+    let published = session.reader.levels(index.id, &[Series::Intraday, Series::Restrike], range).await?;
+    // Levels at ticks are derived from today's facts, so they cannot be shown as known earlier.
+    if range.as_known_at.is_none() && published.iter().all(|level| level.series == "restrike") {
+        let mut derived = Vec::new();
+        // Ticks are kept by UTC day, and a calculation day can straddle two.
+        let [opens, closes] = [index.opens, index.closes].map(|time| time.on(date, index.time_zone));
+        for day in opens.date_naive().iter_days().take_while(|&day| engine::midnight(day) < closes) {
+            derived.extend(session.reader.tick_levels(index.id, day).await?);
+        }
+        derived.retain(|tick| (opens..closes).contains(&tick.time));
+        if !derived.is_empty() {
+            let point = |TickLevel { time, level, status }| Point { time, level, status: status.to_owned() };
+            return Ok(("Tick-derived level", derived.into_iter().map(point).collect()));
+        }
+    }
+    let points = published.into_iter().map(|level| Point {
+        time: level.time,
+        level: level.level,
+        status: if level.series == "restrike" { level.series } else { level.status },
+    });
+    Ok(("Published level", points.collect()))
+}
+
+fn table(visit: &Visit, points: &[Point], before: Option<Instant>, link: &str) -> Markup {
+    let newest = points.iter().rev().filter(|point| before.is_none_or(|before| point.time < before.0));
+    let page = respond::Page::new(newest.collect(), PAGE_ROWS, |point| timestamp(point.time));
+    let rows = html! {
+        @for point in &page.items {
+            tr {
+                td { (show::time(point.time)) }
+                td.number { a href=(link.replace("{}", &timestamp(point.time))) { (point.level) } }
+                td { (show::badge(&point.status)) }
+            }
+        }
+    };
+    html! {
+        (show::table(&["Time (UTC)", ">Level", "Status"], rows, "There is no earlier level."))
+        (show::older(visit, &page))
+    }
+}

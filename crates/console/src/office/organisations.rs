@@ -1,0 +1,57 @@
+//! Licensees' organisations.
+
+use axum::response::Redirect;
+use gateway::{
+    caller::{AccessReviewer, Admin},
+    extract::Path,
+    problem::Result,
+    resources::licensees::{organisation, organisations},
+};
+use maud::html;
+use uuid::Uuid;
+
+use super::entitlements;
+use crate::web::{Control, Field, Page, Session, show};
+
+pub async fn list(session: Session<AccessReviewer>) -> Page {
+    let rows = html! {
+        @for own in organisations(session.state()) {
+            @let entitled = own.entitlements.iter().filter_map(|grant| grant.index.clone().or(grant.family.clone()));
+            tr {
+                td.text { a href={ "/organisations/" (own.id) } { (show::name(&own.name)) } }
+                td.number { (own.people.len()) }
+                td { (Vec::from_iter(entitled).join(", ")) }
+            }
+        }
+    };
+    let name = Field::required("name", "Name", Control::Text);
+    let content = html! {
+        section.card { (show::table(&["Name", ">People", "Entitlements"], rows, "There is no organisation yet.")) }
+        @if Admin::admits(session.role()) {
+            section.card.form { h2 { "Add an organisation" } (session.visit.post("/organisations", &[name], "Add")) }
+        }
+    };
+    Page::new("Organisations", content).subtitle(html! { "Each holds entitlements for all its people." })
+}
+
+pub async fn page(session: Session<AccessReviewer>, Path(id): Path<Uuid>) -> Result<Page> {
+    let (own, names) = (organisation(session.state(), id)?, session.administration().names().await?);
+    let (home, editor) = (format!("/organisations/{id}"), Admin::admits(session.role()).then_some(&session.visit));
+    let rows = html! {
+        @for &person in &own.people {
+            tr { td.text { a href={ "/people/" (person) } { (show::name(names.actor(person).name)) } } }
+        }
+    };
+    let content = html! {
+        div.columns {
+            (show::card("People", show::table(&["Name"], rows, "Nobody yet. Move licensees here from their own pages.")))
+            (show::card("Entitlements", entitlements::table(&home, &own.entitlements, session.state().view(), editor)))
+        }
+    };
+    Ok(Page::new(own.name, content))
+}
+
+pub async fn add(session: Session<Admin>) -> Result<Redirect> {
+    let id = session.administration().add_organisation(session.person(), session.visit.form.text("name")).await?;
+    Ok(Redirect::to(&format!("/organisations/{id}")))
+}

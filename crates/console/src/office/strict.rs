@@ -1,0 +1,95 @@
+//! Strict mode. It has no routes in the API, since no token may take any of its steps.
+
+use audit::Names;
+use axum::response::Redirect;
+use gateway::{
+    caller::{Caller, Officer, Oversight, roles},
+    extract::Path,
+    problem::Result,
+    resources::people::{Person, people},
+};
+use maud::{Markup, html};
+use record::{Identity, Role, StrictStep};
+use uuid::Uuid;
+
+use crate::web::{Field, Page, Session, show};
+
+type Insider = Caller<{ roles(&[Role::Admin, Role::Committee, Role::Oversight, Role::Auditor]) }>;
+
+pub async fn page(session: Session<Insider>) -> Result<Page> {
+    let (book, names) = (&session.state().book, session.administration().names().await?);
+    let is_trusted = |id| book.people.get(&id).is_some_and(|person| person.is_active && person.role.is_trusted());
+    let trusted = people(&session.app, is_trusted).await?;
+    let rows = html! { @for person in &trusted { (row(&session, person)) } };
+    let has_provider = session.administration().surroundings().provider.is_some();
+    let content = html! {
+        @if !has_provider {
+            p.banner.warning { "Strict mode needs an identity provider, and none is set." }
+        } @else if Officer::admits(session.role()) && session.principal.check_in_person(session.now).is_err() {
+            (session.sign_in_again())
+        }
+        section.card { (state(&session, &names)) }
+        (show::card("Committee and oversight", show::table(&["Name", "Role", "Identity", ""], rows, "There is nobody.")))
+    };
+    let subtitle = "Only members whom oversight has confirmed propose and approve, each after a recent sign-in.";
+    Ok(Page::new("Strict mode", content).subtitle(html! { (subtitle) }))
+}
+
+fn state(session: &Session<Insider>, names: &Names) -> Markup {
+    let (visit, is_oversight) = (&session.visit, Oversight::admits(session.role()));
+    let Some(strict) = session.state().book.strict else {
+        let question = Some("No decision can be taken until you have confirmed two members. Enter strict mode?");
+        return html! {
+            p { "It is off, so an admin can act as any member. Oversight is alerted to each such step." }
+            @if is_oversight && session.principal.authenticated_at.is_some() { (visit.button("/strict-mode/enter", "Enter strict mode", question)) }
+        };
+    };
+    html! {
+        p { "It has been on since " (show::time(strict.entered.at)) " UTC, by " (show::name(names.actor(strict.entered.by).name)) "." }
+        @if let Some(asked) = session.state().book.request_to_leave(session.now) {
+            p { (show::name(names.actor(asked.by).name)) " has asked to leave it. Another person, in oversight, has to agree." }
+            @if is_oversight && asked.by != session.person() {
+                (visit.button("/strict-mode/leave", "Agree to leave", Some("Leave strict mode?")))
+            }
+        } @else if Officer::admits(session.role()) {
+            (visit.button("/strict-mode/ask_to_leave", "Ask to leave", None))
+        }
+    }
+}
+
+fn row(session: &Session<Insider>, person: &Person) -> Markup {
+    let is_strict = session.state().book.strict.is_some();
+    let may_confirm = is_strict && !person.confirmed && Oversight::admits(session.role());
+    html! {
+        tr {
+            td.text { (show::name(&person.name)) }
+            td { (show::words(person.role)) }
+            td.text.fill {
+                @match &person.identity {
+                    Some(identity) => { (show::name(&identity.subject)) " " small { (identity.issuer) } },
+                    None => "None",
+                }
+            }
+            td {
+                @if let Some(Identity { issuer, subject }) = person.identity.as_ref().filter(|_| may_confirm) {
+                    @let seen = [Field::hidden("name", &person.name), Field::hidden("issuer", issuer), Field::hidden("subject", subject)];
+                    (session.visit.post(&format!("/people/{}/confirm", person.id), &seen, "Confirm"))
+                } @else if is_strict {
+                    (show::badge(if person.confirmed { "confirmed" } else { "unconfirmed" }))
+                }
+            }
+        }
+    }
+}
+
+pub async fn take_step(session: Session<Officer>, Path(step): Path<StrictStep>) -> Result<Redirect> {
+    session.administration().change_strict_mode(session.principal, step).await?;
+    Ok(session.visit.back())
+}
+
+pub async fn confirm(session: Session<Oversight>, Path(id): Path<Uuid>) -> Result<Redirect> {
+    let form = &session.visit.form;
+    let identity = Identity { issuer: form.text("issuer").to_owned(), subject: form.text("subject").to_owned() };
+    session.administration().confirm(session.principal, id, form.text("name"), &identity).await?;
+    Ok(session.visit.back())
+}

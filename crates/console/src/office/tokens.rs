@@ -1,0 +1,95 @@
+//! A person's tokens, which they or an administrator issue and revoke.
+
+use administration::{NewToken, USUAL_TOKEN_DAYS};
+use axum::response::Redirect;
+use engine::Time;
+use gateway::{
+    caller::{Admin, Anyone},
+    extract::Path,
+    problem::{Problem, Result},
+    resources::{people::Person, tokens::Token},
+};
+use maud::{Markup, html};
+use uuid::Uuid;
+
+use crate::web::{Control, Field, Page, Session, Visit, show, typed};
+
+/// Whose forms a page offers.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Issuer {
+    Holder,
+    Admin,
+}
+
+pub fn token_status(person: &Person, token: &Token, now: Time) -> &'static str {
+    match token {
+        _ if token.revoked || !person.active => "revoked",
+        _ if token.expires_at <= now => "expired",
+        _ => "active",
+    }
+}
+
+pub fn table(person: &Person, now: Time, visit: &Visit, issuer: Option<Issuer>) -> Markup {
+    let status = |token: &Token| token_status(person, token, now);
+    let (issue, tokens) = match issuer {
+        Some(Issuer::Holder) => ("/account/tokens".to_owned(), "/account/tokens"),
+        _ => (format!("/people/{}/tokens", person.id), "/tokens"),
+    };
+    let rows = html! {
+        @for token in person.tokens.iter().rev() {
+            tr {
+                td { (show::time(token.issued_at)) }
+                td { (show::time(token.expires_at)) }
+                td { (show::badge(status(token))) }
+                td.number {
+                    @if issuer.is_some() && status(token) == "active" {
+                        @let question = Some("Revoke this token, and end its sessions and streams?");
+                        (visit.button(&format!("{tokens}/{}/revoke", token.id), "Revoke", question))
+                    }
+                }
+            }
+        }
+    };
+    let days = Field::required("days", "Valid for days", Control::Integer).initially(USUAL_TOKEN_DAYS);
+    html! {
+        (show::table(&["Issued (UTC)", "Expires (UTC)", "Status", ""], rows, "No token has been issued."))
+        @if issuer.is_some() { (visit.post(&issue, &[Field::once(), days], "Issue a token")) }
+    }
+}
+
+fn days(visit: &Visit) -> Result<u32> {
+    typed::whole_number(visit.form.text("days")).map_err(|cause| Problem::invalid(format!("days: {cause}")))
+}
+
+/// A page rather than a redirect, since the secret is kept nowhere that a second request could read.
+fn issued(token: &NewToken, name: &str, home: &str) -> Page {
+    let more = html! {
+        p { "It expires at " (show::time(token.expires_at)) " UTC." }
+        p { a href=(home) { "Back to " (show::name(name)) } }
+    };
+    Page::new(format!("New token for {name}"), show::secret(&token.secret, more))
+}
+
+pub async fn issue(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Page> {
+    let (administration, visit) = (session.administration(), &session.visit);
+    let name = administration.names().await?.actor(id).name;
+    let token = administration.issue_token_as(session.person(), visit.form.once(), id, days(visit)?).await?;
+    Ok(issued(&token, &name, &format!("/people/{id}")))
+}
+
+pub async fn issue_own(session: Session<Anyone>) -> Result<Page> {
+    let (administration, visit) = (session.administration(), &session.visit);
+    let name = administration.names().await?.actor(session.person()).name;
+    let token = administration.issue_own_token(session.principal, visit.form.once(), days(visit)?).await?;
+    Ok(issued(&token, &name, "/account"))
+}
+
+pub async fn revoke(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Redirect> {
+    session.administration().revoke_token(session.person(), id).await?;
+    Ok(session.visit.back())
+}
+
+pub async fn revoke_own(session: Session<Anyone>, Path(id): Path<Uuid>) -> Result<Redirect> {
+    session.administration().revoke_own_token(session.person(), id).await?;
+    Ok(session.visit.back())
+}

@@ -1,0 +1,129 @@
+//! The morning check, which is the staff's first page.
+
+use administration::queries::{Attention, DueInput, InputKind, Task, TaskKind, Today};
+use axum::{Router, routing::get};
+use gateway::{
+    App,
+    caller::{Caller, Staff},
+    problem::Result,
+};
+use maud::{Markup, html};
+
+use super::{
+    bulletins::upcoming,
+    index::standing,
+    web::{
+        Page, Session,
+        show::{self, PAGE_ROWS},
+    },
+};
+
+pub fn routes() -> Router<App> {
+    Router::new().route("/today", get(async |session: Session<Staff>| of(&session).await))
+}
+
+/// For a caller that has been found to be of the staff.
+pub async fn of<const ROLES: u8>(session: &Session<Caller<ROLES>>) -> Result<Page> {
+    let today = session.reader.today(session.principal).await?;
+    let content = html! {
+        div #today data-live {
+            (figures(&today))
+            (show::card("Indices that need a look", indices(&today.indices)))
+            div.columns {
+                (show::card("Waiting for you", tasks(&today.waiting)))
+                (show::card("The coming week", upcoming::table(&today.week, "Nothing is planned for the coming week.")))
+            }
+            (show::card("Inputs due", inputs(&today.inputs)))
+        }
+    };
+    Ok(Page::new("Today", content).subtitle(html! { "This page keeps itself current. All times are UTC." }))
+}
+
+fn figures(today: &Today) -> Markup {
+    let in_trouble = today.indices.iter().filter(|own| own.standing.condition.is_trouble()).count();
+    let failing = today.inputs.iter().filter(|input| input.state.is_trouble()).count();
+    let figure = |count: usize, address: &str| html! { a.near[count > 0].level href=(address) { (count) } };
+    html! {
+        dl.figures {
+            (show::fact("As of (UTC)", show::time(today.at)))
+            (show::fact("Indices running", html! { a.level href="/indices" { (today.running) } }))
+            (show::fact("Indices in trouble", figure(in_trouble, "/indices?status=trouble&sort=status")))
+            (show::fact("Inputs in trouble", figure(failing, "#inputs")))
+            (show::fact("Open alerts", figure(today.open_alerts, "/alerts?status=open")))
+        }
+    }
+}
+
+fn indices(indices: &[Attention]) -> Markup {
+    let rows = html! {
+        @for Attention { index, name, standing } in indices.iter().take(PAGE_ROWS as usize) {
+            tr {
+                td.lead { a.id href={ "/indices/" (index) } { (index) } }
+                td.rest { (show::name(name)) }
+                td.tight { (standing::badges(standing)) }
+                td.text { (standing::cause(index, standing, true)) }
+                td.number { (show::optional(standing.latest.as_ref().map(|latest| latest.level))) }
+                td.number { (show::change(standing.change_percent, "%")) }
+                td.number { (standing::barrier_distance(standing)) }
+            }
+        }
+    };
+    let headings = ["Index", "Name", "Status", "Cause", ">Level", ">Day", ">To barrier"];
+    html! {
+        div.short { (show::table(&headings, rows, "No index is in trouble or near a barrier.")) }
+        @if indices.len() > PAGE_ROWS as usize {
+            p.more { a href="/indices?sort=status" { "All " (indices.len()) " →" } }
+        }
+    }
+}
+
+fn inputs(inputs: &[DueInput]) -> Markup {
+    let (shown, folded) = inputs.split_at(inputs.len().min(PAGE_ROWS as usize));
+    html! {
+        div #inputs .short { (input_table(shown, "No input is due today.")) }
+        @if !folded.is_empty() { details.secondary { summary { (folded.len()) " more" } (input_table(folded, "")) } }
+    }
+}
+
+fn input_table(inputs: &[DueInput], empty: &str) -> Markup {
+    let rows = html! {
+        @for input in inputs {
+            tr {
+                td.lead { (show::instrument(&input.instrument)) }
+                td.rest { (show::name(&input.name)) }
+                td.tight { (show::words(input.kind)) @if input.kind != InputKind::Ticks { " of " (input.date) } }
+                td { (show::badge(input.state)) }
+                td.muted { (show::time(input.due_at)) }
+                td { @if let Some(tick) = input.last_tick { (show::time(tick.time)) } }
+                td.number {
+                    @match input.kind {
+                        InputKind::Ticks => (show::optional(input.last_tick.map(|tick| tick.price))),
+                        InputKind::Fixing | InputKind::Rate => (show::optional(input.value)),
+                    }
+                }
+                td { (show::indices(&input.indices)) }
+            }
+        }
+    };
+    show::table(&["Instrument", "Name", "Input", "State", "Due", "Last tick", ">Value", "Indices"], rows, empty)
+}
+
+fn tasks(tasks: &[Task]) -> Markup {
+    let rows = html! {
+        @for task in tasks.iter().take(PAGE_ROWS as usize) {
+            @let section = match task.kind {
+                TaskKind::Proposal | TaskKind::Draft => "decisions",
+                TaskKind::Complaint | TaskKind::Review => "registers",
+            };
+            tr {
+                td { (show::badge(task.kind)) }
+                td.text.fill { a href={ "/" (section) "/" (task.id) } { (task.summary) } }
+                td.muted.tight { (task.since.date_naive()) }
+            }
+        }
+    };
+    html! {
+        (show::table(&["Kind", "What", "Since"], rows, "Nothing is waiting for you."))
+        @if tasks.len() > PAGE_ROWS as usize { p.more { a href="/queue" { "The whole queue →" } } }
+    }
+}

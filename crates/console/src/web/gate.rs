@@ -1,0 +1,155 @@
+//! What every page passes through, so that no handler can forget the check of a form or the security headers.
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    body::{Body, to_bytes},
+    extract::{DefaultBodyLimit, Request, State},
+    http::{HeaderMap, HeaderName, Method, StatusCode, header},
+    middleware::Next,
+    response::{IntoResponse, Response},
+};
+use gateway::{
+    App,
+    problem::{Problem, Result},
+};
+use record::Hash;
+use serde_json::Value;
+use tower::ServiceExt;
+
+use super::{
+    Page, Visit,
+    cookies::Cookie,
+    form::Form,
+    invitation,
+    layout::Viewer,
+    sign_in,
+    visit::{PAGE, PROOF, proof},
+};
+
+const POLICY: &str = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
+    form-action 'self'; base-uri 'none'; frame-ancestors 'none'";
+const HEADERS: [(HeaderName, &str); 2] =
+    [(header::CONTENT_SECURITY_POLICY, POLICY), (header::REFERRER_POLICY, "same-origin")];
+
+/// Enough for any form without files. Only someone who is signed in can make the server hold more.
+const MOST_GUEST_BYTES: usize = 64 << 10;
+
+#[derive(Clone)]
+pub struct Gate {
+    pub app: App,
+    /// The same routes without the gate, to show the page of a refused form again.
+    pub pages: Router,
+}
+
+pub async fn around(State(gate): State<Gate>, request: Request, next: Next) -> Response {
+    let page = local(request.uri().path_and_query().map(ToString::to_string));
+    let mut visit = Visit::to(page, request.headers());
+    let admitted = match visit.find_session(&gate.app).await {
+        Ok(()) if request.method() == Method::POST => gate.admit_form(request, &mut visit).await,
+        found => found.map(|()| request),
+    };
+    let response = match admitted {
+        Ok(mut request) => {
+            request.extensions_mut().insert(visit.clone());
+            next.run(request).await
+        }
+        Err(problem) => problem.into_response(),
+    };
+    (HEADERS, gate.finish(&visit, response).await).into_response()
+}
+
+/// A page for a request that reaches no handler.
+pub async fn dead_end(app: &App, headers: &HeaderMap, problem: Problem) -> Response {
+    let mut visit = Visit::to("/nowhere".to_owned(), headers);
+    // It has to appear even when the database is away.
+    _ = visit.find_session(app).await;
+    let page = Page::dead_end(problem.title).refused(problem.status(), problem.detail);
+    (HEADERS, page.render(&visit, Viewer::of(app, &visit).await.as_ref())).into_response()
+}
+
+/// An address on this server, so that it is safe to redirect to.
+pub(super) fn local(address: Option<String>) -> String {
+    let is_local = |address: &String| {
+        address.starts_with('/')
+            && !address[1..].starts_with(['/', '\\'])
+            && address.bytes().all(|byte| byte.is_ascii_graphic())
+    };
+    address.filter(is_local).unwrap_or_else(|| "/".to_owned())
+}
+
+impl Gate {
+    /// Reads a posted form into the visit, if it came from a page of ours. The request that is left has no body.
+    async fn admit_form(&self, mut request: Request, visit: &mut Visit) -> Result<Request> {
+        if visit.principal(&self.app).is_none() {
+            DefaultBodyLimit::max(MOST_GUEST_BYTES).apply(&mut request);
+        }
+        let (parts, body) = request.into_parts();
+        let mut form = Form::posted(Request::from_parts(parts.clone(), body)).await?;
+        let page = local(form.take(PAGE));
+
+        let expected = match parts.uri.path() {
+            sign_in::PATH | invitation::PATH => visit.cookies.get(Cookie::Guest),
+            _ if visit.cookie_hash().is_none() => {
+                visit.page = page;
+                return Err(Problem::new(StatusCode::UNAUTHORIZED, "sign in first"));
+            }
+            _ => visit.cookies.get(Cookie::Session),
+        };
+        // Hashes are compared, so the time that it takes says nothing about the proof.
+        let is_proven =
+            expected.zip(form.take(PROOF)).is_some_and(|(cookie, sent)| Hash::of(proof(cookie)) == Hash::of(sent));
+        let is_foreign =
+            parts.headers.get("sec-fetch-site").is_some_and(|site| site != "same-origin" && site != "none");
+        if is_foreign || !is_proven {
+            return Err(Problem::forbidden("this form is out of date, or came from another site: open its page again"));
+        }
+        (visit.page, visit.form) = (page, Arc::new(form));
+        Ok(Request::from_parts(parts, Body::empty()))
+    }
+
+    /// Frames a page, and turns a problem into one. Redirects and downloads pass as they are.
+    async fn finish(&self, visit: &Visit, mut response: Response) -> Response {
+        let page = match (response.extensions_mut().remove::<Page>(), response.status()) {
+            (Some(page), _) => {
+                let framed = page.render(visit, Viewer::of(&self.app, visit).await.as_ref());
+                return (response.into_parts().0.headers, framed).into_response();
+            }
+            (None, status) if status.as_u16() < 400 => return response,
+            (None, StatusCode::UNAUTHORIZED) => {
+                let has_tried =
+                    visit.has_form() || visit.cookie_hash().is_some() || visit.page.starts_with(sign_in::PATH);
+                return sign_in::page(&self.app, visit, has_tried.then_some(cause_of(response).await));
+            }
+            (None, status) => self.refusal(visit, status, cause_of(response).await).await,
+        };
+        page.render(visit, Viewer::of(&self.app, visit).await.as_ref())
+    }
+
+    /// The page that the refused form or filter is on, with what was typed. A forged form never gets into a visit.
+    async fn refusal(&self, visit: &Visit, status: StatusCode, cause: String) -> Page {
+        if visit.has_form() {
+            if let Some(page) = self.page_at(&visit.page, visit).await {
+                return page.refused(status, cause);
+            }
+        } else if status.is_client_error()
+            && let Some((path, _)) = visit.page.split_once('?').filter(|_| !visit.page.starts_with(sign_in::PATH))
+            && let Some(page) = self.page_at(path, visit).await
+        {
+            return page.refused(status, format!("{cause}. The page is shown without filters."));
+        }
+        Page::dead_end(status.canonical_reason().unwrap_or_default()).refused(status, cause)
+    }
+
+    async fn page_at(&self, address: &str, visit: &Visit) -> Option<Page> {
+        let request = Request::get(address).extension(visit.clone()).body(Body::empty()).ok()?;
+        self.pages.clone().oneshot(request).await.ok()?.extensions_mut().remove()
+    }
+}
+
+async fn cause_of(problem: Response) -> String {
+    let body = to_bytes(problem.into_body(), usize::MAX).await.unwrap_or_default();
+    let document: Value = serde_json::from_slice(&body).unwrap_or_default();
+    document["detail"].as_str().unwrap_or("the request was refused").to_owned()
+}

@@ -1,0 +1,51 @@
+//! Where an invitation's link leads. Opening it uses nothing up, since mail scanners open links too.
+
+use axum::{
+    Extension, Router,
+    extract::State,
+    response::{IntoResponse, Response},
+    routing::get,
+};
+use gateway::{
+    App,
+    problem::{Problem, Result},
+    resources::people::INVITATION,
+};
+use maud::html;
+
+use super::{Field, Page, Visit, cookies::Cookie, show, sign_in::guest, single_sign_on::provider_address};
+
+pub const PATH: &str = INVITATION;
+
+pub fn routes() -> Router<App> {
+    Router::new().route(PATH, get(page).post(accept))
+}
+
+async fn page(State(app): State<App>, Extension(visit): Extension<Visit>) -> Result<Response> {
+    let (administration, guest) = (app.administration(), guest(&visit));
+    let code = visit.asked("code").unwrap_or_default();
+    let person = administration.refresh().await?.state.invited(&code, administration.now())?;
+    let name = administration.names().await?.actor(person).name;
+    let content = html! {
+        section.card {
+            p { "This invitation is for " strong { (show::name(&name)) } ", and works once." }
+            @if administration.surroundings().provider.is_some() {
+                p { a.action.inline href=(provider_address("/", &[("invitation", &code)])) { "Accept with your firm’s account" } }
+            } @else {
+                (visit.post_as(&guest, PATH, &[Field::hidden("code", &code)], "Get my token"))
+            }
+        }
+    };
+    Ok((visit.cookies.set(Cookie::Guest, &guest), Page { is_sign_in: true, ..Page::new("Welcome", content) })
+        .into_response())
+}
+
+async fn accept(State(app): State<App>, Extension(visit): Extension<Visit>) -> Result<Page> {
+    if app.administration().surroundings().provider.is_some() {
+        return Err(Problem::forbidden("an invitation is accepted at the identity provider"));
+    }
+    let token = app.administration().accept_with_token(visit.form.text("code")).await?;
+    let more =
+        html! { p { "It expires at " (show::time(token.expires_at)) " UTC. " a href="/" { "Sign in with it" } } };
+    Ok(Page { is_sign_in: true, ..Page::new("Your token", show::secret(&token.secret, more)) })
+}

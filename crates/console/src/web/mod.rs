@@ -1,0 +1,60 @@
+//! What the pages are made of and served through. Nothing here knows an index from a decision.
+
+mod assets;
+mod chart;
+mod cookies;
+mod field;
+mod form;
+mod gate;
+mod invitation;
+mod layout;
+mod provider;
+mod session;
+pub mod show;
+mod sign_in;
+mod single_sign_on;
+pub mod typed;
+mod visit;
+
+use axum::{
+    Router,
+    extract::{Request, State},
+    http::HeaderMap,
+    middleware::{Next, from_fn_with_state},
+    response::Response,
+    routing::get,
+};
+use gateway::App;
+
+pub use self::{
+    chart::{Chart, Line, Mark, Tone, extremes},
+    field::{Choice, Control, Field},
+    gate::dead_end,
+    layout::Page,
+    session::Session,
+    typed::TypedDate,
+    visit::Visit,
+};
+
+pub fn serve(app: App, pages: Router<App>) -> Router<App> {
+    let pages = pages.merge(sign_in::routes()).merge(single_sign_on::routes()).merge(invitation::routes());
+    let pages = pages.merge(typed::routes()).route(layout::COUNTS, get(layout::counts));
+    gated(app, pages).merge(assets::routes())
+}
+
+/// The guard takes the cookies away, so these pages are framed for nobody in particular.
+pub fn serve_to_anyone(app: App, pages: Router<App>) -> Router<App> {
+    gated(app.clone(), pages).route_layer(from_fn_with_state(app, guard))
+}
+
+fn gated(app: App, pages: Router<App>) -> Router<App> {
+    let gate = gate::Gate { pages: pages.clone().with_state(app.clone()), app };
+    pages.route_layer(from_fn_with_state(gate, gate::around))
+}
+
+async fn guard(State(app): State<App>, request: Request, next: Next) -> Response {
+    match gateway::public::guard(&app, request, next).await {
+        Ok(response) => response,
+        Err(problem) => dead_end(&app, &HeaderMap::new(), problem).await,
+    }
+}

@@ -1,0 +1,125 @@
+//! OpenID Connect's code flow with PKCE.
+
+use std::{
+    io,
+    time::{Duration, Instant},
+};
+
+use administration::{Provider, Surroundings, web};
+use axum::http::StatusCode;
+use chrono::TimeDelta;
+use engine::Time;
+use gateway::problem::{Problem, Result};
+use openidconnect::{
+    AuthorizationCode, ClientId, ClientSecret, CsrfToken, EndpointMaybeSet, EndpointNotSet, EndpointSet, HttpRequest,
+    HttpResponse, IssuerUrl, Nonce, PkceCodeChallenge, PkceCodeVerifier, RedirectUrl, TokenResponse,
+    core::{CoreAuthenticationFlow, CoreClient, CoreProviderMetadata},
+    url::Url,
+};
+use record::Identity;
+use serde::{Deserialize, Serialize};
+use tokio::sync::{Mutex, Semaphore};
+
+/// Where the provider sends people back to.
+pub const CALLBACK: &str = "/sign-in/callback";
+/// So long is a provider's description kept, with its keys.
+const KEPT: Duration = Duration::from_secs(60);
+/// Anyone can start an exchange, and each takes a thread.
+const MOST_EXCHANGES: usize = 8;
+
+type Client =
+    CoreClient<EndpointSet, EndpointNotSet, EndpointNotSet, EndpointNotSet, EndpointMaybeSet, EndpointMaybeSet>;
+
+pub struct RelyingParty {
+    discovered: Mutex<Option<(Instant, CoreProviderMetadata)>>,
+    exchanges: Semaphore,
+}
+
+/// The secrets of one sign-in. Its browser keeps them, so that any server can finish it.
+#[derive(Serialize, Deserialize)]
+pub struct Attempt {
+    pub state: String,
+    nonce: String,
+    verifier: String,
+}
+
+impl Default for RelyingParty {
+    fn default() -> Self {
+        Self { discovered: Mutex::default(), exchanges: Semaphore::new(MOST_EXCHANGES) }
+    }
+}
+
+impl RelyingParty {
+    /// The provider checks who this is again, unless it has done so within `max_age`.
+    pub async fn begin(&self, surroundings: &Surroundings, max_age: TimeDelta) -> Result<(Url, Attempt)> {
+        let (challenge, verifier) = PkceCodeChallenge::new_random_sha256();
+        let (url, state, nonce) = self
+            .client(surroundings)
+            .await?
+            .authorize_url(CoreAuthenticationFlow::AuthorizationCode, CsrfToken::new_random, Nonce::new_random)
+            .set_pkce_challenge(challenge)
+            .set_max_age(max_age.to_std().unwrap_or_default())
+            .url();
+        Ok((
+            url,
+            Attempt { state: state.into_secret(), nonce: nonce.secret().clone(), verifier: verifier.into_secret() },
+        ))
+    }
+
+    /// Who has signed in, and when the provider last checked that.
+    pub async fn finish(
+        &self,
+        surroundings: &Surroundings,
+        attempt: Attempt,
+        code: String,
+    ) -> Result<(Identity, Time)> {
+        let client = self.client(surroundings).await?;
+        let _turn = self.exchanges.try_acquire().map_err(|_| Problem::unavailable("too many people are signing in"))?;
+        let exchange = tokio::task::spawn_blocking(move || {
+            let request = client.exchange_code(AuthorizationCode::new(code)).map_err(refusal)?;
+            let tokens =
+                request.set_pkce_verifier(PkceCodeVerifier::new(attempt.verifier)).request(&fetch).map_err(refusal)?;
+            let token = tokens.id_token().ok_or_else(|| refusal("it has no ID token"))?;
+            let claims = token.claims(&client.id_token_verifier(), &Nonce::new(attempt.nonce)).map_err(refusal)?;
+            let identity = Identity { issuer: claims.issuer().to_string(), subject: claims.subject().to_string() };
+            // A provider that does not say when counts for a session, and never as recent.
+            Ok((identity, claims.auth_time().unwrap_or(Time::UNIX_EPOCH)))
+        });
+        exchange.await.map_err(io::Error::from)?
+    }
+
+    async fn client(&self, surroundings: &Surroundings) -> Result<Client> {
+        let provider =
+            surroundings.provider.as_ref().ok_or_else(|| Problem::not_found("no identity provider is set"))?;
+        let callback = RedirectUrl::new(surroundings.link(CALLBACK)).map_err(io::Error::other)?;
+        let (id, secret) =
+            (ClientId::new(provider.client_id.clone()), provider.client_secret.clone().map(ClientSecret::new));
+        Ok(CoreClient::from_provider_metadata(self.metadata(provider).await?, id, secret).set_redirect_uri(callback))
+    }
+
+    async fn metadata(&self, provider: &Provider) -> Result<CoreProviderMetadata> {
+        let mut discovered = self.discovered.lock().await;
+        if let Some((_, metadata)) = discovered.as_ref().filter(|(at, _)| at.elapsed() < KEPT) {
+            return Ok(metadata.clone());
+        }
+        let issuer = IssuerUrl::new(provider.issuer.clone()).map_err(io::Error::other)?;
+        let discovery = tokio::task::spawn_blocking(move || CoreProviderMetadata::discover(&issuer, &fetch));
+        let metadata = discovery.await.map_err(io::Error::from)?.map_err(|error| {
+            tracing::error!(?error, "cannot read the identity provider's description");
+            Problem::unavailable("the identity provider is not available; the server's log has the cause")
+        })?;
+        Ok(discovered.insert((Instant::now(), metadata)).1.clone())
+    }
+}
+
+fn refusal(cause: impl ToString) -> Problem {
+    Problem::new(StatusCode::UNAUTHORIZED, format!("the identity provider's answer is refused: {}", cause.to_string()))
+}
+
+fn fetch(request: HttpRequest) -> io::Result<HttpResponse> {
+    if !Url::parse(&request.uri().to_string()).is_ok_and(|url| web::is_private_to_its_ends(&url)) {
+        return Err(io::Error::other(format!("{} does not begin with https://", request.uri())));
+    }
+    let answer = web::send(request)?;
+    axum::http::Response::builder().status(answer.status).body(answer.body).map_err(io::Error::other)
+}

@@ -1,0 +1,78 @@
+//! A signed-in visit. The roles, the entitlements and the rate limit are the API's own.
+
+use std::{collections::BTreeSet, ops::Deref};
+
+use administration::Administration;
+use axum::{
+    extract::FromRequestParts,
+    http::{StatusCode, request::Parts},
+};
+use gateway::{
+    App,
+    caller::Caller,
+    problem::{Problem, Result},
+};
+use maud::{Markup, html};
+use record::Role;
+
+use super::{Choice, Control, Visit, single_sign_on::provider_address};
+
+pub struct Session<C> {
+    pub caller: C,
+    pub app: App,
+    pub visit: Visit,
+}
+
+impl<const ROLES: u8> FromRequestParts<App> for Session<Caller<ROLES>> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> Result<Self> {
+        let signed_out = || Problem::new(StatusCode::UNAUTHORIZED, "sign in first");
+        let visit = parts.extensions.remove::<Visit>().ok_or_else(signed_out)?;
+        let ended = || Problem::new(StatusCode::UNAUTHORIZED, "your session has ended: sign in again");
+        let caller = Caller::with_session(app, visit.session.as_ref().ok_or_else(ended)?).await?;
+        Ok(Self { caller, app: app.clone(), visit })
+    }
+}
+
+impl<C> Deref for Session<C> {
+    type Target = C;
+
+    fn deref(&self) -> &C {
+        &self.caller
+    }
+}
+
+impl<const ROLES: u8> Session<Caller<ROLES>> {
+    pub fn administration(&self) -> &Administration {
+        self.app.administration()
+    }
+
+    pub fn role(&self) -> Role {
+        self.principal.role
+    }
+
+    /// For someone whose sign-in is not good enough for strict mode.
+    pub fn sign_in_again(&self) -> Markup {
+        html! {
+            p.banner.warning {
+                "Strict mode takes a recent sign-in by someone whom oversight has confirmed. "
+                a href=(provider_address(&self.visit.page, &[("again", "true")])) { "Sign in again" }
+            }
+        }
+    }
+
+    pub fn index_picker(&self) -> Control {
+        Control::Choice(self.indices().map(|index| Choice::named(index.id, &index.name)).collect())
+    }
+
+    /// Of those with an index that the caller may see.
+    pub fn family_picker(&self) -> Control {
+        Control::choice(BTreeSet::from_iter(self.indices().map(|index| &index.family)))
+    }
+
+    pub fn instrument_picker(&self) -> Control {
+        let instruments = self.state().instruments(self.now.date_naive());
+        Control::Suggested(instruments.iter().map(|own| Choice::named(&own.id, &own.name)).collect())
+    }
+}

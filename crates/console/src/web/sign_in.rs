@@ -1,0 +1,63 @@
+//! Signing in with a personal token, and out.
+
+use axum::{
+    Extension, Router,
+    extract::State,
+    http::StatusCode,
+    response::{IntoResponse, Redirect, Response},
+    routing::{get, post},
+};
+use gateway::{App, caller::Anyone, problem::Result};
+use maud::html;
+use record::Hash;
+use uuid::Uuid;
+
+use super::{Control, Field, Page, Visit, cookies::Cookie, single_sign_on::provider_address};
+
+pub const PATH: &str = "/sign-in";
+
+pub fn routes() -> Router<App> {
+    Router::new().route(PATH, get(async || Redirect::to("/")).post(sign_in)).route("/sign-out", post(sign_out))
+}
+
+/// What ties a form to a browser that is not signed in.
+pub(super) fn guest(visit: &Visit) -> String {
+    visit.cookies.get(Cookie::Guest).map_or_else(|| Uuid::new_v4().to_string(), str::to_owned)
+}
+
+/// Stands in for whichever page was asked for, and leads back to it.
+pub fn page(app: &App, visit: &Visit, refusal: Option<String>) -> Response {
+    let visit = &if visit.page.starts_with(PATH) { visit.as_if_on("/") } else { visit.clone() };
+    let guest = guest(visit);
+    let token = Field::required("token", "Personal token", Control::Secret)
+        .hint("It begins with il_. Your administrator can send you an invitation to get one.");
+    let by_token = visit.post_as(&guest, PATH, &[token], "Sign in");
+    let content = html! {
+        section.card {
+            @if app.administration().surroundings().provider.is_some() {
+                p { a.action.inline href=(provider_address(&visit.page, &[])) { "Sign in with your firm’s account" } }
+                details.secondary open[visit.has_form()] { summary { "With a token…" } (by_token) }
+            } @else {
+                (by_token)
+            }
+        }
+    };
+    let is_front_door = visit.page == "/" && !visit.has_form() && refusal.is_none();
+    let status = if is_front_door { StatusCode::OK } else { StatusCode::UNAUTHORIZED };
+    let page = Page { status, refusal, is_sign_in: true, ..Page::new("Sign in", content) };
+    (visit.cookies.set(Cookie::Guest, &guest), page.render(visit, None)).into_response()
+}
+
+async fn sign_in(State(app): State<App>, Extension(visit): Extension<Visit>) -> Result<Response> {
+    let token = Hash::of(visit.form.text("token").trim());
+    Anyone::with_token(&app, token, 0).await?;
+    let cookie = app.administration().begin_session_with_token(token).await?;
+    Ok((visit.cookies.set(Cookie::Session, &cookie), visit.back()).into_response())
+}
+
+async fn sign_out(State(app): State<App>, Extension(visit): Extension<Visit>) -> Result<Response> {
+    if let Some(cookie) = visit.cookie_hash() {
+        app.administration().end_session(cookie).await?;
+    }
+    Ok((visit.cookies.remove(Cookie::Session), Redirect::to("/")).into_response())
+}

@@ -1,0 +1,173 @@
+//! Numbers, dates and times as people type them: how each was read, and the question if it has two readings.
+
+use axum::{Router, response::Html, routing::get};
+use chrono::NaiveDate;
+use chrono_tz::Tz;
+use engine::Time;
+use gateway::{App, caller::Anyone, extract::Query};
+use market_data::typed::{self, Doubt};
+use maud::{Markup, html};
+use rust_decimal::Decimal;
+use serde::Deserialize;
+
+use super::{Session, show};
+
+/// The field that says in which zone a form's times are.
+pub const ZONE: &str = "zone";
+
+pub fn routes() -> Router<App> {
+    Router::new().route("/reading", get(reading))
+}
+
+pub trait Typed: Copy {
+    fn read(text: &str, zone: Tz) -> Result<Self, Doubt<Self>>;
+    fn in_words(self) -> String;
+    /// A way to type it that has no other reading.
+    fn plainly(self) -> String;
+}
+
+impl Typed for Decimal {
+    fn read(text: &str, _: Tz) -> Result<Self, Doubt<Self>> {
+        typed::number(text)
+    }
+
+    fn in_words(self) -> String {
+        self.normalize().to_string()
+    }
+
+    /// Three decimals look like a group of thousands, and four do not.
+    fn plainly(self) -> String {
+        let text = self.normalize().to_string();
+        if typed::number(&text).is_ok() { text } else { text + "0" }
+    }
+}
+
+impl Typed for NaiveDate {
+    fn read(text: &str, _: Tz) -> Result<Self, Doubt<Self>> {
+        typed::date(text)
+    }
+
+    fn in_words(self) -> String {
+        self.format("%A %-d %B %Y").to_string()
+    }
+
+    fn plainly(self) -> String {
+        self.to_string()
+    }
+}
+
+impl Typed for Time {
+    fn read(text: &str, zone: Tz) -> Result<Self, Doubt<Self>> {
+        typed::time(text, zone)
+    }
+
+    fn in_words(self) -> String {
+        self.format("%a %-d %b %Y, %T%.f UTC").to_string()
+    }
+
+    fn plainly(self) -> String {
+        engine::timestamp(self)
+    }
+}
+
+/// The value, or a sentence that says what to type instead.
+pub fn read<T: Typed>(text: &str, zone: Tz) -> Result<T, String> {
+    T::read(text, zone).map_err(|doubt| match doubt {
+        Doubt::Unreadable(cause) => format!("{text:?} {cause}"),
+        Doubt::Either(readings) => {
+            let ([one, other], plainly) = (readings.map(T::in_words), readings.map(T::plainly));
+            format!("{text:?} could be {one} or {other}: write {}", plainly.join(" or "))
+        }
+    })
+}
+
+pub fn whole_number(text: &str) -> Result<u32, String> {
+    let number = Some(read::<Decimal>(text, Tz::UTC)?).filter(Decimal::is_integer);
+    number.and_then(|number| number.try_into().ok()).ok_or_else(|| format!("{text:?} is not a whole number"))
+}
+
+pub fn dates(text: &str) -> impl Iterator<Item = &str> {
+    text.split([',', ';', ' ']).filter(|date| !date.is_empty())
+}
+
+/// A date in a form or a filter.
+#[derive(Clone, Copy, Deserialize)]
+#[serde(try_from = "String")]
+pub struct TypedDate(pub NaiveDate);
+
+impl TryFrom<String> for TypedDate {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        read(&text, Tz::UTC).map(Self)
+    }
+}
+
+#[derive(Clone, Copy, Deserialize, strum::Display)]
+#[serde(rename_all = "snake_case")]
+#[strum(serialize_all = "snake_case")]
+pub enum Reading {
+    Number,
+    Date,
+    Dates,
+    Time,
+}
+
+impl Reading {
+    /// What stands under the field.
+    pub fn of(self, text: &str, zone: Tz) -> Markup {
+        match self {
+            _ if text.trim().is_empty() => html! {},
+            Self::Number => explain::<Decimal>(text, zone),
+            Self::Date => explain::<NaiveDate>(text, zone),
+            Self::Time => explain::<Time>(text, zone),
+            Self::Dates => {
+                match dates(text).map(|date| read(date, zone).map(NaiveDate::in_words)).collect::<Result<Vec<_>, _>>() {
+                    Ok(dates) => html! { "Read as " (dates.join(", ")) },
+                    Err(cause) => html! { span.down { (cause) } },
+                }
+            }
+        }
+    }
+}
+
+fn explain<T: Typed>(text: &str, zone: Tz) -> Markup {
+    html! {
+        @match T::read(text, zone) {
+            Ok(value) => { "Read as " (value.in_words()) }
+            Err(Doubt::Unreadable(cause)) => span.down { (show::sentence(&format!("this {cause}"))) },
+            Err(Doubt::Either(readings)) => {
+                span.down { "Which do you mean? " }
+                @for value in readings { button type="button" data-choose=(value.plainly()) { (value.in_words()) } " " }
+            }
+        }
+    }
+}
+
+#[derive(Deserialize)]
+struct ReadingQuery {
+    kind: Reading,
+    #[serde(default)]
+    text: String,
+    zone: Option<Tz>,
+}
+
+/// The script asks as one types, so that the browser needs no reader of its own.
+async fn reading(_: Session<Anyone>, Query(query): Query<ReadingQuery>) -> Html<String> {
+    Html(query.kind.of(&query.text, query.zone.unwrap_or(Tz::UTC)).into_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn what_is_offered_for_a_doubt_leaves_none() {
+        for text in ["1.050", "1,234", "-999.999", "12.000"] {
+            let Err(Doubt::Either(readings)) = typed::number(text) else { panic!("{text} has one reading") };
+            for value in readings {
+                assert_eq!(typed::number(&value.plainly()), Ok(value));
+            }
+        }
+    }
+}

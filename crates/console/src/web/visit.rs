@@ -1,0 +1,144 @@
+//! One request from a browser, and the forms that can be offered to it.
+
+use std::sync::Arc;
+
+use administration::Principal;
+use axum::{http::HeaderMap, response::Redirect};
+use gateway::{App, problem::Result};
+use maud::{Markup, html};
+use record::Hash;
+
+use super::{
+    Field,
+    cookies::{Cookie, Cookies},
+    form::Form,
+};
+
+/// The hidden fields of every form that is posted.
+pub(super) const PROOF: &str = "_proof";
+pub(super) const PAGE: &str = "_page";
+
+#[derive(Clone)]
+pub struct Visit {
+    pub(super) cookies: Cookies,
+    /// That of its cookie, unless it has ended.
+    pub(super) session: Option<administration::Session>,
+    /// The path and query of the page being shown. For a posted form, the page that it was on.
+    pub(super) page: String,
+    /// The form being posted, or the refused one being shown again.
+    pub form: Arc<Form>,
+}
+
+/// Shows that a form came from a page of ours: no other site can read the cookie that it is derived from.
+pub(super) fn proof(cookie: &str) -> String {
+    Hash::of(format!("indexledger form\n{cookie}")).to_string()
+}
+
+impl Visit {
+    /// One that has posted no form.
+    pub(super) fn to(page: String, headers: &HeaderMap) -> Self {
+        Self { cookies: Cookies::of(headers), session: None, page, form: Arc::default() }
+    }
+
+    pub(super) async fn find_session(&mut self, app: &App) -> Result<()> {
+        if let Some(cookie) = self.cookie_hash() {
+            self.session = app.administration().session(cookie).await?;
+        }
+        Ok(())
+    }
+
+    /// By what this process knows already.
+    pub(super) fn principal(&self, app: &App) -> Option<Principal> {
+        app.administration().snapshot().state.admit(self.session.as_ref()?, app.administration().now())
+    }
+
+    /// For a form that, if it is refused, is to be shown again on another page.
+    pub fn as_if_on(&self, page: &str) -> Self {
+        Self { page: page.to_owned(), ..self.clone() }
+    }
+
+    /// A parameter of this page's address.
+    pub fn asked(&self, name: &str) -> Option<String> {
+        Form::in_query(&self.page).take(name)
+    }
+
+    pub(super) fn cookie_hash(&self) -> Option<Hash> {
+        self.cookies.get(Cookie::Session).map(Hash::of)
+    }
+
+    pub(super) fn has_form(&self) -> bool {
+        !self.form.action.is_empty()
+    }
+
+    fn session_cookie(&self) -> &str {
+        self.cookies.get(Cookie::Session).unwrap_or_default()
+    }
+
+    /// To the page that the posted form was on.
+    pub fn back(&self) -> Redirect {
+        Redirect::to(&self.page)
+    }
+
+    /// This page's address with one parameter replaced.
+    pub fn with(&self, name: &str, value: impl ToString) -> String {
+        let (path, query) = self.page.split_once('?').unwrap_or((&self.page, ""));
+        let others = query.split('&').filter(|pair| pair.split_once('=').is_some_and(|(other, _)| other != name));
+        let replaced = serde_urlencoded::to_string([(name, value.to_string())]).unwrap_or_default();
+        format!("{path}?{}", Vec::from_iter(others.chain([replaced.as_str()])).join("&"))
+    }
+
+    /// A form that changes this page's query.
+    pub fn filter(&self, fields: &[Field], submit: &str) -> Markup {
+        let query = Form::in_query(&self.page);
+        html! {
+            form.filter action=(query.action) autocomplete="off" {
+                (Field::render_all(fields, &query, "All"))
+                button { (submit) }
+                @if fields.iter().any(|field| !query.text(&field.name).is_empty()) { a href=(query.action) { "Reset" } }
+            }
+        }
+    }
+
+    pub fn post(&self, action: &str, fields: &[Field], submit: &str) -> Markup {
+        self.post_with(html! {}, action, fields, submit)
+    }
+
+    /// `controls` come before the fields, and are sent with them.
+    pub fn post_with(&self, controls: Markup, action: &str, fields: &[Field], submit: &str) -> Markup {
+        self.form(html! { (self.hidden(self.session_cookie())) (controls) }, action, fields, submit)
+    }
+
+    pub(super) fn post_as(&self, cookie: &str, action: &str, fields: &[Field], submit: &str) -> Markup {
+        self.form(self.hidden(cookie), action, fields, submit)
+    }
+
+    fn form(&self, controls: Markup, action: &str, fields: &[Field], submit: &str) -> Markup {
+        let untouched = Form::default();
+        let typed = if self.form.action == action { &self.form } else { &untouched };
+        let encoding = fields.iter().any(Field::takes_files).then_some("multipart/form-data");
+        html! {
+            form.entry method="post" action=(action) enctype=[encoding] autocomplete="off" {
+                (controls)
+                (Field::render_all(fields, typed, ""))
+                div.submit { button.primary { (submit) } }
+            }
+        }
+    }
+
+    /// A form with no fields. What cannot be undone has a `question` to confirm.
+    pub fn button(&self, action: &str, label: &str, question: Option<&str>) -> Markup {
+        html! {
+            form.button method="post" action=(action) data-confirm=[question] {
+                (self.hidden(self.session_cookie()))
+                button.danger[question.is_some()] { (label) }
+            }
+        }
+    }
+
+    fn hidden(&self, cookie: &str) -> Markup {
+        html! {
+            input type="hidden" name=(PROOF) value=(proof(cookie));
+            input type="hidden" name=(PAGE) value=(self.page);
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Lists that stay packed until they are read, so that years of history take little memory and no time to load.
+
+use std::sync::OnceLock;
+
+/// Equal lists must give equal bytes.
+pub(super) trait Pack: Sized {
+    fn pack(items: &[Self]) -> postcard::Result<Vec<u8>>;
+    fn unpack(bytes: &[u8]) -> Option<Vec<Self>>;
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Page<T> {
+    /// What it was made from, until it is changed.
+    packed: Option<Vec<u8>>,
+    items: OnceLock<Vec<T>>,
+}
+
+impl<T> Default for Page<T> {
+    fn default() -> Self {
+        Self { packed: None, items: OnceLock::new() }
+    }
+}
+
+impl<T: Pack> Page<T> {
+    /// `bytes` must have come from [`Self::packed`].
+    pub fn of_packed(bytes: Vec<u8>) -> Self {
+        Self { packed: Some(bytes), items: OnceLock::new() }
+    }
+
+    pub fn packed(&self) -> Vec<u8> {
+        self.packed.clone().unwrap_or_else(|| T::pack(self.items()).expect("numbers and names always encode"))
+    }
+
+    #[inline]
+    pub fn items(&self) -> &[T] {
+        let unpack = |bytes| T::unpack(bytes).expect("a page is checked as it is loaded");
+        self.items.get_or_init(|| self.packed.as_deref().map_or_else(Vec::new, unpack))
+    }
+
+    pub fn items_mut(&mut self) -> &mut Vec<T> {
+        self.items();
+        self.packed = None;
+        self.items.get_mut().expect("it has just been unpacked")
+    }
+}
+
+/// Turns numbers into their steps from one to the next, which are small and so pack well, and back.
+#[derive(Default)]
+pub(super) struct Steps(i64);
+
+impl Steps {
+    pub fn step_to(&mut self, number: i64) -> i64 {
+        number.wrapping_sub(std::mem::replace(&mut self.0, number))
+    }
+
+    pub fn take(&mut self, step: i64) -> i64 {
+        self.0 = self.0.wrapping_add(step);
+        self.0
+    }
+}

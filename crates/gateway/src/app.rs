@@ -1,0 +1,60 @@
+//! What all requests to one server share.
+
+use std::{num::NonZeroU32, sync::Arc};
+
+use administration::{Administration, Service};
+use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
+use record::Hash;
+use tokio_util::sync::CancellationToken;
+
+use crate::{limits::BytesInFlight, public::Shield};
+
+#[derive(Clone)]
+pub struct App(Arc<Shared>);
+
+struct Shared {
+    service: Service,
+    limiter: DefaultKeyedRateLimiter<Hash>,
+    bytes_in_flight: BytesInFlight,
+    shield: Shield,
+    stopping: CancellationToken,
+}
+
+impl App {
+    /// The limit is for each token.
+    pub fn new(service: Service, requests_per_second: NonZeroU32) -> Self {
+        Self(Arc::new(Shared {
+            service,
+            limiter: RateLimiter::keyed(Quota::per_second(requests_per_second)),
+            bytes_in_flight: BytesInFlight::default(),
+            shield: Shield::default(),
+            stopping: CancellationToken::new(),
+        }))
+    }
+
+    pub fn service(&self) -> &Service {
+        &self.0.service
+    }
+
+    pub fn administration(&self) -> &Administration {
+        self.0.service.administration()
+    }
+
+    pub fn bytes_in_flight(&self) -> &BytesInFlight {
+        &self.0.bytes_in_flight
+    }
+
+    /// Ends the streams, which would otherwise hold a shutdown up.
+    pub fn stopping(&self) -> &CancellationToken {
+        &self.0.stopping
+    }
+
+    /// Counts a request, and says whether its token is over the limit.
+    pub(crate) fn is_too_often(&self, token: Hash) -> bool {
+        self.0.limiter.check_key(&token).is_err()
+    }
+
+    pub(crate) fn shield(&self) -> &Shield {
+        &self.0.shield
+    }
+}

@@ -1,0 +1,151 @@
+//! What the committee has made public. Its routes and pages need no token, and all pass through [`guard`].
+
+mod cache;
+mod crowd;
+
+use std::collections::BTreeMap;
+
+use administration::queries::{NextDay, Notice, Range, Reader, Standing};
+use axum::{
+    extract::{FromRequestParts, Request},
+    http::{header, request::Parts},
+    middleware::Next,
+    response::Response,
+};
+use chrono::{Days, TimeDelta};
+use engine::{Definition, IndexId, InstrumentKind, Position, Series, Time};
+
+use self::{cache::Cache, crowd::Crowd};
+use crate::{
+    App,
+    problem::{Problem, Result},
+};
+
+/// An index with no close for so long has no next day to speak of.
+const LONGEST_CLOSURE: Days = Days::new(31);
+
+#[derive(Default)]
+pub struct Shield {
+    crowd: Crowd,
+    cache: Cache,
+}
+
+/// Turns away those who ask too often, and answers the others from the cache where it can.
+pub async fn guard(app: &App, mut request: Request, next: Next) -> Result<Response> {
+    app.shield().crowd.admit(&request)?;
+    // Everyone gets the same answer, so it must depend on nothing but the address.
+    request.headers_mut().clear();
+    // The answer to a `HEAD` has no body, and must not be kept for those who want one.
+    let address = format!("{} {}", request.method(), request.uri());
+    let mut response = app.shield().cache.answer(app.administration(), address, next.run(request)).await?;
+    response.headers_mut().insert(header::ACCESS_CONTROL_ALLOW_ORIGIN, header::HeaderValue::from_static("*"));
+    Ok(response)
+}
+
+/// Someone without a token.
+pub struct Visitor {
+    pub reader: Reader,
+    now: Time,
+}
+
+/// An index as visitors get it.
+#[derive(Clone, Copy)]
+pub struct PublicIndex<'a> {
+    pub definition: &'a Definition,
+    pub delay_minutes: u16,
+    /// Nothing later is shown.
+    pub until: Time,
+    reader: &'a Reader,
+}
+
+impl FromRequestParts<App> for Visitor {
+    type Rejection = Problem;
+
+    async fn from_request_parts(_: &mut Parts, app: &App) -> Result<Self> {
+        let administration = app.administration();
+        Ok(Self { reader: administration.read(administration.refresh().await?, 0), now: administration.now() })
+    }
+}
+
+impl Visitor {
+    /// One that is private looks like one that does not exist.
+    pub fn index(&self, name: &str) -> Result<PublicIndex<'_>> {
+        let found = self.reader.state.index(name).ok().and_then(|definition| self.as_public(definition));
+        found.ok_or_else(|| Problem::not_found("no public index has that name"))
+    }
+
+    /// In order of id.
+    pub fn indices(&self) -> impl Iterator<Item = PublicIndex<'_>> {
+        self.reader.state.view().definitions().filter_map(|definition| self.as_public(definition))
+    }
+
+    pub async fn standings<'a>(&self, indices: Vec<PublicIndex<'a>>) -> Result<Vec<(PublicIndex<'a>, Standing)>> {
+        let mut by_time = BTreeMap::<Time, Vec<IndexId>>::new();
+        for index in &indices {
+            by_time.entry(index.until).or_default().push(index.definition.id);
+        }
+        let mut standings = BTreeMap::new();
+        for (until, ids) in by_time {
+            standings.extend(self.reader.standings_at(&ids, until).await?);
+        }
+        Ok(indices.into_iter().filter_map(|index| Some((index, standings.remove(&index.definition.id)?))).collect())
+    }
+
+    fn as_public<'a>(&'a self, definition: &'a Definition) -> Option<PublicIndex<'a>> {
+        let delay_minutes = *self.reader.state.book.public.get(&definition.id)?;
+        let until = self.now - TimeDelta::minutes(delay_minutes.into());
+        Some(PublicIndex { definition, delay_minutes, until, reader: &self.reader })
+    }
+}
+
+impl PublicIndex<'_> {
+    pub async fn standing(self) -> Result<Standing> {
+        let mut standings = self.reader.standings_at(&[self.definition.id], self.until).await?;
+        standings.remove(&self.definition.id).ok_or_else(|| Problem::not_found("no public index has that name"))
+    }
+
+    /// As it was known at `until`, and without its members.
+    pub fn parameters(self) -> Definition {
+        let (book, index) = (&self.reader.state.book, self.definition.id);
+        let withheld = book.decisions.values().filter_map(|case| case.closed).filter(|act| act.at > self.until);
+        let view = book.facts.as_of(withheld.map(|act| act.position).min().unwrap_or(Position::MAX));
+        let known = view.definition(index).ok().map(|known| known.value);
+        known.or(book.facts.latest().first_definition(index)).unwrap_or(self.definition).without_members()
+    }
+
+    /// Newest first. One that names what is not public only says that there was such a thing.
+    pub async fn notices(self, before: Option<Position>, limit: u32) -> Result<Vec<Notice>> {
+        let mut notices = self.reader.notices_by(&[self.definition.id], before, self.until, limit).await?;
+        for notice in notices.iter_mut().filter(|notice| self.names_anything_private(&notice.message)) {
+            notice.message = format!("{}: {}", self.definition.id, notice.kind.replace('_', " "));
+        }
+        Ok(notices)
+    }
+
+    /// An index that is private, or a share that may be a member.
+    fn names_anything_private(self, text: &str) -> bool {
+        let (book, view) = (&self.reader.state.book, self.reader.state.view());
+        let is_private_index = |word: &str| {
+            word.parse().is_ok_and(|index| view.definition(index).is_ok() && !book.public.contains_key(&index))
+        };
+        let is_share = |word: &str| {
+            word.parse()
+                .ok()
+                .and_then(|id| view.instruments().get(id))
+                .is_some_and(|own| own.kind == InstrumentKind::Share)
+        };
+        let mut words = text.split([' ', ',', ':', ';', '(', ')', '\'']).map(|word| word.trim_end_matches('.'));
+        words.any(|word| is_private_index(word) || (self.definition.rules().has_members() && is_share(word)))
+    }
+
+    /// After the last day whose levels may all be shown. A restrike after its close would show in them.
+    pub async fn next_day(self) -> Result<Option<NextDay>> {
+        let index = self.definition;
+        let recent = Range { from: Some(self.until - LONGEST_CLOSURE), ..Range::ALL }.until(self.until);
+        let closes = self.reader.levels(index.id, &[Series::Close], recent).await?;
+        match closes.iter().rfind(|close| index.closes.on(close.date, index.time_zone) <= self.until) {
+            Some(close) => Ok(self.reader.next_day(index, close.date).await?),
+            None => Ok(None),
+        }
+    }
+}

@@ -1,0 +1,34 @@
+//! Asking what is coming.
+
+use administration::queries::Upcoming;
+use chrono::Days;
+use serde::Deserialize;
+use utoipa::IntoParams;
+
+use crate::{
+    caller::Anyone,
+    problem::{Problem, Result},
+};
+
+const MOST_DAYS_AHEAD: u16 = 366;
+pub const USUAL_DAYS_AHEAD: u16 = 31;
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct UpcomingQuery {
+    index: Option<String>,
+    /// How far to look ahead of today. By default, 31.
+    #[param(maximum = 366)]
+    days: Option<u16>,
+}
+
+impl UpcomingQuery {
+    pub async fn items(&self, caller: &Anyone) -> Result<Vec<Upcoming>> {
+        let (today, days) = (caller.now.date_naive(), self.days.unwrap_or(USUAL_DAYS_AHEAD));
+        if days > MOST_DAYS_AHEAD {
+            return Err(Problem::bad_request(format!("days: at most {MOST_DAYS_AHEAD}")));
+        }
+        let indices = caller.index_or_all(self.index.as_deref())?;
+        Ok(caller.reader.upcoming(&indices, today..=today + Days::new(days.into())).await?)
+    }
+}

@@ -1,0 +1,80 @@
+//! People as they are shown, and their invitations.
+
+use std::collections::BTreeMap;
+
+use administration::State as Ledger;
+use audit::Names;
+use axum::Json;
+use chrono::{DateTime, Utc};
+use record::{Identity, Role};
+use serde::Serialize;
+use utoipa::ToSchema;
+use uuid::Uuid;
+
+use crate::{
+    App,
+    problem::{Problem, Result},
+    resources::{
+        entitlements::{Entitlement, held_by},
+        tokens::{Token, tokens_of},
+    },
+};
+
+/// The console's page to which an invitation leads.
+pub const INVITATION: &str = "/invitation";
+
+#[derive(Serialize, ToSchema)]
+pub struct Person {
+    pub id: Uuid,
+    pub name: String,
+    pub role: Role,
+    pub active: bool,
+    pub tokens: Vec<Token>,
+    /// Their own. Those of their organisation apply too.
+    pub entitlements: Vec<Entitlement>,
+    pub organisation: Option<Uuid>,
+    pub identity: Option<Identity>,
+    /// By oversight, in strict mode.
+    pub confirmed: bool,
+}
+
+fn describe(state: &Ledger, names: &Names, identities: &BTreeMap<Uuid, Identity>, id: Uuid) -> Option<Person> {
+    let person = state.book.people.get(&id)?;
+    Some(Person {
+        id,
+        name: names.actor(id).name,
+        role: person.role,
+        active: person.is_active,
+        tokens: tokens_of(state, id),
+        entitlements: held_by(state, id),
+        organisation: state.access.memberships.get(&id).copied(),
+        identity: identities.get(&id).cloned(),
+        confirmed: person.confirmed.is_some(),
+    })
+}
+
+/// By name.
+pub async fn people(app: &App, is_wanted: impl Fn(Uuid) -> bool) -> Result<Vec<Person>> {
+    let (identities, names) = (app.administration().identities().await?, app.administration().names().await?);
+    let state = app.administration().snapshot().state;
+    let wanted = state.book.people.keys().filter(|&&id| is_wanted(id));
+    let mut people = Vec::from_iter(wanted.filter_map(|&id| describe(&state, &names, &identities, id)));
+    people.sort_by(|a, b| a.name.cmp(&b.name));
+    Ok(people)
+}
+
+pub async fn person(app: &App, id: Uuid) -> Result<Json<Person>> {
+    people(app, |own| own == id).await?.pop().map(Json).ok_or_else(|| Problem::not_found("unknown person"))
+}
+
+#[derive(Serialize, ToSchema)]
+pub struct Invitation {
+    /// Shown this once. It begins with a slash if the server has no public URL.
+    pub link: String,
+    pub expires_at: DateTime<Utc>,
+}
+
+pub async fn invite(app: &App, actor: Uuid, person: Uuid) -> Result<Invitation> {
+    let (code, expires_at) = app.administration().invite(actor, person).await?;
+    Ok(Invitation { link: app.administration().surroundings().link(&format!("{INVITATION}?code={code}")), expires_at })
+}

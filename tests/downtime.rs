@@ -1,0 +1,79 @@
+//! Days of downtime are caught up a day at a time, and leave the record that running through them would have.
+
+use administration::{Administration, Config};
+
+use crate::support::*;
+
+/// Enough that their days do not fit one commit.
+const INDICES: usize = 8;
+
+/// How many levels there are, and a hash of all their times and values.
+fn record(installation: &Installation) -> String {
+    let query = "SELECT count(*), md5(string_agg(concat_ws(' ', index_id, series, time, value, status), ',' ORDER BY index_id, time, series))
+                 FROM levels";
+    installation.sql(query).unwrap()
+}
+
+async fn with_a_morning() -> Simulation {
+    let simulation = Simulation::at("2024-03-04T22:00:00Z").await;
+    simulation.launch_many(INDICES).await;
+    simulation.tick("SPOT001", "2024-03-05T09:00:10Z", "103").await;
+    simulation.pass(time("2024-03-05T09:30:05Z")).await;
+    simulation
+}
+
+#[tokio::test]
+async fn days_that_another_process_has_moved_the_log_past_are_published_once() {
+    let (back, fixings) = (time("2024-03-06T12:00:05Z"), "instrument,date,price\nSPOT002,2024-03-06,99\n");
+    let end = time("2024-03-06T19:01:00Z");
+    let steady = with_a_morning().await;
+    steady.pass(back).await;
+    steady.client("feed").submit(fixings).await.ok();
+    steady.pass(end).await;
+
+    let interrupted = with_a_morning().await;
+    let clock = interrupted.clock.clone();
+    let installation = interrupted.stop_server().await;
+    clock.set(back);
+    let signing_key = installation.path("data/signing-key");
+    let config = Config { database_url: installation.database_url(), replica_url: None, signing_key, clock };
+    Administration::open(config).await.unwrap().checkpoint(record::SYSTEM).await.unwrap();
+    let resumed = Simulation::on(installation, &engine::timestamp(back)).await;
+    resumed.client("feed").submit(fixings).await.ok();
+    resumed.pass(end).await;
+
+    assert_eq!(record(&resumed.installation), record(&steady.installation));
+    let closes = resumed.published(&["MANY-001", "MANY-002"], "closes", "from=2024-03-05").await;
+    assert_eq!(
+        closes,
+        [
+            "MANY-001,2024-03-05,106.00",
+            "MANY-001,2024-03-06,106.00",
+            "MANY-002,2024-03-05,100.00",
+            "MANY-002,2024-03-06,98.00"
+        ]
+    );
+    resumed.installation.run("verify");
+}
+
+#[tokio::test]
+async fn a_live_level_is_stored_abridged_and_read_whole() {
+    let simulation = with_a_morning().await;
+    let installation = &simulation.installation;
+    let latest = simulation.client("auditor").get("/v1/indices/MANY-001/latest").await.ok();
+    let position = &latest["position"];
+    let stored = installation.sql(&format!("SELECT payload FROM events WHERE position = {position}")).unwrap();
+    assert!(stored.starts_with('@') && stored.len() < 60, "{stored}");
+    let event = simulation.client("auditor").get(&format!("/v1/audit/events/{position}")).await.ok();
+    let level = &event["payload"]["outcome"]["level"];
+    assert_eq!(level["value"], "106.00");
+    assert!(level["terms"].to_string().contains(r#""value":"103","source":"tick""#), "{level}");
+    simulation.assert_verifies(&["MANY-001"], None).await;
+
+    for altered in [format!("{stored}1"), "@1".to_owned(), "@99999999".to_owned()] {
+        installation
+            .sql(&format!("{UNGUARDED} UPDATE events SET payload = '{altered}' WHERE position = {position}"))
+            .unwrap();
+        installation.fails("verify", &format!("position {position}: the event does not match its hash"));
+    }
+}

@@ -1,0 +1,117 @@
+//! A process takes old fixings from the shelf, and knows all that it would from the log.
+
+use chrono::Datelike;
+use serde_json::json;
+
+use crate::support::*;
+
+const PAGES: &str =
+    "SELECT coalesce(subject, ''), coalesce(year, 0), encode(bytes, 'hex') FROM shelf WHERE number > 0 ORDER BY number";
+
+/// Six years of palladium and its rate, which is enough to be shelved.
+fn shelved() -> Installation {
+    let installation = Installation::new();
+    let days = date("2018-09-03").iter_days().take(2200).filter(|day| day.weekday().number_from_monday() <= 5);
+    let rows = days.zip(0..).map(|(day, number)| format!("{day},{}.50,2.{:02}\n", 1000 + number % 17, number % 9));
+    installation.write("values.csv", format!("date,XPDUSD,SOFR\n{}", String::from_iter(rows)));
+    installation.run("import values.csv");
+    installation.run("person list");
+    assert_eq!(installation.sql("SELECT count(DISTINCT (subject, year)) FROM shelf WHERE year > 0").unwrap(), "14");
+    installation
+}
+
+fn spoil_an_old_fixing(installation: &Installation) {
+    let first = "SELECT min(position) FROM events WHERE kind = 'fixing_recorded'";
+    installation
+        .sql(&format!("{UNGUARDED} UPDATE events SET payload = 'unreadable' WHERE position = ({first})"))
+        .unwrap();
+}
+
+#[tokio::test]
+async fn values_from_the_shelf_give_the_levels_of_calc_and_can_be_corrected() {
+    let simulation = Simulation::on(shelved(), "2099-01-01T00:00:00Z").await;
+    simulation
+        .decide(json!({"kind": "correct_fixing", "instrument": "XPDUSD", "date": "2018-09-05", "price": "1010"}))
+        .await;
+    let installation = &simulation.installation;
+    installation.run("backfill --index ICFXPDL2 --to 2019-01-31");
+
+    let values = std::fs::read_to_string(installation.path("values.csv")).unwrap();
+    installation.write("corrected.csv", values.replace("2018-09-05,1002.50", "2018-09-05,1010"));
+    let calculated = installation.run("calc --index ICFXPDL2 --to 2019-01-31 corrected.csv");
+    assert_ne!(calculated, installation.run("calc --index ICFXPDL2 --to 2019-01-31 values.csv"));
+    let published = simulation.published(&["ICFXPDL2"], "closes", "to=2019-01-31").await;
+    assert_eq!(published, Vec::from_iter(calculated.lines().skip(1)));
+    installation.run("verify");
+}
+
+#[test]
+fn a_process_reads_no_event_that_a_sound_shelf_has() {
+    let installation = shelved();
+    spoil_an_old_fixing(&installation);
+    installation.run("person list");
+    installation.sql("DELETE FROM shelf WHERE year = 2020").unwrap();
+    installation.fails("person list", "the fixing_recorded event cannot be read");
+}
+
+#[test]
+fn a_damaged_shelf_is_passed_over_and_replaced() {
+    let installation = shelved();
+    let sound = installation.sql(PAGES).unwrap();
+    for damage in [
+        "UPDATE shelf SET bytes = set_byte(bytes, 9, 0) WHERE number = 1",
+        "UPDATE shelf SET year = 1999 WHERE number = 1",
+        "UPDATE shelf SET position = position - 1, bytes = CASE number WHEN 0 THEN bytes ELSE '' END",
+        "DELETE FROM shelf WHERE number = 0",
+    ] {
+        installation.sql(damage).unwrap();
+        installation.run("person list");
+        assert_eq!(installation.sql(PAGES).unwrap(), sound, "{damage}");
+    }
+}
+
+#[test]
+fn a_forged_shelf_fails_verification_until_it_is_rebuilt() {
+    let installation = shelved();
+    let sound = installation.sql(PAGES).unwrap();
+    // The last byte of a page is the scale of its last value.
+    installation.sql("UPDATE shelf SET bytes = set_byte(bytes, length(bytes) - 1, 1) WHERE number = 1").unwrap();
+    let mut checksum = flate2::Crc::new();
+    for page in installation.sql(PAGES).unwrap().lines() {
+        let [subject, year, bytes] = Vec::from_iter(page.split('|'))[..] else { panic!("{page}") };
+        if !subject.is_empty() {
+            checksum.update(subject.as_bytes());
+            checksum.update(&year.parse::<i32>().unwrap().to_be_bytes());
+        }
+        checksum.update(&hex::decode(bytes).unwrap());
+    }
+    let label = format!("jsonb_set(convert_from(bytes, 'UTF8')::jsonb, '{{checksum}}', '{}')::text", checksum.sum());
+    installation.sql(&format!("UPDATE shelf SET bytes = convert_to({label}, 'UTF8') WHERE number = 0")).unwrap();
+
+    installation.fails("verify", "the fixings and rates that a process starts with differ");
+    installation.run("rebuild");
+    assert_eq!(installation.sql(PAGES).unwrap(), sound);
+    installation.run("verify");
+}
+
+#[tokio::test]
+async fn the_values_of_a_job_that_was_open_are_not_lost() {
+    let installation = shelved();
+    let contracts = Vec::from_iter((2001..2041).map(|year| format!("SIH{year}")));
+    let rows =
+        date("2000-01-01").iter_days().take(700).map(|day| format!("{day}{}\n", ",20.5".repeat(contracts.len())));
+    installation.write("futures.csv", format!("date,{}\n{}", contracts.join(","), String::from_iter(rows)));
+    let import = installation.spawn("import futures.csv");
+    let staged = "SELECT count(*) > 0 FROM streams WHERE name LIKE 'data/SIH%@%'";
+    eventually("the first piece", async || (installation.sql(staged).unwrap() == "t").then_some(())).await;
+    drop(import);
+    installation.run("rebuild");
+    let open_jobs =
+        "SELECT json_array_length(convert_from(bytes, 'UTF8')::json -> 'open_jobs') FROM shelf WHERE number = 0";
+    assert_eq!(installation.sql(open_jobs).unwrap(), "1");
+
+    installation.run("import futures.csv");
+    let fixings = "SELECT count(*) FROM events WHERE kind = 'fixing_recorded' AND payload LIKE '%SIH%'";
+    assert_eq!(installation.sql(fixings).unwrap(), "28000");
+    installation.run("verify");
+}
