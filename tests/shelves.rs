@@ -104,14 +104,19 @@ async fn the_values_of_a_job_that_was_open_are_not_lost() {
     let import = installation.spawn("import futures.csv");
     let staged = "SELECT count(*) > 0 FROM streams WHERE name LIKE 'data/SIH%@%'";
     eventually("the first piece", async || (installation.sql(staged).unwrap() == "t").then_some(())).await;
-    drop(import);
-    installation.run("rebuild");
-    let open_jobs =
-        "SELECT json_array_length(convert_from(bytes, 'UTF8')::json -> 'open_jobs') FROM shelf WHERE number = 0";
-    assert_eq!(installation.sql(open_jobs).unwrap(), "1");
-
-    installation.run("import futures.csv");
-    let fixings = "SELECT count(*) FROM events WHERE kind = 'fixing_recorded' AND payload LIKE '%SIH%'";
-    assert_eq!(installation.sql(fixings).unwrap(), "28000");
+    let holder = installation.hold_the_log().await;
+    installation.sql("DELETE FROM shelf").unwrap();
+    installation.run("person list");
+    installation.sql("CREATE TABLE midway AS TABLE shelf").unwrap();
+    drop(holder);
+    assert!(import.succeeds().await);
+    installation.sql("DELETE FROM shelf; INSERT INTO shelf TABLE midway").unwrap();
+    assert_eq!(installation.sql("SELECT count(*) FROM shelf WHERE subject LIKE 'SIH%'").unwrap(), "0");
     installation.run("verify");
+
+    let simulation = Simulation::on(installation, "2099-01-01T00:00:00Z").await;
+    let state = simulation.ledger().snapshot().state;
+    for contract in contracts {
+        assert_eq!(state.view().values_back_from(contract.parse().unwrap(), date("2030-01-01")).count(), 700);
+    }
 }
