@@ -40,6 +40,8 @@ impl Book {
         decide(&server.client("committee1"), &server.client("committee2"), registration).await;
         server.stop();
         installation.run("import members.csv closes.csv");
+        // The first server to lead would otherwise extend the Merkle tree while it is being timed.
+        installation.run("checkpoint");
         installation.sql("VACUUM ANALYZE").unwrap();
         installation.sql("CHECKPOINT").unwrap();
         Self { installation, days }

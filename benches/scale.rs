@@ -65,6 +65,8 @@ async fn run_on(trading_days: usize) -> ([f64; 4], [Cost; 4]) {
     server.stop();
 
     let restart = median(9, async |_| drop(start_leading(&installation, "XAGUSD", &fixing).await)).await;
+    // So that both logs have their whole Merkle tree, which `verify` and `rebuild` go through.
+    installation.run("checkpoint");
     let [verify, rebuild, export] = [1, 2, 3].map(|number| run(installation.command(COMMANDS[number])));
     ([restart, latest, explanation, restatement], [import, verify, rebuild, export])
 }

@@ -7,7 +7,7 @@ CREATE TABLE shelf (
     year     integer,
     bytes    bytea   NOT NULL,
     PRIMARY KEY (position, number)
-);
+) WITH (toast_tuple_target = 8160);
 ALTER TABLE shelf ALTER COLUMN bytes SET STORAGE EXTERNAL;
 
 -- A starting process needs an event unless the shelf has reached this position. The index finds those that it needs.

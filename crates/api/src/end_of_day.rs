@@ -1,7 +1,5 @@
 //! The end-of-day files.
 
-use std::io::Write;
-
 use axum::{extract::State, response::Response};
 use gateway::{
     App,

@@ -12,8 +12,6 @@ use std::iter;
 use engine::{Name, Position};
 use foldhash::HashMap;
 
-use crate::Draft;
-
 const MARK: char = '@';
 /// Numbers drift away from their model's, and the whole payload costs each of these only two or three bytes.
 const USES_OF_A_MODEL: u32 = 256;
@@ -30,16 +28,17 @@ struct Model {
 }
 
 impl Abridger {
-    /// For a draft that is about to be recorded at `position`. If it stays whole, it is the model for the next.
-    pub fn abridge(&mut self, draft: &mut Draft, position: Position) {
-        let model = self.0.get_mut(&draft.stream.subject).filter(|model| model.uses < USES_OF_A_MODEL);
-        draft.abridged = model.and_then(|model| {
+    /// For a payload that is about to be recorded at `position`. If it stays whole, it is the model for the next.
+    pub(crate) fn abridge(&mut self, subject: Option<Name>, payload: &str, position: Position) -> Option<String> {
+        let model = self.0.get_mut(&subject).filter(|model| model.uses < USES_OF_A_MODEL);
+        let abridged = model.and_then(|model| {
             model.uses += 1;
-            abridge(&draft.payload, &model.payload, position - model.position)
+            abridge(payload, &model.payload, position - model.position)
         });
-        if draft.abridged.is_none() {
-            self.0.insert(draft.stream.subject, Model { position, payload: draft.payload.clone(), uses: 0 });
+        if abridged.is_none() {
+            self.0.insert(subject, Model { position, payload: payload.to_owned(), uses: 0 });
         }
+        abridged
     }
 }
 

@@ -9,7 +9,7 @@ use record::{Encoder, Envelope, Event, Hash, Stream};
 use uuid::Uuid;
 
 use crate::{
-    CHANNEL, Connection, Head, Pool, Result, StreamEnd, lock,
+    Abridger, CHANNEL, Connection, Head, Pool, Result, StreamEnd, lock,
     pipeline::Pipeline,
     read,
     rows::{self, Rows, insert_events},
@@ -32,8 +32,8 @@ pub struct Draft {
     pub applies_at: Time,
     pub actor: Uuid,
     pub payload: String,
-    /// What is stored in its place, if an [`Abridger`](crate::Abridger) has found something shorter.
-    pub(crate) abridged: Option<String>,
+    /// What is stored in its place.
+    abridged: Option<String>,
 }
 
 impl Draft {
@@ -50,6 +50,11 @@ impl Draft {
             payload: event.payload(),
             abridged: None,
         }
+    }
+
+    /// It has to be recorded at `position`.
+    pub fn abridge(&mut self, abridger: &mut Abridger, position: Position) {
+        self.abridged = abridger.abridge(self.stream.subject, &self.payload, position);
     }
 
     pub fn into_envelope(self, position: Position, sequence: u64, recorded_at: Time) -> Envelope {

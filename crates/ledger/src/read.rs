@@ -242,15 +242,18 @@ pub async fn first_recorded_from(connection: &mut Connection, time: Time, head: 
     Ok(low)
 }
 
-/// How many events a stream has after `position`.
-pub async fn count_after(connection: &mut Connection, stream: Option<StreamEnd>, position: Position) -> Result<u64> {
-    let Some(stream) = stream.filter(|stream| stream.last_position > position) else { return Ok(0) };
+/// How many events each of some streams has after a position of its own, in their order.
+pub async fn counts_after(connection: &mut Connection, streams: &[(StreamEnd, Position)]) -> Result<Vec<u64>> {
+    if streams.is_empty() {
+        return Ok(Vec::new());
+    }
     let query = sqlx::query_scalar!(
-        r#"SELECT count(*) AS "count!" FROM events WHERE stream = $1 AND position + 0 > $2"#,
-        stream.id,
-        signed(position)
+        r#"SELECT (SELECT count(*) FROM events WHERE stream = id AND position + 0 > after) AS "count!"
+           FROM unnest($1::integer[], $2::bigint[]) WITH ORDINALITY AS wanted (id, after, place) ORDER BY place"#,
+        &Vec::from_iter(streams.iter().map(|(end, _)| end.id)),
+        &Vec::from_iter(streams.iter().map(|&(_, after)| signed(after))),
     );
-    Ok(query.fetch_one(connection).await? as u64)
+    Ok(query.fetch_all(connection).await?.into_iter().map(i64::unsigned_abs).collect())
 }
 
 /// The events of some streams that are of some kinds.

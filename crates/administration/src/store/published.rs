@@ -118,24 +118,39 @@ pub async fn frontiers(
 ///
 /// A run records a state only where it differs, so this is the newest that it or an earlier run has recorded.
 pub async fn opening_of(connection: &mut Connection, book: &Book, run: &Run, day: NaiveDate) -> Result<Option<State>> {
-    let plan = run.started.plan;
-    if plan.fresh && day == plan.from {
-        return Ok(None);
+    Ok(openings_of(connection, book, &[*run], day).await?.remove(&run.index()))
+}
+
+/// The same, for runs of several indices. A new index on its first day is left out.
+pub async fn openings_of(
+    connection: &mut Connection,
+    book: &Book,
+    runs: &[Run],
+    day: NaiveDate,
+) -> Result<BTreeMap<IndexId, State>> {
+    let continuing = runs.iter().filter(|run| !(run.started.plan.fresh && day == run.started.plan.from));
+    let wanted = BTreeMap::from_iter(continuing.map(|run| (run.index(), run.position())));
+    if wanted.is_empty() {
+        return Ok(BTreeMap::new());
     }
     let last_instant = midnight(day) - TimeDelta::microseconds(1);
-    let day_before = Stream::daily(Topic::Levels, plan.index, last_instant.date_naive());
-    let streams = read::families(connection, &[day_before].into()).await?;
+    let day_before = wanted.keys().map(|&index| Stream::daily(Topic::Levels, index, last_instant.date_naive()));
+    let streams = read::families(connection, &day_before.collect()).await?;
     let in_force = streams.into_iter().filter(|end| book.is_in_force(end.stream));
     let envelopes =
         read::applying(connection, &Vec::from_iter(in_force.map(|end| (end, last_instant..=last_instant)))).await?;
     let mut states = BTreeMap::new();
     for envelope in envelopes.iter().filter(|envelope| envelope.kind == record::DAY_ENDED) {
-        if let Determined { run: by, outcome: Outcome::DayEnded(state), .. } = Determined::decode(envelope)? {
-            states.extend((by <= run.position()).then_some((by, *state)));
+        if let Determined { index, run, outcome: Outcome::DayEnded(state), .. } = Determined::decode(envelope)? {
+            states.insert((index, run), *state);
         }
     }
-    let missing = || Disagreement::new(format!("the log has no state of {} for the start of {day}", plan.index));
-    Ok(Some(states.pop_last().ok_or_else(missing)?.1))
+    let opening = |(index, run): (IndexId, Position)| {
+        let missing = || Disagreement::new(format!("the log has no state of {index} for the start of {day}"));
+        let (_, state) = states.range((index, 0)..=(index, run)).next_back().ok_or_else(missing)?;
+        Ok((index, state.clone()))
+    };
+    wanted.into_iter().map(opening).collect()
 }
 
 /// The newest event in the trail with this kind and detail.

@@ -3,7 +3,7 @@
 //!
 //! Like any projection it is checked by `verify`, and mended by `rebuild`. One that is missing or damaged only costs time.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use engine::{Facts, PackedPage, Position};
 use futures_util::TryStreamExt;
@@ -62,23 +62,24 @@ impl Shelf {
     pub async fn load(connection: &mut Connection, head: Head) -> Result<Option<Self>> {
         let query = sqlx::query!(
             "SELECT position, number, subject, year, bytes FROM shelf
-             WHERE position = (SELECT max(position) FROM shelf WHERE position <= $1) ORDER BY number",
+             WHERE position = (SELECT max(position) FROM shelf WHERE position <= $1)",
             signed(head.position)
         );
         let mut labelled = None;
-        let mut pages = Vec::new();
+        // Postgres would sort them on disk.
+        let mut pages = BTreeMap::new();
         let mut rows = query.fetch(&mut *connection);
         while let Some(row) = rows.try_next().await? {
             if row.number == 0 {
                 labelled = serde_json::from_slice::<Label>(&row.bytes).ok().map(|label| (row.position, label));
             } else {
                 let instrument = row.subject.and_then(|subject| subject.parse().ok());
-                pages.push(PackedPage { year: instrument.zip(row.year), bytes: row.bytes });
+                pages.insert(row.number, PackedPage { year: instrument.zip(row.year), bytes: row.bytes });
             }
         }
         drop(rows);
         let Some((position, label)) = labelled else { return Ok(None) };
-        let shelf = Self { position: position.max(0) as Position, label, pages };
+        let shelf = Self { position: position.max(0) as Position, label, pages: pages.into_values().collect() };
         let is_sound = shelf.position > 0
             && shelf.label.checksum == checksum(&shelf.pages)
             && read::continues(connection, head, Head::earlier(shelf.position, shelf.label.hash)).await?;

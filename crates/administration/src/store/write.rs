@@ -178,7 +178,7 @@ impl Write<'_> {
             for event in events {
                 let mut draft = Draft::new(event, actor, job, stamp.recorded_at);
                 if let Some(abridger) = abridger.as_mut().filter(|_| event.is_cadence_level()) {
-                    abridger.abridge(&mut draft, stamp.position);
+                    draft.abridge(abridger, stamp.position);
                 }
                 if draft.stream.topic != Topic::Ticks {
                     self.take(&draft, stamp, event)?;

@@ -4,7 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
 use chrono::{Days, NaiveDate};
-use engine::{Fault, IndexId, InstrumentId, Life, Output};
+use engine::{Fault, IndexId, InstrumentId, Life, Output, midnight};
 use ledger::{Connection, read};
 use record::{Run, Stream, Ticks, Topic, closing_state, is_over};
 
@@ -15,9 +15,12 @@ use crate::{
     store::{
         Snapshot,
         inputs::ticks_of_days,
-        published::{frontiers, opening_of},
+        published::{frontiers, openings_of},
     },
 };
+
+/// Their states and counts are read together.
+const RUNS_AT_A_TIME: usize = 100;
 
 /// Runs that are at the same day, and have the same inputs, share one reading of the ticks.
 type Group = (NaiveDate, BTreeSet<InstrumentId>);
@@ -80,37 +83,38 @@ impl Backlog {
         mut room: usize,
     ) -> Result<Vec<Running>> {
         let book = &snapshot.state.book;
+        let inputs_of = |run: &Run| book.facts.latest().inputs_of(run.index());
         let mut resumed = Vec::new();
         connection.set_deadline(ledger::READ_DEADLINE);
         while room > 0
-            && let Some(((day, _), mut runs)) = self.waiting.pop_first()
+            && let Some(((day, inputs), mut runs)) = self.waiting.pop_first()
         {
-            let Some(inputs) = runs.first().map(|run| book.facts.latest().inputs_of(run.index())) else { continue };
+            // An index can have gained an input while it waited.
+            for run in runs.extract_if(.., |run| inputs_of(run) != inputs) {
+                self.waiting.entry((day, inputs_of(&run))).or_default().push(run);
+            }
             let is_past = is_over(day, snapshot.head.recorded_at);
             let days = day..=if is_past { day } else { NaiveDate::MAX };
             let ticks = ticks_of_days(connection, book, inputs.clone(), days, snapshot.position).await?;
             monitor.recall(&ticks);
+            let mut starts = Vec::new();
             while room > 0
-                && let Some(run) = runs.pop()
+                && let Some(run) = runs.last().copied()
             {
-                let own_inputs = book.facts.latest().inputs_of(run.index());
-                if own_inputs != inputs {
-                    self.waiting.entry((day, own_inputs)).or_default().push(run);
-                    continue;
+                if starts.is_empty() {
+                    let next = &runs[runs.len().saturating_sub(RUNS_AT_A_TIME)..];
+                    starts = DayStart::of_each(connection, snapshot, next, day).await?;
                 }
-                let start = DayStart::read(connection, snapshot, run, day).await?;
-                let taken = match is_past {
-                    true => start.complete(snapshot, &ticks, own_inputs).map(|owed| {
-                        room = room.saturating_sub(owed.outputs.len());
-                        self.owed.push_back(owed);
-                    }),
-                    false => start.resume(snapshot, &ticks).map(|running| {
-                        room = room.saturating_sub(running.outputs.len());
-                        resumed.push(running);
-                    }),
+                let Some((_, start)) = runs.pop().zip(starts.pop()) else { break };
+                let outputs = match is_past {
+                    true => start
+                        .complete(snapshot, &ticks, inputs.clone())
+                        .map(|owed| self.owed.push_back_mut(owed).outputs.len()),
+                    false => start.resume(snapshot, &ticks).map(|running| resumed.push_mut(running).outputs.len()),
                 };
-                if let Err(fault) = taken {
-                    tracing::error!(index = %run.index(), %fault, "cannot resume");
+                match outputs {
+                    Ok(outputs) => room = room.saturating_sub(outputs),
+                    Err(fault) => tracing::error!(index = %run.index(), %fault, "cannot resume"),
                 }
             }
             if !runs.is_empty() {
@@ -147,17 +151,21 @@ struct DayStart {
 }
 
 impl DayStart {
-    async fn read(connection: &mut Connection, snapshot: &Snapshot, run: Run, day: NaiveDate) -> Result<Self> {
-        let direct = Stream::daily(Topic::Levels, run.index(), day);
-        let end = read::families(connection, &[direct].into()).await?.into_iter().find(|end| end.stream == direct);
-        let by_job = run.reached.filter(|reached| reached.next_day == day).map_or(0, |reached| reached.outputs);
-        let is_all_its_own = run.published.recorded_at < engine::midnight(day);
-        let since = match is_all_its_own {
-            true => end.map_or(0, |end| end.length),
-            false => read::count_after(connection, end, run.published.position).await?,
+    /// In the order of the runs.
+    async fn of_each(
+        connection: &mut Connection,
+        snapshot: &Snapshot,
+        runs: &[Run],
+        day: NaiveDate,
+    ) -> Result<Vec<Self>> {
+        let mut openings = openings_of(connection, &snapshot.state.book, runs, day).await?;
+        let live = published_live(connection, runs, day).await?;
+        let start = |&run: &Run| {
+            let by_job = run.reached.filter(|reached| reached.next_day == day).map_or(0, |reached| reached.outputs);
+            let since = live.get(&run.index()).map_or(0, |&count| count as usize);
+            Self { run, day, opening: openings.remove(&run.index()), published: by_job + since }
         };
-        let opening = opening_of(connection, &snapshot.state.book, &run, day).await?;
-        Ok(Self { run, day, opening, published: by_job + since as usize })
+        Ok(runs.iter().map(start).collect())
     }
 
     fn complete(
@@ -182,4 +190,22 @@ impl DayStart {
         running.drop_published();
         Ok(running)
     }
+}
+
+/// How many outputs of a day each run has published since it came into force.
+async fn published_live(connection: &mut Connection, runs: &[Run], day: NaiveDate) -> Result<BTreeMap<IndexId, u64>> {
+    let by_stream = BTreeMap::from_iter(runs.iter().map(|run| (Stream::daily(Topic::Levels, run.index(), day), run)));
+    let mut counts = BTreeMap::new();
+    let mut shared_days = Vec::new();
+    for end in read::families(connection, &by_stream.keys().copied().collect()).await? {
+        match by_stream.get(&end.stream) {
+            Some(run) if run.published.recorded_at < midnight(day) => _ = counts.insert(run.index(), end.length),
+            // An earlier run may have published the first of them.
+            Some(run) => shared_days.push((end, run.published.position)),
+            None => {}
+        }
+    }
+    let own = read::counts_after(connection, &shared_days).await?;
+    counts.extend(shared_days.iter().zip(own).filter_map(|((end, _), count)| Some((end.stream.subject?, count))));
+    Ok(counts)
 }
