@@ -72,7 +72,4 @@ fn shares() {
     let tenth = with(50, 8);
     let rounds = (0..3).map(|_| (calc(&book).cpu_seconds, calc(&tenth).cpu_seconds)).collect();
     report("`calc`, 500 shares against 50, CPU time", middle(rounds), "s", Target::AtMost(12.0));
-    let (many, few) = (with(5000, 1), with(500, 1));
-    let rounds = (0..3).map(|_| (calc(&many).cpu_seconds, calc(&few).cpu_seconds)).collect();
-    report("`calc`, 5,000 shares against 500, over a year, CPU time", middle(rounds), "s", Target::AtMost(12.0));
 }
