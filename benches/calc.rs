@@ -21,10 +21,12 @@ fn silver() {
     let installation = Installation::without_postgres();
     write_silver(installation.directory.path(), &Vec::from_iter(date("2018-07-13").iter_days().take(1826)), 70);
     let file = |variable, generated| std::env::var_os(variable).map_or(installation.path(generated), PathBuf::from);
-    let (ticks, fixings) = (file("SILVER_TICKS", "ticks.csv"), file("SILVER_FIXINGS", "fixings.csv"));
+    let ticks = file("SILVER_TICKS", "ticks.csv");
+    let fixings = file("SILVER_FIXINGS", "fixings.csv");
     let parse = || {
-        let (mut reader, mut record, mut parsed) =
-            (csv::Reader::from_path(&ticks).unwrap(), csv::StringRecord::new(), Vec::new());
+        let mut reader = csv::Reader::from_path(&ticks).unwrap();
+        let mut record = csv::StringRecord::new();
+        let mut parsed = Vec::new();
         while reader.read_record(&mut record).unwrap() {
             parsed.push((DateTime::parse_from_rfc3339(&record[1]).unwrap(), record[2].parse::<Decimal>().unwrap()));
         }

@@ -8,7 +8,8 @@ const SHARES: usize = 500;
 const ROUNDS: usize = 15;
 
 pub async fn measure() {
-    let (large, small) = (Book::of(2000).await, Book::of(200).await);
+    let large = Book::of(2000).await;
+    let small = Book::of(200).await;
     let starts = Vec::from_iter((0..ROUNDS).map(|_| (large.list_people(), small.list_people())));
     let times = starts.iter().map(|(large, small)| (large.seconds * 1000.0, small.seconds * 1000.0));
     report("`person list` at 1M fixings, against 100,000", middle(times.collect()), "ms", Target::AtMost(2.0));
@@ -20,7 +21,8 @@ pub async fn measure() {
         Target::AtMost(2.0),
     );
 
-    let (large, small) = (large.serve().await, small.serve().await);
+    let large = large.serve().await;
+    let small = small.serve().await;
     report("one more fixing at 1M, against 100,000", (large.0, small.0), "ms", Target::AtMost(1.5));
     report("a server at 1M fixings, peak memory against 100,000", (large.1, small.1), "MB", Target::AtMost(2.0));
 }

@@ -79,7 +79,8 @@ pub fn family(number: usize, size: usize, start: NaiveDate) -> (String, String) 
 async fn with_indices(count: usize) -> Installation {
     let installation = Installation::new();
     let server = installation.start("demo --empty");
-    let (first, second) = (server.client("committee1"), server.client("committee2"));
+    let first = server.client("committee1");
+    let second = server.client("committee2");
     for number in 0..count / INDICES_A_FAMILY {
         let (definition, fixings) = family(number, INDICES_A_FAMILY, Utc::now().date_naive().pred_opt().unwrap());
         decide(&first, &second, json!({"kind": "register_index", "definition": definition})).await;

@@ -32,7 +32,9 @@ pub async fn measure() {
     };
     let command = |arguments: &str| spawn(installation.command(arguments));
     let decision = |decision: &Value| {
-        let (first, second, decision) = (server.client("committee1"), server.client("committee2"), decision.clone());
+        let first = server.client("committee1");
+        let second = server.client("committee2");
+        let decision = decision.clone();
         tokio::spawn(async move { drop(decide(&first, &second, decision).await) })
     };
 
@@ -78,7 +80,8 @@ async fn with_live_futures() -> (Installation, NaiveDate) {
     let simulation = Simulation::at(&format!("{}T02:00:00Z", days[0])).await;
     let feed = simulation.client("feed");
     simulation.decide(json!({"kind": "launch_index", "family": "solactive-silver", "start_date": days[0]})).await;
-    let (mut random, mut price) = (StdRng::seed_from_u64(12), 30.0_f64);
+    let mut random = StdRng::seed_from_u64(12);
+    let mut price = 30.0_f64;
     for &day in &days {
         let send = async |header: &str, cells: String| {
             let rows = held(day).map(|contract| format!("{contract},{cells}\n"));

@@ -27,7 +27,9 @@ impl Probe {
              time_zone = 'UTC', opens = '00:00', closes = '24:00', fixing_wait_minutes = 0, rounding.decimals = 8, \
              factor = {{ underlying = 'PROBE', leverage = 1, fixing.time = '12:00', restrike.threshold = 0.001 }} }}]"
         );
-        let (first, second, feed) = (server.client("committee1"), server.client("committee2"), server.client("feed"));
+        let first = server.client("committee1");
+        let second = server.client("committee2");
+        let feed = server.client("feed");
         decide(&first, &second, json!({"kind": "register_index", "definition": definition})).await;
         feed.submit(&format!("instrument,date,price\nPROBE,{start},10000\n")).await.ok();
         decide(&first, &second, json!({"kind": "launch_index", "index": "PROBED"})).await;

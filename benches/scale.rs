@@ -11,7 +11,8 @@ const COMMANDS: [&str; 4] =
 const QUERIES: [&str; 4] = ["restart", "latest level", "an explanation", "a one-week restatement"];
 
 pub async fn measure() {
-    let (small, large) = (run_on(25).await, run_on(250).await);
+    let small = run_on(25).await;
+    let large = run_on(250).await;
     for (number, query) in QUERIES.iter().enumerate() {
         report(
             &format!("{query} at 10M ticks, against 1M"),
@@ -47,13 +48,15 @@ async fn run_on(trading_days: usize) -> ([f64; 4], [Cost; 4]) {
     write_silver(installation.directory.path(), &days, TICKS_A_DAY);
     let server = installation.start("demo --empty --rate-limit 1000000");
     let import = run(installation.command(COMMANDS[0]));
-    let (first, second) = (server.client("committee1"), server.client("committee2"));
+    let first = server.client("committee1");
+    let second = server.client("committee2");
     decide(&first, &second, json!({"kind": "launch_index", "family": "icf-silver", "start_date": days[0]})).await;
     // Postgres would otherwise do this in the background, while the rest is being timed.
     installation.sql("VACUUM ANALYZE").unwrap();
     installation.sql("CHECKPOINT").unwrap();
 
-    let (week_ago, mut connection) = (days[days.len() - 5], Connection::open(&server.client("auditor")).await);
+    let week_ago = days[days.len() - 5];
+    let mut connection = Connection::open(&server.client("auditor")).await;
     let latest = median(5000, async |_| _ = connection.exchange("GET /v1/indices/ICFAGL2X/latest", "").await).await;
     let explanation = median(300, async |_| {
         _ = connection.exchange(&format!("GET /v1/indices/ICFAGL2X/closes/{week_ago}/explanation"), "").await

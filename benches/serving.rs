@@ -42,7 +42,8 @@ pub async fn measure() {
 
 /// Leaves the recorded ticks in `rows`.
 fn import(rows: &Path) {
-    let (mut rounds, mut bytes) = (Vec::new(), 0.0);
+    let mut rounds = Vec::new();
+    let mut bytes = 0.0;
     for _ in 0..ROUNDS {
         let installation = Installation::new();
         let days = Vec::from_iter(date("2024-01-01").iter_days().take(25));
@@ -81,7 +82,8 @@ fn ticks(prices: &Prices, first: engine::Time, count: usize) -> String {
 
 /// Four feeds, each with a quarter of the instruments.
 async fn batches(server: &Server, prices: &Prices) -> f64 {
-    let (first, mut feeds) = (Utc::now(), Vec::new());
+    let first = Utc::now();
+    let mut feeds = Vec::new();
     for own in prices.chunks(prices.len().div_ceil(4)) {
         let bodies = Vec::from_iter(
             (0..TICKS as i64 / 4000).map(|batch| ticks(own, first + TimeDelta::milliseconds(batch), 1000)),
@@ -100,7 +102,8 @@ async fn batches(server: &Server, prices: &Prices) -> f64 {
 
 /// Requests a second, from `clients` connections that each wait for their answers.
 async fn rate(client: &Client, clients: usize, request: impl AsyncFn(&mut Connection, usize)) -> f64 {
-    let (started, count) = (Instant::now(), Cell::new(0));
+    let started = Instant::now();
+    let count = Cell::new(0);
     join_all((0..clients).map(async |number| {
         let mut connection = Connection::open(client).await;
         while started.elapsed() < WHILE {
@@ -114,8 +117,9 @@ async fn rate(client: &Client, clients: usize, request: impl AsyncFn(&mut Connec
 
 async fn single_ticks(installation: &Installation, server: &Server, prices: &Prices) {
     installation.sql("CREATE TABLE bare (LIKE events INCLUDING INDEXES)").unwrap();
-    let (mut connection, started, mut rows) =
-        (PgConnection::connect(&installation.cluster().url()).await.unwrap(), Instant::now(), 0_i64);
+    let mut connection = PgConnection::connect(&installation.cluster().url()).await.unwrap();
+    let started = Instant::now();
+    let mut rows = 0_i64;
     while started.elapsed() < WHILE {
         rows += 1;
         let insert = "INSERT INTO bare VALUES ($1, now(), now(), $2, 1, 1, 1, 'tick_recorded', '{\"price\":\"25.000\",\"source\":\"request\"}', $3)";
@@ -160,8 +164,8 @@ async fn restrike_latency(server: &Server, prices: &Prices) {
     let mut probe = Probe::launch(server).await;
     let idle = probe.p99().await;
     let load = async {
-        let (mut connection, mut beat) =
-            (Connection::open(&feed).await, tokio::time::interval(Duration::from_millis(10)));
+        let mut connection = Connection::open(&feed).await;
+        let mut beat = tokio::time::interval(Duration::from_millis(10));
         loop {
             beat.tick().await;
             connection.post(&ticks(prices, Utc::now() - TimeDelta::microseconds(50), 50)).await;

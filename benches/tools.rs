@@ -118,7 +118,8 @@ pub fn latest_prices(installation: &Installation) -> Vec<(String, String)> {
 
 /// Writes `ticks.csv` and `fixings.csv`: a random walk of silver, spread over each day's hours.
 pub fn write_silver(folder: &Path, days: &[NaiveDate], ticks_a_day: i64) {
-    let (mut random, mut price) = (StdRng::seed_from_u64(8), 25.0_f64);
+    let mut random = StdRng::seed_from_u64(8);
+    let mut price = 25.0_f64;
     let [mut ticks, mut fixings] =
         ["ticks.csv", "fixings.csv"].map(|name| BufWriter::new(File::create(folder.join(name)).unwrap()));
     writeln!(ticks, "instrument,time,price").unwrap();

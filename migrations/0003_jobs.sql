@@ -99,17 +99,3 @@ CREATE FUNCTION end_stalled_writer() RETURNS bigint RETURN (
     AND wait_event IN ('ClientRead', 'ClientWrite') AND state_change < clock_timestamp() - interval '8 seconds'
 );
 CREATE FUNCTION end_stalled_writer_as_owner() RETURNS bigint SECURITY DEFINER RETURN end_stalled_writer();
-
--- A role that could run the service before can still do so.
-DO $$
-DECLARE
-    service regrole;
-BEGIN
-    FOR service IN
-        SELECT grantee FROM pg_class, aclexplode(relacl)
-        WHERE oid = 'levels'::regclass AND privilege_type = 'INSERT' AND grantee NOT IN (0, relowner)
-    LOOP
-        EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON editions, jobs, arrivals TO %s', service);
-        EXECUTE format('GRANT SELECT ON SEQUENCE jobs_number_seq TO %s', service);
-    END LOOP;
-END $$;

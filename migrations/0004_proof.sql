@@ -9,16 +9,3 @@ CREATE TABLE tree (
 
 -- The log holds the hash of each name with this salt. Erasing the row leaves nothing from which to guess the name.
 ALTER TABLE names ADD COLUMN salt uuid NOT NULL DEFAULT gen_random_uuid();
-
--- A role that could run the service before can still do so.
-DO $$
-DECLARE
-    service regrole;
-BEGIN
-    FOR service IN
-        SELECT grantee FROM pg_class, aclexplode(relacl)
-        WHERE oid = 'levels'::regclass AND privilege_type = 'INSERT' AND grantee NOT IN (0, relowner)
-    LOOP
-        EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON tree TO %s', service);
-    END LOOP;
-END $$;

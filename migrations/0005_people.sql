@@ -41,16 +41,3 @@ CREATE TABLE receivers (
 -- So that a receiver that is far behind reads none of the intraday levels between.
 CREATE INDEX live_closes ON levels (position) WHERE series = 'close' AND place IS NULL;
 CREATE INDEX trail_of_deliveries ON trail (detail, position) WHERE kind = 'messages_delivered';
-
--- A role that could run the service before can still do so.
-DO $$
-DECLARE
-    service regrole;
-BEGIN
-    FOR service IN
-        SELECT grantee FROM pg_class, aclexplode(relacl)
-        WHERE oid = 'levels'::regclass AND privilege_type = 'INSERT' AND grantee NOT IN (0, relowner)
-    LOOP
-        EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON identities, sessions, receivers TO %s', service);
-    END LOOP;
-END $$;

@@ -23,13 +23,27 @@ CREATE FUNCTION series_key(index_id text, series text) RETURNS bigint IMMUTABLE 
 DROP INDEX levels_by_time;
 CREATE INDEX levels_by_time ON levels (series_key(index_id, series), time);
 
+-- Rows are added in order and never updated, so their indexes need no spare room in their pages.
+DO $$
+DECLARE
+    growing regclass;
+BEGIN
+    FOR growing IN
+        SELECT indexrelid FROM pg_index JOIN pg_class ON oid = indexrelid
+        WHERE indrelid IN ('events'::regclass, 'levels'::regclass) AND relkind = 'i'
+          AND relam = (SELECT oid FROM pg_am WHERE amname = 'btree')
+    LOOP
+        EXECUTE format('ALTER INDEX %s SET (fillfactor = 100)', growing);
+    END LOOP;
+END $$;
+
 -- Finds the levels of one series by that index. The CASE keeps the planner from counting one condition three times.
 CREATE FUNCTION is_series(index_id text, series text, wanted_index text, wanted_series text) RETURNS boolean
     IMMUTABLE PARALLEL SAFE
     RETURN series_key(index_id, series) = series_key(wanted_index, wanted_series)
        AND CASE WHEN index_id = wanted_index COLLATE "C" THEN series = wanted_series COLLATE "C" ELSE false END;
 
--- A role that could run the service before can still do so.
+-- A role that could run the service in format 1 can still do so.
 DO $$
 DECLARE
     service regrole;
@@ -38,6 +52,10 @@ BEGIN
         SELECT grantee FROM pg_class, aclexplode(relacl)
         WHERE oid = 'levels'::regclass AND privilege_type = 'INSERT' AND grantee NOT IN (0, relowner)
     LOOP
-        EXECUTE format('GRANT SELECT, INSERT, UPDATE, DELETE ON shelf TO %s', service);
+        EXECUTE format(
+            'GRANT SELECT, INSERT, UPDATE, DELETE ON editions, jobs, arrivals, tree, identities, sessions, receivers, shelf TO %s',
+            service
+        );
+        EXECUTE format('GRANT SELECT ON SEQUENCE jobs_number_seq TO %s', service);
     END LOOP;
 END $$;

@@ -123,7 +123,8 @@ const WHO_MAY: &[(&str, &str)] = &[
 async fn every_route_admits_exactly_the_roles_in_the_table() {
     let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-05")).await;
     let nobody = Client::new(&simulation.client("admin").url, None);
-    let (document, mut routes) = (nobody.get("/openapi.json").await.ok(), 0);
+    let document = nobody.get("/openapi.json").await.ok();
+    let mut routes = 0;
     for (template, methods) in document["paths"].as_object().unwrap() {
         for method in methods.as_object().unwrap().keys() {
             let route = format!("{method} {template}");
@@ -178,7 +179,9 @@ async fn tokens_and_entitlements_hold_only_while_they_are_in_force() {
     );
     admin.post("/v1/people", json!({"name": "desk", "role": "feed"})).await.refused(409, "already a person");
     let issue = async |days: u32| admin.post(&format!("{person}/tokens"), json!({"days": days})).await.ok();
-    let (brief, revoked, lasting) = (issue(1).await, issue(30).await, issue(30).await);
+    let brief = issue(1).await;
+    let revoked = issue(30).await;
+    let lasting = issue(30).await;
     let holder = |issued: &serde_json::Value| Client::new(&admin.url, issued["token"].as_str());
     assert_eq!(
         simulation

@@ -156,7 +156,8 @@ async fn no_field_of_a_pack_changes_unnoticed() {
     let simulation = history().await;
     let auditor = simulation.client("auditor");
     let files = unzip(&auditor.get("/v1/audit/export?index=ICFXPDL8").await.bytes);
-    let (genuine, key) = (Pack::open(&files), signing_key(&simulation.installation));
+    let genuine = Pack::open(&files);
+    let key = signing_key(&simulation.installation);
     let trust = Trust { key: Some(key.public()), ..Trust::default() };
     let keeping =
         Trust { earlier: Some(serde_json::from_str(&files[audit::pack::CHECKPOINT]).unwrap()), ..trust.clone() };
@@ -187,7 +188,8 @@ async fn no_field_of_an_event_that_only_a_ledger_has_changes_unnoticed() {
     let files = unzip(&simulation.client("auditor").get("/v1/audit/export?index=ICFXPDL8").await.bytes);
     let in_pack = BTreeSet::from_iter(Pack::open(&files).events.into_iter().map(|event| event.kind.to_string()));
     let installation = simulation.stop_server().await;
-    let (genuine, key) = (events_of(&installation).await, signing_key(&installation));
+    let genuine = events_of(&installation).await;
+    let key = signing_key(&installation);
     let mut unnoticed = BTreeSet::new();
     for alteration in Alteration::sample(&genuine, &mut random()).iter().filter(|one| !in_pack.contains(&one.kind)) {
         let Some(events) = alteration.applied(&genuine) else { continue };
@@ -206,7 +208,8 @@ async fn no_column_of_a_ledger_changes_unnoticed() {
     let request = simulation.client("feed").market_data(&format!("{FIXINGS}\nXAGUSD,2024-03-05,23"));
     Reply::of(request.header("Idempotency-Key", "one")).await.unwrap().ok();
     simulation.client("auditor").get("/v1/checkpoint").await;
-    let (installation, mut random) = (simulation.stop_server().await, random());
+    let installation = simulation.stop_server().await;
+    let mut random = random();
     assert!(passes(&installation).await);
     let columns = "SELECT table_name, column_name, udt_name FROM information_schema.columns
                    WHERE table_schema = 'public' AND table_name <> '_sqlx_migrations' ORDER BY 1, 2";

@@ -26,7 +26,8 @@ async fn check(case: &Path) {
 
     let simulation = Simulation::at("2036-01-05T00:30:00Z").await;
     simulation.ledger().import(record::SYSTEM, &files, false, &|_, _| {}).await.unwrap();
-    let (state, mut decisions) = (simulation.ledger().snapshot().state, Vec::new());
+    let state = simulation.ledger().snapshot().state;
+    let mut decisions = Vec::new();
     for (source, options) in &files {
         let mut note = |row: market_data::Row| {
             if let Observation::Action(Action { instrument, ex_date, terms }) = row.observation {

@@ -12,23 +12,18 @@ const TOTAL: &str = "FR0000120271.XPAR";
 const NEW_ISIN: &str = "DE0000000017.XETR";
 const UNIVERSE: &str = "index,date,instrument,company,currency,withholding_tax,listing_country,domicile,market_cap,daily_turnover,sector,description";
 
-async fn refuses(simulation: &Simulation, mut decision: Value, cause: &str) {
-    decision["reason"] = "For the test.".into();
-    simulation.client("committee1").post("/v1/decisions", decision).await.refused(422, cause);
-}
-
 #[tokio::test]
 async fn members_are_added_replaced_and_followed_without_a_jump() {
     let simulation = Simulation::after(&Storm::basket("2024-03-04", "2024-03-06")).await;
     let add = json!({"kind": "add_member", "index": INDEX, "from": "2024-03-07", "instrument": ALLIANZ, "withholding_tax": "26.375"});
-    refuses(&simulation, add.clone(), "has no fixing before 2024-03-07").await;
+    simulation.refuses(add.clone(), "has no fixing before 2024-03-07").await;
     simulation
         .client("feed")
         .submit(&format!("{FIXINGS}\n{ALLIANZ},2024-03-06,250\n{TOTAL},2024-03-06,60\n"))
         .await
         .ok();
     let replace = |member: &str| json!({"kind": "replace_member", "index": INDEX, "from": "2024-03-07", "member": member, "instrument": TOTAL, "withholding_tax": "25"});
-    refuses(&simulation, replace(ENEL), "has never been in").await;
+    simulation.refuses(replace(ENEL), "has never been in").await;
     for decision in [
         add,
         replace("CA8934631091"),
@@ -63,8 +58,8 @@ async fn new_selection_rules_and_venues_hold_from_the_next_selection() {
         decision.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
         decision
     };
-    refuses(&simulation, change(json!({"countries": ["UK"]})), "write GB").await;
-    refuses(&simulation, change(json!({"keywords": ["tram"]})), "Semiconductors").await;
+    simulation.refuses(change(json!({"countries": ["UK"]})), "write GB").await;
+    simulation.refuses(change(json!({"keywords": ["tram"]})), "Semiconductors").await;
     simulation.decide(change(json!({"segment": "automotive", "keywords": ["tram"], "countries": ["DE", "pl"]}))).await;
     simulation.decide(change(json!({"least_market_cap": "500000000"}))).await;
 
@@ -84,7 +79,8 @@ async fn new_selection_rules_and_venues_hold_from_the_next_selection() {
     let rules = async |on: &str| {
         auditor.get(&format!("/v1/indices/{INDEX}/definition?on={on}")).await.ok()["definition"]["basket"].take()
     };
-    let (before, after) = (rules("2024-03-19").await, rules("2024-03-20").await);
+    let before = rules("2024-03-19").await;
+    let after = rules("2024-03-20").await;
     assert_eq!(after["selection"]["countries"], json!(["DE", "PL"]));
     assert_eq!(after["venues"].as_array().unwrap().len(), before["venues"].as_array().unwrap().len() + 1);
     simulation.pass(time("2024-03-20T22:00:00Z")).await;

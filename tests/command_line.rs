@@ -8,7 +8,8 @@ use crate::support::*;
 async fn the_demo_starts_its_own_postgres_moves_at_any_hour_and_carries_on() {
     let installation = Installation::without_postgres();
     let server = installation.start("demo");
-    let (licensee, tokens) = (server.client("licensee"), server.tokens.clone());
+    let licensee = server.client("licensee");
+    let tokens = server.tokens.clone();
     let indices = licensee.items("/v1/indices").await;
     assert!(indices.len() == 28 && column(&indices, "status").iter().all(|status| status == "live"));
     let events = column(&licensee.items("/v1/indices/ICFAGL15X/events").await, "event");
@@ -94,7 +95,8 @@ fn a_closed_pipe_is_no_failure() {
 
 #[test]
 fn calc_counts_overlapping_files_once_and_equal_trades_twice() {
-    let (installation, storm) = (Installation::without_postgres(), Storm::shares("2024-03-04", "2024-03-07"));
+    let installation = Installation::without_postgres();
+    let storm = Storm::shares("2024-03-04", "2024-03-07");
     let trade = storm.rows.iter().find(|row| row.line.contains("2024-03-06T14:30:07Z")).unwrap().clone();
     installation.write("overlap.csv", file(std::slice::from_ref(&trade)));
     let once = storm.calc(&installation, "");

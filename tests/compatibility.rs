@@ -18,7 +18,8 @@ pub fn fixtures() -> PathBuf {
 
 /// Restores a kept ledger, and verifies it and its pack. Returns it with the files that were kept beside it.
 pub fn restore(folder: &Path) -> (Installation, BTreeMap<String, String>) {
-    let (installation, kept) = (Installation::new(), unzip(&fs::read(folder.join("database.zip")).unwrap()));
+    let installation = Installation::new();
+    let kept = unzip(&fs::read(folder.join("database.zip")).unwrap());
     let mut psql = installation
         .cluster()
         .tool("psql")
@@ -75,7 +76,8 @@ async fn every_kept_format_opens_verifies_and_carries_on() {
 
 /// As `index|date|level|revision`.
 pub async fn revisions_of_closes(simulation: &Simulation) -> BTreeSet<String> {
-    let (auditor, mut lines) = (simulation.client("auditor"), BTreeSet::new());
+    let auditor = simulation.client("auditor");
+    let mut lines = BTreeSet::new();
     let closes =
         simulation.installation.sql("SELECT DISTINCT index_id, date FROM levels WHERE series = 'close'").unwrap();
     for (index, date) in closes.lines().map(|line| line.split_once('|').unwrap()) {
@@ -84,65 +86,4 @@ pub async fn revisions_of_closes(simulation: &Simulation) -> BTreeSet<String> {
         }
     }
     lines
-}
-
-#[tokio::test]
-#[ignore = "writes the fixture of a new format"]
-async fn write_fixture() {
-    let simulation = Simulation::at("2024-03-07T22:45:00Z").await;
-    let storms = [Storm::silver, Storm::palladium, Storm::shares, Storm::futures, Storm::basket]
-        .map(|storm| storm("2024-03-04", "2024-03-07"));
-    for storm in &storms {
-        simulation.load(storm).await;
-    }
-    simulation.tick("XPDUSD", "2024-03-08T07:00:20Z", "87").await;
-    simulation.client("feed").submit(&format!("{FIXINGS}\nXAGUSD,2024-03-05,1\nXPDUSD,2024-03-05,100\n")).await.ok();
-    simulation.client("feed").submit("not market data").await.refused(422, "");
-    simulation.pass(time("2024-03-08T07:01:10Z")).await;
-    for decision in [
-        json!({"kind": "do_not_restate", "instrument": "XPDUSD", "from": "2024-03-05", "to": "2024-03-05"}),
-        json!({"kind": "correct_action", "instrument": ENEL, "ex_date": "2024-03-05", "action": "dividend", "amount": "0.6"}),
-        json!({"kind": "disregard_ticks", "instrument": "SIK2024", "from": "2024-03-06T14:20:00Z", "to": "2024-03-06T14:23:00Z"}),
-        json!({"kind": "override_level", "index": "ICFAGL8X", "date": "2024-03-05", "level": "101"}),
-        json!({"kind": "remove_member", "instrument": "CA8934631091", "ex_date": "2024-03-07"}),
-        json!({"kind": "change_parameters", "index": "ICFXPDL8", "from": "2024-03-07", "fee": "2"}),
-        json!({"kind": "suspend", "index": "ICFAGS8X"}),
-    ] {
-        simulation.decide(decision).await;
-    }
-    simulation
-        .client("oversight")
-        .post(
-            "/v1/registers",
-            json!({"register": "reviews", "title": "Review", "text": "Generated.", "family": "icf-silver"}),
-        )
-        .await
-        .ok();
-    let (ledger, installation) = (simulation.ledger(), &simulation.installation);
-    let public_key = ledger.public_key().await.unwrap().to_string();
-    ledger.rotate_key(record::SYSTEM).await.unwrap();
-    let checkpoint = json!(ledger.latest_checkpoint().await.unwrap().unwrap().0).to_string();
-    let folder = fixtures().join(format!("format-{}", audit::pack::FORMAT));
-    fs::create_dir(&folder).unwrap();
-    let export = ledger
-        .export(record::SYSTEM, &storms.map(|storm| storm.indices[0].parse().unwrap()), Some(date("2024-03-06")), None)
-        .await
-        .unwrap();
-    export.write_to(fs::File::create(folder.join("pack.zip")).unwrap()).await.unwrap();
-    let dump =
-        String::from_utf8(installation.cluster().tool("pg_dump").arg("--no-owner").output().unwrap().stdout).unwrap();
-    // Older clients do not know these two commands.
-    let dump = dump
-        .lines()
-        .filter(|line| !line.starts_with("\\restrict") && !line.starts_with("\\unrestrict"))
-        .map(|line| format!("{line}\n"))
-        .collect();
-    let kept = [
-        ("dump.sql", dump),
-        ("public-key", public_key),
-        ("checkpoint.json", checkpoint),
-        ("closes", Vec::from_iter(revisions_of_closes(&simulation).await).join("\n")),
-    ];
-    fs::write(folder.join("database.zip"), zip(&kept.map(|(name, content)| (name.to_owned(), content)).into()))
-        .unwrap();
 }

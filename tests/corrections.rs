@@ -7,7 +7,8 @@ use crate::support::*;
 
 /// Approves a decision, and checks it against its preview and against what was published before.
 async fn restate(simulation: &Simulation, storm: &Storm, decision: Value) {
-    let (auditor, known_at) = (simulation.client("auditor"), simulation.clock.now() + TimeDelta::seconds(1));
+    let auditor = simulation.client("auditor");
+    let known_at = simulation.clock.now() + TimeDelta::seconds(1);
     let before = simulation.published(storm.indices, "closes", "").await;
     let since = simulation.ledger().position();
     simulation.pass(known_at + TimeDelta::seconds(1)).await;
@@ -19,9 +20,11 @@ async fn restate(simulation: &Simulation, storm: &Storm, decision: Value) {
         before
     );
 
-    let (mut predicted, corrections) = (before, auditor.items(&format!("/v1/corrections?since={since}")).await);
+    let mut predicted = before;
+    let corrections = auditor.items(&format!("/v1/corrections?since={since}")).await;
     for impact in proposal["preview"]["indices"].as_array().unwrap() {
-        let (index, closes) = (impact["index"].as_str().unwrap(), impact["closes"].as_array().unwrap());
+        let index = impact["index"].as_str().unwrap();
+        let closes = impact["closes"].as_array().unwrap();
         for close in closes {
             let line = |which: &str| {
                 close[which].as_str().map(|level| format!("{index},{},{level}", close["date"].as_str().unwrap()))
@@ -187,7 +190,8 @@ async fn a_removal_waits_for_the_committee_and_spares_the_factor_indices_on_that
 #[tokio::test]
 async fn late_inputs_change_nothing_until_they_are_accepted_and_never_once_they_are_declined() {
     let mut storm = Storm::palladium("2024-03-04", "2024-03-15");
-    let (crash, rally) = (storm.remove("XPDUSD,2024-03-06T14"), storm.remove("XPDUSD,2024-03-08T16"));
+    let crash = storm.remove("XPDUSD,2024-03-06T14");
+    let rally = storm.remove("XPDUSD,2024-03-08T16");
     let simulation = Simulation::after(&storm).await;
     for rows in [&rally, &crash] {
         assert_eq!(simulation.client("feed").submit(&file(rows)).await.ok()["late"], rows.len());

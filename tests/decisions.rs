@@ -17,7 +17,8 @@ async fn propose(simulation: &Simulation, decision: Value) -> String {
 #[tokio::test]
 async fn only_another_committee_member_approves_and_only_once() {
     let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-15")).await;
-    let (admin, approve) = (simulation.client("admin"), propose(&simulation, correction("99")).await + "/approve");
+    let admin = simulation.client("admin");
+    let approve = propose(&simulation, correction("99")).await + "/approve";
     let token_of = async |person: &Value| {
         let issued = admin.post(&format!("/v1/people/{}/tokens", person["id"].as_str().unwrap()), json!({})).await.ok();
         Client::new(&admin.url, issued["token"].as_str())
@@ -40,7 +41,8 @@ async fn only_another_committee_member_approves_and_only_once() {
 #[tokio::test]
 async fn approval_needs_a_new_preview_once_the_facts_have_moved() {
     let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-15")).await;
-    let (stale, approver) = (propose(&simulation, correction("99")).await, simulation.client("committee2"));
+    let stale = propose(&simulation, correction("99")).await;
+    let approver = simulation.client("committee2");
     simulation.decide(correction("98")).await;
     approver.post(&format!("{stale}/approve"), json!({})).await.refused(409, "Preview the decision again");
     assert_eq!(approver.get(&stale).await.ok()["status"], "proposed");
@@ -65,8 +67,9 @@ async fn approval_needs_a_new_preview_once_the_facts_have_moved() {
 #[tokio::test]
 async fn a_proposal_is_withdrawn_by_its_proposer_or_rejected_by_another() {
     let simulation = Simulation::at("2024-03-15T22:00:00Z").await;
-    let (proposer, other, why) =
-        (simulation.client("committee1"), simulation.client("committee2"), json!({"reason": "A mistake."}));
+    let proposer = simulation.client("committee1");
+    let other = simulation.client("committee2");
+    let why = json!({"reason": "A mistake."});
     for (action, allowed, refused, status) in
         [("withdraw", proposer, other, "withdrawn"), ("reject", other, proposer, "rejected")]
     {

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use administration::delivery::MailServer;
+use administration::MailServer;
 use serde_json::{Value, json};
 
-use crate::{live::quiet_silver_on, support::*};
+use crate::support::*;
 
 const FOR_LICENSEES: [&str; 4] = ["restrike", "close", "notice", "correction"];
 
@@ -44,7 +44,9 @@ async fn close(simulation: &Simulation) {
 
 #[tokio::test]
 async fn each_kind_of_news_comes_in_order_signed_and_is_put_on_record() {
-    let (simulation, hook, staff) = (silver(None).await, Hook::start(200).await, Hook::start(200).await);
+    let simulation = silver(None).await;
+    let hook = Hook::start(200).await;
+    let staff = Hook::start(200).await;
     let secret = subscribe(&simulation, "licensee", &hook, &FOR_LICENSEES).await["secret"].as_str().unwrap().to_owned();
     subscribe(&simulation, "committee2", &staff, &["proposal", "alert"]).await;
     restrike(&simulation).await;
@@ -83,7 +85,9 @@ async fn each_kind_of_news_comes_in_order_signed_and_is_put_on_record() {
 #[tokio::test]
 async fn a_failing_receiver_is_tried_again_across_a_restart_and_delays_nobody() {
     let simulation = silver(None).await;
-    let (silent, moved, sound) = (Hook::start(Hook::SILENCE).await, Hook::start(307).await, Hook::start(200).await);
+    let silent = Hook::start(Hook::SILENCE).await;
+    let moved = Hook::start(307).await;
+    let sound = Hook::start(200).await;
     for hook in [&silent, &moved, &sound] {
         subscribe(&simulation, "licensee", hook, &FOR_LICENSEES).await;
     }
@@ -105,7 +109,8 @@ async fn a_failing_receiver_is_tried_again_across_a_restart_and_delays_nobody() 
 
 #[tokio::test]
 async fn what_is_waiting_is_not_sent_once_the_entitlement_has_ended() {
-    let (simulation, hook) = (silver(None).await, Hook::start(503).await);
+    let simulation = silver(None).await;
+    let hook = Hook::start(503).await;
     subscribe(&simulation, "licensee", &hook, &FOR_LICENSEES).await;
     restrike(&simulation).await;
     let failures = async || simulation.client("licensee").items("/v1/webhooks").await[0]["failures"].as_u64().unwrap();
@@ -121,7 +126,8 @@ async fn what_is_waiting_is_not_sent_once_the_entitlement_has_ended() {
 #[tokio::test]
 async fn a_receiver_is_refused_with_the_cause() {
     let simulation = silver(None).await;
-    let (licensee, hook) = (simulation.client("licensee"), Hook::start(200).await);
+    let licensee = simulation.client("licensee");
+    let hook = Hook::start(200).await;
     let add =
         async |url: &str, events: Value| licensee.post("/v1/webhooks", json!({"url": url, "events": events})).await;
     add(&hook.url.replace("127.0.0.1", "localhost"), json!(["close"])).await.refused(422, "INDEXLEDGER_WEBHOOK_HOSTS");

@@ -49,7 +49,8 @@ async fn each_history_is_the_same_as_csv_and_as_a_workbook() {
 async fn ticks_come_in_pages_and_whole_beyond_one_part() {
     let simulation = Simulation::at("2024-03-06T12:00:00Z").await;
     simulation.client("feed").submit(&tick_a_second("XAGUSD", date("2024-03-05"), 10_001)).await.ok();
-    let (auditor, path) = (simulation.client("auditor"), "/v1/instruments/XAGUSD/ticks");
+    let auditor = simulation.client("auditor");
+    let path = "/v1/instruments/XAGUSD/ticks";
     assert_eq!(auditor.csv(path).await.lines().count(), 10_002);
     let cursor = auditor.get(&format!("{path}?limit=2")).await.ok()["next_cursor"].take();
     let next = auditor.items(&format!("{path}?limit=1&cursor={}", cursor.as_str().unwrap())).await;

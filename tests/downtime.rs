@@ -24,7 +24,8 @@ async fn with_a_morning() -> Simulation {
 
 #[tokio::test]
 async fn days_that_another_process_has_moved_the_log_past_are_published_once() {
-    let (back, fixings) = (time("2024-03-06T12:00:05Z"), "instrument,date,price\nSPOT002,2024-03-06,99\n");
+    let back = time("2024-03-06T12:00:05Z");
+    let fixings = "instrument,date,price\nSPOT002,2024-03-06,99\n";
     let end = time("2024-03-06T19:31:00Z");
     let steady = with_a_morning().await;
     steady.pass(back).await;

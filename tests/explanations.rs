@@ -8,7 +8,8 @@ use crate::support::*;
 async fn every_close_and_the_levels_of_a_crash_follow_from_their_terms_alone() {
     let simulation = Simulation::at("2024-03-22T22:45:00Z").await;
     let auditor = simulation.client("auditor");
-    let (first, last) = ("2024-03-11", "2024-03-22");
+    let first = "2024-03-11";
+    let last = "2024-03-22";
     for storm in [
         Storm::silver("2024-02-26", last),
         Storm::palladium(first, last),
@@ -42,7 +43,8 @@ async fn an_explanation_names_its_inputs_what_was_not_used_and_who_decided() {
     let explain = async |query: &str| {
         simulation.client("licensee").get(&format!("/v1/indices/ICFXPDL8/closes/2024-03-05/explanation{query}")).await
     };
-    let (first, second) = (explain("?revision=1").await.ok(), explain("").await.ok());
+    let first = explain("?revision=1").await.ok();
+    let second = explain("").await.ok();
     [&first, &second].into_iter().for_each(assert_recomputes);
     let inputs = first["inputs"].as_array().unwrap();
     assert_eq!(column(inputs, "role"), ["price", "reference price", "rate", "definition", "calendar"]);

@@ -9,8 +9,8 @@ async fn the_stream_resumes_without_gap_or_repeat_and_ends_with_its_token() {
     let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-04")).await;
     simulation.load(&Storm::silver("2024-03-04", "2024-03-04")).await;
     let licensee = simulation.client("licensee");
-    let (mut first, _never_read) =
-        (Subscription::open(licensee, None).await, Subscription::open(simulation.client("auditor"), Some(0)).await);
+    let mut first = Subscription::open(licensee, None).await;
+    let _never_read = Subscription::open(simulation.client("auditor"), Some(0)).await;
     simulation.tick("XPDUSD", "2024-03-05T07:00:30Z", "88.5").await;
     let mut messages = Vec::new();
     while messages.last().is_none_or(|(_, name, _)| name != "restrike") {

@@ -76,7 +76,9 @@ impl Case {
 /// Appends a copy of an event, as one that no job has recorded.
 fn append(events: &mut Vec<Envelope>, mut copy: Envelope, old: &str, new: &str) {
     let last = events.last().unwrap();
-    (copy.position, copy.recorded_at, copy.stream.job) = (last.position + 1, last.recorded_at, None);
+    copy.position = last.position + 1;
+    copy.recorded_at = last.recorded_at;
+    copy.stream.job = None;
     reword(&mut copy, old, new);
     copy.applies_at = Event::decode(&copy).unwrap().applies_at(copy.recorded_at);
     events.push(copy);
@@ -94,7 +96,8 @@ async fn a_forger_who_changes_nothing_passes() {
 #[tokio::test]
 async fn nothing_is_replaced_without_the_decision_that_says_so() {
     let case = Case::new("").await;
-    let (correction, unrelated) = (case.correction.as_str(), case.unrelated.as_str());
+    let correction = case.correction.as_str();
+    let unrelated = case.unrelated.as_str();
     let cited = format!(r#""decision":"{correction}""#);
     let second_fixing = |events: &mut Vec<Envelope>| {
         let fixing = last_of(events, "fixing_recorded", correction).clone();
@@ -256,7 +259,8 @@ async fn times_roles_names_documents_and_views_are_checked() {
 #[tokio::test]
 async fn a_retired_key_signs_nothing_and_todays_key_vouches_for_older_packs() {
     let case = Case::new("").await;
-    let (installation, old) = (&case.installation, Pack::open(&case.files));
+    let installation = &case.installation;
+    let old = Pack::open(&case.files);
     let todays = installation.run("key rotate");
     installation.run("export --index ICFXPDL8 --to 2024-03-07 -o new.zip");
     let new = Pack::open(&unzip(&std::fs::read(installation.path("new.zip")).unwrap()));

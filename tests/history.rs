@@ -6,8 +6,10 @@ use crate::support::*;
 
 #[tokio::test]
 async fn import_and_backfill_serve_what_calc_gives_also_after_a_rebuild_and_a_restart() {
-    let (installation, storm) = (Installation::new(), Storm::silver("2018-07-13", "2018-08-24"));
-    let (files, expected) = (storm.save(&installation), storm.calc(&installation, ""));
+    let installation = Installation::new();
+    let storm = Storm::silver("2018-07-13", "2018-08-24");
+    let files = storm.save(&installation);
+    let expected = storm.calc(&installation, "");
     let server = installation.start("demo --empty");
     installation.run(&format!("import {files}"));
     installation.run("backfill --index .icfagl8x --index DE000A2BL4A9 --to 2018-07-31");
@@ -16,10 +18,8 @@ async fn import_and_backfill_serve_what_calc_gives_also_after_a_rebuild_and_a_re
         "36 closes recorded for 2 of 2 indices\n"
     );
     let served = async |server: &Server| {
-        let (long, short) = (
-            server.client("licensee").csv("/v1/indices/ICFAGL8X/closes").await,
-            server.client("licensee").csv("/v1/indices/icfags8x/closes").await,
-        );
+        let long = server.client("licensee").csv("/v1/indices/ICFAGL8X/closes").await;
+        let short = server.client("licensee").csv("/v1/indices/icfags8x/closes").await;
         assert!(long.starts_with("index,date,level\nICFAGL8X,2018-07-13,100.00\n"));
         Vec::from_iter(long.lines().skip(1).chain(short.lines().skip(1)).map(str::to_owned))
     };
@@ -94,7 +94,9 @@ async fn every_family_gives_the_closes_and_events_of_calc() {
 #[tokio::test]
 async fn pages_join_up_to_the_whole_history() {
     let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-15")).await;
-    let (licensee, mut dates, mut cursor) = (simulation.client("licensee"), Vec::new(), String::new());
+    let licensee = simulation.client("licensee");
+    let mut dates = Vec::new();
+    let mut cursor = String::new();
     loop {
         let page = licensee
             .get(&format!("/v1/indices/ICFXPDL8/closes?from=2024-03-05&to=2024-03-13&limit=3&cursor={cursor}"))

@@ -22,7 +22,8 @@ async fn a_history_keeps_its_tag_until_it_changes() {
     let simulation = palladium().await;
     let licensee = simulation.client("licensee");
     let tag = async |path: &str| licensee.get(path).await.header("etag").to_owned();
-    let (first, levels) = (tag(CLOSES).await, "/v1/indices/ICFXPDL8/levels");
+    let first = tag(CLOSES).await;
+    let levels = "/v1/indices/ICFXPDL8/levels";
     let unchanged = with_header(licensee, Method::GET, CLOSES, "if-none-match", &format!("\"other\", {first}")).await;
     assert_eq!((unchanged.status, unchanged.bytes.len()), (304, 0));
     assert_ne!(tag(&format!("{CLOSES}?format=csv")).await, first);
@@ -54,8 +55,8 @@ async fn what_is_accepted_decides_the_format_and_the_compression() {
     ] {
         assert_eq!(with_header(licensee, Method::GET, CLOSES, "accept", accepted).await.header("content-type"), given);
     }
-    let (packed, mut text) =
-        (with_header(licensee, Method::GET, CLOSES, "accept-encoding", "gzip").await, String::new());
+    let packed = with_header(licensee, Method::GET, CLOSES, "accept-encoding", "gzip").await;
+    let mut text = String::new();
     flate2::read::GzDecoder::new(&packed.bytes[..]).read_to_string(&mut text).unwrap();
     assert_eq!(text, licensee.get(CLOSES).await.text());
 }

@@ -7,7 +7,8 @@ use crate::support::*;
 #[tokio::test]
 async fn bad_input_is_refused_whole_with_its_line_and_the_refusal_is_on_record() {
     let simulation = Simulation::at("2024-03-05T12:00:00Z").await;
-    let (feed, auditor) = (simulation.client("feed"), simulation.client("auditor"));
+    let feed = simulation.client("feed");
+    let auditor = simulation.client("auditor");
     let cases = [
         ("GOLD,2024-03-04,1", "unknown instrument"),
         ("XAGUSD,2024-03-04,0", "greater than zero"),

@@ -4,7 +4,7 @@ use nix::sys::signal::Signal;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::{live::quiet_silver_on, operations::wait_for_a_new_level, support::*};
+use crate::support::*;
 
 /// In a job's first query, which it makes once it has started and without the log.
 fn first_read_of(index: &str) -> String {
@@ -32,10 +32,6 @@ async fn ended(client: &Client, job: &str) -> Value {
     eventually("a job to end", async || Some(client.get(job).await.ok()).filter(|job| !job["ended_at"].is_null())).await
 }
 
-fn silver_fixing(date: &str, price: &str) -> Value {
-    json!({"kind": "correct_fixing", "instrument": "XAGUSD", "date": date, "price": price})
-}
-
 fn old_ticks(instrument: &str, count: u32) -> String {
     tick_a_second(instrument, date("2024-03-04"), count)
 }
@@ -59,7 +55,8 @@ async fn an_index_goes_on_publishing_while_it_is_restated() {
         simulation.pass(time(until)).await;
     };
     live("2024-03-04T04:00:00Z", "2024-03-06T09:00:30Z").await;
-    let (auditor, approver) = (simulation.client("auditor"), simulation.client("committee2"));
+    let auditor = simulation.client("auditor");
+    let approver = simulation.client("committee2");
     let decision = propose(simulation.client("committee1"), silver_fixing("2024-03-04", "101")).await;
     let mut trap = relay.catch(&first_read_of("ICFAGL8X"), Fate::Held);
     let job = approve_async(approver, &decision).await;
@@ -100,7 +97,8 @@ async fn of_two_decisions_on_one_index_the_later_to_finish_starts_again() {
     let relay = Relay::insert(&mut installation);
     let simulation = quiet_silver_on(installation).await;
     simulation.pass(time("2024-03-05T07:10:30Z")).await;
-    let (proposer, approver) = (simulation.client("committee1"), simulation.client("committee2"));
+    let proposer = simulation.client("committee1");
+    let approver = simulation.client("committee2");
     let fee = |fee: &str| json!({"kind": "change_parameters", "index": "ICFAGL2X", "from": "2024-03-04", "fee": fee});
 
     let slow = propose(proposer, fee("36")).await;
@@ -166,7 +164,8 @@ async fn an_approval_outlives_its_client_and_its_server() {
 
     let decision = propose(&server.client("committee1"), silver_fixing(&day.to_string(), "26")).await;
     let mut trap = relay.catch(&first_read_of(ALWAYS), Fate::Held);
-    let (approver, path) = (server.client("committee2"), format!("{decision}/approve"));
+    let approver = server.client("committee2");
+    let path = format!("{decision}/approve");
     tokio::select! {
         reply = approver.post(&path, json!({})) => panic!("{reply:?}"),
         () = trap.sprung() => drop(trap),

@@ -120,7 +120,8 @@ async fn no_mangled_decision_gets_an_error_of_the_servers_own() {
         json!({"kind": "launch_index", "index": "ICFAGL2X", "start_date": "2024-03-04"}),
         json!({"kind": "cease_index", "index": "ICFAGL8X", "last_date": "2024-03-05"}),
     ];
-    let (mut random, awkward) = (StdRng::seed_from_u64(12), awkward_values());
+    let mut random = StdRng::seed_from_u64(12);
+    let awkward = awkward_values();
     let mut accepted = 0;
     for _ in 0..500 {
         let mut decision = valid.choose(&mut random).unwrap().clone();

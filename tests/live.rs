@@ -9,7 +9,9 @@ use crate::support::*;
 async fn weather(mut storm: Storm, has_window: bool, instrument: &str) {
     let mut simulation = Simulation::at(&format!("{}T04:00:00Z", storm.first)).await;
     simulation.launch(&storm).await;
-    let (index, crash, mut has_restarted) = (storm.indices[0], storm.weekday(2), false);
+    let index = storm.indices[0];
+    let crash = storm.weekday(2);
+    let mut has_restarted = false;
     for rows in storm.rows.chunk_by(|a, b| (a.arrives, a.header) == (b.arrives, b.header)) {
         let now = rows[0].arrives;
         simulation.clock.set(now);
@@ -18,7 +20,8 @@ async fn weather(mut storm: Storm, has_window: bool, instrument: &str) {
             let events =
                 column(&simulation.client("auditor").items(&format!("/v1/indices/{index}/events")).await, "event");
             if !has_window || events.last().is_some_and(|last| last == "triggered") {
-                (simulation, has_restarted) = (simulation.restart(now + TimeDelta::seconds(50)).await, true);
+                simulation = simulation.restart(now + TimeDelta::seconds(50)).await;
+                has_restarted = true;
             }
         }
     }
@@ -76,18 +79,6 @@ async fn a_stormy_week_of_futures_with_a_roll() {
 #[tokio::test]
 async fn a_week_of_the_basket_with_a_rebalance() {
     weather(Storm::basket("2024-03-25", "2024-04-02"), false, "DE0005190003.XETR").await;
-}
-
-/// The twofold silver index, struck at 100 on Monday, early on Tuesday.
-pub async fn quiet_silver() -> Simulation {
-    quiet_silver_on(Installation::new()).await
-}
-
-pub async fn quiet_silver_on(installation: Installation) -> Simulation {
-    let simulation = Simulation::on(installation, "2024-03-05T05:00:00Z").await;
-    simulation.client("feed").submit("instrument,date,price\nXAGUSD,2024-03-04,100\n").await.ok();
-    simulation.decide(json!({"kind": "launch_index", "index": "ICFAGL2X", "start_date": "2024-03-04"})).await;
-    simulation
 }
 
 #[tokio::test]

@@ -21,6 +21,7 @@ mod downtime;
 mod explanations;
 mod faults;
 mod feeds;
+mod fixture;
 mod forgeries;
 mod history;
 mod http;

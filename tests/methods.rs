@@ -10,20 +10,6 @@ const CASH: [&str; 2] = ["EX-CASH", "EX-CASH-30"];
 const EQUITY: [&str; 4] = ["EX-EQUITY", "EX-EQUITY-GROSS", "EX-EQUITY-NET", "EX-EQUITY-USD"];
 const CONSTITUENTS: &str = "index,date,instrument,currency,member,shares";
 
-fn example(name: &str) -> String {
-    std::fs::read_to_string(format!("{}/../../examples/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
-}
-
-/// The header, and the rows whose date is among `days`.
-fn rows<'a>(csv: &'a str, days: impl RangeBounds<&'a str>) -> String {
-    let (header, rows) = csv.split_once('\n').unwrap();
-    let is_wanted = |row: &&'a str| {
-        let date = row.split(',').find(|cell| cell.starts_with("2024-")).unwrap();
-        days.contains(&date)
-    };
-    format!("{header}\n{}\n", Vec::from_iter(rows.lines().filter(is_wanted)).join("\n"))
-}
-
 /// The same closes and events as `calc` gives for these files, each with an explanation that holds.
 async fn assert_sound(simulation: &Simulation, indices: &[&str], files: &[(&str, &str)]) {
     let installation = &simulation.installation;
@@ -44,11 +30,6 @@ async fn assert_sound(simulation: &Simulation, indices: &[&str], files: &[(&str,
     }
 }
 
-async fn refuses(simulation: &Simulation, mut decision: Value, cause: &str) {
-    decision["reason"] = "For the test.".into();
-    simulation.client("committee1").post("/v1/decisions", decision).await.refused(422, cause);
-}
-
 async fn only_draft(simulation: &Simulation) -> Value {
     let mut drafts = simulation.client("committee1").items("/v1/decisions?status=draft").await;
     assert_eq!(drafts.len(), 1, "{drafts:?}");
@@ -58,8 +39,10 @@ async fn only_draft(simulation: &Simulation) -> Value {
 #[tokio::test]
 async fn a_cash_index_waits_for_its_rate_falls_back_and_is_restated() {
     let simulation = Simulation::at("2024-03-05T06:00:00Z").await;
-    let (definition, rates) = (example("overnight.toml"), example("overnight-rates.csv"));
-    let (feed, auditor) = (simulation.client("feed"), simulation.client("auditor"));
+    let definition = example("overnight.toml");
+    let rates = example("overnight-rates.csv");
+    let feed = simulation.client("feed");
+    let auditor = simulation.client("auditor");
     simulation.decide(json!({"kind": "register_index", "definition": definition})).await;
     feed.submit(&rows(&rates, .."2024-03-05")).await.ok();
     simulation.decide(json!({"kind": "launch_index", "family": "example-cash"})).await;
@@ -143,7 +126,8 @@ async fn a_divisor_index_runs_live_through_a_rebalance_and_a_restart() {
         let rows = files["constituents.csv"].lines().filter(|row| row.starts_with(&format!("EX-EQUITY,{day},{at},")));
         Vec::from_iter(rows.map(|row| Vec::from_iter(row.split(',').skip(3).take(2)).join(" ")))
     };
-    let (announced, in_force) = (held("2024-03-13", "pro_forma").await, held("2024-03-18", "close").await);
+    let announced = held("2024-03-13", "pro_forma").await;
+    let in_force = held("2024-03-18", "close").await;
     assert!(in_force[4].starts_with("FOXTROT 120000000"), "{in_force:?}");
     assert_eq!(held("2024-03-15", "next_open").await, in_force);
     assert_eq!(announced, in_force);
@@ -161,9 +145,9 @@ async fn the_committee_settles_constituents_for_every_variant() {
         .await
         .refused(422, "takes no constituents");
     let add = json!({"kind": "add_member", "index": "EX-EQUITY", "from": "2024-03-11", "instrument": "FOXTROT"});
-    refuses(&simulation, add, "use `set_constituent`").await;
+    simulation.refuses(add, "use `set_constituent`").await;
     let set = json!({"kind": "set_constituent", "index": "EX-EQUITY", "from": "2024-03-11", "instrument": "ALFA", "free_float": "90"});
-    refuses(&simulation, set, "free_float 90 is more than 1").await;
+    simulation.refuses(set, "free_float 90 is more than 1").await;
 
     // A second opinion on a count, then a leaver that comes late, then a spin-off.
     for row in ["EX-EQUITY,2024-03-04,BRAVO,,,310000000", "EX-EQUITY,2024-03-07,ECHO,,no,"] {

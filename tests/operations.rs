@@ -8,22 +8,11 @@ use serde_json::json;
 
 use crate::support::*;
 
-pub async fn leads(server: &Server) -> bool {
-    server.client("admin").get("/readyz").await.ok()["leader"] == true
-}
-
-pub async fn wait_for_a_new_level(client: &Client) {
-    let since = Utc::now();
-    let latest =
-        async || time(client.get(&format!("/v1/indices/{ALWAYS}/latest")).await.ok()["time"].as_str().unwrap());
-    eventually("a new level", async || (latest().await > since).then_some(())).await;
-}
-
 #[tokio::test]
 async fn a_second_server_takes_over_with_no_level_missing_or_doubled() {
     let installation = Installation::new();
     let first = installation.start("demo --empty");
-    eventually("a leader", async || leads(&first).await.then_some(())).await;
+    eventually("a leader", async || first.leads().await.then_some(())).await;
     let second = installation.start("serve");
     launch_round_the_clock(&second).await;
     second
@@ -33,11 +22,11 @@ async fn a_second_server_takes_over_with_no_level_missing_or_doubled() {
         .ok();
     let licensee = second.client("licensee");
     wait_for_a_new_level(&licensee).await;
-    assert!(!leads(&second).await);
+    assert!(!second.leads().await);
 
     drop(first);
     wait_for_a_new_level(&licensee).await;
-    assert!(leads(&second).await);
+    assert!(second.leads().await);
     assert_no_level_missing_or_doubled(&licensee).await;
     assert_eq!(licensee.get(&format!("/v1/indices/{ALWAYS}/latest")).await.ok()["level"], "108.0000");
     installation.run("verify");
@@ -50,7 +39,8 @@ async fn reads_go_to_a_replica_unless_it_lacks_the_position_asked_for() {
     let replica = installation.cluster().start_replica(&installation.path("replica")).unwrap();
     installation.environment.push(("DATABASE_REPLICA_URL", replica.url()));
     let server = installation.start("serve");
-    let (auditor, feed) = (server.client("auditor"), server.client("feed"));
+    let auditor = server.client("auditor");
+    let feed = server.client("feed");
     let fixings = async |at_least: &str| {
         let request = auditor
             .request(Method::GET, "/v1/audit/events?type=fixing_recorded")
@@ -124,7 +114,8 @@ async fn feeds_are_told_to_come_back_while_too_much_waits_for_the_log() {
     let installation = Installation::new();
     let server = installation.start("demo --empty");
     let _held = installation.hold_the_log().await;
-    let (feed, rows) = (server.client("feed"), "XAGUSD,2024-03-04T10:00:00Z,23\n".repeat(400_000));
+    let feed = server.client("feed");
+    let rows = "XAGUSD,2024-03-04T10:00:00Z,23\n".repeat(400_000);
     let ticks = format!("instrument,time,price\n{rows}");
     let (refusal, ..) = futures_util::future::select_all((0..3).map(|_| Box::pin(feed.submit(&ticks)))).await;
     assert_eq!(refusal.headers["retry-after"], "1");

@@ -9,11 +9,7 @@ use nix::{
 };
 use serde_json::json;
 
-use crate::{
-    live::{quiet_silver, quiet_silver_on},
-    operations::{leads, wait_for_a_new_level},
-    support::*,
-};
+use crate::support::*;
 
 /// An index that fixes on its last tick at 23:00, struck at 100 the day before.
 async fn fixing_on_the_last_tick(installation: Installation) -> Simulation {
@@ -117,7 +113,8 @@ async fn the_leader_waits_for_ticks_that_another_server_cannot_record_yet() {
 #[tokio::test]
 async fn readiness_and_the_lag_follow_a_writer_that_cannot_publish() {
     let simulation = quiet_silver().await;
-    let (service, admin) = (&simulation.running.service, simulation.client("admin"));
+    let service = &simulation.running.service;
+    let admin = simulation.client("admin");
     simulation.pass(time("2024-03-05T07:00:02Z")).await;
     assert!(service.publication_lag_seconds() < 3.0);
     let held = simulation.installation.hold_the_log().await;
@@ -141,17 +138,17 @@ async fn a_standby_takes_over_from_a_leader_whose_database_falls_silent_in_a_com
     launch_round_the_clock(&first).await;
     installation.use_database(installation.cluster().url());
     let second = installation.start("serve");
-    assert!(leads(&first).await && !leads(&second).await);
+    assert!(first.leads().await && !second.leads().await);
 
     // Only the writer's connection: the one that holds the lead stays up.
     relay.catch(COMMIT, Fate::Silenced).sprung().await;
     wait_for_a_new_level(&second.client("auditor")).await;
-    assert!(leads(&second).await);
+    assert!(second.leads().await);
     eventually("the first to recover", async || {
         (first.client("admin").get("/readyz").await.status == 200).then_some(())
     })
     .await;
-    assert!(!leads(&first).await);
+    assert!(!first.leads().await);
 
     second.process.signal(Signal::SIGSTOP);
     wait_for_a_new_level(&first.client("auditor")).await;

@@ -49,7 +49,8 @@ async fn verify_names_each_kind_of_forgery() {
     let genuine =
         unzip(&simulation.client("auditor").get("/v1/audit/export?family=icf-palladium&from=2024-03-06").await.bytes);
     let installation = simulation.stop().await;
-    let (own_key, other_key) = (signing_key(&installation), SecretKey::from_seed([7; 32]));
+    let own_key = signing_key(&installation);
+    let other_key = SecretKey::from_seed([7; 32]);
     let trusting = format!("verify pack.zip --trusted-key {}", own_key.public());
     installation.write("kept.json", &genuine[CHECKPOINT]);
 
@@ -206,14 +207,13 @@ async fn a_licensee_with_the_inputs_gets_a_pack_that_tells_of_no_other_index() {
 #[tokio::test]
 async fn a_licensee_is_shown_neither_a_file_that_defines_other_indices_nor_a_licensee_who_sent_data() {
     let simulation = Simulation::at("2024-03-08T20:00:00Z").await;
-    simulation.decide(json!({"kind": "register_index", "definition": include_str!("../examples/equity.toml")})).await;
-    simulation.client("feed").submit(include_str!("../examples/equity-constituents.csv")).await.ok();
-    let closes = include_str!("../examples/equity-closes.csv").lines().enumerate();
-    let closes =
-        closes.filter(|(number, row)| *number == 0 || row.contains("2024-03-0")).map(|(_, row)| format!("{row}\n"));
-    simulation.client("feed").submit(&String::from_iter(closes)).await.ok();
+    simulation.decide(json!({"kind": "register_index", "definition": example("equity.toml")})).await;
+    simulation.client("feed").submit(&example("equity-constituents.csv")).await.ok();
+
+    simulation.client("feed").submit(&rows(&example("equity-closes.csv"), "2024-03-01".."2024-03-10")).await.ok();
     simulation.decide(json!({"kind": "launch_index", "index": "EX-EQUITY"})).await;
-    let (admin, licensee) = (simulation.client("admin"), simulation.client("licensee"));
+    let admin = simulation.client("admin");
+    let licensee = simulation.client("licensee");
     let other = admin.post("/v1/people", json!({"name": "Other bank", "role": "licensee"})).await.ok();
     let person = licensee.get("/v1/me").await.ok()["id"].as_str().unwrap().to_owned();
     admin
@@ -227,7 +227,8 @@ async fn a_licensee_is_shown_neither_a_file_that_defines_other_indices_nor_a_lic
     let added = events.iter().position(|event| event.payload.contains(other["id"].as_str().unwrap())).unwrap();
     let mut fixing = last_of(&mut events, "fixing_recorded", "ALFA").clone();
     let last = events.last().unwrap();
-    (fixing.position, fixing.recorded_at) = (last.position + 1, last.recorded_at);
+    fixing.position = last.position + 1;
+    fixing.recorded_at = last.recorded_at;
     fixing.actor = payload(&events[added])["person"].as_str().unwrap().parse().unwrap();
     reword(&mut fixing, "2024-03-08", "2024-01-08");
     fixing.applies_at = time("2024-01-08T00:00:00Z");

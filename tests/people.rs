@@ -44,7 +44,8 @@ fn nobody_is_recorded_as_doing_what_their_role_forbids() {
 #[tokio::test]
 async fn oversight_is_alerted_to_each_way_in_which_an_admin_could_act_as_a_member() {
     let simulation = Simulation::at("2024-03-05T12:00:00Z").await;
-    let (admin, oversight) = (simulation.client("admin"), simulation.client("oversight"));
+    let admin = simulation.client("admin");
+    let oversight = simulation.client("oversight");
     let deputy = simulation.client("committee2").get("/v1/me").await.ok();
     let desk = admin.post("/v1/people", json!({"name": "Desk", "role": "licensee"})).await.ok();
     admin.post(&path(&desk, "tokens"), json!({})).await.ok();

@@ -4,7 +4,7 @@ use std::{os::unix::fs::PermissionsExt, process::Command};
 
 use serde_json::json;
 
-use crate::{operations::wait_for_a_new_level, support::*};
+use crate::support::*;
 
 /// Launches, restates, and writes from several connections at once.
 async fn assert_it_runs(installation: &Installation) {

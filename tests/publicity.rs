@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::json;
 
-use crate::{live::quiet_silver, support::*};
+use crate::support::*;
 
 const INDEX: &str = "/v1/public/indices/ICFAGL2X";
 const ROUTES: [&str; 7] = ["", "/closes", "/levels", "/parameters", "/notices", "/statement", "/methodology"];
@@ -18,7 +18,8 @@ async fn nothing_is_public_but_by_a_decision_and_only_while_that_holds() {
         let entry = simulation.client("oversight").post("/v1/registers", statement).await.ok();
         format!("/v1/public/documents/{}", entry["documents"][0]["sha256"].as_str().unwrap())
     };
-    let (own, foreign) = (document("icf-silver").await, document("icf-palladium").await);
+    let own = document("icf-silver").await;
+    let foreign = document("icf-palladium").await;
     let routes = ROUTES.map(|route| format!("{INDEX}{route}"));
     let addresses = [&routes[..], &PAGES.map(|page| format!("/public/indices/ICFAGL2X{page}")), &[own]].concat();
     let assert_all = async |status| {

@@ -88,13 +88,15 @@ async fn an_altered_receipt_or_another_key_fails() {
 #[tokio::test]
 async fn any_two_checkpoints_are_tied_by_a_proof() {
     let simulation = live().await;
-    let (anyone, mut checkpoints) = (public(&simulation), Vec::new());
+    let anyone = public(&simulation);
+    let mut checkpoints = Vec::new();
     for minute in ["09:05", "09:06", "11:00"] {
         simulation.pass(time(&format!("2024-03-06T{minute}:05Z"))).await;
         checkpoints.push(anyone.get("/v1/checkpoint").await.text());
     }
     for (old, new) in [(0, 1), (0, 2), (1, 2)] {
-        let (old, new) = (root_of(&simulation, &checkpoints[old]).await, root_of(&simulation, &checkpoints[new]).await);
+        let old = root_of(&simulation, &checkpoints[old]).await;
+        let new = root_of(&simulation, &checkpoints[new]).await;
         let path = format!("/v1/checkpoint/consistency?from={}&to={}", old.num_leaves(), new.num_leaves());
         let answer = anyone.get(&path).await.text();
         let hashes = decoded(answer.split_once("\n\n").unwrap().0.lines().skip(1));
@@ -105,7 +107,8 @@ async fn any_two_checkpoints_are_tied_by_a_proof() {
     // A receipt from later is tied to a kept checkpoint by such a proof.
     let receipt = simulation.client("licensee").get("/v1/indices/ICFXPDL8/closes/2024-03-05/receipt").await.text();
     let size = |checkpoint: &str| checkpoint.lines().nth(1).unwrap().to_owned();
-    let (from, to) = (size(&checkpoints[0]), size(receipt.split_once("\n\n").unwrap().1));
+    let from = size(&checkpoints[0]);
+    let to = size(receipt.split_once("\n\n").unwrap().1);
     let installation = &simulation.installation;
     installation.write("receipt", receipt);
     installation.write("kept", &checkpoints[0]);

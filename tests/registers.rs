@@ -7,7 +7,8 @@ use crate::support::*;
 #[tokio::test]
 async fn a_complaint_is_closed_by_an_investigator_who_was_not_involved() {
     let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-05")).await;
-    let (oversight, committee) = (simulation.client("oversight"), simulation.client("committee1"));
+    let oversight = simulation.client("oversight");
+    let committee = simulation.client("committee1");
     let attachment = json!({"name": "a\"\r\nSet-Cookie: x.html", "base64": "PGI+"});
     let entry = committee.post("/v1/registers", json!({"register": "complaints", "title": "A close", "text": "From a client.", "index": "ICFXPDL8", "attachments": [attachment]})).await.ok();
     let path = format!("/v1/registers/{}", entry["id"].as_str().unwrap());
@@ -35,7 +36,8 @@ async fn a_complaint_is_closed_by_an_investigator_who_was_not_involved() {
 #[tokio::test]
 async fn statements_have_versions_reviews_fall_due_and_communications_expire() {
     let simulation = Simulation::at("2024-03-05T12:00:00Z").await;
-    let (oversight, committee) = (simulation.client("oversight"), simulation.client("committee1"));
+    let oversight = simulation.client("oversight");
+    let committee = simulation.client("committee1");
     let entry = |register: &str, text: &str| json!({"register": register, "title": "Palladium", "text": text, "family": "icf-palladium"});
     committee.post("/v1/registers", entry("reviews", "Fine.")).await.refused(403, "only oversight");
     assert_eq!(oversight.post("/v1/registers", entry("reviews", "Fine.")).await.ok()["due"], "2025-03-05");

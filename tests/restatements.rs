@@ -5,16 +5,12 @@ use engine::Series;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::{Value, json};
 
-use crate::{live::quiet_silver, support::*};
+use crate::support::*;
 
 const LEVELS: &str = "/v1/indices/ICFAGL2X/levels?limit=10000";
 /// Before the first tick the price is the fixing itself, so that a correction of the fixing changes no level.
 const UNCHANGED: usize = 121;
 const CHANGED: usize = 4 * 720 - UNCHANGED;
-
-fn fixing(date: &str, price: &str) -> Value {
-    json!({"kind": "correct_fixing", "instrument": "XAGUSD", "date": date, "price": price})
-}
 
 /// Four days of 720 cadence levels, on a fixing of 100 each day.
 async fn live_days() -> Simulation {
@@ -39,7 +35,7 @@ async fn a_correction_that_changes_no_level_records_only_the_days_that_name_it()
     let simulation = live_days().await;
     let auditor = simulation.client("auditor");
     let before = auditor.items(LEVELS).await;
-    let proposal = simulation.decide(fixing("2024-03-04", "100")).await;
+    let proposal = simulation.decide(silver_fixing("2024-03-04", "100")).await;
     assert_eq!(proposal["preview"]["indices"][0]["intraday_levels"], 0);
     // The fixing's day, the next, whose close starts from it, and the day in progress.
     let days = "SELECT string_agg(DISTINCT day::text, ' '), sum(places) FROM editions";
@@ -65,9 +61,10 @@ async fn a_correction_that_changes_no_level_records_only_the_days_that_name_it()
 async fn a_changed_cadence_level_takes_a_few_bytes_and_still_has_its_revisions_and_its_explanation() {
     let simulation = live_days().await;
     let auditor = simulation.client("auditor");
-    let (before, bytes_before) = (auditor.items(LEVELS).await, stored_bytes(&simulation));
+    let before = auditor.items(LEVELS).await;
+    let bytes_before = stored_bytes(&simulation);
     simulation.pass(time("2024-03-08T20:00:10Z")).await;
-    let proposal = simulation.decide(fixing("2024-03-04", "80")).await;
+    let proposal = simulation.decide(silver_fixing("2024-03-04", "80")).await;
     assert_eq!(proposal["preview"]["indices"][0]["intraday_levels"], CHANGED);
     assert!(stored_bytes(&simulation) - bytes_before < 100 * CHANGED as u64);
 
@@ -89,7 +86,8 @@ async fn a_changed_cadence_level_takes_a_few_bytes_and_still_has_its_revisions_a
     let event = auditor.get(&format!("/v1/audit/events/{}", revisions[1]["position"])).await.ok();
     assert!(event["payload"].to_string().contains(r#"[34200,"152.50","live"]"#), "{}", event["type"]);
 
-    let (mut paged, mut cursor) = (Vec::new(), String::new());
+    let mut paged = Vec::new();
+    let mut cursor = String::new();
     loop {
         let page = auditor.get(&format!("/v1/indices/ICFAGL2X/levels?limit=700&cursor={cursor}")).await.ok();
         paged.extend(page["items"].as_array().unwrap().iter().cloned());
@@ -114,13 +112,13 @@ async fn restrikes_at_one_instant_each_keep_their_identity() {
     let before = restrikes().await;
     assert!(before.len() > 3, "{before:?}");
 
-    simulation.decide(fixing("2024-03-04", "100")).await;
+    simulation.decide(silver_fixing("2024-03-04", "100")).await;
     assert!(auditor.items("/v1/corrections?intraday=true").await.is_empty());
     for field in ["level", "revision", "published_at"] {
         assert_eq!(column(&restrikes().await, field), column(&before, field));
     }
     let since = simulation.ledger().position();
-    let proposal = simulation.decide(fixing("2024-03-04", "99.9")).await;
+    let proposal = simulation.decide(silver_fixing("2024-03-04", "99.9")).await;
     let changes = auditor.items(&format!("/v1/corrections?intraday=true&since={since}")).await[0]["changes"].take();
     let changes = changes.as_array().unwrap();
     let reader = simulation.ledger().read(simulation.ledger().snapshot(), 0);
@@ -138,8 +136,9 @@ async fn restrikes_at_one_instant_each_keep_their_identity() {
 async fn the_stream_gives_each_restated_level_a_position_or_else_one_message_for_them_all() {
     let simulation = live_days().await;
     simulation.decide(json!({"kind": "launch_index", "index": "ICFAGS2X", "start_date": "2024-03-04"})).await;
-    let (auditor, since) = (simulation.client("auditor"), simulation.ledger().position());
-    let proposal = simulation.decide(fixing("2024-03-04", "80")).await;
+    let auditor = simulation.client("auditor");
+    let since = simulation.ledger().position();
+    let proposal = simulation.decide(silver_fixing("2024-03-04", "80")).await;
     simulation.pass(time("2024-03-11T07:00:30Z")).await;
     let is_mondays = |_: &str, data: &Value| data["time"] == "2024-03-11T07:00:00Z";
 
@@ -175,7 +174,10 @@ async fn a_reader_of_the_feeds_ends_up_with_what_is_served() {
         simulation.pass(now).await;
         let earlier = now - TimeDelta::seconds(random.random_range(0..50));
         let decision = match random.random_range(0..4) {
-            0 => fixing(&now.date_naive().pred_opt().unwrap().to_string(), &random.random_range(95..105).to_string()),
+            0 => silver_fixing(
+                &now.date_naive().pred_opt().unwrap().to_string(),
+                &random.random_range(95..105).to_string(),
+            ),
             1 => {
                 json!({"kind": "change_parameters", "index": "ICFAGL2X", "from": now.date_naive(), "fee": random.random_range(0..9).to_string()})
             }

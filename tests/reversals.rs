@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::{live::quiet_silver, support::*};
+use crate::support::*;
 
 const BAD_TICK: &str = "2024-03-05T07:00:20.597Z";
 

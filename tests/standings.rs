@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::{live::quiet_silver, support::*};
+use crate::support::*;
 
 async fn silver(simulation: &Simulation) -> Value {
     simulation.client("auditor").get("/v1/indices/ICFAGL2X").await.ok()

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::{live::quiet_silver, support::*};
+use crate::support::*;
 
 async fn drafts(simulation: &Simulation) -> Vec<Value> {
     simulation.client("auditor").items("/v1/decisions?status=draft").await
@@ -145,7 +145,8 @@ async fn a_backup_feeds_touch_restrikes_within_the_grace() {
 #[tokio::test]
 async fn a_halt_can_lack_its_end_and_the_committee_has_the_last_word_on_it() {
     let simulation = enel().await;
-    let (feed, auditor) = (simulation.client("feed"), simulation.client("auditor"));
+    let feed = simulation.client("feed");
+    let auditor = simulation.client("auditor");
     let halt = async |from: &str, until: &str| feed.submit(&format!("{HALTS}\n{ENEL},{from},{until}\n")).await.ok();
     let latest = async || auditor.get("/v1/indices/ICFENEL3/latest").await.ok()["time"].take();
     simulation.pass(time("2024-03-05T08:01:30Z")).await;

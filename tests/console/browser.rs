@@ -84,7 +84,8 @@ impl Browser {
             "prefs": {"download.default_directory": directory},
         });
         let capabilities = [("goog:chromeOptions", options), ("goog:loggingPrefs", json!({"browser": "WARNING"}))];
-        let (driver, mut builder) = (Driver::start(), ClientBuilder::new(HttpConnector::new()));
+        let driver = Driver::start();
+        let mut builder = ClientBuilder::new(HttpConnector::new());
         builder.capabilities(capabilities.into_iter().map(|(name, value)| (name.to_owned(), value)).collect());
         Self { page: builder.connect(&driver.url).await.unwrap(), driver }
     }

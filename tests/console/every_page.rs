@@ -35,7 +35,8 @@ async fn faults(browser: &Browser, server: &Server, pages: &str) -> Vec<Value> {
 async fn no_page_has_a_serious_barrier_or_runs_off_the_screen() {
     let installation = Installation::new();
     let server = installation.start("demo");
-    let (admin, member) = (server.client("admin"), server.client("committee1"));
+    let admin = server.client("admin");
+    let member = server.client("committee1");
     let mut own_pages = String::new();
     for name in [LONG_NAME, RIGHT_TO_LEFT_NAME] {
         let person = admin.post("/v1/people", json!({"name": name, "role": "licensee"})).await.ok();

@@ -15,8 +15,8 @@ async fn every_kind_of_decision_has_a_form_whose_fields_make_that_decision() {
     let installation = Installation::new();
     let server = installation.start("demo --empty");
     let member = Visitor::signed_in(&server, "committee1").await;
-    let (choice, api) =
-        (member.get("/decisions/new").await, server.client("committee1").get("/openapi.json").await.ok());
+    let choice = member.get("/decisions/new").await;
+    let api = server.client("committee1").get("/openapi.json").await.ok();
     let variants = api["components"]["schemas"]["Decision"]["oneOf"].as_array().unwrap().iter();
     let schemas = Vec::from_iter(variants.map(|variant| api.pointer(&variant["$ref"].as_str().unwrap()[1..]).unwrap()));
     assert_eq!(schemas.len(), Decision::VARIANTS.len());
@@ -47,8 +47,8 @@ async fn every_kind_of_decision_has_a_form_whose_fields_make_that_decision() {
 #[tokio::test]
 async fn a_refused_form_says_why_and_keeps_what_was_typed() {
     let (server, _installation) = &palladium();
-    let (first, second) =
-        (Visitor::signed_in(server, "committee1").await, Visitor::signed_in(server, "committee2").await);
+    let first = Visitor::signed_in(server, "committee1").await;
+    let second = Visitor::signed_in(server, "committee2").await;
     let form = "/decisions/new/correct_fixing";
     let fields =
         |price| [("instrument", "XPDUSD"), ("date", "2018-09-10"), ("price", price), ("reason", "A </textarea> typo")];
@@ -91,8 +91,8 @@ async fn an_upload_is_tried_recorded_or_refused_and_a_conflict_reaches_the_queue
     upload("record", conflicting).await.shows(200, &["Recorded</dt><dd>1<", "Awaiting a decision</dt><dd>1<"]);
 
     let queue = member.get("/queue").await.text();
-    let (alert, note) =
-        (format!("alert-{}", between(&queue, "name=\"alert-", "\"")), ("note", "The vendor confirms it"));
+    let alert = format!("alert-{}", between(&queue, "name=\"alert-", "\""));
+    let note = ("note", "The vendor confirms it");
     member.post("/queue", "/alerts/acknowledge", &[note]).await.shows(422, &["Tick the alerts", note.1]);
     member.post("/queue", "/alerts/acknowledge", &[(&alert, "on"), note]).await;
     member.get("/alerts?status=acknowledged").await.shows(200, &["The vendor confirms it"]);
@@ -107,8 +107,8 @@ async fn an_upload_is_tried_recorded_or_refused_and_a_conflict_reaches_the_queue
 async fn a_complaint_is_added_assigned_and_closed() {
     let installation = Installation::new();
     let server = installation.start("demo --empty");
-    let (oversight, member) =
-        (Visitor::signed_in(&server, "oversight").await, Visitor::signed_in(&server, "committee1").await);
+    let oversight = Visitor::signed_in(&server, "oversight").await;
+    let member = Visitor::signed_in(&server, "committee1").await;
     let fields =
         [("register", "complaints"), ("title", "<i>Wrong</i>"), ("text", "It is too low"), ("due", "2020-01-01")];
     let page =
@@ -150,7 +150,8 @@ async fn an_administrator_gives_and_ends_access() {
 #[tokio::test]
 async fn sending_a_form_again_repeats_nothing() {
     let (server, _installation) = &palladium();
-    let (admin, member) = (Visitor::signed_in(server, "admin").await, Visitor::signed_in(server, "committee1").await);
+    let admin = Visitor::signed_in(server, "admin").await;
+    let member = Visitor::signed_in(server, "committee1").await;
     let page = admin.submit("/people", &[("name", "A bank"), ("role", "licensee")]).await.header("location").to_owned();
     let form = admin.get(&page).await.text();
     let fields = [("_once", between(&form, "name=\"_once\" value=\"", "\"")), ("days", "30")];

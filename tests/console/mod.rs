@@ -22,7 +22,8 @@ use crate::support::{Installation, Server};
 fn palladium() -> (Server, Installation) {
     let installation = Installation::new();
     let days = NaiveDate::from_ymd_opt(2018, 9, 3).unwrap().iter_days().take(40);
-    let (mut fixings, mut rates) = ("instrument,date,price\n".to_owned(), "instrument,date,rate\n".to_owned());
+    let mut fixings = "instrument,date,price\n".to_owned();
+    let mut rates = "instrument,date,rate\n".to_owned();
     for day in days.filter(|day| day.weekday().number_from_monday() <= 5) {
         fixings += &format!("XPDUSD,{day},{}.00\n", 1000 + day.ordinal() % 7 * 5);
         rates += &format!("SOFR,{day},2.00\n");

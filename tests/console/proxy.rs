@@ -19,7 +19,8 @@ struct Proxied {
 impl Proxied {
     /// `around` stands in the server block, where the operator's own settings do.
     async fn start(arguments: &str, around: &str) -> Self {
-        let (installation, reserved) = (Installation::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+        let installation = Installation::new();
+        let reserved = TcpListener::bind("127.0.0.1:0").unwrap();
         let address = reserved.local_addr().unwrap();
         let url = format!("http://{address}/ledger");
         let server = installation.start(&format!("{arguments} --public-url {url}"));
@@ -77,7 +78,8 @@ async fn the_console_stays_under_its_path() {
 #[tokio::test]
 async fn a_long_wait_and_a_large_upload_pass_and_a_cut_history_does_not() {
     let proxied = Proxied::start("demo --empty", "proxy_read_timeout 1s;").await;
-    let (feed, member) = (proxied.client("feed"), proxied.client("committee1"));
+    let feed = proxied.client("feed");
+    let member = proxied.client("committee1");
     let ticks = tick_a_second("XAGUSD", date("2024-03-04"), 60_000);
     assert!(ticks.len() > 1 << 20);
     assert_eq!(feed.submit(&ticks).await.ok()["recorded"], 60_000);
@@ -89,7 +91,8 @@ async fn a_long_wait_and_a_large_upload_pass_and_a_cut_history_does_not() {
         tokio::time::sleep(Duration::from_secs(2)).await;
         drop(log);
     };
-    let (deputy, approval) = (proxied.client("committee2"), format!("/v1/decisions/{id}/approve"));
+    let deputy = proxied.client("committee2");
+    let approval = format!("/v1/decisions/{id}/approve");
     assert_eq!(tokio::join!(deputy.post(&approval, json!({})), release).0.ok()["status"], "approved");
 
     let mut stream = member.request(Method::GET, "/v1/stream").send().await.unwrap();

@@ -10,7 +10,8 @@ use crate::support::{Client, Installation, Reply};
 async fn the_cookie_is_guarded_and_opens_only_the_console() {
     let installation = Installation::new();
     let server = installation.start("demo --empty");
-    let (guest, token) = (Visitor::guest(&server).await, server.tokens["auditor"].as_str());
+    let guest = Visitor::guest(&server).await;
+    let token = server.tokens["auditor"].as_str();
     guest.get("/").await.shows(200, &["Personal token"]);
     guest.get("/trail?type=close").await.shows(401, &["Personal token", "value=\"/trail?type=close\""]);
     guest.post("/", "/sign-in", &[("token", "il_wrong")]).await.shows(401, &["unknown, expired or revoked"]);
@@ -39,12 +40,14 @@ async fn the_cookie_is_guarded_and_opens_only_the_console() {
 async fn a_session_outlives_its_server_but_not_its_token() {
     let installation = Installation::new();
     let first = installation.start("demo --empty");
-    let (admin, auditor) = (Visitor::signed_in(&first, "admin").await, Visitor::signed_in(&first, "auditor").await);
+    let admin = Visitor::signed_in(&first, "admin").await;
+    let auditor = Visitor::signed_in(&first, "auditor").await;
     let token = first.client("auditor").get("/v1/me").await.ok()["tokens"][0]["id"].as_str().unwrap().to_owned();
     first.stop();
 
     let second = installation.start("serve");
-    let (admin, auditor) = (admin.at(&second), auditor.at(&second));
+    let admin = admin.at(&second);
+    let auditor = auditor.at(&second);
     auditor.get("/trail").await.shows(200, &["Demo auditor"]);
     assert_eq!(admin.post("/people", &format!("/tokens/{token}/revoke"), &[]).await.status, 303);
     auditor.get("/trail").await.shows(401, &["unknown, expired or revoked", "Personal token"]);
@@ -55,7 +58,8 @@ async fn a_session_outlives_its_server_but_not_its_token() {
 async fn a_form_from_anywhere_else_is_refused() {
     let installation = Installation::new();
     let server = installation.start("demo --empty");
-    let (admin, other) = (Visitor::signed_in(&server, "admin").await, Visitor::signed_in(&server, "licensee").await);
+    let admin = Visitor::signed_in(&server, "admin").await;
+    let other = Visitor::signed_in(&server, "licensee").await;
     let (guest, other_guest) = (Visitor::guest(&server).await, Visitor::guest(&server).await);
     let fields = [("name", "Planted"), ("role", "admin"), ("token", server.tokens["licensee"].as_str())];
 
@@ -80,9 +84,11 @@ async fn a_form_from_anywhere_else_is_refused() {
 async fn pages_have_a_strict_policy_and_need_nothing_that_it_forbids() {
     let installation = Installation::new();
     let server = installation.start("demo --empty");
-    let (guest, member) = (Client::new(&server.url, None), Visitor::signed_in(&server, "committee1").await);
+    let guest = Client::new(&server.url, None);
+    let member = Visitor::signed_in(&server, "committee1").await;
     for page in [guest.get("/").await, member.get("/").await, member.get("/indices/NONE").await] {
-        let (policy, html) = (page.header("content-security-policy"), page.text());
+        let policy = page.header("content-security-policy");
+        let html = page.text();
         for directive in ["default-src 'none'", "script-src 'self';", "style-src 'self';", "frame-ancestors 'none'"] {
             assert!(policy.contains(directive), "{policy}");
         }

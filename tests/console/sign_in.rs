@@ -17,7 +17,8 @@ pub struct Firm {
 impl Firm {
     /// The demo's accounts, of which these are bound to the subject that is their own name.
     pub async fn with(accounts: &[&str]) -> Self {
-        let (provider, mut installation) = (Peer::start("provider"), Installation::new());
+        let provider = Peer::start("provider");
+        let mut installation = Installation::new();
         installation.environment = vec![
             ("INDEXLEDGER_OIDC_ISSUER", provider.url.clone()),
             ("INDEXLEDGER_OIDC_CLIENT_ID", "indexledger".to_owned()),
@@ -55,7 +56,8 @@ async fn invitation(server: &Server) -> String {
 #[tokio::test]
 async fn a_newcomer_binds_their_identity_in_a_browser_and_signs_in_with_it() {
     let firm = Firm::with(&[]).await;
-    let (browser, link) = (Browser::start(firm.installation.directory.path()).await, invitation(&firm.server).await);
+    let browser = Browser::start(firm.installation.directory.path()).await;
+    let link = invitation(&firm.server).await;
     let at_provider = async || {
         browser.fill("login", "newcomer-17").await;
         browser.click("Continue").await;
@@ -112,7 +114,8 @@ async fn a_token_that_is_not_for_this_sign_in_is_refused() {
 #[tokio::test]
 async fn a_session_ends_from_the_server_and_its_cookie_is_no_token() {
     let firm = Firm::with(&["auditor"]).await;
-    let (admin, id) = (firm.server.client("admin"), firm.id_of("auditor").await);
+    let admin = firm.server.client("admin");
+    let id = firm.id_of("auditor").await;
     for way in ["sign out", "admin", "time", "the same binding", "another binding"] {
         let visitor = firm.visit_as("auditor").await;
         let cookie = visitor.cookie.split_once('=').unwrap().1;
@@ -134,8 +137,10 @@ async fn a_session_ends_from_the_server_and_its_cookie_is_no_token() {
 async fn with_no_provider_an_invitation_gives_one_token() {
     let installation = Installation::new();
     let server = installation.start("demo --empty");
-    let (link, guest) = (invitation(&server).await, Visitor::guest(&server).await);
-    let (page, code) = (link.strip_prefix(&server.url).unwrap(), link.split_once("code=").unwrap().1);
+    let link = invitation(&server).await;
+    let guest = Visitor::guest(&server).await;
+    let page = link.strip_prefix(&server.url).unwrap();
+    let code = link.split_once("code=").unwrap().1;
     guest.get(page).await.shows(200, &["Newcomer", "Get my token"]);
     let html = guest.post(page, "/invitation", &[("code", code)]).await.text();
     let newcomer = Client::new(&server.url, Some(between(&html, "id=\"token\">", "<")));

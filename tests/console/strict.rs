@@ -40,7 +40,8 @@ async fn approve(visitor: &Visitor, decision: &str) -> Reply {
 #[tokio::test]
 async fn an_admin_and_one_member_cannot_get_a_decision_approved() {
     let firm = Firm::with(&["oversight", "committee1", "committee2"]).await;
-    let (server, admin) = (&firm.server, firm.server.client("admin"));
+    let server = &firm.server;
+    let admin = firm.server.client("admin");
     let add = async |name: &str, role: &str| {
         let person = admin.post("/v1/people", json!({"name": name, "role": role})).await.ok();
         let id = person["id"].as_str().unwrap().to_owned();
@@ -58,9 +59,11 @@ async fn an_admin_and_one_member_cannot_get_a_decision_approved() {
     approve(&firm.visit_as("early").await, &decision).await.shows(403, &["has to confirm"]);
 
     // With a token for the real deputy, or for real oversight.
-    let (planted, deputy) = (add("planted", "committee").await, firm.id_of("committee2").await);
+    let planted = add("planted", "committee").await;
+    let deputy = firm.id_of("committee2").await;
     let token = admin.post(&format!("/v1/people/{deputy}/tokens"), json!({})).await.ok();
-    let (by_api, by_token) = (Client::new(&server.url, token["token"].as_str()), token["token"].as_str().unwrap());
+    let by_api = Client::new(&server.url, token["token"].as_str());
+    let by_token = token["token"].as_str().unwrap();
     by_api.post(&format!("/v1{decision}/approve"), json!({})).await.refused(403, "your own sign-in");
     let proposal = json!({"kind": "make_public", "index": "ICFAGL2X", "delay_minutes": 1, "reason": "Forged."});
     by_api.post("/v1/decisions", proposal).await.refused(403, "your own sign-in");
@@ -112,7 +115,8 @@ async fn an_admin_and_one_member_cannot_get_a_decision_approved() {
 async fn two_confirmed_members_decide_after_a_recent_sign_in_and_leaving_takes_four_eyes() {
     let firm = Firm::with(&["oversight", "committee1", "committee2"]).await;
     step(&Visitor::signed_in(&firm.server, "oversight").await, "enter").await.shows(403, &["your own sign-in"]);
-    let (oversight, chair) = (enter(&firm).await, firm.visit_as("committee1").await);
+    let oversight = enter(&firm).await;
+    let chair = firm.visit_as("committee1").await;
     let decision = propose(&chair).await.header("location").to_owned();
     let unattended = Visitor::by_provider(&firm.server, &[("login", "committee2"), ("fault", "old-sign-in")]).await;
     approve(&unattended, &decision).await.shows(403, &["last 15 minutes", "Sign in again"]);

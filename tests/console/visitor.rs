@@ -61,7 +61,8 @@ impl Visitor {
 
     /// Goes to the provider from `start`, signs in there with `fields`, and returns the console's answer to the callback.
     pub async fn at_provider(server: &Server, start: &str, fields: &[(&str, &str)]) -> Reply {
-        let (anywhere, mut cookies) = (Client::new("", None), Vec::new());
+        let anywhere = Client::new("", None);
+        let mut cookies = Vec::new();
         let mut address = format!("{}{start}", server.url);
         loop {
             let request = match address.contains("/interaction/") {

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::browser::Browser;
-use crate::{live::quiet_silver, support::*};
+use crate::support::*;
 
 async fn as_member(simulation: &Simulation) -> Browser {
     let browser = Browser::start(simulation.installation.directory.path()).await;

@@ -137,13 +137,8 @@ impl Deployment {
         self.servers.insert(place, server);
     }
 
-    async fn leads(&self, place: usize) -> bool {
-        let reply = self.servers[place].client("admin").get("/readyz").await;
-        reply.status == 200 && reply.ok()["leader"] == true
-    }
-
     async fn leader(&self) -> usize {
-        let only_leader = async || match (self.leads(0).await, self.leads(1).await) {
+        let only_leader = async || match (self.servers[0].leads().await, self.servers[1].leads().await) {
             (true, false) => Some(0),
             (false, true) => Some(1),
             _ => None,
@@ -153,7 +148,7 @@ impl Deployment {
 
     async fn wait_for_takeover_from(&mut self, leader: usize) {
         let started = Instant::now();
-        eventually("the standby to lead", async || self.leads(1 - leader).await.then_some(())).await;
+        eventually("the standby to lead", async || self.servers[1 - leader].leads().await.then_some(())).await;
         self.takeovers.push(started.elapsed());
     }
 
@@ -180,7 +175,8 @@ impl Deployment {
 
     /// As a synchronous standby would, it has every commit that anyone has heard of.
     async fn promote_standby(&mut self) {
-        let (former, name) = (data_directory(self.promotions), data_directory(self.promotions + 1));
+        let former = data_directory(self.promotions);
+        let name = data_directory(self.promotions + 1);
         self.promotions += 1;
         let standby = self.installation.cluster().start_replica(&self.installation.path(&name)).unwrap();
         let relays = || self.relays.iter().chain([&self.commands_relay]);

@@ -43,7 +43,8 @@ impl Indices {
         let minutes =
             (0..).map(|minute| first + TimeDelta::minutes(minute)).filter(|time| time.time() != NaiveTime::MIN);
         let indices = Self { start, fixing_times: minutes.take(count).collect() };
-        let (proposer, approver) = (server.client("committee1"), server.client("committee2"));
+        let proposer = server.client("committee1");
+        let approver = server.client("committee2");
         decide(&proposer, &approver, json!({"kind": "register_index", "definition": indices.definition()})).await;
         server.client("feed").submit(&indices.fixings()).await.ok();
         for fixing in &indices.fixing_times {
@@ -71,7 +72,9 @@ impl Indices {
         };
         eventually("all that is due", is_published).await;
 
-        let (mut closes, mut restrikes, mut late) = (0, 0, 0);
+        let mut closes = 0;
+        let mut restrikes = 0;
+        let mut late = 0;
         for &fixing in &self.fixing_times {
             let punctual = Vec::from_iter(ticks.iter().filter(|tick| tick.is_punctual(fixing.time())));
             let case = Case {
@@ -187,7 +190,8 @@ fn recorded_ticks(installation: &Installation, instrument: &str) -> Vec<Tick> {
     let tick = |row: Value| {
         let text = |value: &Value| value.as_str().unwrap().to_owned();
         let [stamped, recorded] = [&row["stamped"], &row["recorded"]].map(|value| time(&text(value)));
-        let (price, volume) = (text(&row["payload"]["price"]), text(&row["payload"]["volume"]));
+        let price = text(&row["payload"]["price"]);
+        let volume = text(&row["payload"]["volume"]);
         Tick { line: format!("{instrument},{},{price},{volume}", engine::timestamp(stamped)), stamped, recorded }
     };
     table.lines().map(|line| tick(serde_json::from_str(line).unwrap())).collect()

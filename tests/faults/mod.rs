@@ -54,7 +54,8 @@ async fn assert_all_is_delivered(installation: &Installation, hook: &Hook) -> us
 
 #[tokio::test(flavor = "multi_thread")]
 async fn nothing_acknowledged_is_lost_and_every_close_and_restrike_is_what_calc_gives() {
-    let (seed, faults) = (setting("SEED", 1), setting("FAULTS", FAULTS.len()));
+    let seed = setting("SEED", 1);
+    let faults = setting("FAULTS", FAULTS.len());
     println!("seed {seed}");
     let mut random = StdRng::seed_from_u64(seed as u64);
     let mut deployment = Deployment::start();
@@ -66,7 +67,8 @@ async fn nothing_acknowledged_is_lost_and_every_close_and_restrike_is_what_calc_
     let feeds = Vec::from_iter((0..INSTRUMENTS.len()).map(|number| tokio::spawn(Arc::clone(&users).feed(number))));
     let committee = tokio::spawn(Arc::clone(&users).committee());
 
-    let (mut counts, started) = (BTreeMap::new(), Instant::now());
+    let mut counts = BTreeMap::new();
+    let started = Instant::now();
     for number in 0..faults {
         // One of each kind comes first.
         let (fault, _) =
@@ -91,7 +93,8 @@ async fn nothing_acknowledged_is_lost_and_every_close_and_restrike_is_what_calc_
     println!("{} deliveries", assert_all_is_delivered(&deployment.installation, &hook).await);
 
     let installation = deployment.stop();
-    let (verified, before) = (installation.run("verify"), projections(&installation));
+    let verified = installation.run("verify");
+    let before = projections(&installation);
     installation.run("rebuild");
     assert_eq!(projections(&installation), before);
     println!("{verified}");

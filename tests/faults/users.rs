@@ -55,7 +55,8 @@ impl Caller<'_> {
 
 impl Users {
     pub fn of(deployment: &Deployment, corrected_day: NaiveDate) -> Self {
-        let (urls, tokens) = (Arc::clone(&deployment.urls), deployment.server().tokens.clone());
+        let urls = Arc::clone(&deployment.urls);
+        let tokens = deployment.server().tokens.clone();
         Self { urls, tokens, corrected_day, is_over: false.into() }
     }
 
@@ -72,7 +73,9 @@ impl Users {
     /// Half the feeds rely on idempotency keys, and half on repeats being recognised.
     pub async fn feed(self: Arc<Self>, number: usize) -> Vec<u64> {
         let (instrument, first_price) = INSTRUMENTS[number];
-        let (mut caller, mut acknowledged, started) = (self.caller("feed"), Vec::new(), Instant::now());
+        let mut caller = self.caller("feed");
+        let mut acknowledged = Vec::new();
+        let started = Instant::now();
         while !self.is_over.load(Relaxed) {
             let first = (number * 1_000_000_000 + acknowledged.len() + 1) as u64;
             let volumes = first..first + TICKS_PER_REQUEST;
@@ -94,7 +97,8 @@ impl Users {
 
     /// Corrects one silver fixing again and again. Returns the decisions whose approval was acknowledged.
     pub async fn committee(self: Arc<Self>) -> Vec<String> {
-        let (mut proposer, mut approver) = (self.caller("committee1"), self.caller("committee2"));
+        let mut proposer = self.caller("committee1");
+        let mut approver = self.caller("committee2");
         let mut approved = Vec::new();
         while !self.is_over.load(Relaxed) {
             let decision = json!({

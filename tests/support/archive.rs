@@ -12,7 +12,8 @@ pub type Files = BTreeMap<String, String>;
 pub fn unzip(bytes: &[u8]) -> Files {
     let mut archive = ZipArchive::new(Cursor::new(bytes)).unwrap();
     let files = (0..archive.len()).map(|number| {
-        let (mut file, mut content) = (archive.by_index(number).unwrap(), String::new());
+        let mut file = archive.by_index(number).unwrap();
+        let mut content = String::new();
         file.read_to_string(&mut content).unwrap();
         (String::from_utf8(file.name_raw().to_vec()).unwrap(), content)
     });

@@ -75,7 +75,9 @@ pub async fn events_of(installation: &Installation) -> Vec<Envelope> {
 
 /// Makes `events` the log. With a key, its checkpoints are signed again. The projections stay as they are.
 pub async fn rewrite_log(installation: &Installation, mut events: Vec<Envelope>, key: Option<&SecretKey>) {
-    let (mut chains, mut hash, mut tree) = (Chains::default(), Hash::default(), TreeEdge::default());
+    let mut chains = Chains::default();
+    let mut hash = Hash::default();
+    let mut tree = TreeEdge::default();
     let origin = record::origin(Encoder::default().line(&events[0]));
     let mut rows = Vec::new();
     for event in &mut events {
@@ -150,7 +152,9 @@ impl Pack {
     /// With its tree and its views made anew, as far as its events allow.
     pub fn signed(mut self, key: &SecretKey) -> Vec<u8> {
         self.events.sort_by_key(|event| event.position);
-        let (mut chains, mut book, mut leaves) = (Chains::default(), Book::default(), BTreeMap::new());
+        let mut chains = Chains::default();
+        let mut book = Book::default();
+        let mut leaves = BTreeMap::new();
         let (sources, mut events): (Vec<_>, Vec<_>) =
             self.events.into_iter().partition(|event| event.kind == "data_submitted");
         for event in &mut events {
@@ -161,7 +165,8 @@ impl Pack {
         }
         leaves.extend(sources.iter().map(|event| (event.position - 1, Hash::of_leaf(Encoder::default().line(event)))));
 
-        let (names, scope) = (Names::from(&self.names), self.checkpoint.scope.clone().unwrap());
+        let names = Names::from(&self.names);
+        let scope = self.checkpoint.scope.clone().unwrap();
         let mut bytes = Vec::new();
         let mut writer = PackWriter::new(&mut bytes, &book, &names, &scope).unwrap();
         for &head in chains.0.values() {

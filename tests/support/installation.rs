@@ -15,7 +15,7 @@ use nix::{
 };
 use tempfile::TempDir;
 
-use super::Client;
+use super::{Client, template::copy_empty_cluster};
 
 pub struct Installation {
     /// Held so that Postgres stays up between commands. Dropped before the directory.
@@ -29,6 +29,7 @@ pub struct Installation {
 impl Installation {
     pub fn new() -> Self {
         let mut installation = Self::without_postgres();
+        copy_empty_cluster(&installation.path("data"));
         installation.cluster = Some(Cluster::start(&installation.path("data")).unwrap());
         installation
     }
@@ -182,6 +183,11 @@ pub struct Server {
 }
 
 impl Server {
+    pub async fn leads(&self) -> bool {
+        let reply = self.client("admin").get("/readyz").await;
+        reply.status == 200 && reply.ok()["leader"] == true
+    }
+
     /// As one of the demo's accounts.
     pub fn client(&self, account: &str) -> Client {
         Client::new(&self.url, Some(&self.tokens[account]))

@@ -9,13 +9,29 @@ mod peers;
 mod relay;
 mod round_the_clock;
 mod schema;
+mod silver;
 mod simulation;
 mod storm;
 mod subscription;
+mod template;
 
 pub use self::{
-    archive::*, calculator::assert_recomputes, client::*, forger::*, installation::*, peers::*, relay::*,
-    round_the_clock::*, schema::*, simulation::*, storm::*, subscription::*,
+    archive::{Files, unzip, zip},
+    calculator::assert_recomputes,
+    client::{Client, Reply, eventually},
+    forger::{Pack, UNGUARDED, events_of, last_of, payload, reword, rewrite_log, sign_files, signing_key},
+    installation::{Installation, Process, Server},
+    peers::{Call, Hook, Peer},
+    relay::{COMMIT, Fate, Relay},
+    round_the_clock::{
+        ALWAYS, assert_no_level_missing_or_doubled, decide, launch_round_the_clock, round_the_clock_definition,
+        wait_for_a_new_level,
+    },
+    schema::first_misfit,
+    silver::{quiet_silver, quiet_silver_on, silver_fixing},
+    simulation::{Running, Simulation},
+    storm::{ACTIONS, ENEL, FIXINGS, HALTS, RATES, Storm, file, tick_a_second},
+    subscription::Subscription,
 };
 
 pub fn time(text: &str) -> engine::Time {
@@ -26,6 +42,21 @@ pub fn date(text: &str) -> chrono::NaiveDate {
     text.parse().unwrap()
 }
 
+/// A file in `examples/`.
+pub fn example(name: &str) -> String {
+    std::fs::read_to_string(format!("{}/../../examples/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
+}
+
+/// The header, and the rows whose date is among `days`.
+pub fn rows<'a>(csv: &'a str, days: impl std::ops::RangeBounds<&'a str>) -> String {
+    let (header, rows) = csv.split_once('\n').unwrap();
+    let is_wanted = |row: &&'a str| {
+        let date = row.split(',').find(|cell| cell.starts_with("2024-")).unwrap();
+        days.contains(&date)
+    };
+    format!("{header}\n{}\n", Vec::from_iter(rows.lines().filter(is_wanted)).join("\n"))
+}
+
 /// One field of each item, as text.
 pub fn column(items: &[serde_json::Value], field: &str) -> Vec<String> {
     items.iter().map(|item| item[field].as_str().map_or_else(|| item[field].to_string(), str::to_owned)).collect()
@@ -34,7 +65,8 @@ pub fn column(items: &[serde_json::Value], field: &str) -> Vec<String> {
 /// Run with `UPDATE_SNAPSHOTS=1` to rewrite the committed file.
 #[track_caller]
 pub fn assert_is_committed(name: &str, generated: &str) {
-    let (path, generated) = (format!("{}/../../{name}", env!("CARGO_MANIFEST_DIR")), format!("{generated}\n"));
+    let path = format!("{}/../../{name}", env!("CARGO_MANIFEST_DIR"));
+    let generated = format!("{generated}\n");
     if std::env::var_os("UPDATE_SNAPSHOTS").is_some() {
         std::fs::write(&path, &generated).unwrap();
     }

@@ -109,7 +109,8 @@ impl Relay {
 
     /// Lets `skip` of them pass first.
     pub fn catch_after(&self, skip: usize, text: &str, fate: Fate) -> Trap {
-        let ((spring, sprung), (release, released)) = (oneshot::channel(), oneshot::channel());
+        let (spring, sprung) = oneshot::channel();
+        let (release, released) = oneshot::channel();
         *self.shared.armed.lock().unwrap() =
             Some(Armed { text: text.to_owned(), skip, fate, sprung: spring, released });
         Trap { sprung, _release: release }

@@ -3,7 +3,7 @@
 use chrono::{Days, NaiveDate, Utc};
 use serde_json::{Value, json};
 
-use super::{Client, Server, eventually};
+use super::{Client, Server, eventually, time};
 
 pub const ALWAYS: &str = "ALWAYS2X";
 
@@ -43,7 +43,8 @@ pub async fn launch_round_the_clock(server: &Server) -> NaiveDate {
     let definition = round_the_clock_definition(start);
     let fixings = start.iter_days().take(3).map(|date| format!("XAGUSD,{date},25.00\n"));
     server.client("feed").submit(&format!("instrument,date,price\n{}", fixings.collect::<String>())).await.ok();
-    let (first, second) = (server.client("committee1"), server.client("committee2"));
+    let first = server.client("committee1");
+    let second = server.client("committee2");
     decide(&first, &second, json!({"kind": "register_index", "definition": definition})).await;
     decide(&first, &second, json!({"kind": "launch_index", "index": ALWAYS})).await;
     start
@@ -62,4 +63,11 @@ pub async fn assert_no_level_missing_or_doubled(client: &Client) {
     for pair in times.windows(2) {
         assert_eq!((pair[1] - pair[0]).num_milliseconds(), 1000, "after {}", pair[0]);
     }
+}
+
+pub async fn wait_for_a_new_level(client: &Client) {
+    let since = Utc::now();
+    let latest =
+        async || time(client.get(&format!("/v1/indices/{ALWAYS}/latest")).await.ok()["time"].as_str().unwrap());
+    eventually("a new level", async || (latest().await > since).then_some(())).await;
 }

@@ -3,7 +3,8 @@
 use record::{Encoder, Envelope};
 
 pub fn first_misfit<'a>(events: impl IntoIterator<Item = &'a Envelope>) -> Option<String> {
-    let (mut compiler, mut schemas) = (boon::Compiler::new(), boon::Schemas::new());
+    let mut compiler = boon::Compiler::new();
+    let mut schemas = boon::Schemas::new();
     compiler.add_resource("events.json", record::event_schema()).unwrap();
     let schema = compiler.compile("events.json", &mut schemas).unwrap();
     events.into_iter().find_map(|event| {

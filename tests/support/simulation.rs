@@ -48,11 +48,10 @@ impl Running {
         let config = Config { database_url, replica_url: None, signing_key, clock: clock.clone() };
         let service =
             Service::start(Administration::open(config).await.unwrap().within(installation.surroundings.clone()));
-        let (listener, (stop, stopped)) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), oneshot::channel());
-        let (url, config) = (
-            format!("http://{}", listener.local_addr().unwrap()),
-            server::Config { requests_per_second: u32::MAX.isqrt().try_into().unwrap() },
-        );
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let (stop, stopped) = oneshot::channel();
+        let url = format!("http://{}", listener.local_addr().unwrap());
+        let config = server::Config { requests_per_second: u32::MAX.isqrt().try_into().unwrap() };
         let server = tokio::spawn(server::serve(listener, service.clone(), config, async { _ = stopped.await }));
         Self { service, url, stop, server }
     }
@@ -71,7 +70,8 @@ impl Simulation {
     }
 
     pub async fn on(installation: Installation, now: &str) -> Self {
-        let (clock, mut clients) = (Clock::simulated(time(now)), BTreeMap::new());
+        let clock = Clock::simulated(time(now));
+        let mut clients = BTreeMap::new();
         let running = Running::start(&installation, &clock).await;
         let ledger = running.service.administration();
         for (account, role) in ACCOUNTS {
@@ -170,6 +170,11 @@ impl Simulation {
     }
 
     /// Proposes a draft as one member, and approves it as the other.
+    pub async fn refuses(&self, mut decision: Value, cause: &str) {
+        decision["reason"] = "For the test.".into();
+        self.client("committee1").post("/v1/decisions", decision).await.refused(422, cause);
+    }
+
     pub async fn adopt_draft(&self, draft: &Value) {
         let path = format!("/v1/decisions/{}", draft["id"].as_str().unwrap());
         self.client("committee1").post(&format!("{path}/propose"), json!({"reason": "As drafted."})).await.ok();

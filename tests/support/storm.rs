@@ -83,7 +83,8 @@ impl Storm {
             step: 0.022,
         };
         let mut storm = Self::generate(&["ICFENEL3", "ICFENES3"], first, last, market);
-        let (second, third) = (storm.weekday(1), storm.weekday(2));
+        let second = storm.weekday(1);
+        let third = storm.weekday(2);
         storm.add(local(second, 0), ACTIONS, format!("{ENEL},{second},dividend,0.5,,"));
         storm.add(
             local(third, 0),
@@ -131,9 +132,10 @@ impl Storm {
     }
 
     fn generate(indices: &'static [&'static str], first: &str, last: &str, market: Market) -> Self {
-        let (mut storm, mut random) =
-            (Self { indices, first: date(first), last: date(last), rows: Vec::new() }, StdRng::seed_from_u64(71));
-        let (mut price, mut rows) = (100.0_f64, Vec::new());
+        let mut storm = Self { indices, first: date(first), last: date(last), rows: Vec::new() };
+        let mut random = StdRng::seed_from_u64(71);
+        let mut price = 100.0_f64;
+        let mut rows = Vec::new();
         let mut add = |arrives, header, line| rows.push(Row { arrives, header, line });
         for (number, day) in
             (0..).map(|number| (number, storm.weekday(number))).take_while(|(_, day)| *day <= storm.last)
@@ -144,13 +146,15 @@ impl Storm {
                     (4, 1026..1050) if minute % 2 == 0 => market.step * 1.05,
                     _ => 0.0,
                 };
-                let (time, ticks) = (local(day, minute), trend != 0.0 || minute % market.minutes_between_ticks == 0);
+                let time = local(day, minute);
+                let ticks = trend != 0.0 || minute % market.minutes_between_ticks == 0;
                 price *= 1.0 + trend + if ticks { random.random_range(-0.001..0.001) } else { 0.0 };
                 for (place, instrument) in market.instruments.iter().enumerate() {
                     let price = if instrument.starts_with("EUR") { price / 80.0 } else { price }
                         * (1.0 + place as f64 / 50.0 + random.random_range(0.0..0.0005));
                     if ticks {
-                        let (at, volume) = (time + TimeDelta::seconds(7), random.random_range(1..900));
+                        let at = time + TimeDelta::seconds(7);
+                        let volume = random.random_range(1..900);
                         add(
                             at,
                             TICKS,
@@ -212,8 +216,8 @@ impl Storm {
 
     /// The lines that `calc` prints, sorted.
     pub fn calc(&self, installation: &Installation, arguments: &str) -> Vec<String> {
-        let (indices, files) =
-            (String::from_iter(self.indices.iter().map(|index| format!("--index {index} "))), self.save(installation));
+        let indices = String::from_iter(self.indices.iter().map(|index| format!("--index {index} ")));
+        let files = self.save(installation);
         let table =
             installation.run(&format!("calc {indices} --start {} --to {} {arguments} {files}", self.first, self.last));
         let mut lines = Vec::from_iter(table.lines().skip(1).map(str::to_owned));

@@ -3,7 +3,7 @@
 //! Each module is a room that is handed only what it needs, and uses only rooms below it:
 //!
 //! ```text
-//! service/     the writer, jobs, leadership, following
+//! service/     the handle, the writer, jobs, leadership, following
 //! delivery/    webhooks and email
 //! queries/  proof/  intake/
 //! decisions/
@@ -16,7 +16,6 @@ mod decisions;
 pub mod delivery;
 mod determine;
 mod error;
-mod handle;
 mod intake;
 mod office;
 mod progress;
@@ -35,7 +34,6 @@ pub use self::{
     decisions::Preview,
     determine::{Backfilled, LevelChange},
     error::{Error, Result, check_period},
-    handle::Administration,
     intake::{Imported, Submission},
     office::{
         entitlements::Grant,
@@ -47,11 +45,11 @@ pub use self::{
     proof::{export::Export, verify::verify},
     secret::write_secret,
     service::{
-        Service,
+        Administration, Service,
         jobs::{Job, JobStatus},
     },
     store::{Access, Alert, Alerts, Config, Entitled, Entry, Principal, Registers, Snapshot, State, Token},
-    surroundings::{Provider, Surroundings},
+    surroundings::{AllowedHosts, MailServer, Provider, Surroundings},
 };
 
 /// What these locks guard is whole between any two statements, so a panic elsewhere is no reason to stop using it.

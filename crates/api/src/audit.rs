@@ -41,7 +41,7 @@ struct TrailQuery {
     /// A name or an id.
     person: Option<String>,
     /// An event type, or a finer name such as `restrike` or `correct_fixing`. `tick_recorded`, intraday `level_published`,
-    /// `day_ended` and `data_submitted` are listed only when asked for here.
+    /// `day_revised`, `day_ended` and `data_submitted` are listed only when asked for here.
     #[serde(rename = "type")]
     kind: Option<String>,
     /// The first UTC day on which the events apply.

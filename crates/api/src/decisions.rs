@@ -113,7 +113,8 @@ async fn list_decisions(
     caller: Staff,
     Query(query): Query<DecisionQuery>,
 ) -> Result<Json<Page<DecisionResponse>>> {
-    let (names, cases) = (app.administration().names().await?, query.cases(&caller)?);
+    let names = app.administration().names().await?;
+    let cases = query.cases(&caller)?;
     let items = cases.into_iter().take(query.limit.0 as usize + 1).map(|case| summarise(case, &names)).collect();
     Ok(Json(Page::new(items, query.limit.0, |item| item.position.to_string())))
 }

@@ -68,7 +68,8 @@ impl JobResponse {
 /// Imports, backfills, approvals and rebuilds, newest first.
 #[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(JobQuery), responses((status = 200, description = "The jobs", body = Page<JobResponse>)))]
 async fn list_jobs(State(app): State<App>, _: Staff, Query(query): Query<JobQuery>) -> Result<Json<Page<JobResponse>>> {
-    let (page, names) = (query.page(&app, u32::MAX).await?, app.administration().names().await?);
+    let page = query.page(&app, u32::MAX).await?;
+    let names = app.administration().names().await?;
     Ok(Json(page.map(|job| JobResponse::new(job, &names))))
 }
 

@@ -78,7 +78,8 @@ impl LatestLevels {
         let latest = Latest { level, stale: standing.stale, index_status: standing.status };
         let json = Bytes::from(serde_json::to_vec(&latest).map_err(io::Error::from)?);
         if let Ok(mut answers) = self.0.lock() {
-            let (news, head) = ((reader.generation, reader.news), (reader.generation, reader.head));
+            let news = (reader.generation, reader.news);
+            let head = (reader.generation, reader.head);
             answers.insert(index, Answer { json: json.clone(), judged_at: now, is_stale: standing.stale, news, head });
         }
         Ok(json)

@@ -11,7 +11,8 @@ use gateway::problem::{Problem, Result};
 
 /// By path and method, as the OpenAPI document has them.
 static TAKEN: LazyLock<HashMap<(String, String), Vec<String>>> = LazyLock::new(|| {
-    let (document, mut taken) = (serde_json::to_value(super::openapi().paths).unwrap_or_default(), HashMap::new());
+    let document = serde_json::to_value(super::openapi().paths).unwrap_or_default();
+    let mut taken = HashMap::new();
     for (path, operations) in document.as_object().into_iter().flatten().filter(|(path, _)| path.starts_with("/v1/")) {
         for (method, operation) in operations.as_object().into_iter().flatten() {
             let in_query = operation["parameters"].as_array().into_iter().flatten().filter(|p| p["in"] == "query");

@@ -138,7 +138,8 @@ impl Listener {
     async fn shared_chunks(&mut self) -> Option<Vec<Bytes>> {
         let page = self.relay.shared_page(self.app.administration(), self.mode, self.after).await?;
         // Only now, so that the rights are no older than the messages.
-        let (state, now) = (self.snapshot()?.state, self.app.administration().now());
+        let state = self.snapshot()?.state;
+        let now = self.app.administration().now();
         let entitled = state.entitled(state.authenticate(self.token, now)?, now);
         let chunks = page.chunks(self.after, |index, family| self.wants(index) && entitled.covers(index, family))?;
         self.after = page.through;
@@ -147,7 +148,8 @@ impl Listener {
 
     async fn own_chunks(&mut self) -> Option<Vec<Bytes>> {
         let _turn = self.relay.turn().await;
-        let (snapshot, now) = (self.snapshot()?, self.app.administration().now());
+        let snapshot = self.snapshot()?;
+        let now = self.app.administration().now();
         let visible = snapshot.state.visible_to(snapshot.state.authenticate(self.token, now)?, now);
         let indices = Vec::from_iter(visible.map(|index| index.id).filter(|&index| self.wants(index)));
         let reader = self.app.administration().read(snapshot, 0);

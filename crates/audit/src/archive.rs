@@ -5,13 +5,13 @@ use std::{
     io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write},
 };
 
-use record::{Disagreement, Hash, PublicKey, Purpose};
-use serde::de::DeserializeOwned;
+use record::{Disagreement, Hash, PublicKey, Purpose, SecretKey, Signature};
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use sha2::{Digest, Sha256};
 use zip::ZipArchive;
 
-use crate::pack::{MANIFEST, MANIFEST_SIGNATURE, ManifestSignature};
-
+pub const MANIFEST: &str = "manifest.json";
+pub const MANIFEST_SIGNATURE: &str = "manifest.signature.json";
 /// The most that is read into memory at once: a manifest, a checkpoint or one event.
 pub(crate) const MOST_BYTES: u64 = 256 << 20;
 /// What can follow a file's data before the next header.
@@ -19,7 +19,19 @@ const MOST_DESCRIPTOR_BYTES: u64 = 24;
 
 type Result<T> = std::result::Result<T, Disagreement>;
 
-pub(crate) fn ensure(holds: bool, cause: impl FnOnce() -> String) -> Result<()> {
+#[derive(Debug, Serialize, Deserialize)]
+pub struct ManifestSignature {
+    pub public_key: PublicKey,
+    pub signature: Signature,
+}
+
+impl ManifestSignature {
+    pub fn new(key: &SecretKey, purpose: Purpose, manifest: &[u8]) -> Self {
+        Self { public_key: key.public(), signature: key.sign(purpose, manifest) }
+    }
+}
+
+pub(crate) fn require(holds: bool, cause: impl FnOnce() -> String) -> Result<()> {
     if holds { Ok(()) } else { Err(Disagreement::new(cause())) }
 }
 
@@ -76,7 +88,7 @@ impl<R: Read + Seek> Archive<R> {
     pub fn manifest<T: DeserializeOwned>(&mut self, purpose: Purpose) -> Result<(T, PublicKey)> {
         let ManifestSignature { public_key, signature } = self.json(MANIFEST_SIGNATURE)?;
         let is_signed = public_key.has_signed(purpose, &self.bytes(MANIFEST)?, &signature);
-        ensure(is_signed, || "the manifest's signature is not valid".to_owned())?;
+        require(is_signed, || "the manifest's signature is not valid".to_owned())?;
         Ok((self.json(MANIFEST)?, public_key))
     }
 
@@ -89,9 +101,9 @@ impl<R: Read + Seek> Archive<R> {
             if file.is_dir() || [MANIFEST, MANIFEST_SIGNATURE].contains(&name.as_str()) {
                 continue;
             }
-            ensure(unseen.remove(name.as_str()), || format!("{name:?} is not in the manifest"))?;
+            require(unseen.remove(name.as_str()), || format!("{name:?} is not in the manifest"))?;
             let hash = hash_of(file).map_err(|error| unreadable(&name, error))?;
-            ensure(listed[&name] == hash, || format!("{name} does not match the manifest: it has been altered"))?;
+            require(listed[&name] == hash, || format!("{name} does not match the manifest: it has been altered"))?;
         }
         unseen.first().map_or(Ok(()), |name| Err(Disagreement::new(format!("{name} is missing from the pack"))))
     }
@@ -142,20 +154,21 @@ impl Layout {
     }
 
     fn check(&self, file: &mut (impl Read + Seek)) -> Result<()> {
-        let (mut names, mut place) = (BTreeSet::new(), self.directory);
+        let mut names = BTreeSet::new();
+        let mut place = self.directory;
         while let Some((name, end)) = IN_DIRECTORY.read(file, place) {
             let shown = String::from_utf8_lossy(&name).into_owned();
-            ensure(names.insert(name), || format!("the zip has two files named {shown}"))?;
+            require(names.insert(name), || format!("the zip has two files named {shown}"))?;
             place = end;
         }
         let hidden = || "the zip holds more than its directory lists".to_owned();
-        ensure(names.len() == self.files.len(), hidden)?;
+        require(names.len() == self.files.len(), hidden)?;
         let mut reached = 0..=0;
         for (&start, (name, end)) in &self.files {
             let is_same = BEFORE_FILE.read(file, start).is_some_and(|(own, _)| own == *name);
-            ensure(is_same && reached.contains(&start), hidden)?;
+            require(is_same && reached.contains(&start), hidden)?;
             reached = *end..=end.saturating_add(MOST_DESCRIPTOR_BYTES);
         }
-        ensure(reached.contains(&self.directory), hidden)
+        require(reached.contains(&self.directory), hidden)
     }
 }

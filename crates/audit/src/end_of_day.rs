@@ -10,7 +10,7 @@ use engine::{Position, Time};
 use record::{Disagreement, Hash, Purpose, Trust, Verified};
 use serde::{Deserialize, Serialize};
 
-use crate::archive::{Archive, ensure};
+use crate::archive::{Archive, require};
 
 /// The file by which these are told from a pack.
 pub const LEVELS: &str = "levels.csv";
@@ -30,7 +30,7 @@ pub fn is_one(file: impl Read + Seek) -> bool {
 
 /// Says in words what the files are.
 pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<(String, Verified), Disagreement> {
-    ensure(trust.earlier.is_none() && trust.earlier_tree.is_none(), || {
+    require(trust.earlier.is_none() && trust.earlier_tree.is_none(), || {
         "end-of-day files cannot be held against a checkpoint: verify the receipt of a close for that".to_owned()
     })?;
     let mut archive = Archive::open(file, "the zip")?;
@@ -38,7 +38,7 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<(String, Verified
     archive.check_files(&files)?;
     let mut verified = Verified::default();
     if trust.key.is_some() {
-        ensure(trust.keys(&[]).contains(&signer), || {
+        require(trust.keys(&[]).contains(&signer), || {
             format!("the files are signed with {signer}, which is neither the trusted key nor a successor in --keys")
         })?;
         verified

@@ -124,7 +124,8 @@ pub fn priced(terms: &Terms) -> Vec<InstrumentId> {
 
 impl Evidence<'_> {
     pub fn explain(&self) -> Result<Explanation, Fault> {
-        let (level, index) = (self.level, self.index());
+        let level = self.level;
+        let index = self.index();
         let definition = self.book.facts.as_of(level.definition).definition_on(index, self.date)?.value;
         let outcomes = || {
             self.surrounding.iter().filter_map(|(_, event)| match event {

@@ -23,7 +23,8 @@ pub fn verify(receipt: &Inclusion, trust: &Trust) -> Result<(String, Verified), 
     verified
         .not_established
         .push("that it is rightly calculated and has not been restated, which a pack shows".to_owned());
-    let (what, recorded_at) = (describe(&Event::decode(&envelope)?), engine::timestamp(envelope.recorded_at));
+    let what = describe(&Event::decode(&envelope)?);
+    let recorded_at = engine::timestamp(envelope.recorded_at);
     Ok((
         format!("{what}. It was recorded at {recorded_at}, at position {} of {}", envelope.position, head.origin),
         verified,

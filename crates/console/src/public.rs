@@ -93,7 +93,8 @@ async fn list(visitor: Visitor, Query(ListQuery { cursor }): Query<ListQuery>) -
 }
 
 async fn frame(index: PublicIndex<'_>, tab: &str, content: Markup) -> Result<Page> {
-    let (standing, home) = (index.standing().await?, home(index));
+    let standing = index.standing().await?;
+    let home = home(index);
     let level = show::optional(standing.latest.as_ref().map(|latest| latest.level));
     let cause = standing::cause(index.definition.id.as_str(), &standing, false);
     let tabs = TABS.map(|(path, label)| (format!("{home}{path}"), label));

@@ -12,6 +12,7 @@ mod facts;
 mod fault;
 mod market;
 mod method;
+mod name;
 mod output;
 mod run;
 mod schema;
@@ -30,7 +31,6 @@ pub use self::{
         country::check_country,
         futures::Contract,
         instrument::{Instrument, InstrumentKind, Instruments, UnknownInstrument, check_share_name, venue_of},
-        name::{CalendarId, Currency, IndexId, InstrumentId, InvalidCurrency, InvalidName, Name, check_isin},
         observation::{
             Fixing, Halt, MOST_DECIMALS, MOST_WHOLE_DIGITS, Observation, Rate, Tick, YEARS, check_date, check_digits,
             check_not_negative, check_positive, check_rate,
@@ -39,7 +39,7 @@ pub use self::{
         universe::{Candidate, Stake, Universe},
     },
     method::{
-        Due, Expected, Occasion, Planned, Rules, Terms,
+        Due, Expected, Life, Occasion, Planned, Rules, State, Terms,
         action::Outlook,
         basket::{BasketTerms, Selection, Standing, Verdict, select},
         cash::{Accrual, CashTerms},
@@ -48,11 +48,15 @@ pub use self::{
         explanation,
         factor::{Adjustment, FactorTerms, Origin, Parameters, RateTerm, Strike},
     },
+    name::{CalendarId, Currency, IndexId, InstrumentId, InvalidCurrency, InvalidName, Name, check_isin},
     output::{IndexEvent, Level, Outcome, Output, Reason, Series, Status, Unused, Warning},
-    run::{Calculation, GRACE, Life, Plan, RecordedTick, Runner, Started, State},
+    run::{Calculation, GRACE, Plan, RecordedTick, Runner, Started},
 };
 
 pub type Time = chrono::DateTime<chrono::Utc>;
+
+/// The finest step of a recorded time.
+pub const INSTANT: chrono::TimeDelta = chrono::TimeDelta::microseconds(1);
 
 /// An event's place in the log, from 1. Without a log, the order in which inputs were read.
 pub type Position = u64;

@@ -7,7 +7,7 @@ use governor::{DefaultKeyedRateLimiter, Quota, RateLimiter};
 use record::Hash;
 use tokio_util::sync::CancellationToken;
 
-use crate::{limits::BytesInFlight, public::Shield};
+use crate::{limits::BytesInFlight, shield::Shield};
 
 #[derive(Clone)]
 pub struct App(Arc<Shared>);

@@ -90,7 +90,8 @@ impl<const ROLES: u8, const FRESH: bool> Caller<ROLES, FRESH> {
         at_least: Position,
         identify: impl Fn(&State, Time) -> Option<Principal>,
     ) -> Result<Self> {
-        let (administration, now) = (app.administration(), app.administration().now());
+        let administration = app.administration();
+        let now = app.administration().now();
         let mut snapshot: Snapshot = administration.snapshot();
         let known = identify(&snapshot.state, now);
         if known.is_some_and(|known| app.is_too_often(known.token)) {

@@ -41,7 +41,8 @@ impl LevelHistory {
                 let is_last = levels.len() < ROWS_AT_A_TIME as usize;
                 range.after = levels.last().map(|last| (last.time, last.published_by));
                 let rows = levels.into_iter().map(|level| {
-                    let (index, value) = (Cell::text(index), Cell::Number(level.level));
+                    let index = Cell::text(index);
+                    let value = Cell::Number(level.level);
                     match is_daily {
                         true => vec![index, Cell::Date(level.date), value],
                         false => vec![index, Cell::Time(level.time), value, Cell::Text(level.status)],
@@ -62,7 +63,8 @@ const LEVELS_BY_TIME: &str = "index,time,level,status";
 pub async fn events(reader: &Reader, index: IndexId, range: Range) -> Result<Sheet> {
     let events = reader.events(index, Range { limit: u32::MAX, ..range }).await?;
     let rows = events.into_iter().map(|event| {
-        let (date, time) = (Cell::Date(event.date), Cell::Time(event.time));
+        let date = Cell::Date(event.date);
+        let time = Cell::Time(event.time);
         vec![Cell::text(index), date, Cell::text(event.event), time, Cell::Text(event.summary)]
     });
     Ok(Sheet::whole(format!("{index}-events"), "index,date,event,time,summary", rows.collect()))

@@ -13,5 +13,6 @@ pub mod public;
 pub mod resources;
 pub mod respond;
 pub mod sheet;
+mod shield;
 
 pub use self::app::App;

@@ -26,7 +26,9 @@ const FREE_BYTES: usize = 256 << 10;
 
 /// Whether a text has no more values than the limit, if it is JSON. This builds nothing.
 pub fn has_few_json_values(text: &[u8]) -> bool {
-    let (mut values, mut is_in_string, mut is_escaped) = (0, false, false);
+    let mut values = 0;
+    let mut is_in_string = false;
+    let mut is_escaped = false;
     text.iter().all(|&byte| {
         match byte {
             _ if is_escaped => is_escaped = false,

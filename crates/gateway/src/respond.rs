@@ -76,7 +76,8 @@ pub fn download(name: &str, media_type: &'static str, body: impl Into<Body>) -> 
 
 /// Sends a pack while it is written. A failure breaks the transfer off, so that half a pack never looks whole.
 pub fn pack(export: Export) -> Response {
-    let (name, (writer, reader)) = (export.file_name(), tokio::io::duplex(256 << 10));
+    let name = export.file_name();
+    let (writer, reader) = tokio::io::duplex(256 << 10);
     let writing = tokio::spawn(export.write_to(SyncIoBridge::new(writer)));
     let ending = stream::once(async {
         let written = writing.await.map_err(io::Error::other)?;

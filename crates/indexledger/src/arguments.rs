@@ -6,9 +6,9 @@ use anyhow::{Context, Result, anyhow, bail};
 use chrono::NaiveDate;
 use chrono_tz::Tz;
 use engine::{IndexId, View, check_date};
-use market_data::{DateOrder, DecimalMark, NamedLayout, Options, Source};
+use market_data::{DateOrder, DecimalMark, Layout, NamedLayout, Options, Source};
 
-use crate::layouts;
+use crate::output::remark;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading files")]
@@ -54,9 +54,8 @@ impl Files {
     ) -> Result<Vec<(Source, Options)>> {
         for argument in &self.layout {
             let is_name = !Path::new(argument).is_file();
-            let layout =
-                recorded(argument).filter(|_| is_name).map_or_else(|| layouts::read(Path::new(argument)), Ok)?;
-            layouts::give(&layout, &mut files)?;
+            let layout = recorded(argument).filter(|_| is_name).map_or_else(|| read_layout(Path::new(argument)), Ok)?;
+            give_layout(&layout, &mut files)?;
         }
         if files.len() > 1 {
             files.sort_by_cached_key(|(source, options)| !market_data::introduces_instruments(source, options));
@@ -126,6 +125,35 @@ impl Indices {
 
 pub fn parse_date(text: &str) -> Result<NaiveDate, String> {
     check_date("the date", text.parse().map_err(|_| "write a date as YYYY-MM-DD")?)
+}
+
+fn read_layout(path: &Path) -> Result<NamedLayout> {
+    let layout = Layout::parse(&read_text(path)?).map_err(|cause| anyhow!("{}: {cause}", path.display()))?;
+    Ok(NamedLayout { name: path.file_name().unwrap_or_default().display().to_string(), position: None, layout })
+}
+
+/// To the files that it matches. One with no pattern is for the only file.
+fn give_layout(named: &NamedLayout, files: &mut [(Source, Options)]) -> Result<()> {
+    let NamedLayout { name, layout, .. } = named;
+    if layout.files.is_none() && files.len() > 1 {
+        bail!("{name} does not say which of these files it is for: give it a pattern such as files = \"*.csv\"");
+    }
+    let mut is_used = false;
+    for (source, options) in
+        files.iter_mut().filter(|(source, _)| layout.files.is_none() || layout.is_for(source.name()))
+    {
+        if let Some(other) = options.layout.replace(named.clone()).filter(|other| other != named) {
+            bail!("both {} and {name} are layouts for {}: narrow the `files` of one", other.name, source.name());
+        }
+        is_used = true;
+    }
+    if !is_used {
+        remark!(
+            "warning: {name} is for {}, which matches none of the files",
+            layout.files.as_deref().unwrap_or_default()
+        );
+    }
+    Ok(())
 }
 
 /// A definition or a layout.

@@ -10,7 +10,7 @@ use std::{
 use anyhow::{Result, anyhow};
 use catalogue::Catalogue;
 use chrono::NaiveDate;
-use engine::{Facts, IndexId, Stamp};
+use engine::{Facts, IndexId, Stamp, View};
 
 use self::{data::Data, show::Show, warnings::Warnings};
 use crate::{
@@ -63,10 +63,12 @@ impl Calc {
             }
         }
         let data = Data::read(&self.files, &mut facts)?;
-        let (view, indices, data) = (facts.latest(), Vec::from_iter(indices), &data);
-        let cores = thread::available_parallelism().map_or(1, usize::from);
+        let view = facts.latest();
+        let indices = Vec::from_iter(indices);
+        let data = &data;
+        let workers = self.workers(view, &indices);
         let parts: Vec<Result<(Vec<u8>, Warnings)>> = thread::scope(|scope| {
-            let shares = indices.chunks(indices.len().div_ceil(cores).max(1));
+            let shares = indices.chunks(indices.len().div_ceil(workers).max(1));
             let workers = Vec::from_iter(
                 shares.map(|share| scope.spawn(move || run::calculate(view, share, data, self.to, self.show))),
             );
@@ -80,6 +82,15 @@ impl Calc {
         warnings.into_iter().fold(Warnings::default(), Warnings::merge).print(data);
         say!("{}", self.show.header())?;
         Ok(tables.iter().try_for_each(|table| io::stdout().write_all(table))?)
+    }
+
+    /// Indices with the same inputs share one pass over the ticks, which is most of their work unless each level is shown.
+    fn workers(&self, view: View<'_>, indices: &[IndexId]) -> usize {
+        let passes = match self.show {
+            Show::Levels => indices.len(),
+            _ => BTreeSet::from_iter(indices.iter().map(|&index| view.inputs_of(index))).len(),
+        };
+        passes.clamp(1, thread::available_parallelism().map_or(1, usize::from))
     }
 
     fn add_definitions(&self, facts: &mut Facts) -> Result<BTreeSet<IndexId>> {

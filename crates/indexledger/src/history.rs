@@ -1,93 +1,15 @@
-//! `import`, `backfill` and `rebuild`.
+//! `backfill` and `rebuild`.
 
-use std::path::PathBuf;
-
-use administration::{Administration, Imported};
-use anyhow::{Result, bail};
+use administration::Administration;
+use anyhow::Result;
 use chrono::NaiveDate;
-use market_data::Kind;
-use record::{Receipt, SYSTEM};
 use uuid::Uuid;
 
 use crate::{
-    arguments::{Files, Indices, parse_date},
-    database::{Database, SENDERS},
-    layouts,
+    arguments::{Indices, parse_date},
     output::{remark, say},
     progress::Bar,
 };
-
-#[derive(clap::Args)]
-#[command(after_help = "\
-All the files are recorded, or none. Rows that the log holds already are passed over.
-
-Examples:
-  indexledger import ticks.csv fixings.csv
-  indexledger import --dry-run XAGUSD=lbma-silver.csv eurofxref-hist.zip
-  indexledger import --dry-run --write-layout xetra.toml xetra-2024-03-04.csv
-  gunzip -c ticks.csv.gz | indexledger import --time-zone Europe/Berlin -")]
-pub struct Import {
-    /// Say how each file was read and what would be recorded, and record nothing
-    #[arg(long)]
-    dry_run: bool,
-    /// With --dry-run: write the layout that was found to this file, or for several files to this folder
-    #[arg(long, value_name = "PATH", requires = "dry_run")]
-    write_layout: Option<PathBuf>,
-    /// Record the good rows even if some are bad, and name those
-    #[arg(long)]
-    partial: bool,
-    #[command(flatten)]
-    files: Files,
-}
-
-impl Import {
-    pub fn run(self, database: &Database) -> Result<()> {
-        let mut files = self.files.open()?;
-        files.iter_mut().for_each(|(_, options)| options.partial = self.partial);
-        database.open(async |ledger| {
-            let files = self.files.prepare(files, |name| ledger.snapshot().state.layout(name).ok())?;
-            let (actor, bar) =
-                (if self.dry_run { SYSTEM } else { database.actor(ledger, SENDERS).await? }, Bar::new("Importing"));
-            let imported = ledger.import(actor, &files, self.dry_run, &|done, total| bar.show(done, total)).await?;
-            drop(bar);
-            if imported.iter().all(lacks_prices) {
-                bail!(
-                    "{} has no row of data",
-                    Vec::from_iter(imported.iter().map(|file| file.source.as_str())).join(", ")
-                );
-            }
-            imported.iter().try_for_each(|file| self.report(file))?;
-            self.write_layout.as_ref().map_or(Ok(()), |target| layouts::write_out(target, &imported))
-        })
-    }
-
-    fn report(&self, Imported { source, reading, receipt }: &Imported) -> Result<()> {
-        let Receipt { recorded, repeated, late, withheld, warnings, bad_rows, layout } = receipt;
-        let mut line = format!(
-            "{source}: {recorded} {}, {repeated} known already",
-            if self.dry_run { "would be recorded" } else { "recorded" }
-        );
-        line.extend((*late > 0).then(|| format!(", {late} late")));
-        line.extend((*withheld > 0).then(|| format!(", {withheld} not in force until the committee decides")));
-        line.extend((!bad_rows.is_empty()).then(|| format!(", {} bad", bad_rows.len())));
-        line.extend((reading.rows_passed_over > 0).then(|| format!(", {} passed over", reading.rows_passed_over)));
-        line.extend(layout.as_ref().map(|used| format!(", by the layout {}", used.name)));
-        say!("{line}")?;
-        bad_rows.iter().for_each(|row| remark!("warning: {source}, line {}: {}", row.line, row.cause));
-        if self.dry_run {
-            reading.to_string().lines().try_for_each(|line| say!("  {line}"))?;
-        }
-        warnings.iter().for_each(|warning| remark!("warning: {warning}"));
-        Ok(())
-    }
-}
-
-/// A header alone, or JSON with no value. A day may well have no action or halt.
-fn lacks_prices(Imported { reading, .. }: &Imported) -> bool {
-    let kind = reading.layout.as_ref().and_then(|layout| layout.kind);
-    reading.rows == reading.rows_without_value
-        && !matches!(kind, Some(Kind::Actions | Kind::Halts | Kind::Universe | Kind::Constituents))
-}
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -105,8 +27,8 @@ pub struct Backfill {
 
 impl Backfill {
     pub async fn run(self, ledger: &Administration, actor: Uuid) -> Result<()> {
-        let (indices, bar) =
-            (Vec::from_iter(self.indices.resolve(ledger.snapshot().state.view())?), Bar::new("Back-filling"));
+        let indices = Vec::from_iter(self.indices.resolve(ledger.snapshot().state.view())?);
+        let bar = Bar::new("Back-filling");
         let result = ledger.backfill(actor, &indices, self.to, &|done, total| bar.show(done, total)).await?;
         drop(bar);
         result.notes.iter().for_each(|note| remark!("warning: {note}"));

@@ -1,4 +1,4 @@
-//! Layouts on the command line: given with files, written out, and recorded by name.
+//! Layouts on the command line: written out, and recorded by name.
 
 use std::{
     fs,
@@ -6,8 +6,7 @@ use std::{
 };
 
 use administration::{Administration, Imported};
-use anyhow::{Context, Result, anyhow, bail};
-use market_data::{Layout, NamedLayout, Options, Source};
+use anyhow::{Context, Result};
 
 use crate::{
     arguments::read_text,
@@ -44,7 +43,8 @@ impl Command {
 }
 
 async fn list(ledger: &Administration) -> Result<()> {
-    let (state, names) = (ledger.snapshot().state, ledger.names().await?);
+    let state = ledger.snapshot().state;
+    let names = ledger.names().await?;
     for (name, layout) in &state.registers.layouts {
         say!(
             "{name:24} {}  event {}  {}",
@@ -52,35 +52,6 @@ async fn list(ledger: &Administration) -> Result<()> {
             layout.set.position,
             names.actor(layout.set.by).name
         )?;
-    }
-    Ok(())
-}
-
-pub fn read(path: &Path) -> Result<NamedLayout> {
-    let layout = Layout::parse(&read_text(path)?).map_err(|cause| anyhow!("{}: {cause}", path.display()))?;
-    Ok(NamedLayout { name: path.file_name().unwrap_or_default().display().to_string(), position: None, layout })
-}
-
-/// To the files that it matches. One with no pattern is for the only file.
-pub fn give(named: &NamedLayout, files: &mut [(Source, Options)]) -> Result<()> {
-    let NamedLayout { name, layout, .. } = named;
-    if layout.files.is_none() && files.len() > 1 {
-        bail!("{name} does not say which of these files it is for: give it a pattern such as files = \"*.csv\"");
-    }
-    let mut is_used = false;
-    for (source, options) in
-        files.iter_mut().filter(|(source, _)| layout.files.is_none() || layout.is_for(source.name()))
-    {
-        if let Some(other) = options.layout.replace(named.clone()).filter(|other| other != named) {
-            bail!("both {} and {name} are layouts for {}: narrow the `files` of one", other.name, source.name());
-        }
-        is_used = true;
-    }
-    if !is_used {
-        remark!(
-            "warning: {name} is for {}, which matches none of the files",
-            layout.files.as_deref().unwrap_or_default()
-        );
     }
     Ok(())
 }

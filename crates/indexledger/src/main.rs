@@ -7,6 +7,7 @@ mod calc;
 mod database;
 mod demo;
 mod history;
+mod import;
 mod layouts;
 mod logging;
 mod output;
@@ -64,7 +65,7 @@ enum Command {
     /// Serve the API and the console, and run launched indices on the wall clock
     Serve(serve::Serve),
     /// Record market data from files. Nothing is determined
-    Import(history::Import),
+    Import(import::Import),
     /// Record, list or show the layouts by which vendors' files are read
     #[command(subcommand)]
     Layout(layouts::Command),

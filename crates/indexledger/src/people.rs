@@ -96,7 +96,8 @@ impl Person {
 }
 
 async fn list(ledger: &Administration) -> Result<()> {
-    let (state, names) = (ledger.snapshot().state, ledger.names().await?);
+    let state = ledger.snapshot().state;
+    let names = ledger.names().await?;
     for (&id, person) in &state.book.people {
         say!(
             "{id}  {:9}  {}{}",

@@ -40,7 +40,8 @@ impl Serve {
 
     /// Prints the address and a `greeting` only once a signal would be heard.
     pub async fn serve(&self, listener: TcpListener, service: Service, greeting: &str) -> Result<()> {
-        let (config, stop) = (server::Config { requests_per_second: self.rate_limit }, stop_signal()?);
+        let config = server::Config { requests_per_second: self.rate_limit };
+        let stop = stop_signal()?;
         // A server runs whether or not anyone reads this.
         _ = say!("Listening on http://{}{greeting}", listener.local_addr()?);
         server::serve(listener, service.clone(), config, stop).await?;

@@ -2,11 +2,7 @@
 
 use std::time::Duration;
 
-use administration::{
-    Provider, Surroundings,
-    delivery::{AllowedHosts, MailServer},
-    web::is_private_to_its_ends,
-};
+use administration::{AllowedHosts, MailServer, Provider, Surroundings, web::is_private_to_its_ends};
 use anyhow::{Context, Result, anyhow, ensure};
 use url::Url;
 

@@ -61,7 +61,8 @@ impl Watch {
                     replace(&self.keep.join(KEY), &format!("{signer}\n"))?;
                     replace(&path, &checkpoint.to_string())?;
                     report(kept.as_ref(), &checkpoint, Some(signer).filter(|&signer| key != Some(signer)));
-                    (kept, key) = (Some(checkpoint), Some(signer));
+                    kept = Some(checkpoint);
+                    key = Some(signer);
                 }
                 Ok(Finding::Fork { cause, offered, proof }) => {
                     let folder = self.keep_evidence(&cause, &offered, proof)?;
@@ -94,7 +95,8 @@ impl Watch {
         let offered: SignedTreeHead = String::from_utf8(self.get("/v1/checkpoint")?)?.parse()?;
         let signer = signer_of(&offered, key, &rotations(&self.get("/v1/keys")?)?)?;
         let Some(kept) = kept.map(SignedTreeHead::head) else { return Ok(Finding::Continues(offered, signer)) };
-        let (old, new) = (kept.size, offered.head().size);
+        let old = kept.size;
+        let new = offered.head().size;
         let fork = |cause: String, proof| Ok(Finding::Fork { cause, offered: offered.clone(), proof });
         if offered.head().origin != kept.origin {
             return fork(format!("the key now signs for {}, in place of {}", offered.head().origin, kept.origin), None);
@@ -120,7 +122,8 @@ impl Watch {
 
     /// A server that lacks the key, or a cache, gives an earlier checkpoint. That is no fork while the log has more.
     fn look_at_shorter(&self, kept: &record::TreeHead, offered: SignedTreeHead) -> Result<Finding> {
-        let (shorter, size) = (offered.head().size, kept.size);
+        let shorter = offered.head().size;
+        let size = kept.size;
         let url = format!("{}/v1/checkpoint/consistency?from={shorter}&to={size}", self.url.trim_end_matches('/'));
         let answer = web::get(&url).with_context(|| format!("cannot get {url}"))?;
         let proof = String::from_utf8_lossy(&answer.body).parse::<Consistency>().ok();

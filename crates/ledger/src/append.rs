@@ -2,8 +2,8 @@
 
 use std::{collections::BTreeSet, mem, time::Duration};
 
-use chrono::{SubsecRound, TimeDelta};
-use engine::{Position, Time};
+use chrono::SubsecRound;
+use engine::{INSTANT, Position, Time};
 use foldhash::HashMap;
 use record::{Encoder, Envelope, Event, Hash, Stream};
 use uuid::Uuid;
@@ -148,7 +148,7 @@ impl Appender {
     /// What is appended from here on is recorded at `time`, or just after the last time set if that is later.
     pub fn set_time(&mut self, time: Time) {
         let recorded_at = &mut self.chain.head.recorded_at;
-        *recorded_at = time.trunc_subsecs(6).max(*recorded_at + TimeDelta::microseconds(1));
+        *recorded_at = time.trunc_subsecs(6).max(*recorded_at + INSTANT);
     }
 
     /// The ends of some direct streams and of the jobs' streams beside them, as far as they exist.

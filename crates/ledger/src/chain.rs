@@ -45,10 +45,12 @@ impl Recomputed {
             length: 0,
             hash: Hash::default(),
         });
-        (stream.length, stream.hash) = (stream.length + 1, stream.hash.link(digest));
+        stream.length += 1;
+        stream.hash = stream.hash.link(digest);
         self.position = envelope.last_position()?;
         let (last_position, latest) = self.reach.entry(envelope.stream).or_insert((0, Time::MIN_UTC));
-        (*last_position, *latest) = (envelope.position, envelope.applies_at.max(*latest));
+        *last_position = envelope.position;
+        *latest = envelope.applies_at.max(*latest);
         self.tree.push(0, leaf, |subtree, hash| self.completed.note(subtree, hash));
         self.tree.pad(self.position, |subtree, hash| self.completed.note(subtree, hash));
         self.hash = hash;
@@ -65,7 +67,8 @@ pub async fn check_chain(
     ends: &[StreamEnd],
     mut visit: impl FnMut(&Envelope, &Recomputed) -> std::result::Result<(), Disagreement>,
 ) -> Result<Recomputed> {
-    let (mut chains, mut encoder) = (Recomputed::default(), Encoder::default());
+    let mut chains = Recomputed::default();
+    let mut encoder = Encoder::default();
     let stored_size = tree::stored_size(connection).await?;
     let mut stored_tree = Ok(());
     while chains.position < head.position {
@@ -77,7 +80,8 @@ pub async fn check_chain(
         }
         for (envelope, stored) in page.iter().take_while(|(envelope, _)| envelope.position <= head.position) {
             let line = encoder.line(envelope);
-            let (digest, leaf) = (Hash::of(line), Hash::of_leaf(line));
+            let digest = Hash::of(line);
+            let leaf = Hash::of_leaf(line);
             chains.check(envelope, digest, *stored)?;
             visit(envelope, &chains)?;
             if envelope.last_position()? > head.position {

@@ -1,7 +1,7 @@
 //! A connection on which every round trip has a deadline. sqlx sets none, and no TCP keepalive either.
 
 use std::{
-    fmt, io,
+    fmt,
     task::Poll,
     time::{Duration, Instant},
 };
@@ -17,15 +17,10 @@ use sqlx::{
     postgres::{PgQueryResult, PgRow, PgStatement, PgTypeInfo},
 };
 
-use crate::{Result, pool::Sessions};
-
-pub(crate) struct Session {
-    pub raw: PgConnection,
-    pub idle_since: Instant,
-    /// Set for the length of a round trip. If that is cut short, nobody knows what the server will send next.
-    is_unsettled: bool,
-    is_in_transaction: bool,
-}
+use crate::{
+    Result,
+    session::{Session, Sessions, silence},
+};
 
 enum Held {
     Pooled(Object<Sessions>),
@@ -37,17 +32,6 @@ pub struct Connection {
     /// Absent only while it is being dropped.
     held: Option<Held>,
     deadline: Duration,
-}
-
-impl Session {
-    pub fn new(raw: PgConnection) -> Self {
-        Self { raw, idle_since: Instant::now(), is_unsettled: false, is_in_transaction: false }
-    }
-}
-
-pub(crate) fn silence(deadline: Duration) -> sqlx::Error {
-    let cause = format!("the database did not answer within {} seconds", deadline.as_secs());
-    io::Error::new(io::ErrorKind::TimedOut, cause).into()
 }
 
 /// Whether the session can go on after this error. A refused statement leaves it in order.

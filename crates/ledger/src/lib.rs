@@ -9,6 +9,7 @@ mod pipeline;
 mod pool;
 pub mod read;
 mod rows;
+mod session;
 mod setup;
 mod stored;
 pub mod tree;

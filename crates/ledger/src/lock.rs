@@ -40,9 +40,11 @@ pub(crate) async fn head(
 }
 
 async fn end_stalled_holder(connection: &mut Connection) {
-    for query in ["SELECT end_stalled_writer()", "SELECT end_stalled_writer_as_owner()"] {
+    let as_oneself = sqlx::query_scalar!("SELECT end_stalled_writer()");
+    let as_owner = sqlx::query_scalar!("SELECT end_stalled_writer_as_owner()");
+    for query in [as_oneself, as_owner] {
         // A role that can see a session may still lack the right to end it.
-        if let Ok(1_i64..) = sqlx::query_scalar(query).fetch_one(&mut *connection).await {
+        if let Ok(Some(1..)) = query.fetch_one(&mut *connection).await {
             return tracing::warn!("ended the session of a writer that had stalled while it held the log");
         }
     }

@@ -1,11 +1,11 @@
-//! Pools of connections, each set up the same way whatever the database's or the role's defaults are.
+//! Pools of connections, and the connections that stand outside them.
 
 use std::{
-    sync::{Arc, Mutex, OnceLock, PoisonError},
-    time::{Duration, Instant},
+    sync::{Arc, OnceLock},
+    time::Duration,
 };
 
-use deadpool::managed::{self, Metrics, PoolError, QueueMode, RecycleError, RecycleResult};
+use deadpool::managed::{self, PoolError, QueueMode};
 use sqlx::{
     AssertSqlSafe, ConnectOptions, Connection as _, PgConnection,
     postgres::{PgConnectOptions, PgListener, PgPoolOptions},
@@ -14,16 +14,12 @@ use tokio::time::timeout;
 
 use crate::{
     CHANNEL, Connection, READ_DEADLINE, Result, WRITE_DEADLINE,
-    connection::{Session, silence},
+    session::{CONNECT_DEADLINE, Session, Sessions, silence},
 };
 
 const READ_CONNECTIONS: usize = 16;
 /// The live writer and one other at a time, each with its transaction and a connection to read on beside it.
 const WRITE_CONNECTIONS: usize = 4;
-const CONNECT_DEADLINE: Duration = Duration::from_secs(5);
-const PING_DEADLINE: Duration = Duration::from_secs(2);
-/// A ping before each use would double the round trips of small queries, so only idle connections get one.
-const PING_AFTER: Duration = Duration::from_millis(100);
 /// A session that holds an advisory lock loses it this long after its process has frozen or its host has vanished.
 const SESSION_PATIENCE: Duration = Duration::from_secs(8);
 
@@ -35,71 +31,6 @@ pub struct Pool {
     pub(crate) may_copy: Arc<OnceLock<bool>>,
 }
 
-pub(crate) struct Sessions {
-    options: PgConnectOptions,
-    /// Quoted. Absent if the search path leads to the ledger as it is.
-    schema: Option<String>,
-    /// When a connection was last found silent. Older ones have most likely gone the same way.
-    silent_at: Mutex<Option<Instant>>,
-}
-
-impl Sessions {
-    /// Settings go as statements, since PgBouncer refuses them as start-up parameters.
-    fn settings(&self) -> String {
-        let search_path = self.schema.as_ref().map(|schema| format!("SET search_path = {schema};")).unwrap_or_default();
-        // `enable_seqscan`: a plan that is cached while a table is small would go on scanning it once it is large.
-        format!(
-            "{search_path}
-             SET default_transaction_isolation = 'read committed';
-             SET idle_in_transaction_session_timeout = {idle};
-             SET statement_timeout = {statement};
-             SET lock_timeout = 0;
-             SET client_min_messages = warning;
-             SET jit = off;
-             SET enable_seqscan = off;
-             SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'",
-            idle = WRITE_DEADLINE.as_millis(),
-            statement = READ_DEADLINE.as_millis(),
-        )
-    }
-
-    async fn connect(&self) -> sqlx::Result<PgConnection> {
-        let connecting = async {
-            let mut raw = self.options.connect().await?;
-            sqlx::raw_sql(AssertSqlSafe(self.settings())).execute(&mut raw).await?;
-            Ok(raw)
-        };
-        timeout(CONNECT_DEADLINE, connecting).await.unwrap_or_else(|_| Err(silence(CONNECT_DEADLINE)))
-    }
-
-    fn silent_at(&self) -> std::sync::MutexGuard<'_, Option<Instant>> {
-        self.silent_at.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl managed::Manager for Sessions {
-    type Type = Session;
-    type Error = sqlx::Error;
-
-    async fn create(&self) -> sqlx::Result<Session> {
-        self.connect().await.map(Session::new)
-    }
-
-    async fn recycle(&self, session: &mut Session, _: &Metrics) -> RecycleResult<sqlx::Error> {
-        if self.silent_at().is_some_and(|silent_at| session.idle_since < silent_at) {
-            return Err(RecycleError::message("it has not been heard from since another fell silent"));
-        }
-        if session.idle_since.elapsed() > PING_AFTER {
-            let Ok(answer) = timeout(PING_DEADLINE, session.raw.ping()).await else {
-                *self.silent_at() = Some(Instant::now());
-                return Err(silence(PING_DEADLINE).into());
-            };
-            answer?;
-        }
-        Ok(())
-    }
-}
-
 impl Pool {
     /// Connects only when a connection is asked for.
     pub(crate) fn new(url: &str) -> Result<Self> {
@@ -109,7 +40,7 @@ impl Pool {
     }
 
     fn of(options: PgConnectOptions, schema: Option<String>, size: usize, deadline: Duration) -> Self {
-        let sessions = Sessions { options, schema, silent_at: Mutex::default() };
+        let sessions = Sessions::new(options, schema);
         let sessions = managed::Pool::builder(sessions).max_size(size).queue_mode(QueueMode::Lifo).build();
         let sessions = sessions.expect("a pool with no timeouts of its own needs no runtime");
         Self { sessions, deadline, may_copy: Arc::default() }

@@ -227,7 +227,8 @@ pub async fn without_old_values(
 
 /// A position that parts the events recorded before `time` from the others, the first of which is at it or after it.
 pub async fn first_recorded_from(connection: &mut Connection, time: Time, head: Position) -> Result<Position> {
-    let (mut low, mut high) = (1, head + 1);
+    let mut low = 1;
+    let mut high = head + 1;
     while low < high {
         let middle = low.midpoint(high);
         let query = sqlx::query_scalar!(

@@ -136,8 +136,10 @@ impl Encoded {
 
 /// Whether the schema's owner, and so anyone who waits for the log, can end this session.
 pub(crate) async fn may_copy(connection: &mut Connection) -> Result<bool> {
-    let query = "SELECT pg_has_role(owner.oid, own.oid, 'USAGE') AND (owner.rolsuper OR NOT own.rolsuper)
-                 FROM pg_proc JOIN pg_roles owner ON owner.oid = proowner, pg_roles own
-                 WHERE pg_proc.oid = 'end_stalled_writer_as_owner'::regproc AND own.rolname = session_user";
-    Ok(sqlx::query_scalar(query).fetch_one(connection).await?)
+    let query = sqlx::query_scalar!(
+        r#"SELECT pg_has_role(owner.oid, own.oid, 'USAGE') AND (owner.rolsuper OR NOT own.rolsuper) AS "may!"
+           FROM pg_proc JOIN pg_roles owner ON owner.oid = proowner, pg_roles own
+           WHERE pg_proc.oid = 'end_stalled_writer_as_owner'::regproc AND own.rolname = session_user"#
+    );
+    Ok(query.fetch_one(connection).await?)
 }

@@ -8,7 +8,6 @@ const OLDEST_POSTGRES: i32 = 140_000;
 
 static MIGRATIONS: Migrator = sqlx::migrate!("../../migrations");
 
-#[derive(sqlx::FromRow)]
 struct Survey {
     version: i32,
     encoding: String,
@@ -23,20 +22,22 @@ struct Survey {
 
 impl Survey {
     async fn of(pool: &Pool) -> Result<Self> {
-        let query = "
-            WITH ledgers AS (
+        let query = sqlx::query_as!(
+            Self,
+            r#"WITH ledgers AS (
                 SELECT relnamespace AS schema FROM pg_class WHERE relname IN ('events', 'streams', 'head', 'verifications')
                 GROUP BY 1 HAVING count(*) = 4
             )
-            SELECT current_setting('server_version_num')::integer AS version,
-                   current_setting('server_encoding') AS encoding,
-                   pg_is_in_recovery() AS is_standby,
-                   current_setting('transaction_read_only')::boolean AS is_read_only,
-                   current_user::text AS role,
-                   ARRAY(SELECT schema::regnamespace::text FROM ledgers ORDER BY 1) AS ledgers,
-                   ARRAY(SELECT schema::regnamespace::text FROM ledgers WHERE has_schema_privilege(schema, 'USAGE')) AS usable,
-                   EXISTS (SELECT FROM pg_class WHERE oid = to_regclass('head') AND relnamespace IN (TABLE ledgers)) AS is_on_path";
-        Ok(sqlx::query_as(query).fetch_one(&mut pool.acquire().await?).await?)
+            SELECT current_setting('server_version_num')::integer AS "version!",
+                   current_setting('server_encoding') AS "encoding!",
+                   pg_is_in_recovery() AS "is_standby!",
+                   current_setting('transaction_read_only')::boolean AS "is_read_only!",
+                   current_user::text AS "role!",
+                   ARRAY(SELECT schema::regnamespace::text FROM ledgers ORDER BY 1) AS "ledgers!",
+                   ARRAY(SELECT schema::regnamespace::text FROM ledgers WHERE has_schema_privilege(schema, 'USAGE')) AS "usable!",
+                   EXISTS (SELECT FROM pg_class WHERE oid = to_regclass('head') AND relnamespace IN (TABLE ledgers)) AS "is_on_path!""#
+        );
+        Ok(query.fetch_one(&mut pool.acquire().await?).await?)
     }
 }
 
@@ -96,6 +97,7 @@ pub async fn open_existing(pool: &Pool) -> Result<()> {
 }
 
 async fn upgrade(pool: &Pool) -> Result<()> {
+    // This table is sqlx's own, and no migration makes it, so the compiler cannot check the query.
     let query = sqlx::query_scalar("SELECT max(version) FROM _sqlx_migrations");
     let applied: Option<i64> = query.fetch_one(&mut pool.acquire().await?).await.unwrap_or(None);
     if applied != MIGRATIONS.iter().map(|migration| migration.version).max() {
@@ -106,12 +108,16 @@ async fn upgrade(pool: &Pool) -> Result<()> {
 
 /// Gives an existing role what the service and its backups need, and nothing by which it could alter or remove an event.
 pub async fn grant_service_rights(connection: &mut Connection, role: &str) -> Result<()> {
-    let query = "SELECT quote_ident($1), relnamespace::regnamespace::text,
-                        ARRAY(SELECT relid::text FROM pg_partition_tree('events')) || 'events'::text
-                 FROM pg_class WHERE oid = 'events'::regclass";
-    let (role, schema, partitions): (String, String, Vec<String>) =
-        sqlx::query_as(query).bind(role).fetch_one(&mut *connection).await?;
-    let partitions = partitions.join(", ");
+    let query = sqlx::query!(
+        r#"SELECT quote_ident($1) AS "role!", relnamespace::regnamespace::text AS "schema!",
+                  ARRAY(SELECT relid::text FROM pg_partition_tree('events')) || 'events'::text AS "partitions!"
+           FROM pg_class WHERE oid = 'events'::regclass"#,
+        role
+    );
+    let quoted = query.fetch_one(&mut *connection).await?;
+    let role = quoted.role;
+    let schema = quoted.schema;
+    let partitions = quoted.partitions.join(", ");
     let grants = format!(
         "GRANT USAGE ON SCHEMA {schema} TO {role};
          GRANT SELECT ON _sqlx_migrations, jobs_number_seq, {partitions} TO {role};

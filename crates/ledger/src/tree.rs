@@ -123,7 +123,8 @@ pub async fn hashes(connection: &mut Connection, subtrees: &[Subtree]) -> Result
 async fn walk(connection: &mut Connection, edge: &mut TreeEdge, position: Position) -> Result<()> {
     while edge.size() < position {
         let next: Range<u64> = edge.size()..position.min(edge.size() + LEAVES_AT_A_TIME);
-        let (mut grown, mut completed) = (edge.clone(), Completed::default());
+        let mut grown = edge.clone();
+        let mut completed = Completed::default();
         let mut note = |subtree, hash| completed.note(subtree, hash);
         for (index, leaf) in leaves(&read::of_leaves(connection, slice::from_ref(&next)).await?) {
             grown.pad(index, &mut note);

@@ -11,10 +11,11 @@ use std::time::Duration;
 
 use crate::account::{self, Account};
 use crate::error::{Context, Error};
-use crate::installation::{Installation, Wanted};
+use crate::installation::Installation;
 use crate::lock::{self, Lock};
 use crate::server::{Server, Shutdown};
 use crate::socket::{self, Socket};
+use crate::version::Wanted;
 use crate::{NAME, creation};
 
 const GATE: &str = "gate.lock";

@@ -1,15 +1,14 @@
 //! Finds Postgres binaries that can run a given cluster.
 
 use std::cmp::Reverse;
+use std::env;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::{env, fmt, fs, io};
 
 use crate::account::Account;
 use crate::error::{Context, Error};
+use crate::version::Wanted;
 use crate::{download, process};
-
-const OLDEST_MAJOR: u32 = 14;
 
 /// Where distributions put the server, which most keep off `PATH`.
 const USUAL_FOLDERS: [&str; 7] = [
@@ -21,41 +20,6 @@ const USUAL_FOLDERS: [&str; 7] = [
     "/usr/local/opt/postgresql*/bin",
     "/Applications/Postgres.app/Contents/Versions/*/bin",
 ];
-
-/// Which major versions will do.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Wanted {
-    AnySupported,
-    Exactly(u32),
-}
-
-impl Wanted {
-    /// What the cluster in `data` needs: once created, it works only with the major version that created it.
-    pub fn by(data: &Path) -> Result<Self, Error> {
-        let path = data.join("PG_VERSION");
-        match fs::read_to_string(&path) {
-            Ok(text) => text.trim().parse().map(Self::Exactly).map_err(|_| Error::UnreadableVersion(path)),
-            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(Self::AnySupported),
-            Err(cause) => Err(cause).context("read", path),
-        }
-    }
-
-    pub fn accepts(self, major: u32) -> bool {
-        match self {
-            Self::AnySupported => major >= OLDEST_MAJOR,
-            Self::Exactly(wanted) => major == wanted,
-        }
-    }
-}
-
-impl fmt::Display for Wanted {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::AnySupported => write!(formatter, "{OLDEST_MAJOR} or later"),
-            Self::Exactly(major) => write!(formatter, "{major} (the version that created this data directory)"),
-        }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Installation {

@@ -21,6 +21,7 @@ mod lock;
 mod process;
 mod server;
 mod socket;
+mod version;
 
 pub use cluster::Cluster;
 pub use error::Error;

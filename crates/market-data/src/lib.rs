@@ -15,6 +15,7 @@ mod error;
 mod layout;
 mod limits;
 mod names;
+mod notation;
 mod options;
 mod plan;
 mod reading;
@@ -24,6 +25,7 @@ mod table;
 mod title;
 pub mod typed;
 mod value;
+mod words;
 
 use std::ops::ControlFlow;
 
@@ -39,8 +41,9 @@ pub use crate::{
         MOST_ROWS, MOST_SIZE_DIGITS, MOST_TITLE_ROWS, MOST_TRADE_ID_CHARACTERS, MOST_UNIVERSE_BYTES,
         MOST_UNIVERSE_ROWS, MOST_WORKBOOK_BYTES,
     },
-    options::{DateOrder, DecimalMark, Options},
-    reading::{ColumnUse, Container, DateForm, Format, Reading},
+    notation::{DateForm, DateOrder, DecimalMark},
+    options::Options,
+    reading::{ColumnUse, Container, Format, Reading},
     repeats::{Repeats, SPLIT_IN_CLOSES, are_rivals, looks_applied},
     source::Source,
     table::text_of,
@@ -87,7 +90,8 @@ pub fn read_checked(
     let mut reading = Reading::default();
     let mut has_rows = false;
     let mut sink = |row| sink(row).inspect(|_| has_rows = true).map_err(Fault::from);
-    let (stated, mut layouts) = (options.stated(), Vec::new());
+    let stated = options.stated();
+    let mut layouts = Vec::new();
     let outcome = table::for_each(source, &stated, &mut reading, &mut |table, reading| {
         let layout = detect::layout(table, &stated, options, instruments)?;
         let plan = Plan::new(&layout, &table.header, instruments).map_err(|cause| table.header.fault(cause))?;

@@ -8,8 +8,8 @@ use engine::{
 };
 
 use crate::{
-    title::{key, words},
     value::{CurrencyMark, Delivery},
+    words::{key, words},
 };
 
 const METALS: [&str; 4] = ["XAG", "XAU", "XPD", "XPT"];
@@ -81,7 +81,8 @@ impl Named {
 
     /// Whether a name that we do not know is plainly that of something else.
     pub fn is_contradicted_by(self, name: &str) -> bool {
-        let (subject, name) = (self.subject(), name.to_ascii_uppercase());
+        let subject = self.subject();
+        let name = name.to_ascii_uppercase();
         let id = subject.id.as_str();
         let is_code =
             |code: Option<&str>| code.is_some_and(|code| METALS.contains(&code) || CurrencyMark::parse(code).is_some());

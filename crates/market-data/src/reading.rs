@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, fmt};
 
-use crate::{BadRow, DateOrder, DecimalMark, Layout};
+use crate::{BadRow, DateForm, DateOrder, DecimalMark, Layout};
 
 /// Every decision taken about a file. A field is empty where the file never raised the question.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -61,14 +61,6 @@ pub struct ColumnUse {
     pub read_as: &'static str,
     /// Whose values it holds, where the rows do not say.
     pub instrument: Option<engine::InstrumentId>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum DateForm {
-    YearFirst,
-    YearLast,
-    MonthName,
-    ExcelSerial,
 }
 
 impl Reading {

@@ -162,7 +162,8 @@ impl Repeats {
     }
 
     fn is_new_action(&mut self, action: Action, row: &Row) -> Result<bool, String> {
-        let (source, Action { instrument, ex_date, terms }) = (self.source_names.len() - 1, action);
+        let source = self.source_names.len() - 1;
+        let Action { instrument, ex_date, terms } = action;
         let of_day = self.actions.entry((instrument, ex_date)).or_default();
         if of_day.iter().any(|earlier| (earlier.terms, earlier.twins) == (terms, row.twins)) {
             return Ok(false);
@@ -218,7 +219,8 @@ impl Repeats {
 }
 
 fn rivalry(Action { instrument, ex_date, terms: here }: Action, first: ActionTerms, place: &str) -> String {
-    let (kind, first_kind) = (here.kind().as_str(), first.kind().as_str());
+    let kind = here.kind().as_str();
+    let first_kind = first.kind().as_str();
     match (here == SPLIT_IN_CLOSES, first == SPLIT_IN_CLOSES) {
         (true, _) => format!(
             "these closes have the {first_kind} of {instrument} on {ex_date} in them already, and it is in {place} too"

@@ -94,7 +94,8 @@ impl Source {
 
     /// The bytes as they came, unless there are more than `most` or they cannot be read.
     pub fn content_up_to(&self, most: u64) -> Option<Vec<u8>> {
-        let (mut stream, mut content) = (self.open().ok().filter(|_| self.len <= most)?, Vec::new());
+        let mut stream = self.open().ok().filter(|_| self.len <= most)?;
+        let mut content = Vec::new();
         stream.read_to_end(&mut content).ok().map(|_| content)
     }
 
@@ -104,7 +105,8 @@ impl Source {
     }
 
     fn hash(&self) -> Result<[u8; 32], Fault> {
-        let (mut stream, mut hasher) = (self.open()?, Sha256::new());
+        let mut stream = self.open()?;
+        let mut hasher = Sha256::new();
         while let chunk @ [_, ..] = stream.fill_buf()? {
             hasher.update(chunk);
             let length = chunk.len();

@@ -86,7 +86,8 @@ impl Envelope {
         }
         let Line { position, stream, sequence, kind, version, applies_at, recorded_at, actor, payload } =
             serde_json::from_str(line)?;
-        let (kind, payload) = (kind.into(), payload.get().to_owned());
+        let kind = kind.into();
+        let payload = payload.get().to_owned();
         Ok(Self { position, stream, sequence, kind, version, applies_at, recorded_at, actor, payload })
     }
 }
@@ -148,7 +149,8 @@ mod tests {
     /// The expected values come from `sha256sum`. If this fails, stored logs no longer verify.
     #[test]
     fn the_hashed_form_is_pinned() {
-        let (envelope, encoder) = (Envelope::from_line(LINE).unwrap(), &mut Encoder::default());
+        let envelope = Envelope::from_line(LINE).unwrap();
+        let encoder = &mut Encoder::default();
         assert_eq!(encoder.line(&envelope), LINE);
         let digest = encoder.digest(&envelope);
         assert_eq!(digest.to_string(), "6122abc903efded4d09b7e28f00bb9a79bac4eec10d19bce5b739d1f7a2de8ef");

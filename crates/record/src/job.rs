@@ -1,19 +1,13 @@
 //! Jobs in the log. A job appends its events in small pieces, to streams of its own, and none of them counts until one
 //! last commit puts them all in force.
 
-use std::sync::Arc;
-
 use chrono::NaiveDate;
-use engine::{IndexId, Life, Position, Stamp, Status};
+use engine::{IndexId, Life, Position, Status};
 use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use uuid::Uuid;
-
-use crate::Event;
-
-const EVENTS_A_CHUNK: usize = 1024;
 
 #[derive(
     Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema, strum::Display, strum::EnumString,
@@ -100,43 +94,4 @@ pub struct NoticeIssued {
     pub index: IndexId,
     pub effective: NaiveDate,
     pub event: engine::IndexEvent,
-}
-
-/// One attempt at a job.
-#[derive(Clone, Debug)]
-pub struct Attempt {
-    pub id: Uuid,
-    pub kind: JobKind,
-    pub state: AttemptState,
-}
-
-#[derive(Clone, Debug)]
-pub enum AttemptState {
-    Open(StagedFacts),
-    Finished(Stamp),
-    Abandoned,
-}
-
-#[derive(Clone, Debug)]
-pub struct StagedFact {
-    pub stamp: Stamp,
-    pub actor: Uuid,
-    pub event: Event,
-}
-
-/// Facts that wait for the end of their job. They are held in chunks, so that a copy is cheap however many there are.
-#[derive(Clone, Debug, Default)]
-pub struct StagedFacts(Vec<Arc<Vec<StagedFact>>>);
-
-impl StagedFacts {
-    pub(crate) fn push(&mut self, fact: StagedFact) {
-        match self.0.last_mut().filter(|chunk| chunk.len() < EVENTS_A_CHUNK) {
-            Some(chunk) => Arc::make_mut(chunk).push(fact),
-            None => self.0.push(Arc::new(vec![fact])),
-        }
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = &StagedFact> {
-        self.0.iter().flat_map(|chunk| chunk.iter())
-    }
 }

@@ -20,13 +20,12 @@ mod run;
 mod schema;
 mod shortfall;
 mod stream;
-mod strict;
 mod summary;
 mod tree;
 mod trust;
 
 pub use self::{
-    book::{Act, Book, Case, Person, state_fact},
+    book::{Act, Attempt, AttemptState, Book, Case, Person, StagedFact, StagedFacts, Strict, state_fact},
     checkpoint::{Audience, Checkpoint, CheckpointStamped, Scope, SignedCheckpoint, StreamHead},
     day::{Mark, PUBLICATION_TIME, PublishedDay, Share},
     decision::{Approved, Decision, DecisionStatus, Drafted, Dropped, Number, Previewed, Proposed},
@@ -49,8 +48,7 @@ pub use self::{
         basis_points,
     },
     job::{
-        Attempt, AttemptState, DayRevised, JobAbandoned, JobFinished, JobKind, JobStarted, NoticeIssued, Reached,
-        RevisedLevel, RunPublished, StagedFact, StagedFacts,
+        DayRevised, JobAbandoned, JobFinished, JobKind, JobStarted, NoticeIssued, Reached, RevisedLevel, RunPublished,
     },
     keys::{Endorsement, KeyAdded, PublicKey, Purpose, SecretKey, Signature, is_retired, trusted_keys},
     office::{
@@ -64,7 +62,6 @@ pub use self::{
     schema::event_schema,
     shortfall::Shortfalls,
     stream::{Stream, Topic},
-    strict::Strict,
     summary::action_terms,
     tree::{Consistency, Inclusion, Path, SignedTreeHead, Subtree, TreeEdge, TreeHead, origin},
     trust::{Trust, Verified},

@@ -30,7 +30,8 @@ impl<'a> Recalculation<'a> {
     /// Takes the states that ended `day`, the one before the first to be checked. They cannot be derived, and are only
     /// held against what that day has published.
     pub fn open_with(&mut self, index: IndexId, day: NaiveDate, recorded: &[Envelope]) -> Result<(), Disagreement> {
-        let (view, mut states) = (self.book.facts.latest(), States::new());
+        let view = self.book.facts.latest();
+        let mut states = States::new();
         for (run, outputs) in closed_days(self.book.runs_of(index), day, recorded)? {
             let Some((state, last)) = closing_state(&outputs).zip(outputs.last()) else { continue };
             // A close is rounded and calculated by rules that no version changes.
@@ -203,7 +204,8 @@ fn closed_days(
     day: NaiveDate,
     recorded: &[Envelope],
 ) -> Result<Vec<(Position, Vec<Output>)>, Disagreement> {
-    let (mut published, mut days) = (PublishedDay::default(), Vec::new());
+    let mut published = PublishedDay::default();
+    let mut days = Vec::new();
     for share in Share::of_each(runs, recorded) {
         published.publish(&share, day)?;
         published.take(&share.direct)?;

@@ -100,7 +100,8 @@ impl LevelHistory {
 
     fn at_one_instant(runs: &[Run], editions: &Editions, statements: &[LevelStatement]) -> Vec<Self> {
         let LevelStatement { series, time, .. } = statements[0];
-        let (day, is_cadence) = (time.date_naive(), series == Series::Intraday);
+        let day = time.date_naive();
+        let is_cadence = series == Series::Intraday;
         let earliest = statements.iter().map(|statement| statement.run).min().unwrap_or_default();
         let mut histories: Vec<Self> = Vec::new();
         for run in &runs[runs.partition_point(|run| run.position() < earliest)..] {

@@ -25,7 +25,9 @@ fn time_limit(method: &Method, path: &str) -> Duration {
 
 pub async fn around(State(app): State<App>, request: Request, next: Next) -> Response {
     // Neither the query nor any header is logged, so no token can be.
-    let (started, method, uri) = (Instant::now(), request.method().clone(), request.uri().clone());
+    let started = Instant::now();
+    let method = request.method().clone();
+    let uri = request.uri().clone();
     let (request, share) = app.bytes_in_flight().count(request);
     let mut response = match tokio::time::timeout(time_limit(&method, uri.path()), next.run(request)).await {
         Ok(_) if share.is_some_and(|share| share.was_refused()) => {
@@ -34,7 +36,9 @@ pub async fn around(State(app): State<App>, request: Request, next: Next) -> Res
         Ok(response) => response,
         Err(_) => Problem::unavailable("the request took too long").into_response(),
     };
-    let (path, status, milliseconds) = (uri.path(), response.status().as_u16(), started.elapsed().as_millis());
+    let path = uri.path();
+    let status = response.status().as_u16();
+    let milliseconds = started.elapsed().as_millis();
     if status >= 400 || (method != Method::GET && path != "/v1/market-data") {
         tracing::info!(%method, path, status, milliseconds, "request");
     } else {

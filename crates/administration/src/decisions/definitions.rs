@@ -52,10 +52,8 @@ impl Planner<'_> {
             ),
             Decision::AdoptCatalogue { family, from } => self.adopt(family, *from),
             Decision::SuccessorRate { rate, successor, spread, from } => {
-                let (rate, successor) = (
-                    self.instrument(rate, &[InstrumentKind::Rate])?,
-                    self.instrument(successor, &[InstrumentKind::Rate])?,
-                );
+                let rate = self.instrument(rate, &[InstrumentKind::Rate])?;
+                let successor = self.instrument(successor, &[InstrumentKind::Rate])?;
                 let uses_rate = |definition: &&Definition| definition.on(*from).rules().rate() == Some(rate);
                 let indices =
                     Vec::from_iter(self.state.view().definitions().filter(uses_rate).map(|definition| definition.id));

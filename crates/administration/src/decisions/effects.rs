@@ -74,13 +74,14 @@ impl Planner<'_> {
         let value = |number: &Option<Number>| number.map(|number| number.0);
         match decision {
             Decision::CorrectFixing { instrument, date, price } => {
-                let (instrument, date) = (self.instrument(instrument, PRICED)?, self.effective_by_today(*date)?);
+                let instrument = self.instrument(instrument, PRICED)?;
+                let date = self.effective_by_today(*date)?;
                 self.state(Fixing { instrument, date, price: check_positive("price", price.0).map_err(invalid)? });
                 self.touch_dependants(instrument, |definition| start_of(definition, date));
             }
             Decision::CorrectRate { instrument, date, rate } => {
-                let (instrument, date) =
-                    (self.instrument(instrument, &[InstrumentKind::Rate])?, self.effective_by_today(*date)?);
+                let instrument = self.instrument(instrument, &[InstrumentKind::Rate])?;
+                let date = self.effective_by_today(*date)?;
                 self.state(Rate { instrument, date, rate: check_rate("rate", rate.0).map_err(invalid)? });
                 self.touch_dependants(instrument, |definition| start_of(definition, date + Days::new(1)));
             }
@@ -125,7 +126,8 @@ impl Planner<'_> {
             Decision::CancelHalt { instrument, from } => self.cancel_halt(instrument, *from)?,
             Decision::OverrideLevel { index, date, level } => self.override_close(index, *date, level.0)?,
             Decision::AcceptLateInputs { instrument, from } => {
-                let (subject, from) = (subject(self.state, instrument)?, self.effective_by_today(*from)?);
+                let subject = subject(self.state, instrument)?;
+                let from = self.effective_by_today(*from)?;
                 self.touch_dependants(subject, |definition| start_of(definition, from).min(engine::midnight(from)));
             }
             Decision::DoNotRestate { instrument, from, to } => {
@@ -214,7 +216,8 @@ impl Planner<'_> {
 
     fn touch_ticks(&mut self, instrument: &str, from: Time, to: Time) -> Result<(InstrumentId, Time, Time)> {
         let instrument = self.instrument(instrument, PRICED)?;
-        let (from, to) = (self.instant(from)?, self.instant(to)?);
+        let from = self.instant(from)?;
+        let to = self.instant(to)?;
         check_period(Some(from), Some(to))?;
         self.effective(from.date_naive())?;
         self.touch_dependants(instrument, |_| from);
@@ -238,7 +241,8 @@ impl Planner<'_> {
         kind: ActionKind,
         columns: Option<ActionColumns>,
     ) -> Result<()> {
-        let (instrument, ex_date) = (self.instrument(instrument, &[InstrumentKind::Share])?, self.effective(ex_date)?);
+        let instrument = self.instrument(instrument, &[InstrumentKind::Share])?;
+        let ex_date = self.effective(ex_date)?;
         if self
             .state
             .view()

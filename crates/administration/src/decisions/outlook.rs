@@ -43,7 +43,8 @@ async fn latest_price(
     instrument: InstrumentId,
     now: Time,
 ) -> Result<Option<(NaiveDate, Decimal)>> {
-    let (view, today) = (snapshot.state.view(), now.date_naive());
+    let view = snapshot.state.view();
+    let today = now.date_naive();
     let fixing = view.values_back_from(instrument, today).next().map(|(date, fixing)| (date, fixing.value));
     let first_day = fixing.map_or(today - RECENT, |(date, _)| (date + Days::new(1)).max(today - RECENT));
     let mut streams = read::daily_streams(connection, Topic::Ticks, [instrument], first_day..=NaiveDate::MAX).await?;

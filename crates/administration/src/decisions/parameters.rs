@@ -52,7 +52,8 @@ impl Planner<'_> {
 
     /// ICF Leva 3, 2.1, "Withholding-Tax". Today will do, unless a dividend has been taken today at the old rate.
     fn check_tax_is_prospective(&self, definition: &Definition, from: NaiveDate) -> Result<()> {
-        let (view, today) = (self.state.view(), self.today_of(definition));
+        let view = self.state.view();
+        let today = self.today_of(definition);
         let mut actions =
             view.inputs_of(definition.id).into_iter().flat_map(|input| view.actions(input, today..=today));
         let has_paid = start_of(definition, today) <= self.now

@@ -111,7 +111,8 @@ impl Bulletin {
     }
 
     fn of_case(case: &Case, names: &Names) -> Self {
-        let (summary, by) = (case.decision.summary(), names.actor(case.opened.by));
+        let summary = case.decision.summary();
+        let by = names.actor(case.opened.by);
         Self {
             position: case.opened.position,
             news: News::Proposal,

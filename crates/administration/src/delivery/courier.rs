@@ -59,7 +59,8 @@ impl Depot {
     async fn dispatch(&self) {
         let mut snapshots = self.store.subscribe();
         let generation = snapshots.borrow().generation;
-        let (mut tasks, mut couriers) = (JoinSet::new(), BTreeMap::<Uuid, AbortHandle>::new());
+        let mut tasks = JoinSet::new();
+        let mut couriers = BTreeMap::<Uuid, AbortHandle>::new();
         self.latest.send_replace(0);
         while snapshots.borrow_and_update().generation == generation {
             let looked = self.look().await;
@@ -101,7 +102,8 @@ impl Depot {
     }
 
     async fn serve(self, mut receiver: Receiver) {
-        let (mut latest, mut retry) = (self.latest.subscribe(), FIRST_RETRY);
+        let mut latest = self.latest.subscribe();
+        let mut retry = FIRST_RETRY;
         while latest.wait_for(|latest| *latest > receiver.position).await.is_ok() {
             match self.round(&mut receiver).await {
                 Ok(None) => retry = FIRST_RETRY,
@@ -155,10 +157,12 @@ impl Depot {
 
     /// As far as it gets, in order.
     async fn send(&self, receiver: &Receiver, bulletins: &[Bulletin]) -> (Vec<Told>, Option<String>) {
-        let (began, mut told) = (Instant::now(), Vec::new());
+        let began = Instant::now();
+        let mut told = Vec::new();
         let at_a_time = if receiver.channel == Channel::Email { bulletins.len().max(1) } else { 1 };
         for together in bulletins.chunks(at_a_time) {
-            let (state, now) = (self.store.snapshot().state, self.store.now());
+            let state = self.store.snapshot().state;
+            let now = self.store.now();
             if began.elapsed() > LONGEST_ROUND || together.iter().any(|own| !own.may_go_to(receiver, &state, now)) {
                 break;
             }

@@ -3,44 +3,16 @@
 use std::{collections::BTreeMap, time::Duration};
 
 use lettre::{
-    AsyncSmtpTransport, AsyncTransport, Message, Tokio1Executor,
+    AsyncTransport, Message,
     message::{Mailbox, header::ContentType},
 };
 use record::News;
-use url::Url;
 
 use super::{Receiver, bulletin::Bulletin};
-use crate::{Surroundings, web};
+use crate::Surroundings;
 
 /// For one email, from connecting to its end.
 const PATIENCE: Duration = Duration::from_secs(60);
-
-#[derive(Clone)]
-pub struct MailServer {
-    transport: AsyncSmtpTransport<Tokio1Executor>,
-    from: Mailbox,
-    /// How long an email waits for more news.
-    pub(super) gathering: Duration,
-}
-
-impl MailServer {
-    /// `url` is `smtps://USER:PASSWORD@HOST`, or `smtp://…?tls=required` for STARTTLS, or `smtp://HOST` for a relay.
-    pub fn new(url: &str, from: &str, gathering: Duration) -> Result<Self, String> {
-        // No error quotes the URL, which may hold a password.
-        let malformed = || "the SMTP URL is not of the form smtps://USER:PASSWORD@HOST or smtp://HOST:PORT".to_owned();
-        let parsed = Url::parse(url).map_err(|_| malformed())?;
-        let is_encrypted =
-            parsed.scheme() == "smtps" || parsed.query_pairs().any(|pair| pair == ("tls".into(), "required".into()));
-        if parsed.password().is_some() && !is_encrypted && !web::is_loopback(&parsed) {
-            return Err("an SMTP password needs smtps://, or ?tls=required".to_owned());
-        }
-        Ok(Self {
-            transport: AsyncSmtpTransport::<Tokio1Executor>::from_url(url).map_err(|_| malformed())?.build(),
-            from: from.parse().map_err(|_| format!("{from:?} is no email address"))?,
-            gathering,
-        })
-    }
-}
 
 pub async fn send(surroundings: &Surroundings, receiver: &Receiver, bulletins: &[Bulletin]) -> Result<(), String> {
     let server = surroundings.mail.as_ref().ok_or("the operator has set no mail server")?;

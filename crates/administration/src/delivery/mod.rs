@@ -6,13 +6,8 @@
 mod bulletin;
 mod courier;
 mod email;
-mod hosts;
 pub(crate) mod receivers;
 mod webhook;
 
 pub(crate) use self::courier::dispatch_while_leading;
-pub use self::{
-    email::MailServer,
-    hosts::AllowedHosts,
-    receivers::{Delivery, NewReceiver, Receiver},
-};
+pub use self::receivers::{Delivery, NewReceiver, Receiver};

@@ -11,7 +11,8 @@ use sha2::Sha256;
 use tokio::sync::oneshot;
 use ureq::http::Request;
 
-use super::{AllowedHosts, Receiver, bulletin::Bulletin};
+use super::{Receiver, bulletin::Bulletin};
+use crate::AllowedHosts;
 use crate::web;
 
 const PATIENCE: Duration = Duration::from_secs(15);
@@ -33,7 +34,8 @@ pub async fn send(hosts: &AllowedHosts, receiver: &Receiver, bulletin: &Bulletin
     let url = hosts.check(&receiver.address)?;
     // A log that has lost events uses their positions again, at other times.
     let id = Hash::of(format!("{} {} {}", receiver.id, bulletin.position, bulletin.time));
-    let (id, timestamp) = (format!("msg_{}", hex::encode(&id.0[..16])), Utc::now().timestamp());
+    let id = format!("msg_{}", hex::encode(&id.0[..16]));
+    let timestamp = Utc::now().timestamp();
     let body = json!({"type": bulletin.news, "timestamp": bulletin.time, "data": bulletin.data}).to_string();
     let request = Request::post(url.as_str())
         .header("content-type", "application/json")

@@ -115,7 +115,8 @@ impl Comparison {
         let outputs =
             redone.published.others.iter().map(|old| (old, false)).chain(redone.outputs.iter().map(|new| (new, true)));
         for (&Output { date, ref outcome, .. }, is_new) in outputs {
-            let (appearing, vanishing) = (&mut impact.events_appearing, &mut impact.events_vanishing);
+            let appearing = &mut impact.events_appearing;
+            let vanishing = &mut impact.events_vanishing;
             match outcome {
                 Outcome::Level(level) if level.series == Series::Close => {
                     impact.through = impact.through.max(Some(date))

@@ -12,7 +12,7 @@ use crate::{
 };
 
 /// A history that is in the wrong unit throughout is a matter for one decision.
-const MOST_DRAFTS: usize = 20;
+const MOST_DRAFTS_FOR_UNITS: usize = 20;
 
 /// Gathered so that one cause gives one alert.
 #[derive(Default)]
@@ -95,7 +95,7 @@ impl Concerns {
             pass == Pass::First || matches!(alert.kind, AlertKind::WipeOut | AlertKind::CalculationFailed)
         });
         alerts.extend(restrikes);
-        for ((instrument, date), (time, message)) in withheld_ticks.into_iter().take(MOST_DRAFTS) {
+        for ((instrument, date), (time, message)) in withheld_ticks.into_iter().take(MOST_DRAFTS_FOR_UNITS) {
             let withheld = alert(AlertKind::UnitError, instrument, date, Vec::new(), message.clone());
             let is_old =
                 pass == Pass::Again && write.state.alerts.was_raised(withheld.kind, instrument, date.to_string());

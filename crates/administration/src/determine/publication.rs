@@ -164,7 +164,8 @@ impl<'a> Publication<'a> {
             began,
         };
         work.meter.begin("determining", Some(redo.days()));
-        let (mut events, mut pending_weight) = (Vec::new(), 0);
+        let mut events = Vec::new();
+        let mut pending_weight = 0;
         while let Some(redone) = redo.next(&mut publication.connection).await? {
             inspect(&redone)?;
             if let Some(incoming) = publication.incoming.get_mut(&redone.run.index()) {
@@ -245,7 +246,8 @@ impl<'a> Publication<'a> {
             Vec::from_iter(wanted.copied())
         };
         let is_input = |subject| inputs.iter().any(|(&index, inputs)| subject == index || inputs.contains(&subject));
-        let (tick_streams, fact_streams) = (of_topic(Topic::Ticks, &is_input), of_topic(Topic::Data, &is_input));
+        let tick_streams = of_topic(Topic::Ticks, &is_input);
+        let fact_streams = of_topic(Topic::Data, &is_input);
         let level_streams = of_topic(Topic::Levels, &|index| inputs.contains_key(&index));
         self.check_history_complete(book, window, &tick_streams, &fact_streams).await?;
         self.inherit(book, window, &level_streams).await?;

@@ -107,7 +107,9 @@ impl Redo {
                 if self.cursors.iter().all(|cursor| last_day(&cursor.run) <= self.day) {
                     return Ok(None);
                 }
-                (self.day, self.next_cursor, self.ticks) = (self.day + Days::new(1), 0, None);
+                self.day = self.day + Days::new(1);
+                self.next_cursor = 0;
+                self.ticks = None;
                 continue;
             };
             self.next_cursor += 1;

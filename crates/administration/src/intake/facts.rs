@@ -19,7 +19,7 @@ use crate::{
 };
 
 /// A file that conflicts throughout is a matter for one decision, not for thousands of drafts.
-const MOST_DRAFTS: usize = 20;
+const MOST_DRAFTS_FOR_CONFLICTS: usize = 20;
 
 /// Why a fact is recorded but not in force.
 struct Objection {
@@ -77,7 +77,8 @@ fn correction(observation: &Observation) -> Option<Decision> {
             Decision::CorrectRate { instrument: instrument.to_string(), date, rate: Number(rate) }
         }
         Observation::Action(Action { instrument, ex_date, terms }) => {
-            let (instrument, columns) = (instrument.to_string(), terms.columns());
+            let instrument = instrument.to_string();
+            let columns = terms.columns();
             let [amount, ratio, price] = [columns.amount, columns.ratio, columns.price].map(|value| value.map(Number));
             match terms {
                 ActionTerms::RFactor { ratio } => Decision::RFactor { instrument, ex_date, ratio: Number(ratio) },
@@ -148,7 +149,7 @@ impl Intake {
         let mut in_force = self.record_facts(destination, &others).await?;
         in_force.extend(self.record_facts(destination, &actions).await?);
         for (fact, _) in &in_force {
-            if self.alerts.len() < MOST_DRAFTS
+            if self.alerts.len() < MOST_DRAFTS_FOR_CONFLICTS
                 && let Some(alert) = remark(destination.state(), destination.now(), fact)
             {
                 self.warn(alert.message.clone());
@@ -253,7 +254,7 @@ impl Intake {
         let mut message = format!("{}: {}", source_of(event), event.summary());
         message.extend(objection.cause.map(|cause| format!(". {cause}")));
         let (subject, time) = place(observation);
-        if self.drafts.len() < MOST_DRAFTS {
+        if self.drafts.len() < MOST_DRAFTS_FOR_CONFLICTS {
             self.alerts.push(alert(objection.alert, subject, time.date_naive(), Vec::new(), message.clone()));
             self.drafts.extend(correction(observation).map(|decision| Draft {
                 subject,

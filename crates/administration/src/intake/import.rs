@@ -55,13 +55,15 @@ impl Import {
         files: Arc<[(Source, Options)]>,
         meter: &Meter,
     ) -> std::result::Result<Self, (usize, ReadError)> {
-        let (mut state, now) = (store.snapshot().state, store.now());
+        let mut state = store.snapshot().state;
+        let now = store.now();
         let mut repeats = Repeats::default();
         let sources = files.iter().map(|(source, _)| source.name().to_owned()).collect();
         let mut import = Self { parsed: Vec::new(), sources, files: None, rows: 0 };
         meter.begin("reading", None);
         for (number, (source, options)) in files.iter().enumerate() {
-            let (mut rows, mut introductions) = (Vec::new(), Vec::new());
+            let mut rows = Vec::new();
+            let mut introductions = Vec::new();
             let sink = |row: Row| {
                 import.rows += 1;
                 if import.rows.is_multiple_of(BATCH_ROWS as u64) {
@@ -133,7 +135,8 @@ impl Import {
         let mut aside = Aside::for_dry_run(store).await?;
         let mut receipts = Vec::new();
         for mut intake in self.take(&mut aside, meter).await? {
-            let (state, now) = (aside.state().clone(), aside.now());
+            let state = aside.state().clone();
+            let now = aside.now();
             intake.assess(&mut aside.connection, &state, now).await?;
             receipts.push(intake.receipt());
         }
@@ -225,7 +228,8 @@ async fn take_file(
     meter: &Meter,
 ) -> Result<Repeats> {
     let (sender, mut batches) = mpsc::channel::<Vec<Row>>(1);
-    let (state, now) = (aside.state().clone(), aside.now());
+    let state = aside.state().clone();
+    let now = aside.now();
     let reader = tokio::task::spawn_blocking(move || {
         let mut batch = Vec::new();
         read(&source, &options, &state, now, &mut repeats, |row| {

@@ -131,7 +131,8 @@ impl Late {
     pub fn note(&mut self, subject: Name, date: NaiveDate, positions: RangeInclusive<Position>, index: IndexId) {
         let empty = || (InputSpans { subject, from: date, to: date, positions: Vec::new() }, BTreeSet::new());
         let (spans, indices) = self.found.entry(subject).or_insert_with(empty);
-        (spans.from, spans.to) = (spans.from.min(date), spans.to.max(date));
+        spans.from = spans.from.min(date);
+        spans.to = spans.to.max(date);
         indices.insert(index);
         match spans.positions.last_mut() {
             Some((first, last)) if (*first..=*last + 1).contains(positions.start()) => {
@@ -190,7 +191,8 @@ impl Late {
 
     pub async fn record(self, write: &mut Write<'_>) -> Result<()> {
         for (subject, (spans, indices)) in self.found {
-            let (from, message) = (spans.from, message(&spans));
+            let from = spans.from;
+            let message = message(&spans);
             write.append(SYSTEM, vec![spans.into()]).await?;
             write
                 .raise(vec![alert(AlertKind::LateData, subject, from, Vec::from_iter(indices), message.clone())])

@@ -113,7 +113,8 @@ fn one_for_one(action: Action) -> Option<Action> {
 /// The closes on record do not move with it, as happens when a vendor has adjusted them.
 fn applied_split(state: &State, Action { instrument, ex_date, terms }: Action) -> Option<AlertRaised> {
     let (_, before) = state.view().values_back_from(instrument, ex_date.pred_opt()?).next()?;
-    let (before, after) = (before.value, state.view().value(instrument, ex_date)?.value);
+    let before = before.value;
+    let after = state.view().value(instrument, ex_date)?.value;
     let message = format!(
         "{instrument} goes from {before} to {after} over its {} of {ex_date}, so its closes may have that in them \
          already. It is used as it is",

@@ -45,7 +45,8 @@ impl Held {
             for row in *batch {
                 if let Observation::Tick(tick) = &row.observation {
                     let (first, last) = spans.entry(stream_of(tick)).or_insert((tick.time, tick.time));
-                    (*first, *last) = (tick.time.min(*first), tick.time.max(*last));
+                    *first = tick.time.min(*first);
+                    *last = tick.time.max(*last);
                 }
             }
             for (stream, (first, last)) in spans {
@@ -81,7 +82,8 @@ impl Claimed {
 
     /// Says whether it was still free.
     pub fn claim(&mut self, position: Position) -> bool {
-        let (word, bit) = (self.0.entry(position / 64).or_default(), 1 << (position % 64));
+        let word = self.0.entry(position / 64).or_default();
+        let bit = 1 << (position % 64);
         std::mem::replace(word, *word | bit) & bit == 0
     }
 }

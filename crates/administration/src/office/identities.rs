@@ -82,7 +82,8 @@ pub(super) async fn keep_identity(write: &mut Write<'_>, actor: Uuid, person: Uu
 }
 
 pub async fn invite(store: &Store, actor: Uuid, person: Uuid) -> Result<(String, Time)> {
-    let (code, expires_at) = (random_text()?, store.now() + INVITATION_LASTS);
+    let code = random_text()?;
+    let expires_at = store.now() + INVITATION_LASTS;
     let issued = InvitationIssued { person, hash: Hash::of(&code), expires_at };
     store.change_access(actor, |state| state.active_role(person).map(|_| issued.into())).await?;
     Ok((code, expires_at))

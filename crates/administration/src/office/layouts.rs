@@ -24,7 +24,8 @@ pub async fn set_layout(store: &Store, actor: Uuid, name: &str, text: &str) -> R
     let layout = Layout::parse(text).map_err(|cause| invalid(format!("the layout has a mistake: {cause}")))?;
     let set = |state: &State| {
         layout.check_instruments(state.view().instruments()).map_err(invalid)?;
-        let (layouts, new) = (&state.registers.layouts, LayoutSet { name: name.clone(), text: text.to_owned() });
+        let layouts = &state.registers.layouts;
+        let new = LayoutSet { name: name.clone(), text: text.to_owned() };
         match layouts.get(&name) {
             Some(known) if known.text == text => Ok(Vec::new()),
             None if layouts.len() >= MOST_LAYOUTS => {

@@ -93,7 +93,8 @@ impl TakenNames {
 
 /// Finds a person by id, or by name in any letter case. Format 1 let two people have names that are alike.
 pub async fn find_person(store: &Store, name: &str) -> Result<Uuid> {
-    let (names, wanted) = (names(store).await?.0, folded(name));
+    let names = names(store).await?.0;
+    let wanted = folded(name);
     let alike = Vec::from_iter(names.iter().filter(|(id, known)| name.parse() == Ok(**id) || folded(known) == wanted));
     match alike[..] {
         [] => Err(Error::NotFound(format!("unknown person {name:?}"))),

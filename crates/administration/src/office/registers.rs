@@ -54,7 +54,8 @@ impl State {
 }
 
 pub async fn add_register_entry(store: &Store, actor: Uuid, new: NewEntry) -> Result<Entry> {
-    let (title, text) = (required_text("title", &new.title, 200)?, required_text("text", &new.text, 200_000)?);
+    let title = required_text("title", &new.title, 200)?;
+    let text = required_text("text", &new.text, 200_000)?;
     if new.attachments.len() > MOST_ATTACHMENTS {
         return Err(invalid(format!("an entry has at most {MOST_ATTACHMENTS} attachments")));
     }
@@ -68,7 +69,8 @@ pub async fn add_register_entry(store: &Store, actor: Uuid, new: NewEntry) -> Re
     if index.is_some_and(|index| Some(&index.family) != family.as_ref()) {
         return Err(invalid("the index is not of that family"));
     }
-    let (index, today) = (index.map(|index| index.id), write.now().date_naive());
+    let index = index.map(|index| index.id);
+    let today = write.now().date_naive();
     let latest_due = match new.register {
         Register::Statements | Register::Reviews if family.is_none() => {
             return Err(invalid("a statement or a review is for a family: name it"));

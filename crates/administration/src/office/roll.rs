@@ -38,7 +38,8 @@ pub async fn add_people(store: &Store, actor: Uuid, file: &[u8]) -> Result<Vec<U
     let mut write = store.write().await?;
     let mut organisations =
         Organisations::from_iter(write.state.access.organisations.iter().map(|(id, name)| (folded(name), *id)));
-    let (mut taken, mut added) = (TakenNames::of(&mut write).await?, Vec::new());
+    let mut taken = TakenNames::of(&mut write).await?;
+    let mut added = Vec::new();
     for (line, row) in rows {
         added.push(add(&mut write, &mut taken, &mut organisations, actor, row).await.map_err(|error| match error {
             Error::Invalid(cause) | Error::Conflict(cause) => invalid(format!("line {line}: {cause}")),

@@ -31,7 +31,8 @@ pub struct Session {
 impl State {
     /// Whose session it is, if the token or the identity that began it is still in force.
     pub fn admit(&self, session: &Session, now: Time) -> Option<Principal> {
-        let (token, authenticated_at) = (Hash(session.credential), session.authenticated_at);
+        let token = Hash(session.credential);
+        let authenticated_at = session.authenticated_at;
         if authenticated_at.is_none() {
             return self.authenticate(token, now);
         }
@@ -82,7 +83,8 @@ pub async fn begin_session_as(store: &Store, identity: &Identity, authenticated_
 }
 
 async fn begin(store: &Store, person: Uuid, credential: Hash, authenticated_at: Option<Time>) -> Result<String> {
-    let (cookie, now) = (random_text()?, store.now());
+    let cookie = random_text()?;
+    let now = store.now();
     sqlx::query!(
         "WITH ended AS (
             DELETE FROM sessions WHERE expires_at <= $5
@@ -115,7 +117,8 @@ pub async fn session(store: &Store, cookie: Hash) -> Result<Option<Session>> {
 }
 
 pub async fn sessions_of(store: &Store, person: Uuid) -> Result<Vec<Session>> {
-    let (state, now) = (store.snapshot().state, store.now());
+    let state = store.snapshot().state;
+    let now = store.now();
     let query = sqlx::query_as!(
         Session,
         r#"SELECT person, credential AS "credential: _", authenticated_at, began_at, expires_at

@@ -52,7 +52,8 @@ pub async fn issue_token_as(store: &Store, actor: Uuid, id: Uuid, person: Uuid, 
 }
 
 pub async fn issue_own_token(store: &Store, principal: Principal, id: Uuid, days: u32) -> Result<NewToken> {
-    let (person, now) = (principal.person, store.now());
+    let person = principal.person;
+    let now = store.now();
     let mut token = NewToken::new(id, now, days)?;
     let issue = |state: &State| {
         let tokens = &state.access.tokens;

@@ -11,7 +11,8 @@ use crate::{
 impl Write<'_> {
     /// Appends events that strict mode allows, and raises an alert if they touch the committee or oversight.
     pub(super) async fn change_access(&mut self, actor: Uuid, events: Vec<Event>) -> Result<()> {
-        let (position, mut deed) = (self.position() + 1, None);
+        let position = self.position() + 1;
+        let mut deed = None;
         for event in events {
             let act = Act { position: self.position() + 1, at: self.now(), by: actor };
             self.state.book.check_strictly(act, &event).map_err(Error::Conflict)?;

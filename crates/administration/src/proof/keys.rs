@@ -29,7 +29,8 @@ fn create_key(path: &Path) -> Result<SecretKey> {
 
 /// Reads or creates the key, and puts its public half on record if it is new there.
 async fn signing_key(store: &Store, write: &mut Write<'_>) -> Result<SecretKey> {
-    let (path, keys) = (&store.config().signing_key, write.state.book.keys.clone());
+    let path = &store.config().signing_key;
+    let keys = write.state.book.keys.clone();
     // A rotation that was cut off between its commit and its rename is finished here.
     let next = path.with_extension("next");
     if read_key(&next).is_ok_and(|key| keys.iter().any(|known| known.public_key == key.public())) {
@@ -62,7 +63,8 @@ async fn signing_key(store: &Store, write: &mut Write<'_>) -> Result<SecretKey> 
 
 /// This server's key, if the log has it as one in use.
 pub(super) fn key_in_use(store: &Store, state: &State) -> Option<SecretKey> {
-    let (key, keys) = (read_key(&store.config().signing_key).ok()?, &state.book.keys);
+    let key = read_key(&store.config().signing_key).ok()?;
+    let keys = &state.book.keys;
     let is_on_record = keys.iter().any(|known| known.public_key == key.public());
     (is_on_record && !is_retired(key.public(), keys)).then_some(key)
 }

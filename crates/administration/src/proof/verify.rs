@@ -78,7 +78,9 @@ impl Standing {
 async fn check(connection: &mut Connection, trust: &Trust, progress: Progress<'_>) -> Result<Verified> {
     let Standing { head, ends, projections, names, documents } = Standing::read(connection).await?;
     let events: u64 = ends.iter().map(|end| end.length).sum();
-    let (mut scrutiny, mut signatures, mut stamps) = (Scrutiny::default(), Signatures::new(trust)?, Stamps::default());
+    let mut scrutiny = Scrutiny::default();
+    let mut signatures = Signatures::new(trust)?;
+    let mut stamps = Stamps::default();
     let mut done = 0_u64;
     let chains = ledger::check_chain(connection, head, &ends, |envelope, before| {
         done += 1;
@@ -165,7 +167,8 @@ async fn recalculate<'a>(
     let span = BTreeSet::from_iter(
         plans.flat_map(|plan| [plan.from, plan.until.unwrap_or(now.date_naive())]).chain(with_levels),
     );
-    let (mut recalculation, mut done) = (Recalculation::new(book), 0);
+    let mut recalculation = Recalculation::new(book);
+    let mut done = 0;
     let (Some(first), Some(last)) = (span.first(), span.last()) else { return Ok(recalculation) };
     for day in first.iter_days().take_while(|day| day <= last) {
         let (levels, ticks): (Vec<StreamEnd>, Vec<StreamEnd>) =

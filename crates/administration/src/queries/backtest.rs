@@ -76,7 +76,8 @@ impl Reader {
         to: Option<NaiveDate>,
     ) -> Result<Vec<Backtest>> {
         let _room = self.store.room_to_compute().await;
-        let (reader, definition) = (self.clone(), definition.to_owned());
+        let reader = self.clone();
+        let definition = definition.to_owned();
         apart(async move { reader.run_backtest(&definition, &files, to).await }).await
     }
 
@@ -104,7 +105,8 @@ impl Reader {
     }
 
     async fn calculate(&self, trial: &Trial, index: IndexId, to: Option<NaiveDate>) -> Result<Vec<Output>> {
-        let (view, book) = (trial.facts.latest(), &self.state.book);
+        let view = trial.facts.latest();
+        let book = &self.state.book;
         let definition = view.definition(index)?.value;
         let inputs = view.inputs_of(index);
         let yesterday = self.store.now().date_naive() - Days::new(1);
@@ -125,7 +127,8 @@ impl Reader {
         })?;
         let ends = TimeOfDay::END.on(to, definition.time_zone);
 
-        let (mut calculation, mut outputs) = (Calculation::start(view, index)?, Vec::new());
+        let mut calculation = Calculation::start(view, index)?;
+        let mut outputs = Vec::new();
         for day in first_day.iter_days().take_while(|day| *day <= ends.date_naive()) {
             tokio::task::coop::consume_budget().await;
             let of_day = streams.remove(&day).unwrap_or_default();
@@ -171,7 +174,9 @@ impl Trial {
         catalogue.add_to(&mut trial.facts, stamp);
         let mut files = Vec::from_iter(files);
         files.sort_by_cached_key(|(source, options)| !market_data::introduces_instruments(source, options));
-        let (mut repeats, mut replaced, mut rows_left) = (Repeats::default(), BTreeSet::new(), MOST_ROWS);
+        let mut repeats = Repeats::default();
+        let mut replaced = BTreeSet::new();
+        let mut rows_left = MOST_ROWS;
         for (source, options) in files {
             let mut rows = Vec::new();
             let reading = market_data::read(source, options, trial.facts.latest().instruments(), &mut |row| {
@@ -224,7 +229,8 @@ impl Trial {
 
 impl Backtest {
     fn new(definition: &Definition, outputs: Vec<Output>) -> Self {
-        let (mut closes, mut events) = (Vec::new(), Vec::new());
+        let mut closes = Vec::new();
+        let mut events = Vec::new();
         let mut warnings = BTreeMap::<String, BTreeSet<NaiveDate>>::new();
         for Output { time, date, outcome } in outputs {
             match outcome {

@@ -125,7 +125,8 @@ impl Reader {
             .iter()
             .filter(|(position, late)| *position > run.stamp.position && (late.from..=late.to).contains(&day));
         let late = Vec::from_iter(late.flat_map(|(_, late)| &late.positions));
-        let (ticks, mut outputs) = (self.ticks(&mut connection, index, day, through).await?, Vec::new());
+        let ticks = self.ticks(&mut connection, index, day, through).await?;
+        let mut outputs = Vec::new();
         for engine::RecordedTick { position, tick, .. } in ticks.in_order_of_time() {
             if view.disregarding(tick, *position).is_some()
                 || late.iter().any(|(first, last)| (first..=last).contains(&position))
@@ -158,7 +159,9 @@ impl Reader {
 
     /// The calculation at the open after `date`, if that day is over and the index goes on.
     async fn at_next_open(&self, definition: &Definition, date: NaiveDate) -> Result<Option<Calculation>> {
-        let (index, view, mut connection) = (definition.id, self.state.view(), self.connection().await?);
+        let index = definition.id;
+        let view = self.state.view();
+        let mut connection = self.connection().await?;
         let calendar = view.calendar(definition.on(date + Days::new(1)).calendar)?.value;
         let Ok(next) = calendar.shift(date, 1) else { return Ok(None) };
         let opens = definition.opens.on(next, definition.time_zone);

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use audit::explanation::{Evidence, Explanation, Withdrawn, priced, references};
-use chrono::{Days, NaiveDate, TimeDelta};
-use engine::{Definition, InstrumentId, Outcome, Output, Position, Series, Time, midnight};
+use chrono::{Days, NaiveDate};
+use engine::{Definition, INSTANT, InstrumentId, Outcome, Output, Position, Series, Time, midnight};
 use ledger::{Connection, read};
 use record::{Determined, Envelope, Event, LevelHistory, Mark, Publication, Run, Stream, Topic};
 
@@ -129,7 +129,7 @@ impl Reader {
         instruments: Vec<InstrumentId>,
         date: NaiveDate,
     ) -> Result<Vec<Envelope>> {
-        let day = midnight(date)..=midnight(date + Days::new(1)) - TimeDelta::microseconds(1);
+        let day = midnight(date)..=midnight(date + Days::new(1)) - INSTANT;
         let streams = instruments.into_iter().map(|instrument| Stream::standing(Topic::Data, Some(instrument)));
         let ends = read::families(connection, &streams.collect()).await?;
         let spans =

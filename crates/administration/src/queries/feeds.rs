@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use chrono::{DateTime, NaiveDate, TimeDelta, Utc};
-use engine::{IndexId, Position, Series, Time, midnight};
+use engine::{INSTANT, IndexId, Position, Series, Time, midnight};
 use ledger::signed;
 use record::{LevelHistory, Publication, Run};
 use serde::Serialize;
@@ -148,7 +148,7 @@ impl Changes {
             return Ok(None);
         }
         let next = *from + TimeDelta::days(if series.contains(&Series::Intraday) { 1 } else { 10_000 });
-        let times = *from..=run.published.recorded_at.min(next - TimeDelta::microseconds(1));
+        let times = *from..=run.published.recorded_at.min(next - INSTANT);
         let stretches = stretches(run.index(), series, &times);
         let affected = histories(&mut reader.connection().await?, &reader.state.book, &stretches).await?;
         *from = next;

@@ -126,7 +126,8 @@ pub(super) async fn histories_of_stated(
     book: &Book,
     stated: Vec<(IndexId, LevelStatement)>,
 ) -> Result<Vec<(IndexId, LevelHistory)>> {
-    let (mut all, mut touched) = (Vec::new(), Vec::new());
+    let mut all = Vec::new();
+    let mut touched = Vec::new();
     for (index, statement) in stated {
         let stretch = Stretch::at(index, &statement);
         if stretch.is_untouched(book) {
@@ -169,7 +170,8 @@ async fn add_editions(
     );
     let mut wanted = Vec::new();
     for row in query.fetch_all(&mut *connection).await? {
-        let (index, run) = (parse(&row.index_id)?, row.run as Position);
+        let index = parse(&row.index_id)?;
+        let run = row.run as Position;
         stated.entry(index).or_default().editions.insert((row.day, run));
         wanted.extend((row.has_wanted_levels && book.run(index, run).is_some()).then_some(row.position as Position));
     }

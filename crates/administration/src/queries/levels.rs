@@ -3,7 +3,7 @@
 use std::{collections::BTreeMap, ops::RangeInclusive};
 
 use chrono::{DateTime, Days, NaiveDate, TimeDelta, Utc};
-use engine::{Definition, IndexId, Outcome, Position, Series, Time};
+use engine::{Definition, INSTANT, IndexId, Outcome, Position, Series, Time};
 use ledger::{Connection, read, signed};
 use record::{Determined, LevelHistory, Publication, RunCause};
 use rust_decimal::Decimal;
@@ -85,8 +85,6 @@ pub struct Range {
     pub after: Option<(Time, Position)>,
     pub limit: u32,
 }
-
-const INSTANT: TimeDelta = TimeDelta::microseconds(1);
 
 impl Range {
     pub const ALL: Self = Self { from: None, to: None, as_known_at: None, after: None, limit: u32::MAX };
@@ -204,7 +202,7 @@ impl Reader {
                     levels.push(self.level(index, &history, standing)?);
                 }
             }
-            rest = until + TimeDelta::microseconds(1)..=*rest.end();
+            rest = until + INSTANT..=*rest.end();
         }
         levels.sort_by_key(|level| (level.time, level.published_by));
         levels.truncate(limit);
@@ -318,7 +316,8 @@ impl Reader {
         let mut events = Vec::new();
         for envelope in read::at(&mut connection, positions).await? {
             if let Determined { date, time, outcome: Outcome::Event(details), .. } = Determined::decode(&envelope)? {
-                let (event, summary) = (details.name(), details.to_string());
+                let event = details.name();
+                let summary = details.to_string();
                 events.push(IndexEvent {
                     index: index.to_string(),
                     date,

@@ -164,7 +164,8 @@ impl Reader {
         without_terms: &BTreeSet<IndexId>,
         at: Time,
     ) -> Result<(BTreeMap<IndexId, Standing>, LastTicks)> {
-        let (book, view) = (&self.state.book, self.state.view());
+        let book = &self.state.book;
+        let view = self.state.view();
         // A replica that lags would make a feed look silent.
         let mut connection = self.store.reader(self.head).await?;
         let frontiers = frontiers(&mut connection, book, indices.to_vec()).await?;
@@ -182,7 +183,9 @@ impl Reader {
 
         let mut standings = BTreeMap::new();
         for &index in indices {
-            let (latest, watch, frontier) = (latest.remove(&index), watches.get(&index), frontiers.get(&index));
+            let latest = latest.remove(&index);
+            let watch = watches.get(&index);
+            let frontier = frontiers.get(&index);
             let mut inputs = watch.map(|watch| watch.inputs(&last_ticks)).unwrap_or_default();
             let signs = Signs {
                 definition: view.definition(index)?.value,

@@ -115,7 +115,8 @@ impl State {
 
 impl Reader {
     pub async fn today(&self, principal: Principal) -> Result<Today> {
-        let (view, at) = (self.state.view(), self.now());
+        let view = self.state.view();
+        let at = self.now();
         let today = at.date_naive();
         let ids = view.definitions().map(|index| index.id);
         let launched = Vec::from_iter(ids.filter(|&index| self.state.book.launched_at(index).is_some()));

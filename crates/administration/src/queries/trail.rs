@@ -77,7 +77,8 @@ impl Reader {
             .map(|(date, year)| date.or(NaiveDate::from_ymd_opt(year, 1, 1)).unwrap_or_default());
         check_days(filter.recorded_from, filter.recorded_to)?;
         let mut connection = self.connection().await?;
-        let (mut since, mut before) = (0, filter.before.unwrap_or(Position::MAX));
+        let mut since = 0;
+        let mut before = filter.before.unwrap_or(Position::MAX);
         if let Some(day) = filter.recorded_from {
             since = read::first_recorded_from(&mut connection, midnight(day), self.head).await?;
         }

@@ -85,7 +85,8 @@ impl<'a> Watch<'a> {
         at: Time,
     ) -> Option<Self> {
         let today = Occasion::new(view, index, at.with_timezone(&index.time_zone).date_naive())?;
-        let (terms, mut due) = (&latest.terms, today.due(&latest.terms));
+        let terms = &latest.terms;
+        let mut due = today.due(&latest.terms);
         // A roll takes effect within its day, and can be put off. A level of today shows which contract is held now.
         if let (Terms::Factor(held), Some(Due::Ticks { expected, .. })) = (terms, due.first_mut())
             && (date, latest.series) == (today.date, Series::Intraday)
@@ -96,7 +97,8 @@ impl<'a> Watch<'a> {
             Due::Ticks { expected, rate, .. } => Some((expected.instrument, rate?)),
             Due::Fixing { .. } | Due::Rate { .. } => None,
         });
-        let (prices, exchange_rates) = (terms.prices().into_iter().collect(), exchange_rates.collect());
+        let prices = terms.prices().into_iter().collect();
+        let exchange_rates = exchange_rates.collect();
         Some(Self { today, at, launched_at, due, terms, prices, exchange_rates })
     }
 
@@ -134,7 +136,8 @@ impl<'a> Watch<'a> {
             [only] => Some(format!("{} has given no price since {}", only.instrument, shown(only.heard_at))),
             [first, others @ ..] => {
                 let last_heard = unheard.iter().map(|feed| feed.heard_at).max().unwrap_or(first.heard_at);
-                let (instrument, more) = (first.instrument, others.len());
+                let instrument = first.instrument;
+                let more = others.len();
                 Some(format!("{instrument} and {more} more have given no price since {}", shown(last_heard)))
             }
         }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use chrono::{DateTime, TimeDelta, Utc};
-use engine::{IndexId, Position, Time, midnight};
+use chrono::{DateTime, Utc};
+use engine::{INSTANT, IndexId, Position, Time, midnight};
 use record::Run;
 use serde::Serialize;
 use strum::VariantNames;
@@ -44,7 +44,7 @@ impl Reader {
         for run in runs {
             let withdrawal = Withdrawal { at: run.published.recorded_at, decision: run.started.decision };
             let from = range.from.max(Some(midnight(run.started.plan.from)));
-            let as_known_at = Some(withdrawal.at - TimeDelta::microseconds(1));
+            let as_known_at = Some(withdrawal.at - INSTANT);
             for event in self.events(index, Range { from, as_known_at, ..range }).await? {
                 found.insert(key(&event), WithdrawnEvent { event, withdrawal, position: run.published.position });
             }

@@ -1,8 +1,9 @@
 //! What runs for as long as a server does: taking market data, determining levels, jobs, and keeping up with others.
 
 mod follow;
+mod handle;
 mod health;
-pub(crate) mod housekeeping;
+mod housekeeping;
 pub(crate) mod jobs;
 mod leadership;
 mod live;
@@ -19,6 +20,7 @@ use tokio::{
     task::JoinSet,
 };
 
+pub use self::handle::Administration;
 use self::{
     health::Health,
     jobs::{Jobs, requests},
@@ -26,7 +28,7 @@ use self::{
     writer::{Data, Request, Writer, cannot_write},
 };
 use crate::{
-    Administration, Error, Imported, Result, Submission, delivery,
+    Error, Imported, Result, Submission, delivery,
     intake::{self, Parsed},
     store::Store,
 };
@@ -184,7 +186,8 @@ impl Service {
 }
 
 fn start_tasks(administration: &Administration, health: &Arc<Health>, queue: mpsc::Receiver<Request>) -> JoinSet<()> {
-    let (jobs, surroundings) = (&administration.jobs, Arc::clone(administration.surroundings()));
+    let jobs = &administration.jobs;
+    let surroundings = Arc::clone(administration.surroundings());
     let mut tasks = JoinSet::new();
     macro_rules! keep_running {
         ($name:literal, |$jobs:ident, $health:pat_param| $task:expr) => {

@@ -31,7 +31,9 @@ mod tests {
 
     #[tokio::test]
     async fn a_task_that_panics_is_started_again_and_the_server_says_so() {
-        let (health, starts, restarted) = (Arc::new(Health::new()), AtomicU8::new(0), Notify::new());
+        let health = Arc::new(Health::new());
+        let starts = AtomicU8::new(0);
+        let restarted = Notify::new();
         let task = async || {
             assert!(starts.fetch_add(1, Ordering::Relaxed) > 0, "the first start fails");
             restarted.notify_one();

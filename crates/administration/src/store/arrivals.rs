@@ -34,7 +34,8 @@ pub(crate) struct Arrival {
 impl Arrivals {
     pub fn note(&self, clock: &Clock) -> Arrival {
         let mut waiting = locked(&self.0);
-        let (number, at) = (waiting.next_number, clock.now());
+        let number = waiting.next_number;
+        let at = clock.now();
         waiting.next_number += 1;
         waiting.inputs.insert(number, (at, Instant::now()));
         Arrival { number, at, arrivals: self.clone() }

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use chrono::{NaiveDate, TimeDelta};
-use engine::{IndexId, Life, Outcome, Position, State, Time, midnight};
+use chrono::NaiveDate;
+use engine::{INSTANT, IndexId, Life, Outcome, Position, State, Time, midnight};
 use ledger::{Connection, read, signed};
 use record::{Book, Determined, Disagreement, Envelope, Event, Run, Stream, Topic};
 use sqlx::postgres::PgArguments;
@@ -133,7 +133,7 @@ pub async fn openings_of(
     if wanted.is_empty() {
         return Ok(BTreeMap::new());
     }
-    let last_instant = midnight(day) - TimeDelta::microseconds(1);
+    let last_instant = midnight(day) - INSTANT;
     let day_before = wanted.keys().map(|&index| Stream::daily(Topic::Levels, index, last_instant.date_naive()));
     let streams = read::families(connection, &day_before.collect()).await?;
     let in_force = streams.into_iter().filter(|end| book.is_in_force(end.stream));

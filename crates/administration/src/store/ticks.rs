@@ -55,8 +55,10 @@ impl TickSpan {
         after: Option<Position>,
         limit: u32,
     ) -> Result<Vec<Envelope>> {
-        let (from, to) = (self.times.start(), self.times.end());
-        let (after, limit) = (after.map(signed), i64::from(limit));
+        let from = self.times.start();
+        let to = self.times.end();
+        let after = after.map(signed);
+        let limit = i64::from(limit);
         let positions = match order {
             Order::OldestFirst => {
                 let query = sqlx::query_scalar!("SELECT position FROM unnest($1::integer[]) id, LATERAL (

@@ -48,7 +48,8 @@ impl Store {
     pub async fn lock(&self, patience: Duration, is_in_hand: impl Fn(u64) -> bool) -> Result<Write<'_>> {
         let memory = mem::take(&mut *locked(&self.0.memory));
         let mut log = Appender::begin(&self.0.for_writes, self.0.process, patience, memory).await?;
-        let (head, mut before) = (log.head(), self.snapshot());
+        let head = log.head();
+        let mut before = self.snapshot();
         if before.head != head {
             before = self.catch_up(log.beside().await?, before, head).await?;
         }

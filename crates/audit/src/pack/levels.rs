@@ -23,7 +23,9 @@ impl LevelDay {
     pub fn into_record(mut self, book: &Book) -> io::Result<DayRecord<'_>> {
         self.events.sort_by_key(|envelope| envelope.position);
         let runs = self.stream.subject.map_or(&[][..], |index| book.runs_of(index));
-        let (mut statements, mut editions, mut others) = (Vec::new(), Editions::new(), Vec::new());
+        let mut statements = Vec::new();
+        let mut editions = Editions::new();
+        let mut others = Vec::new();
         for envelope in self.events {
             match Event::decode(&envelope).map_err(io::Error::other)? {
                 Event::DayRevised(revised) => {

@@ -14,16 +14,15 @@ mod write;
 
 use std::collections::BTreeMap;
 
-use record::{Hash, PublicKey, Purpose, SecretKey, Signature, Stream};
+use record::{Hash, Stream};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::manual::PAGES as MANUAL;
 pub use self::{disclosure::Disclosure, verify::verify, write::PackWriter};
+pub use crate::archive::{MANIFEST, MANIFEST_SIGNATURE, ManifestSignature};
 
 /// Packs of every format up to this one verify.
 pub const FORMAT: u32 = 2;
-pub const MANIFEST: &str = "manifest.json";
-pub const MANIFEST_SIGNATURE: &str = "manifest.signature.json";
 pub const CHECKPOINT: &str = "checkpoint.json";
 pub const NAMES: &str = "names.json";
 /// The submissions that brought the inputs, one event a line.
@@ -40,18 +39,6 @@ pub struct Manifest {
     pub time_zones: Option<String>,
     /// The SHA-256 of every file but the manifest and its signature.
     pub files: BTreeMap<String, Hash>,
-}
-
-#[derive(Debug, Serialize, Deserialize)]
-pub struct ManifestSignature {
-    pub public_key: PublicKey,
-    pub signature: Signature,
-}
-
-impl ManifestSignature {
-    pub fn new(key: &SecretKey, purpose: Purpose, manifest: &[u8]) -> Self {
-        Self { public_key: key.public(), signature: key.sign(purpose, manifest) }
-    }
 }
 
 pub fn stream_file(stream: Stream) -> String {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use record::{Book, Checkpoint, Disagreement, Event, Hash, Inclusion, SignedCheckpoint, TreeHead, Trust, Verified};
 
-use crate::{archive::ensure, scrutiny::check_signer};
+use crate::{archive::require, scrutiny::check_signer};
 
 type Result<T> = std::result::Result<T, Disagreement>;
 
@@ -19,7 +19,7 @@ impl Claim<'_> {
     pub fn check_key(&self, trust: &Trust, verified: &mut Verified) -> Result<()> {
         let signer = self.signed.public_key;
         let is_of_signer = self.checkpoint.tree.as_ref().is_none_or(|tree| tree.is_signed_by(signer));
-        ensure(is_of_signer, || "the tree and the checkpoint are signed with different keys".to_owned())?;
+        require(is_of_signer, || "the tree and the checkpoint are signed with different keys".to_owned())?;
         let trusted = trust.keys(&self.book.keys);
         match &trust.receipt {
             _ if trust.key.is_none() => {
@@ -29,19 +29,19 @@ impl Claim<'_> {
             }
             Some(receipt) => {
                 let is_trusted = trusted.iter().any(|&key| receipt.checkpoint.is_signed_by(key));
-                ensure(is_trusted, || "the receipt is not signed with the trusted key".to_owned())?;
-                ensure(self.is_in(receipt)?, || "the receipt is not for the export of this pack".to_owned())?;
+                require(is_trusted, || "the receipt is not signed with the trusted key".to_owned())?;
+                require(self.is_in(receipt)?, || "the receipt is not for the export of this pack".to_owned())?;
                 verified.established.push("the trusted key vouches that this very pack was exported".to_owned());
             }
             None => {
-                ensure(trusted.contains(&signer), || {
+                require(trusted.contains(&signer), || {
                     format!(
                         "the pack is signed with {signer}, which is neither the trusted key nor its successor. If it is older \
                          than your key, {}",
                         self.how_to_have_it_vouched_for()
                     )
                 })?;
-                ensure(!record::is_retired(signer, &trust.rotations), || {
+                require(!record::is_retired(signer, &trust.rotations), || {
                     format!(
                         "the pack's key has been retired, so it proves nothing by itself: {}",
                         self.how_to_have_it_vouched_for()
@@ -96,13 +96,13 @@ impl Claim<'_> {
                 self.how_to_have_it_vouched_for()
             ))
         })?;
-        ensure(self.is_in(receipt)?, || "the receipt is not for the export of this pack".to_owned())?;
+        require(self.is_in(receipt)?, || "the receipt is not for the export of this pack".to_owned())?;
         trust.check_same_history(receipt.checkpoint.head(), kept, None)
     }
 
     fn check_against_format_1(&self, kept: &Checkpoint, streams: usize, verified: &mut Verified) -> Result<()> {
         let own = self.checkpoint;
-        ensure(kept.position <= own.position, || {
+        require(kept.position <= own.position, || {
             "the given checkpoint is later than the pack, and of format 1, so nothing can tie the two: give one from before \
              the export, or one from /v1/checkpoint"
                 .to_owned()

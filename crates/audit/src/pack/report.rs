@@ -24,7 +24,8 @@ pub(super) fn render(
     key: PublicKey,
     findings: &Findings,
 ) -> String {
-    let (cases, title) = (decisions(book, scope), format!("Audit pack, {} to {}", scope.from, scope.to));
+    let cases = decisions(book, scope);
+    let title = format!("Audit pack, {} to {}", scope.from, scope.to);
     let restated = findings
         .closes
         .values()

@@ -10,7 +10,7 @@ use engine::{IndexId, Position};
 use record::{Audience, Book, Checkpoint, Disagreement, Envelope, Hash, Scope, Stream, StreamHead, Topic};
 
 use super::{Line, SOURCES, disclosure::can_be_withheld, split_line, stream_file, tree::Leaves};
-use crate::archive::{Archive, MOST_BYTES, ensure, unreadable};
+use crate::archive::{Archive, MOST_BYTES, require, unreadable};
 
 type Result<T> = std::result::Result<T, Disagreement>;
 
@@ -29,7 +29,7 @@ pub(super) struct Streams<R> {
 impl<R: Read + Seek> Streams<R> {
     pub fn new(archive: Archive<R>, checkpoint: &Checkpoint, scope: &Scope) -> Result<Self> {
         let heads = BTreeMap::from_iter(checkpoint.streams.iter().map(|head| (head.stream, *head)));
-        ensure(heads.len() == checkpoint.streams.len(), || "the checkpoint lists a stream twice".to_owned())?;
+        require(heads.len() == checkpoint.streams.len(), || "the checkpoint lists a stream twice".to_owned())?;
         if let Some(stray) = heads.keys().find(|&&stream| !scope.covers(stream)) {
             return Err(Disagreement::new(format!("stream {stray} is outside what the pack covers")));
         }
@@ -59,7 +59,7 @@ impl<R: Read + Seek> Streams<R> {
         self.earlier = in_scope.map(|head| (head.stream, *head)).collect();
         for (stream, head) in &self.earlier {
             let length = self.heads.get(stream).map_or(0, |own| own.length);
-            ensure(length >= head.length, || {
+            require(length >= head.length, || {
                 format!("stream {stream} has {length} events, but had {} at the earlier checkpoint", head.length)
             })?;
         }
@@ -73,7 +73,8 @@ impl<R: Read + Seek> Streams<R> {
         let name = stream_file(stream);
         let mut reader = self.archive.reader(&name)?;
         let mut reached = StreamHead { stream, length: 0, hash: Hash::default() };
-        let (mut line, mut position) = (String::new(), 0);
+        let mut line = String::new();
+        let mut position = 0;
         while reader.by_ref().take(MOST_BYTES).read_line(&mut line).map_err(|error| unreadable(&name, error))? > 0 {
             reached.length += 1;
             let place = || format!("{name}, line {}", reached.length);
@@ -119,10 +120,10 @@ impl<R: Read + Seek> Streams<R> {
             }
             line.clear();
         }
-        ensure(reached.length == head.length, || {
+        require(reached.length == head.length, || {
             format!("{name} has {} events, but the checkpoint has {}", reached.length, head.length)
         })?;
-        ensure(reached == head, || format!("{name} does not end in the hash that the checkpoint has"))
+        require(reached == head, || format!("{name} does not end in the hash that the checkpoint has"))
     }
 
     /// The events of some streams, in order of position.
@@ -150,7 +151,8 @@ impl<R: Read + Seek> Streams<R> {
 
     /// Hands out the submissions. They are not a whole stream, and only the tree vouches for them.
     pub fn read_sources(&mut self, mut take: impl FnMut(Envelope) -> Result<()>) -> Result<()> {
-        let (mut reader, mut line) = (self.archive.reader(SOURCES)?, String::new());
+        let mut reader = self.archive.reader(SOURCES)?;
+        let mut line = String::new();
         while reader.by_ref().take(MOST_BYTES).read_line(&mut line).map_err(|error| unreadable(SOURCES, error))? > 0 {
             let envelope = Envelope::from_line(line.trim_end()).map_err(|error| unreadable(SOURCES, error))?;
             self.leaves.push(envelope.stamp(), line.trim_end());

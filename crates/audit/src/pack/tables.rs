@@ -196,7 +196,8 @@ impl<'a> Tables<'a> {
             Event::DataSubmitted(data) if self.submissions.contains(&envelope.recorded_at) => data,
             _ => return Err(io::Error::other("it is not the submission of any of the pack's inputs")),
         };
-        let (recorded_at, by) = (timestamp(envelope.recorded_at), self.names.actor(envelope.actor).name);
+        let recorded_at = timestamp(envelope.recorded_at);
+        let by = self.names.actor(envelope.actor).name;
         self.sources.row(&[&envelope.position, &recorded_at, &by, &data.source, &data.sha256, &data.receipt.recorded])
     }
 
@@ -212,7 +213,8 @@ impl<'a> Tables<'a> {
             Event::Entitlement(grant) => Some(name(grant.person)),
             _ => None,
         };
-        let (recorded_at, by) = (timestamp(envelope.recorded_at), name(envelope.actor));
+        let recorded_at = timestamp(envelope.recorded_at);
+        let by = name(envelope.actor);
         let summary = self.summary(event);
         self.access.row(&[&envelope.position, &envelope.kind, &recorded_at, &by, &optional(person), &summary])
     }

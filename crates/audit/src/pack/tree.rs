@@ -12,7 +12,7 @@ use std::{
 use engine::{Position, Stamp};
 use record::{Disagreement, Hash, Subtree, TreeEdge, TreeHead};
 
-use crate::archive::{ensure, unreadable};
+use crate::archive::{require, unreadable};
 
 /// The sizes of the earlier checkpoints, as a JSON array.
 pub(super) const SIZES: &str = "tree/sizes.json";
@@ -31,7 +31,8 @@ pub(super) struct Held(Vec<u64>);
 
 impl Held {
     pub fn insert(&mut self, position: Position) {
-        let (word, bit) = ((position - 1) as usize / 64, (position - 1) % 64);
+        let word = (position - 1) as usize / 64;
+        let bit = (position - 1) % 64;
         self.0.resize(self.0.len().max(word + 1), 0);
         self.0[word] |= 1 << bit;
     }
@@ -82,7 +83,9 @@ impl Leaves {
         sizes: &BTreeSet<u64>,
         hashes: impl BufRead,
     ) -> Result<BTreeMap<u64, Hash>, Disagreement> {
-        let (mut edge, mut roots, mut lines) = (TreeEdge::default(), BTreeMap::new(), hashes.lines());
+        let mut edge = TreeEdge::default();
+        let mut roots = BTreeMap::new();
+        let mut lines = hashes.lines();
         let mut push = |edge: &mut TreeEdge, level, hash| {
             edge.push(level, hash, |_, _| {});
             roots.extend(sizes.contains(&edge.size()).then(|| (edge.size(), edge.root())));
@@ -95,7 +98,7 @@ impl Leaves {
             }
             leaf.into_iter().for_each(|leaf| push(&mut edge, 0, leaf));
         }
-        ensure(edge.root() == head.root && lines.next().is_none(), || {
+        require(edge.root() == head.root && lines.next().is_none(), || {
             "the pack's events are not those in the signed tree".to_owned()
         })?;
         Ok(roots)

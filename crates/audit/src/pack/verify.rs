@@ -14,7 +14,7 @@ use record::{
 use super::{CHECKPOINT, FORMAT, Manifest, origin::Claim, streams::Streams, tables::Tables, tree, views};
 use crate::{
     Names,
-    archive::{Archive, ensure},
+    archive::{Archive, require},
     scrutiny::Scrutiny,
     stamp::Stamps,
 };
@@ -25,9 +25,9 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
     let mut archive = Archive::open(file, "the pack")?;
     let (manifest, signer) = archive.manifest::<Manifest>(Purpose::Manifest)?;
     let format = manifest.format;
-    ensure((1..=FORMAT).contains(&format), || format!("the pack has format {format}, which needs a later release"))?;
+    require((1..=FORMAT).contains(&format), || format!("the pack has format {format}, which needs a later release"))?;
     let signed: SignedCheckpoint = archive.json(CHECKPOINT)?;
-    ensure(signed.public_key == signer, || {
+    require(signed.public_key == signer, || {
         "the checkpoint and the manifest are signed with different keys".to_owned()
     })?;
     let checkpoint = signed.open()?;
@@ -82,7 +82,8 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
         return Err(Disagreement::incomplete(&missing));
     }
     if !complete.is_empty() {
-        let (indices, until) = (complete.join(", "), engine::timestamp(checkpoint.signed_at));
+        let indices = complete.join(", ");
+        let until = engine::timestamp(checkpoint.signed_at);
         let claim = format!("the pack is complete for {indices} from {} to {}, as of {until}", scope.from, scope.to);
         verified.established.insert(0, claim);
     }
@@ -94,14 +95,14 @@ fn scope_of(checkpoint: &Checkpoint, format: u32) -> Result<&Scope> {
     let scope = checkpoint.scope.as_ref();
     let scope = scope.ok_or_else(|| Disagreement::new("the checkpoint does not say what the pack covers"))?;
     let is_in_range = [scope.from, scope.to].iter().all(|day| engine::check_date("", *day).is_ok());
-    ensure(is_in_range && scope.from <= scope.to, || "the pack's period is out of range".to_owned())?;
-    ensure(scope.to <= checkpoint.signed_at.date_naive(), || "the pack's period ends after its export".to_owned())?;
+    require(is_in_range && scope.from <= scope.to, || "the pack's period is out of range".to_owned())?;
+    require(scope.to <= checkpoint.signed_at.date_naive(), || "the pack's period ends after its export".to_owned())?;
     let has_jobs = checkpoint.streams.iter().any(|head| head.stream.job.is_some() || head.stream.topic == Topic::Jobs);
     let is_of_format = match &checkpoint.tree {
         None => format == 1 && scope.audience.is_none() && !has_jobs,
         Some(tree) => format > 1 && scope.audience.is_some() && tree.head().size == checkpoint.position,
     };
-    ensure(is_of_format, || format!("the pack's checkpoint is not one of format {format}"))?;
+    require(is_of_format, || format!("the pack's checkpoint is not one of format {format}"))?;
     Ok(scope)
 }
 
@@ -131,13 +132,14 @@ impl<R: Read + Seek> Pack<'_, R> {
         let first = standing.first().filter(|first| first.position == 1);
         let origin = first.map(|first| record::origin(Encoder::default().line(first)));
         let is_of_ledger = checkpoint.tree.as_ref().is_none_or(|tree| Some(&tree.head().origin) == origin.as_ref());
-        ensure(is_of_ledger, || "the tree is that of another ledger than the pack's first event".to_owned())?;
+        require(is_of_ledger, || "the tree is that of another ledger than the pack's first event".to_owned())?;
         Ok(standing)
     }
 
     /// Takes the opening states. Returns the indices that should have one, and do not.
     fn open(&mut self, book: &Book, recalculation: &mut Recalculation<'_>) -> Result<BTreeSet<IndexId>> {
-        let (scope, mut unaccounted) = (self.scope, BTreeSet::new());
+        let scope = self.scope;
+        let mut unaccounted = BTreeSet::new();
         for &index in &scope.indices {
             let view = book.facts.latest().under(book.behaviour_of(index).unwrap_or(engine::Behaviour::FIRST));
             if let Some(input) = view.inputs_of(index).difference(&scope.instruments).next() {

@@ -12,7 +12,7 @@ use uuid::Uuid;
 
 use super::{CHECKPOINT, DOCUMENTS, Manifest, NAMES, SOURCES, manual, report, stream_file, tables::Tables, tree};
 use crate::{
-    archive::{Archive, ensure, hash_of, unreadable},
+    archive::{Archive, hash_of, require, unreadable},
     scrutiny::Scrutiny,
     table::unguarded,
 };
@@ -58,7 +58,7 @@ pub(super) fn check(
     let kept = scrutiny.documents();
     for hash in &tables.documents {
         match (unexplained.remove(&format!("{DOCUMENTS}{hash}")), kept.get(hash)) {
-            (Some(found), _) => ensure(found == *hash, || format!("{DOCUMENTS}{hash} has been replaced"))?,
+            (Some(found), _) => require(found == *hash, || format!("{DOCUMENTS}{hash} has been replaced"))?,
             (None, Some(document)) => {
                 return Err(Disagreement::new(format!("the document {:?} is missing", document.name)));
             }
@@ -80,7 +80,7 @@ pub(super) fn check(
     })
     .map_err(Disagreement::new)?;
     for (name, hash) in derived {
-        ensure(unexplained.remove(&name) == Some(hash), || format!("{name} is not what the pack's events give"))?;
+        require(unexplained.remove(&name) == Some(hash), || format!("{name} is not what the pack's events give"))?;
     }
     unexplained.keys().next().map_or(Ok(()), |name| Err(Disagreement::new(format!("{name:?} is no part of a pack"))))
 }

@@ -41,7 +41,8 @@ impl FourEyes {
 
     pub fn report(&self, book: &Book, names: &Names, verified: &mut Verified) {
         if let Some(Act { at, by, .. }) = book.strict.map(|strict| strict.entered) {
-            let (since, by) = (timestamp(at), names.actor(by).name);
+            let since = timestamp(at);
+            let by = names.actor(by).name;
             verified.established.push(format!("strict mode has been on since {since}, when {by} entered it"));
         }
         if self.strict_approvals > 0 {

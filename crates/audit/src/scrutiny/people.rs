@@ -74,7 +74,8 @@ impl People {
     }
 
     pub fn check_actor(&mut self, envelope: &Envelope, event: Option<&Event>) -> Ruling {
-        let (actor, kind) = (envelope.actor, &envelope.kind);
+        let actor = envelope.actor;
+        let kind = &envelope.kind;
         if actor == SYSTEM {
             return Ok(());
         }
@@ -154,7 +155,8 @@ impl People {
                 }
             }
             for Act { at, by, .. } in tenure.namings.iter().skip(1) {
-                let (now, day) = (name(id), at.date_naive());
+                let now = name(id);
+                let day = at.date_naive();
                 verified.noted.push(format!("{now} ({}) was renamed by {} on {day}", tenure.role, name(*by)));
             }
         }

@@ -7,7 +7,9 @@ use super::{Approval, Ruling, require};
 
 /// `approval` is that of the decision which the run names.
 pub(super) fn check(book: &Book, run: &Run, approval: Option<&mut Approval>) -> Ruling {
-    let (index, plan, cause) = (run.index(), run.started.plan, run.started.cause);
+    let index = run.index();
+    let plan = run.started.plan;
+    let cause = run.started.cause;
     let definition = book.facts.latest().definition(index).map_err(|unknown| unknown.to_string())?.value;
     let earlier = book.runs_of(index);
     let previous = earlier.last().map(|run| run.started.plan);

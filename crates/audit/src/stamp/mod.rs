@@ -54,7 +54,8 @@ impl Stamps {
         let time =
             token::open(&response, Hash::of(stamped.tree.to_string()), &trust.stamp_authorities).map_err(wrong)?;
         if (time - at.recorded_at).abs() > MOST_APART {
-            let (own, theirs) = (timestamp(at.recorded_at), timestamp(time));
+            let own = timestamp(at.recorded_at);
+            let theirs = timestamp(time);
             return Err(wrong(format!(
                 "the log's clock was false: it said {own} when the time-stamping authority said {theirs}"
             )));
@@ -88,7 +89,9 @@ impl Stamps {
             self.times.range(claim.position..).next().map_or(now, |(_, time)| *time) - claim.recorded_at
         };
         let Some(longest) = self.claims.values().max_by_key(|claim| delay(claim)) else { return Ok(()) };
-        let (position, claimed, days) = (longest.position, longest.recorded_at.date_naive(), delay(longest).num_days());
+        let position = longest.position;
+        let claimed = longest.recorded_at.date_naive();
+        let days = delay(longest).num_days();
         if trust.stamped_within.is_some_and(|most| delay(longest) > most) {
             return Err(Disagreement::at(
                 position,

@@ -124,7 +124,8 @@ fn a_share_removed_by_the_selection_day_gives_its_place_to_the_next() {
             three("03-04", &format!("03-15 universe A.XETR B.XTSE C.XLON; {removed} removal A.XETR; 04-02 end"));
         basket = basket.with(|definition| {
             let rules = definition.basket.as_mut().unwrap().selection.as_mut().unwrap();
-            (rules.segments[0].target, rules.segments[0].top_up_limit) = (2, None);
+            rules.segments[0].target = 2;
+            rules.segments[0].top_up_limit = None;
         });
         assert_eq!(holdings(&basket), "B 9, C 45", "{removed}");
     }

@@ -45,7 +45,8 @@ pub fn three(start: &str, data: &str) -> Scenario {
     Scenario::new(DEFINITION, &format!("2024-{start}"))
         .with(|definition| {
             let basket = definition.basket.as_mut().unwrap();
-            (basket.venues, basket.selection) = (built_in.venues, built_in.selection);
+            basket.venues = built_in.venues;
+            basket.selection = built_in.selection;
         })
         .given(&(fixings(start, "100 75 800") + &rates(start)))
         .given(data)

@@ -79,7 +79,8 @@ fn an_indexs_own_fields_win_over_the_defaults_at_any_depth() {
 
 #[test]
 fn each_mistake_is_named_by_its_field() {
-    let (shares, futures) = (first_of(SHARES), first_of(FUTURES));
+    let shares = first_of(SHARES);
+    let futures = first_of(FUTURES);
     #[rustfmt::skip]
     let cases = [
         (shares, "DE000A2DBRY0", "DE000A2DBRY1", "index ICFASL3: isin: \"DE000A2DBRY1\" is not a valid ISIN"),
@@ -156,7 +157,8 @@ fn no_text_panics_the_reader_and_no_accepted_definition_the_engine() {
         "'24:00'", "'00:00'", "'GBX'", "'Pacific/Kiritimati'", "'+262142-12-31'", "'-262143-01-01'", "0000-01-01",
         "2036-12-31", "2017-01-02", "09:00:00", "[]", "[[]]", "{}", "true", &deep,
     ];
-    let (mut random, mut accepted) = (StdRng::seed_from_u64(1), 0);
+    let mut random = StdRng::seed_from_u64(1);
+    let mut accepted = 0;
     for _ in 0..1200 {
         let mut text = (*[NIFTY, BASKET, first_of(FUTURES), first_of(SHARES)].choose(&mut random).unwrap()).to_owned();
         let starts: Vec<usize> = text.match_indices(" = ").map(|(place, _)| place + 3).collect();

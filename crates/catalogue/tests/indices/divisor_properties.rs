@@ -25,7 +25,8 @@ fn each_morning(scenario: &Scenario, mut look: impl FnMut(&Holdings, &[Output], 
     let mut calculation = Calculation::start(view, scenario.index).unwrap();
     for date in scenario.definition().start_date.iter_days().take_while(|date| *date < scenario.to) {
         calculation.finish_day(view, date, &mut Vec::new()).unwrap();
-        let (before, mut outputs) = (calculation.holdings(view, false).unwrap().unwrap(), Vec::new());
+        let before = calculation.holdings(view, false).unwrap().unwrap();
+        let mut outputs = Vec::new();
         calculation.advance(view, calculation.next_moment(), &mut outputs).unwrap();
         look(&before, &outputs, &calculation.holdings(view, false).unwrap().unwrap());
     }
@@ -58,7 +59,8 @@ fn no_action_no_change_of_members_and_no_rebalance_moves_the_level() {
 /// The rebalance of 20 March has its reference prices on its effective day, so they are the latest the morning after.
 #[test]
 fn no_weight_exceeds_the_cap_at_the_prices_that_set_it() {
-    let (mut at_the_cap, cap) = (0, dec!(30));
+    let mut at_the_cap = 0;
+    let cap = dec!(30);
     for scenario in
         scenarios().filter(|s| s.definition().divisor.as_ref().unwrap().weighting == Weighting::Capitalisation)
     {

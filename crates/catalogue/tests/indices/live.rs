@@ -141,7 +141,8 @@ fn ticks_in_any_order_within_the_grace_give_what_they_give_in_order_or_else_one_
         let mut ticks = Vec::new();
         for minute in ["12:30", "12:35"] {
             let mut burst = Vec::from_iter((0..4).map(|place| {
-                let (price, volume) = (barrier + random.random_range(-2..8), random.random_range(1..9));
+                let price = barrier + random.random_range(-2..8);
+                let volume = random.random_range(1..9);
                 (minute, format!("03-05 {minute}:00.{place} tick {instrument} {price} {volume}"))
             }));
             burst.shuffle(&mut random);

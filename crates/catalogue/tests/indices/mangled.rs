@@ -98,7 +98,8 @@ fn no_file_causes_a_panic() {
         match Catalogue::parse(&text).and_then(|parsed| parsed.check(&known).map(|()| parsed)) {
             Err(mistakes) => prop_assert!(!mistakes.0.is_empty() && mistakes.to_string().len() < 200_000),
             Ok(parsed) => {
-                let (mut facts, indices) = (known.clone(), parsed.indices.clone());
+                let mut facts = known.clone();
+                let indices = parsed.indices.clone();
                 parsed.add_to(&mut facts, Stamp::default());
                 for index in indices {
                     let mut calculation = Calculation::start(facts.latest(), index.id).unwrap();

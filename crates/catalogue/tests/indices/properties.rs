@@ -55,9 +55,11 @@ fn the_storms_reach_every_kind_of_event() {
 
 #[test]
 fn a_runner_gives_the_same_however_time_is_cut_and_day_by_day() {
-    let (mut held, mut late) = (0, 0);
+    let mut held = 0;
+    let mut late = 0;
     for mut storm in storms(4) {
-        let (times, started) = (storm.disorder(), some_start(&mut storm));
+        let times = storm.disorder();
+        let started = some_start(&mut storm);
         let recording = Recording::new(&storm.scenario, &times, started);
         let whole = recording.live(|_, _| Vec::new());
         let chunked = recording.live(|from, until| {
@@ -131,11 +133,14 @@ fn ticks_in_batches_of_any_size_give_what_they_give_one_by_one() {
     for mut storm in storms(4) {
         storm.disorder();
         let (facts, ticks) = storm.scenario.known();
-        let (view, index) = (facts.latest(), storm.scenario.index);
-        let (mut one_by_one, mut expected) = (Calculation::start(view, index).unwrap(), Vec::new());
+        let view = facts.latest();
+        let index = storm.scenario.index;
+        let mut one_by_one = Calculation::start(view, index).unwrap();
+        let mut expected = Vec::new();
         ticks.iter().for_each(|(position, tick)| _ = one_by_one.tick(view, tick, *position, &mut expected).unwrap());
         for size in [1, 2, 7, 50, usize::MAX] {
-            let (mut calculation, mut outputs) = (Calculation::start(view, index).unwrap(), Vec::new());
+            let mut calculation = Calculation::start(view, index).unwrap();
+            let mut outputs = Vec::new();
             for batch in ticks.chunks(size).map(Batch::new) {
                 calculation.ticks(view, &batch, Time::MIN_UTC..Time::MAX_UTC, &mut outputs).unwrap();
             }
@@ -150,9 +155,11 @@ fn resuming_from_the_stored_state_at_any_point_changes_nothing() {
     for mut storm in storms(4) {
         storm.disorder();
         let (facts, ticks) = storm.scenario.known();
-        let (view, index) = (facts.latest(), storm.scenario.index);
+        let view = facts.latest();
+        let index = storm.scenario.index;
         let mut run = |stops_in_a_thousand: u32| {
-            let (mut calculation, mut outputs) = (Calculation::start(view, index).unwrap(), Vec::new());
+            let mut calculation = Calculation::start(view, index).unwrap();
+            let mut outputs = Vec::new();
             for (position, tick) in &ticks {
                 loop {
                     if storm.random.random_ratio(stops_in_a_thousand, 1000) {
@@ -170,7 +177,8 @@ fn resuming_from_the_stored_state_at_any_point_changes_nothing() {
             outputs.retain(|output| !matches!(output.outcome, Outcome::Unused(_)));
             (outputs, calculation.state().clone())
         };
-        let (straight, resumed) = (run(0), run(if ticks.len() > 500 { 150 } else { 700 }));
+        let straight = run(0);
+        let resumed = run(if ticks.len() > 500 { 150 } else { 700 });
         assert_same(&straight.0, &resumed.0);
         assert_eq!(straight.1, resumed.1);
     }
@@ -195,10 +203,11 @@ fn a_split_or_a_rebalance_at_unchanged_prices_does_not_move_the_level() {
             }
             None => calculation.composition(view, false).unwrap().map(|terms| terms.value().unwrap()),
         };
-        let (mut calculation, mut ticks) =
-            (Calculation::start(view, storm.scenario.index).unwrap(), ticks.iter().peekable());
+        let mut calculation = Calculation::start(view, storm.scenario.index).unwrap();
+        let mut ticks = ticks.iter().peekable();
         while calculation.date() <= storm.scenario.to && calculation.next_moment() < Time::MAX_UTC {
-            let (moment, mut outputs) = (calculation.next_moment(), Vec::new());
+            let moment = calculation.next_moment();
+            let mut outputs = Vec::new();
             while let Some((position, tick)) = ticks.next_if(|(_, tick)| tick.time < moment) {
                 calculation.tick(view, tick, *position, &mut Vec::new()).unwrap();
             }
@@ -260,7 +269,9 @@ fn make_extreme(observation: &mut Observation, random: &mut StdRng) {
         Observation::Halt(halt) => halt.until = "2199-12-31T23:59:59Z".parse().unwrap(),
         Observation::Universe(universe) => universe.candidates.truncate(random.random_range(0..2)),
         Observation::Constituent(row) => {
-            (row.shares, row.free_float, row.weight) = (Some(a), Some(b.min(dec!(1))), Some(c));
+            row.shares = Some(a);
+            row.free_float = Some(b.min(dec!(1)));
+            row.weight = Some(c);
         }
         Observation::Action(action) => {
             action.terms = *[

@@ -19,7 +19,9 @@ impl Recording {
         let mut entries: Vec<_> = times.iter().copied().zip(scenario.inputs.iter().cloned().map(Some)).collect();
         entries.push((started, None));
         entries.sort_by_key(|(time, _)| *time);
-        let (mut log, mut stamp, mut run) = (Vec::new(), Stamp::default(), Stamp::default());
+        let mut log = Vec::new();
+        let mut stamp = Stamp::default();
+        let mut run = Stamp::default();
         for (time, input) in entries {
             let recorded_at = time.max(stamp.recorded_at + TimeDelta::microseconds(1));
             stamp = Stamp { position: stamp.position + 1, recorded_at };
@@ -42,7 +44,9 @@ impl Recording {
     /// instants that `pauses` gives.
     pub fn live(&self, mut pauses: impl FnMut(Time, Time) -> Vec<Time>) -> Vec<Output> {
         let (earlier, later) = self.log.split_at(self.started.position as usize - 1);
-        let (mut facts, mut outputs, mut last) = (self.facts(earlier), Vec::new(), self.started);
+        let mut facts = self.facts(earlier);
+        let mut outputs = Vec::new();
+        let mut last = self.started;
         let mut runner = self.begin(&facts, self.plan, self.plan.from, None, earlier, &mut outputs);
         for (stamp, input) in later {
             for recorded_at in pauses(last.recorded_at, stamp.recorded_at) {
@@ -60,7 +64,9 @@ impl Recording {
 
     /// Runs as an audit does: with the whole log at hand, each day on its own ticks and the day before's stored state.
     pub fn day_by_day(&self) -> Vec<Output> {
-        let (facts, mut outputs, mut opening) = (self.facts(&self.log), Vec::new(), None);
+        let facts = self.facts(&self.log);
+        let mut outputs = Vec::new();
+        let mut opening = None;
         for day in self.plan.from.iter_days().take_while(|day| *day <= self.scenario.to) {
             let is_todays = |input: &Input| input.tick().is_some_and(|tick| tick.time.date_naive() == day);
             let (earlier, later): (Vec<_>, Vec<_>) = (self.log.iter().filter(|(_, input)| is_todays(input)).cloned())

@@ -205,7 +205,8 @@ impl Scenario {
 
     /// All facts known from the start, and the ticks in order of time, as `calc` has them.
     pub fn known(&self) -> (Facts, Vec<(u64, Tick)>) {
-        let (mut facts, mut ticks) = (self.facts.clone(), Vec::new());
+        let mut facts = self.facts.clone();
+        let mut ticks = Vec::new();
         for (position, input) in (1..).zip(&self.inputs) {
             input.add_to(&mut facts, self.index, Stamp { position, ..Stamp::default() });
             ticks.extend(input.tick().map(|tick| (position, tick)));

@@ -132,8 +132,9 @@ fn two_utilities_are_allowed_or_five_if_the_segment_falls_short() {
 
 #[test]
 fn of_two_linked_companies_the_smaller_yields() {
-    let (large, middle, small) =
-        (candidate("L", GREEN, 900), candidate("M", "automotive", 600), candidate("S", GREEN, 300));
+    let large = candidate("L", GREEN, 900);
+    let middle = candidate("M", "automotive", 600);
+    let small = candidate("S", GREEN, 300);
     for (candidates, expected) in [
         (vec![holding(large.clone(), "M", dec!(10)), middle.clone()], "2 Selected"),
         (vec![holding(large.clone(), "M", dec!(10.1)), middle.clone()], "1 Selected, 1 CrossHolding { with: L }"),

@@ -200,11 +200,13 @@ impl Storm {
             time = (time + TimeDelta::minutes(5 * gap)).min(berlin(date, "22:30"));
             *price = (*price * Decimal::new(1000 + self.random.random_range(-step..=step), 3)).round_dp(4);
             let volume = self.random.random_ratio(4, 5).then(|| Decimal::from(self.random.random_range(0..100)));
-            let (bid, ask) = (Some(*price), volume.map(|_| *price + dec!(0.01)));
+            let bid = Some(*price);
+            let ask = volume.map(|_| *price + dec!(0.01));
             let tick = Tick { instrument, time, price: *price, volume, bid, ask };
             self.add(time + TimeDelta::milliseconds(300), Observation::Tick(tick));
             if self.random.random_ratio(1, 30) {
-                let (from, until) = (time + TimeDelta::minutes(5), time + TimeDelta::minutes(5 * gap + 10));
+                let from = time + TimeDelta::minutes(5);
+                let until = time + TimeDelta::minutes(5 * gap + 10);
                 self.add(opens, Observation::Halt(Halt { instrument, from, until }));
             }
         }

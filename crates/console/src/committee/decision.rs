@@ -28,12 +28,13 @@ pub struct Focus {
 }
 
 pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Query<Focus>) -> Result<Page> {
-    let (case, names) = (session.state().case(id)?, session.administration().names().await?);
+    let case = session.state().case(id)?;
+    let names = session.administration().names().await?;
     let preview = session.administration().latest_preview(id).await?;
     let is_open = case.status.is_open();
     let job = session.administration().approval_job(id).await?.filter(|_| is_open);
-    let (running, failed) =
-        (job.as_ref().filter(|job| job.cause().is_none()), job.as_ref().filter(|job| job.cause().is_some()));
+    let running = job.as_ref().filter(|job| job.cause().is_none());
+    let failed = job.as_ref().filter(|job| job.cause().is_some());
     let may_act = is_open && running.is_none() && Committee::admits(session.role());
     let impact = match &preview {
         Some(preview) => {
@@ -146,7 +147,9 @@ pub async fn take_step(
     Path((id, step)): Path<(Uuid, Step)>,
     Query(read): Query<Read>,
 ) -> Result<Redirect> {
-    let (administration, member, form) = (session.administration(), session.person(), &session.visit.form);
+    let administration = session.administration();
+    let member = session.person();
+    let form = &session.visit.form;
     match step {
         Step::Propose => administration.propose_draft(session.signatory()?, id, form.text("reason")).await,
         Step::Preview => administration.preview(member, id).await,

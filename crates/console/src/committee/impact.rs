@@ -190,7 +190,8 @@ pub struct DayQuery {
 
 /// Every level of one index on one UTC day that an open decision would change.
 pub async fn day(session: Session<Staff>, Path(id): Path<Uuid>, Query(query): Query<DayQuery>) -> Result<Page> {
-    let (case, date) = (session.state().case(id)?, query.date.map_or(session.now.date_naive(), |date| date.0));
+    let case = session.state().case(id)?;
+    let date = query.date.map_or(session.now.date_naive(), |date| date.0);
     let mut changes = match query.index {
         Some(name) => session.administration().preview_levels(id, session.index(&name)?.id, date).await?,
         None => Vec::new(),

@@ -11,7 +11,8 @@ use maud::html;
 use crate::web::{Control, Field, Page, Session, show};
 
 pub async fn page(session: Session<Staff>) -> Result<Page> {
-    let (layouts, may_set) = (layouts(&session.app).await?, Committee::admits(session.role()));
+    let layouts = layouts(&session.app).await?;
+    let may_set = Committee::admits(session.role());
     let name = session.visit.asked("name").unwrap_or_default();
     let known = layouts.iter().find(|layout| layout.name == name).map(|layout| layout.text.clone());
     let fields = [

@@ -62,8 +62,10 @@ struct LastDay {
 }
 
 pub async fn backtest(session: Session<Committee>, Path(name): Path<String>) -> Result<Page> {
-    let (template, form) = (Template::named(&name)?, &session.visit.form);
-    let (definition, options) = (form.text("definition"), options(&session)?);
+    let template = Template::named(&name)?;
+    let form = &session.visit.form;
+    let definition = form.text("definition");
+    let options = options(&session)?;
     let files = form.files.iter().map(|(name, content)| (Source::from_bytes(name, content.clone()), options.clone()));
     let to = form.parse::<LastDay>()?.to.map(|to| to.0);
     let results = session.reader.backtest(definition, files.collect(), to).await?;

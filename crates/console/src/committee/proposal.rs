@@ -51,7 +51,8 @@ pub async fn form(session: Session<Committee>, Path(kind): Path<String>) -> Resu
 }
 
 pub async fn propose(session: Session<Committee>, Path(kind): Path<String>) -> Result<Redirect> {
-    let (kind, form) = (Kind::named(&kind)?, &session.visit.form);
+    let kind = Kind::named(&kind)?;
+    let form = &session.visit.form;
     let mut fields = Map::new();
     fields.insert("kind".to_owned(), kind.name.as_str().into());
     fields.insert("reason".to_owned(), form.text("reason").into());

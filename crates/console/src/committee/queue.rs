@@ -23,7 +23,8 @@ use crate::web::{
 pub async fn waiting(session: Session<Staff>) -> Result<Page> {
     let names = session.administration().names().await?;
     let [proposals, drafts] = [Proposed, Draft].map(|status| DecisionQuery::with_status(status).cases(&session));
-    let (proposals, drafts) = (proposals?, drafts?);
+    let proposals = proposals?;
+    let drafts = drafts?;
     let open = Vec::from_iter(session.state().alerts.open().rev());
     let newest = &open[..open.len().min(PAGE_ROWS as usize)];
     let content = html! {

@@ -38,7 +38,8 @@ impl Course {
 
     /// Each close times the factors of the splits after it. `None` where that is too large for a decimal.
     pub fn split_adjusted(&self) -> Vec<Option<Decimal>> {
-        let (mut splits, mut factor) = (self.splits.iter().rev().peekable(), None);
+        let mut splits = self.splits.iter().rev().peekable();
+        let mut factor = None;
         let adjusted = self.points.iter().rev().map(|close| {
             // A split that shares its time with a close follows it.
             while let Some((_, split)) = splits.next_if(|(time, _)| *time >= close.time) {

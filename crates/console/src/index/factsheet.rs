@@ -76,7 +76,8 @@ fn performance(course: &Course, last: NaiveDate, marks: Vec<Mark>) -> Markup {
         level: level.and_then(|level| level.to_f64()).unwrap_or(f64::NAN),
         is_backfilled: close.is_backfilled,
     }));
-    let (all, levels) = (Period(&history), || history.iter().map(|close| close.level));
+    let all = Period(&history);
+    let levels = || history.iter().map(|close| close.level);
     let chart = Chart {
         marks,
         is_logarithmic: levels().fold(0.0, f64::max) > WIDEST_LINEAR_RANGE * levels().fold(f64::MAX, f64::min),

@@ -1,8 +1,7 @@
 //! The closes of an index, as a chart and a table.
 
 use administration::queries::Range;
-use chrono::TimeDelta;
-use engine::Series;
+use engine::{INSTANT, Series};
 use gateway::{
     caller::Anyone,
     extract::{Path, Query},
@@ -135,7 +134,7 @@ fn events(session: &Session<Anyone>, closes: &Closes) -> Markup {
     let visit = &session.visit;
     let events = closes.events.iter().map(|event| (event.time, event.date, event.event, event_detail(session, event)));
     let restatements = closes.restatements().map(|close| {
-        let just_before = engine::timestamp(close.published_at - TimeDelta::microseconds(1));
+        let just_before = engine::timestamp(close.published_at - INSTANT);
         let text = html! {
             "Restated at " (show::time(close.published_at)) ". "
             a href=(visit.with("as_known_at", just_before)) { "Show the series before" }

@@ -50,7 +50,8 @@ pub async fn page(
     };
     let range = Range { as_known_at: hindsight.time(), ..Range::days(index, Some(date), Some(date)) };
     let (label, points) = points(&session, index, date, range).await?;
-    let (events, drawn) = (session.reader.events(index.id, range).await?, extremes(&points, |point| point.level));
+    let events = session.reader.events(index.id, range).await?;
+    let drawn = extremes(&points, |point| point.level);
     let link = format!("/indices/{}/levels/{{}}{}", index.id, hindsight.query());
     let chart = Chart {
         description: format!("{label}s on {date}"),

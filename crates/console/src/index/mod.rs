@@ -57,7 +57,8 @@ pub fn explanation_address(level: &Level) -> String {
 
 /// Puts the index's figures and tabs above `content`. `tab` is the end of the page's path.
 async fn frame(session: &Session<Anyone>, index: &Definition, tab: &str, content: Markup) -> Result<Page> {
-    let (standing, home) = (session.reader.standing(index.id).await?, format!("/indices/{}", index.id));
+    let standing = session.reader.standing(index.id).await?;
+    let home = format!("/indices/{}", index.id);
     let tabs = [
         ("", "History"),
         ("/intraday", "Intraday"),

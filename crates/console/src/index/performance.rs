@@ -68,8 +68,8 @@ mod tests {
         let days = || NaiveDate::from_ymd_opt(2024, 1, 1).unwrap().iter_days();
         let close = |(date, level)| Close { date, level, is_backfilled: false };
         let closes = Vec::from_iter(days().zip([100.0, 110.0, 99.0, 108.9]).map(close));
-        let (all, is_near) =
-            (Period(&closes), |found: Option<f64>, expected: f64| (found.unwrap() - expected).abs() < 1e-9);
+        let all = Period(&closes);
+        let is_near = |found: Option<f64>, expected: f64| (found.unwrap() - expected).abs() < 1e-9;
 
         assert!(is_near(all.total_return(), 0.089));
         assert!(is_near(all.deepest_drawdown(), -0.1));

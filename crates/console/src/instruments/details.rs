@@ -30,7 +30,8 @@ pub async fn page(
 ) -> Result<Page> {
     let id = session.state().instrument(&id)?;
     let details = session.reader.instrument(id).await?;
-    let (instrument, fixings) = (&details.instrument, session.state().fixings(id, None, None));
+    let instrument = &details.instrument;
+    let fixings = session.state().fixings(id, None, None);
     let is_rate = instrument.kind == InstrumentKind::Rate;
     let ticks = if is_rate {
         html! {}

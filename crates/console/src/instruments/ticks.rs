@@ -1,8 +1,8 @@
 //! An instrument's ticks of one day, each with the way to have it disregarded.
 
 use administration::queries::{Range, Tick};
-use chrono::{Days, NaiveDate, TimeDelta};
-use engine::{InstrumentId, Position, Time, midnight, timestamp};
+use chrono::{Days, NaiveDate};
+use engine::{INSTANT, InstrumentId, Position, Time, midnight, timestamp};
 use gateway::{
     caller::{Committee, Staff},
     extract::Instant,
@@ -18,7 +18,6 @@ use crate::web::{
 
 /// How many ticks are shown on each side of the one in question.
 const NEIGHBOURS: u32 = 3;
-const INSTANT: TimeDelta = TimeDelta::microseconds(1);
 
 #[derive(Deserialize)]
 pub struct TickQuery {

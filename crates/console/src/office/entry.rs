@@ -17,7 +17,8 @@ use super::registers::{concerns, status};
 use crate::web::{Control, Field, Page, Session, show};
 
 pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>) -> Result<Page> {
-    let (entry, names) = (session.state().registers.entry(id)?, session.administration().names().await?);
+    let entry = session.state().registers.entry(id)?;
+    let names = session.administration().names().await?;
     let mut texts = Vec::new();
     let outcome = entry.outcome.as_ref().map(|(_, outcome)| outcome);
     for (title, document) in [("Text", entry.details.documents.first()), ("Outcome", outcome)] {
@@ -76,7 +77,8 @@ fn particulars(entry: &Entry, names: &Names) -> Markup {
 }
 
 fn steps(session: &Session<Staff>, entry: &Entry, names: &Names) -> Markup {
-    let (visit, action) = (&session.visit, |step: &str| format!("/registers/{}/{step}", entry.details.id));
+    let visit = &session.visit;
+    let action = |step: &str| format!("/registers/{}/{step}", entry.details.id);
     let is_open_complaint = entry.details.register == Register::Complaints && entry.outcome.is_none();
     let is_oversight = Oversight::admits(session.role());
     let officers =

@@ -20,7 +20,8 @@ const CHOSEN: &str = "event-";
 const DELIVERIES_A_PAGE: u32 = 25;
 
 pub async fn page(session: Session<Recipient>) -> Result<Page> {
-    let (all, names) = (session.administration().receivers().await?, session.administration().names().await?);
+    let all = session.administration().receivers().await?;
+    let names = session.administration().names().await?;
     let own = html! {
         @for receiver in all.iter().filter(|receiver| receiver.person == session.person()) {
             tr {

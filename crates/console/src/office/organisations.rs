@@ -35,8 +35,10 @@ pub async fn list(session: Session<AccessReviewer>) -> Page {
 }
 
 pub async fn page(session: Session<AccessReviewer>, Path(id): Path<Uuid>) -> Result<Page> {
-    let (own, names) = (organisation(session.state(), id)?, session.administration().names().await?);
-    let (home, editor) = (format!("/organisations/{id}"), Admin::admits(session.role()).then_some(&session.visit));
+    let own = organisation(session.state(), id)?;
+    let names = session.administration().names().await?;
+    let home = format!("/organisations/{id}");
+    let editor = Admin::admits(session.role()).then_some(&session.visit);
     let rows = html! {
         @for &person in &own.people {
             tr { td.text { a href={ "/people/" (person) } { (show::name(names.actor(person).name)) } } }

@@ -57,7 +57,8 @@ struct Appointment {
 }
 
 pub async fn add(session: Session<Admin>) -> Result<Redirect> {
-    let (form, administration) = (&session.visit.form, session.administration());
+    let form = &session.visit.form;
+    let administration = session.administration();
     let id = administration.add_person(session.person(), form.text("name"), form.parse::<Appointment>()?.role).await?;
     Ok(Redirect::to(&format!("/people/{id}")))
 }

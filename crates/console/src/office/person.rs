@@ -29,7 +29,8 @@ pub async fn page(session: Session<AccessReviewer>, Path(id): Path<Uuid>) -> Res
 }
 
 async fn describe<const ROLES: u8>(session: &Session<Caller<ROLES>>, id: Uuid) -> Result<Page> {
-    let (person, is_own) = (people::person(&session.app, id).await?.0, id == session.person());
+    let person = people::person(&session.app, id).await?.0;
+    let is_own = id == session.person();
     // Without a visit to post from, the tables are for reading only.
     let editor = (person.active && Admin::admits(session.role())).then_some(&session.visit);
     let issuer = editor.map(|_| Issuer::Admin).or(is_own.then_some(Issuer::Holder));
@@ -89,7 +90,8 @@ fn licence<const ROLES: u8>(session: &Session<Caller<ROLES>>, person: &Person, e
     if Staff::admits(person.role) {
         return show::empty("This role sees every index.");
     }
-    let (state, home) = (session.state(), format!("/people/{}", person.id));
+    let state = session.state();
+    let home = format!("/people/{}", person.id);
     let choices = organisations(state).into_iter().map(|own| Choice::labelled(own.id, &own.name));
     let current = person.organisation.map(|id| id.to_string()).unwrap_or_default();
     let field = Field::optional("organisation", "Organisation", Control::Choice(choices.collect())).initially(current);
@@ -107,7 +109,8 @@ fn licence<const ROLES: u8>(session: &Session<Caller<ROLES>>, person: &Person, e
 }
 
 fn identity<const ROLES: u8>(session: &Session<Caller<ROLES>>, person: &Person, editor: Option<&Visit>) -> Markup {
-    let (provider, home) = (&session.administration().surroundings().provider, format!("/people/{}", person.id));
+    let provider = &session.administration().surroundings().provider;
+    let home = format!("/people/{}", person.id);
     html! {
         @match &person.identity {
             Some(identity) => dl.facts { (show::fact("Issuer", &identity.issuer)) (show::fact("Subject", &identity.subject)) },

@@ -92,7 +92,8 @@ struct Classification {
 pub async fn add(session: Session<Officer>) -> Result<Redirect> {
     let form = &session.visit.form;
     let Classification { register, family, index, due } = form.parse()?;
-    let (title, text) = (form.text("title").to_owned(), form.text("text").to_owned());
+    let title = form.text("title").to_owned();
+    let text = form.text("text").to_owned();
     let new =
         NewEntry { register, title, text, family, index, due: due.map(|due| due.0), attachments: form.files.clone() };
     let entry = session.administration().add_register_entry(session.person(), new).await?;

@@ -17,7 +17,8 @@ use crate::web::{Field, Page, Session, show};
 type Insider = Caller<{ roles(&[Role::Admin, Role::Committee, Role::Oversight, Role::Auditor]) }>;
 
 pub async fn page(session: Session<Insider>) -> Result<Page> {
-    let (book, names) = (&session.state().book, session.administration().names().await?);
+    let book = &session.state().book;
+    let names = session.administration().names().await?;
     let is_trusted = |id| book.people.get(&id).is_some_and(|person| person.is_active && person.role.is_trusted());
     let trusted = people(&session.app, is_trusted).await?;
     let rows = html! { @for person in &trusted { (row(&session, person)) } };
@@ -36,7 +37,8 @@ pub async fn page(session: Session<Insider>) -> Result<Page> {
 }
 
 fn state(session: &Session<Insider>, names: &Names) -> Markup {
-    let (visit, is_oversight) = (&session.visit, Oversight::admits(session.role()));
+    let visit = &session.visit;
+    let is_oversight = Oversight::admits(session.role());
     let Some(strict) = session.state().book.strict else {
         let question = Some("No decision can be taken until you have confirmed two members. Enter strict mode?");
         return html! {

@@ -71,14 +71,16 @@ fn issued(token: &NewToken, name: &str, home: &str) -> Page {
 }
 
 pub async fn issue(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Page> {
-    let (administration, visit) = (session.administration(), &session.visit);
+    let administration = session.administration();
+    let visit = &session.visit;
     let name = administration.names().await?.actor(id).name;
     let token = administration.issue_token_as(session.person(), visit.form.once(), id, days(visit)?).await?;
     Ok(issued(&token, &name, &format!("/people/{id}")))
 }
 
 pub async fn issue_own(session: Session<Anyone>) -> Result<Page> {
-    let (administration, visit) = (session.administration(), &session.visit);
+    let administration = session.administration();
+    let visit = &session.visit;
     let name = administration.names().await?.actor(session.person()).name;
     let token = administration.issue_own_token(session.principal, visit.form.once(), days(visit)?).await?;
     Ok(issued(&token, &name, "/account"))

@@ -80,7 +80,8 @@ pub fn extremes<T>(points: &[T], value: impl Fn(&T) -> Decimal) -> Vec<&T> {
     const MOST_STRETCHES: usize = 2000;
     let stretches = points.chunks(points.len().div_ceil(MOST_STRETCHES).max(1));
     let kept = stretches.flat_map(|stretch| {
-        let (places, value) = (0..stretch.len(), |&place: &usize| value(&stretch[place]));
+        let places = 0..stretch.len();
+        let value = |&place: &usize| value(&stretch[place]);
         let ends = [places.clone().min_by_key(value), places.max_by_key(value)];
         BTreeSet::from_iter(ends.into_iter().flatten()).into_iter().map(move |place| &stretch[place])
     });

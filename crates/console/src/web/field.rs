@@ -88,7 +88,8 @@ impl Control {
 
 impl Field {
     pub fn optional(name: &str, label: &str, control: Control) -> Self {
-        let (name, label) = (name.to_owned(), label.to_owned());
+        let name = name.to_owned();
+        let label = label.to_owned();
         Self { name, label, control, is_required: false, hint: None, initial: String::new() }
     }
 
@@ -146,7 +147,8 @@ impl Field {
     }
 
     fn control(&self, value: &str, blank: &str) -> Markup {
-        let (name, required) = (&self.name, self.is_required);
+        let name = &self.name;
+        let required = self.is_required;
         let input = |mode: Option<&str>, example: Option<&str>| {
             html! {
                 input type="text" name=(name) value=(value) required[required] inputmode=[mode] placeholder=[example];

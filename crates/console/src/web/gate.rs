@@ -105,7 +105,8 @@ impl Gate {
         if is_foreign || !is_proven {
             return Err(Problem::forbidden("this form is out of date, or came from another site: open its page again"));
         }
-        (visit.page, visit.form) = (page, Arc::new(form));
+        visit.page = page;
+        visit.form = Arc::new(form);
         Ok(Request::from_parts(parts, Body::empty()))
     }
 

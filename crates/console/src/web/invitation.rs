@@ -22,7 +22,8 @@ pub fn routes() -> Router<App> {
 }
 
 async fn page(State(app): State<App>, Extension(visit): Extension<Visit>) -> Result<Response> {
-    let (administration, guest) = (app.administration(), guest(&visit));
+    let administration = app.administration();
+    let guest = guest(&visit);
     let code = visit.asked("code").unwrap_or_default();
     let person = administration.refresh().await?.state.invited(&code, administration.now())?;
     let name = administration.names().await?.actor(person).name;

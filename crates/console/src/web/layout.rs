@@ -108,7 +108,8 @@ pub(super) struct Viewer {
 
 impl Viewer {
     pub async fn of(app: &App, visit: &Visit) -> Option<Self> {
-        let (state, now) = (app.administration().snapshot().state, app.administration().now());
+        let state = app.administration().snapshot().state;
+        let now = app.administration().now();
         let principal = visit.principal(app)?;
         // An error page has to appear even when the database is away.
         let name = app.administration().names().await.unwrap_or_default().actor(principal.person).name;
@@ -119,7 +120,8 @@ impl Viewer {
     }
 
     fn navigation(&self, visit: &Visit) -> Markup {
-        let (role, is_staff) = (self.role, Staff::admits(self.role));
+        let role = self.role;
+        let is_staff = Staff::admits(self.role);
         let sections = [
             ("today", "Today", is_staff),
             ("indices", "Indices", self.sees_indices),

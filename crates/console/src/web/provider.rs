@@ -92,8 +92,8 @@ impl RelyingParty {
         let provider =
             surroundings.provider.as_ref().ok_or_else(|| Problem::not_found("no identity provider is set"))?;
         let callback = RedirectUrl::new(surroundings.link(CALLBACK)).map_err(io::Error::other)?;
-        let (id, secret) =
-            (ClientId::new(provider.client_id.clone()), provider.client_secret.clone().map(ClientSecret::new));
+        let id = ClientId::new(provider.client_id.clone());
+        let secret = provider.client_secret.clone().map(ClientSecret::new);
         Ok(CoreClient::from_provider_metadata(self.metadata(provider).await?, id, secret).set_redirect_uri(callback))
     }
 

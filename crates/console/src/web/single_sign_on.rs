@@ -77,7 +77,8 @@ async fn finish(
     Extension(visit): Extension<Visit>,
     Query(answer): Query<Answer>,
 ) -> Result<Response> {
-    let (administration, refused) = (app.administration(), |cause: &str| Problem::new(StatusCode::UNAUTHORIZED, cause));
+    let administration = app.administration();
+    let refused = |cause: &str| Problem::new(StatusCode::UNAUTHORIZED, cause);
     let kept = visit.cookies.get(Cookie::Attempt).and_then(|kept| BASE64_URL_SAFE_NO_PAD.decode(kept).ok());
     let kept = kept.and_then(|json| serde_json::from_slice::<(Attempt, Purpose)>(&json).ok());
     let (attempt, purpose) =

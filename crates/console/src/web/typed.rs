@@ -75,7 +75,8 @@ pub fn read<T: Typed>(text: &str, zone: Tz) -> Result<T, String> {
     T::read(text, zone).map_err(|doubt| match doubt {
         Doubt::Unreadable(cause) => format!("{text:?} {cause}"),
         Doubt::Either(readings) => {
-            let ([one, other], plainly) = (readings.map(T::in_words), readings.map(T::plainly));
+            let [one, other] = readings.map(T::in_words);
+            let plainly = readings.map(T::plainly);
             format!("{text:?} could be {one} or {other}: write {}", plainly.join(" or "))
         }
     })

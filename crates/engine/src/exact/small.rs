@@ -66,7 +66,8 @@ impl Small {
     /// The whole part of `|self| * factor`, and how the rest compares with one half.
     pub fn split(self, factor: i128) -> Option<(i128, Ordering)> {
         let scaled = product(self.numerator.checked_abs()?, factor)?;
-        let (whole, rest) = (scaled / self.denominator, scaled % self.denominator);
+        let whole = scaled / self.denominator;
+        let rest = scaled % self.denominator;
         Some((whole, rest.cmp(&(self.denominator - rest))))
     }
 

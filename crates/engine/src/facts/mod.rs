@@ -4,9 +4,9 @@
 
 mod changes;
 mod constituents;
-mod inputs;
 mod packed;
 mod page;
+mod stated;
 mod values;
 mod view;
 
@@ -17,7 +17,6 @@ use std::{
 };
 
 use chrono::NaiveDate;
-use foldhash::fast::FixedState;
 use rust_decimal::Decimal;
 
 pub(crate) use self::constituents::{Dated, Particulars};
@@ -29,7 +28,7 @@ use self::{
 pub use self::{packed::PackedPage, view::View};
 use crate::{
     Action, ActionKind, ActionTerms, Behaviour, Calendar, CalendarId, Definition, Halt, IndexId, Instrument,
-    InstrumentId, Instruments, Name, Observation, Position, Time, Universe,
+    InstrumentId, Instruments, Name, Observation, Position, Time, Universe, market::ByInstrument,
 };
 
 /// Where and when something entered the log.
@@ -121,18 +120,12 @@ impl Versions {
     }
 }
 
-#[expect(
-    clippy::disallowed_types,
-    reason = "it is searched for every share on every day, and sorted where it is listed"
-)]
-type ByInstrument = std::collections::HashMap<InstrumentId, Arc<InstrumentFacts>, FixedState>;
-
 /// Facts must be added in the order in which they became known. A copy shares all history with its original.
 #[derive(Clone, Debug, Default)]
 pub struct Facts {
     instruments: Arc<Instruments>,
     calendars: BTreeMap<CalendarId, History<Arc<Calendar>>>,
-    by_instrument: ByInstrument,
+    by_instrument: ByInstrument<Arc<InstrumentFacts>>,
     by_index: BTreeMap<IndexId, Arc<IndexFacts>>,
     exclusions: History<RangeInclusive<Position>>,
     /// When runs of earlier engines were told to go on under a later one.
@@ -253,7 +246,7 @@ impl Facts {
     }
 
     fn set_value(&mut self, learned: Learned, instrument: InstrumentId, date: NaiveDate, value: Decimal) {
-        let facts = Arc::make_mut(self.by_instrument.entry(instrument).or_default());
+        let facts = Arc::make_mut(self.by_instrument.get_or_default(instrument));
         facts.values.add(date, entry(learned, value));
         self.loose_values += 1;
         // All that a job has recorded becomes known at once.
@@ -280,7 +273,7 @@ impl Facts {
 
     fn instrument(&mut self, learned: Learned, id: InstrumentId) -> &mut InstrumentFacts {
         self.note_change(learned, Some(id));
-        Arc::make_mut(self.by_instrument.entry(id).or_default())
+        Arc::make_mut(self.by_instrument.get_or_default(id))
     }
 
     fn index(&mut self, learned: Learned, id: IndexId) -> &mut IndexFacts {

@@ -16,12 +16,11 @@ impl Facts {
     /// Facts that have learned the same values at the same times give the same pages.
     pub fn pack_values(&self) -> Vec<PackedPage> {
         let mut pages = Vec::new();
-        for (&instrument, facts) in &self.by_instrument {
+        for (instrument, facts) in self.by_instrument.in_order() {
             let years = facts.values.years.iter();
             pages
                 .extend(years.map(|(&year, page)| PackedPage { year: Some((instrument, year)), bytes: page.packed() }));
         }
-        pages.sort_by_key(|page| page.year);
         pages.extend(self.value_changes.pages.iter().map(|page| PackedPage { year: None, bytes: page.packed() }));
         pages
     }
@@ -33,7 +32,7 @@ impl Facts {
         for PackedPage { year, bytes } in pages {
             match year {
                 Some((instrument, year)) => {
-                    let values = &mut Arc::make_mut(facts.by_instrument.entry(instrument).or_default()).values;
+                    let values = &mut Arc::make_mut(facts.by_instrument.get_or_default(instrument)).values;
                     values.years.insert(year, Arc::new(Page::of_packed(bytes)));
                 }
                 None => changes.push(Arc::new(Page::of_packed(bytes))),

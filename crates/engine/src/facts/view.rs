@@ -286,6 +286,7 @@ impl<'a> View<'a> {
         history.iter().filter(move |entry| self.counts(entry))
     }
 
+    #[inline]
     pub(super) fn counts<T>(self, entry: &Entry<T>) -> bool {
         self.knows(entry) && self.excluding(entry.position).is_none()
     }

@@ -2,14 +2,14 @@
 
 pub mod action;
 pub mod batch;
+mod by_instrument;
 pub mod calendar;
 pub mod constituent;
 pub mod country;
 pub mod futures;
 pub mod instrument;
-pub mod name;
 pub mod observation;
 pub mod quote;
 pub mod universe;
 
-pub(crate) use quote::convert;
+pub(crate) use self::{by_instrument::ByInstrument, quote::convert};

@@ -7,7 +7,7 @@ use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Currency, Exact, Fault, Known, Position, Tick, Time, timestamp};
+use crate::{Currency, Exact, Fault, Position, Tick, Time, timestamp};
 
 /// A price and where it came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -42,8 +42,8 @@ impl Quote {
         Self { value: tick.price, source: Source::Tick { position, time: tick.time } }
     }
 
-    pub(crate) fn fixing(date: NaiveDate, fixing: Known<Decimal>) -> Self {
-        Self { value: fixing.value, source: Source::Fixing { position: fixing.position, date } }
+    pub(crate) fn fixing(date: NaiveDate, position: Position, value: Decimal) -> Self {
+        Self { value, source: Source::Fixing { position, date } }
     }
 }
 

@@ -11,8 +11,10 @@ pub mod divisor;
 pub mod equity;
 pub mod explanation;
 pub mod factor;
+mod inputs;
 pub(crate) mod published;
 mod rules;
+pub(crate) mod state;
 pub mod step;
 mod steps;
 
@@ -24,6 +26,7 @@ use serde::{Deserialize, Serialize};
 pub use self::{
     agenda::{Due, Occasion, Planned},
     rules::Rules,
+    state::{Life, State},
     steps::Expected,
 };
 use self::{

@@ -144,7 +144,9 @@ impl<'a> Context<'a> {
     }
 
     pub fn fixing(self, instrument: InstrumentId) -> Option<Quote> {
-        self.view.value(instrument, self.day.date).map(|fixing| Quote::fixing(self.day.date, fixing))
+        self.view
+            .value(instrument, self.day.date)
+            .map(|fixing| Quote::fixing(self.day.date, fixing.position, fixing.value))
     }
 
     /// The latest fixing dated `through` or earlier, on a day for which `counts` holds.
@@ -155,7 +157,8 @@ impl<'a> Context<'a> {
         counts: impl Fn(NaiveDate) -> bool,
     ) -> Result<Quote, Fault> {
         let found = self.view.values_back_from(instrument, through).find(|(date, _)| counts(*date));
-        found.map(|(date, fixing)| Quote::fixing(date, fixing)).ok_or(Fault::NoPrice { instrument, date: through })
+        let (date, fixing) = found.ok_or(Fault::NoPrice { instrument, date: through })?;
+        Ok(Quote::fixing(date, fixing.position, fixing.value))
     }
 }
 
@@ -191,7 +194,10 @@ impl Journal<'_> {
     /// Unused inputs are counted, so that the log does not grow by ticks times indices.
     pub fn skip(&mut self, instrument: InstrumentId, position: Position, reason: Reason) {
         match self.unused.iter_mut().find(|tally| tally.reason == reason && tally.instrument == instrument) {
-            Some(tally) => (tally.count, tally.last) = (tally.count + 1, position),
+            Some(tally) => {
+                tally.count += 1;
+                tally.last = position;
+            }
             None => self.unused.push(Unused { instrument, reason, count: 1, first: position, last: position }),
         }
     }

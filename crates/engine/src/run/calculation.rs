@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use chrono::{Days, NaiveDate};
 
-use super::state::Stage;
 use crate::{
     Batch, Expected, Fault, Holdings, IndexEvent, IndexId, Level, Life, Outcome, Output, Parameters, Position, Reason,
     State, Tick, Time, Unused, View, Warning,
     behaviour::Rule,
     method::{
         Method, TickEffect, dispatch,
+        state::Stage,
         step::{Context, Day, Journal},
     },
 };
@@ -263,6 +263,11 @@ impl Calculation {
             .holdings(rules, context, pro_forma)?)
     }
 
+    /// [`Self::holdings`], if they have a chaining factor.
+    pub fn composition(&self, view: View<'_>, pro_forma: bool) -> Result<Option<crate::BasketTerms>, Fault> {
+        Ok(self.holdings(view, pro_forma)?.and_then(Holdings::into_composition))
+    }
+
     /// Passes the next moment only.
     pub(crate) fn pass_moment(&mut self, view: View<'_>, outputs: &mut Vec<Output>) -> Result<(), Fault> {
         let stage = Some(self.state.next).filter(|_| !self.is_own_moment_next());
@@ -322,7 +327,8 @@ impl Calculation {
     }
 
     pub(crate) fn fail(&mut self) {
-        (self.state.life, self.next_moment) = (Life::Failed, Time::MAX_UTC);
+        self.state.life = Life::Failed;
+        self.next_moment = Time::MAX_UTC;
     }
 
     pub(crate) fn day(&self) -> &Day {
@@ -358,7 +364,8 @@ impl Calculation {
 }
 
 fn is_calculation_day(day: &Day) -> Result<bool, Fault> {
-    let (calendar, start_date) = (&day.calendar.value, day.definition.value.start_date);
+    let calendar = &day.calendar.value;
+    let start_date = day.definition.value.start_date;
     match calendar.is_open(day.date) {
         Err(_) if day.date < start_date => Ok(false),
         Ok(false) if day.date == start_date => Err(Fault::StartOnClosedDay { calendar: calendar.id, date: day.date }),

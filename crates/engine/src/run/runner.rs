@@ -13,8 +13,8 @@ use super::{
     used::{Place, Used},
 };
 use crate::{
-    Calculation, Facts, Fault, IndexEvent, InstrumentId, Level, Life, Outcome, Output, Position, Reason, Stamp, State,
-    Status, Time, View, Warning, behaviour::Rule, midnight,
+    Calculation, Facts, Fault, INSTANT, IndexEvent, InstrumentId, Level, Life, Outcome, Output, Position, Reason,
+    Stamp, State, Status, Time, View, Warning, behaviour::Rule, midnight,
 };
 
 /// How long a UTC day waits for ticks that were stamped in it and are still on their way. Within the day, each index
@@ -22,7 +22,6 @@ use crate::{
 pub const GRACE: TimeDelta = TimeDelta::seconds(2);
 /// A feed that stays in the wrong unit is reported this often, and not with each tick.
 const REPORT_UNIT_ERROR_EVERY: TimeDelta = TimeDelta::minutes(1);
-const INSTANT: TimeDelta = TimeDelta::microseconds(1);
 
 /// At one instant, the lower comes first.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -175,7 +174,8 @@ impl Runner {
                 if learned_at > self.clock && !self.run_clock(facts, learned_at, outputs, most) {
                     return false;
                 }
-                (self.known, self.quiet_until) = (change.stamp.position, Time::MIN_UTC);
+                self.known = change.stamp.position;
+                self.quiet_until = Time::MIN_UTC;
                 let view = self.view(facts);
                 if !change.is_value {
                     self.inputs = view.inputs_of(self.plan.index);
@@ -270,7 +270,8 @@ impl Runner {
         // A later tick ends the wait wherever an earlier one that is still on its way would cost nobody anything.
         let unless_overtaken = |time: Time| tick.map_or(Time::MAX_UTC, |tick| tick.max(time)).min(after_grace(time));
         let waits_in_full = self.calculation.next_moment_strikes() && view.has(Rule::GraceForEveryTick);
-        let (moment, cadence) = (self.calculation.next_moment(), self.next_cadence());
+        let moment = self.calculation.next_moment();
+        let cadence = self.next_cadence();
         let candidates = [
             (day_end, Next::Midnight),
             (moment, Next::Moment),
@@ -397,7 +398,8 @@ impl Runner {
 
     /// While a close waits: the level as it would be if the close had fallen back. Nothing of that is kept.
     fn held_level(&self, view: View<'_>, time: Time) -> Option<Level> {
-        let (mut estimate, discarded) = (self.calculation.clone(), &mut Vec::new());
+        let mut estimate = self.calculation.clone();
+        let discarded = &mut Vec::new();
         for RecordedTick { tick, position, .. } in self.queue.iter().take_while(|queued| queued.tick.time < time) {
             estimate.advance(view, tick.time, discarded).ok()?;
             if view.disregarding(tick, *position).is_none() && estimate.unit_error(view, tick).is_none() {
@@ -415,12 +417,14 @@ impl Runner {
         if view.behaviour != behaviour {
             self.inputs = view.inputs_of(self.plan.index);
         }
-        (self.sealed, self.cadence_from) = (midnight(self.day), midnight(self.day));
+        self.sealed = midnight(self.day);
+        self.cadence_from = midnight(self.day);
         self.used = Used::default();
         self.unit_errors.clear();
         let day_end = self.day_end();
         self.queue.retain(|queued| self.inputs.contains(&queued.tick.instrument) || queued.tick.time >= day_end);
-        let (time, state) = (self.sealed - INSTANT, self.calculation.state().clone());
+        let time = self.sealed - INSTANT;
+        let state = self.calculation.state().clone();
         self.finished = state.life != Life::Running || self.plan.until.is_some_and(|until| until <= self.day);
         self.calculation.report_unused(time, outputs);
         outputs.push(Output { time, date: self.calculation.date(), outcome: Outcome::DayEnded(Box::new(state)) });

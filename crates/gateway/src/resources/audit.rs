@@ -27,7 +27,8 @@ pub struct ExportQuery {
 impl ExportQuery {
     pub async fn export(self, app: &App, caller: &Exporter) -> Result<Response> {
         let indices = caller.state().indices(self.index.as_deref(), self.family.as_deref())?;
-        let (from, to) = (self.from.map(|from| from.0), self.to.map(|to| to.0));
+        let from = self.from.map(|from| from.0);
+        let to = self.to.map(|to| to.0);
         Ok(respond::pack(app.administration().export(caller.person(), &indices, from, to).await?))
     }
 }

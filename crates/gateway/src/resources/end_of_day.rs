@@ -38,7 +38,8 @@ struct EndOfDay {
 }
 
 pub async fn files(app: &App, caller: &Anyone, date: NaiveDate) -> Result<Response> {
-    let (mut day, view) = (EndOfDay::default(), caller.state().view());
+    let mut day = EndOfDay::default();
+    let view = caller.state().view();
     for definition in Vec::from_iter(caller.indices()) {
         let Some(close) = caller
             .reader

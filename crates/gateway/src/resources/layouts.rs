@@ -20,7 +20,8 @@ pub struct Layout {
 
 /// By name.
 pub async fn layouts(app: &App) -> Result<Vec<Layout>> {
-    let (state, names) = (app.administration().snapshot().state, app.administration().names().await?);
+    let state = app.administration().snapshot().state;
+    let names = app.administration().names().await?;
     let layouts = state.registers.layouts.iter().map(|(name, own)| Layout {
         name: name.clone(),
         text: own.text.clone(),

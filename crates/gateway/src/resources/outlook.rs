@@ -24,7 +24,8 @@ pub struct UpcomingQuery {
 
 impl UpcomingQuery {
     pub async fn items(&self, caller: &Anyone) -> Result<Vec<Upcoming>> {
-        let (today, days) = (caller.now.date_naive(), self.days.unwrap_or(USUAL_DAYS_AHEAD));
+        let today = caller.now.date_naive();
+        let days = self.days.unwrap_or(USUAL_DAYS_AHEAD);
         if days > MOST_DAYS_AHEAD {
             return Err(Problem::bad_request(format!("days: at most {MOST_DAYS_AHEAD}")));
         }

@@ -55,7 +55,8 @@ fn describe(state: &Ledger, names: &Names, identities: &BTreeMap<Uuid, Identity>
 
 /// By name.
 pub async fn people(app: &App, is_wanted: impl Fn(Uuid) -> bool) -> Result<Vec<Person>> {
-    let (identities, names) = (app.administration().identities().await?, app.administration().names().await?);
+    let identities = app.administration().identities().await?;
+    let names = app.administration().names().await?;
     let state = app.administration().snapshot().state;
     let wanted = state.book.people.keys().filter(|&&id| is_wanted(id));
     let mut people = Vec::from_iter(wanted.filter_map(|&id| describe(&state, &names, &identities, id)));

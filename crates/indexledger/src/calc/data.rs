@@ -28,7 +28,8 @@ pub struct Data {
 impl Data {
     /// Ticks stay here; everything else goes into `facts`.
     pub fn read(files: &Files, facts: &mut Facts) -> Result<Self> {
-        let (mut data, mut repeats) = (Self::default(), Repeats::default());
+        let mut data = Self::default();
+        let mut repeats = Repeats::default();
         for (file, (source, options)) in (0..).zip(files.prepare(files.open()?, |_| None)?) {
             data.file_names.push(source.name().to_owned());
             let instruments = facts.latest().instruments().clone();

@@ -20,12 +20,15 @@ pub fn calculate(
     to: Option<NaiveDate>,
     show: Show,
 ) -> Result<(Vec<u8>, Warnings)> {
-    let (mut runs, mut warnings, mut table) = (Vec::new(), Warnings::default(), Vec::new());
+    let mut runs = Vec::new();
+    let mut warnings = Warnings::default();
+    let mut table = Vec::new();
     let failed = |index: IndexId| move || format!("cannot calculate {index}");
     for &index in indices {
         runs.extend(Run::begin(view, index, data, to, show, &mut warnings).with_context(failed(index))?);
     }
-    let (mut unread, mut ticks) = (data.ticks.iter(), Vec::new());
+    let mut unread = data.ticks.iter();
+    let mut ticks = Vec::new();
     while unread.len() > 0 {
         ticks.splice(.., unread.by_ref().take(BATCH_TICKS));
         let batch = Batch::new(&ticks);
@@ -60,7 +63,8 @@ impl<'a> Run<'a> {
         warnings: &mut Warnings,
     ) -> Result<Option<Self>> {
         let definition = view.definition(index)?.value;
-        let (start, zone) = (definition.start_date, definition.time_zone);
+        let start = definition.start_date;
+        let zone = definition.time_zone;
         let to = to.map_or_else(|| data.last_day(definition), Ok)?;
         if to < start {
             warnings.note(index, format!("nothing to calculate: the start date {start} is after {to}"));

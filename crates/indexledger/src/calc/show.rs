@@ -51,7 +51,8 @@ impl Show {
                 let Some(holdings) = level.terms.holdings() else { return Ok(()) };
                 for (member, weight) in holdings.members.iter().zip(holdings.weights()?) {
                     let fx = member.fx.map(|fx| fx.value.to_string()).unwrap_or_default();
-                    let (price, currency) = (member.price.held()?, member.currency);
+                    let price = member.price.held()?;
+                    let currency = member.currency;
                     writeln!(
                         table,
                         "{index},{date},{},{},{price},{currency},{fx},{weight}",
@@ -61,8 +62,8 @@ impl Show {
             }
             (Self::Selection, Outcome::Event(IndexEvent::Selection { selection, .. })) => {
                 for verdict in &selection.verdicts {
-                    let (segment, member) =
-                        (verdict.segment.as_deref().unwrap_or_default(), verdict.standing.is_member().to_string());
+                    let segment = verdict.segment.as_deref().unwrap_or_default();
+                    let member = verdict.standing.is_member().to_string();
                     write_row(
                         table,
                         index,

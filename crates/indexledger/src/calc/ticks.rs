@@ -55,7 +55,8 @@ impl Ticks {
                 let particulars = &self.particulars[trade.particulars as usize];
                 let (kept, file, in_file) = counts.entry((trade.price, particulars)).or_default();
                 let is_further = *file == file_of(trade.position) && particulars.trade_id.is_none();
-                (*file, *in_file) = (file_of(trade.position), if is_further { *in_file + 1 } else { 1 });
+                *file = file_of(trade.position);
+                *in_file = if is_further { *in_file + 1 } else { 1 };
                 if *in_file > *kept {
                     *kept = *in_file;
                 } else {

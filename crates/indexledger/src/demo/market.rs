@@ -49,7 +49,8 @@ impl Market {
     fn price(&self, id: InstrumentId, time: Time) -> String {
         let contract = Contract::parse(id).filter(|contract| contract.root.as_str() == "SI");
         let name = if contract.is_some() { "XAGUSD" } else { id.as_str() };
-        let (seed, seconds) = (Hash::of(name).0.map(f64::from), (time - midnight(self.start)).as_seconds_f64());
+        let seed = Hash::of(name).0.map(f64::from);
+        let seconds = (time - midnight(self.start)).as_seconds_f64();
         let (level, liveliness) = match name {
             "XAGUSD" => (31.0 * contract.map_or(1.0, |_| 1.004), 1.0),
             "XPDUSD" => (1050.0, 1.1),
@@ -106,7 +107,8 @@ impl Market {
         now: Time,
         known: impl Fn(InstrumentId, NaiveDate) -> bool,
     ) -> [String; 2] {
-        let (mut fixings, mut rates) = ("instrument,date,price\n".to_owned(), "instrument,date,rate\n".to_owned());
+        let mut fixings = "instrument,date,price\n".to_owned();
+        let mut rates = "instrument,date,rate\n".to_owned();
         for date in days {
             for (id, is_busy) in self.quoted(date) {
                 let (hour, minute) = match id.as_str() {
@@ -158,8 +160,8 @@ impl Market {
     /// Sends ticks, and fixings as they fall due, for as long as the demo runs.
     pub async fn feed(self, service: Service, actor: Uuid) {
         for round in 0_u32.. {
-            let (now, state) =
-                (service.administration().now().trunc_subsecs(3), service.administration().snapshot().state);
+            let now = service.administration().now().trunc_subsecs(3);
+            let state = service.administration().snapshot().state;
             let mut ticks = TICKS.to_owned();
             self.ticks(now, |is_busy| is_busy || round % SLOWER_BY == 0, &mut ticks);
             let [fixings, rates] =

@@ -43,7 +43,8 @@ type People = BTreeMap<&'static str, Uuid>;
 
 impl Demo {
     pub async fn run(self, ledger: &Administration, database: &Database) -> Result<()> {
-        let (listener, tokens_file) = (self.serve.bind().await?, database.data_dir.join("demo-tokens.json"));
+        let listener = self.serve.bind().await?;
+        let tokens_file = database.data_dir.join("demo-tokens.json");
         let (people, tokens, market) = unless_stopped(async {
             let people = add_people(ledger).await?;
             let tokens = issue_tokens(ledger, &people, &tokens_file)
@@ -53,13 +54,16 @@ impl Demo {
             Ok((people, tokens, market))
         })
         .await?;
-        let (service, url) = (self.serve.start(ledger, &listener)?, format!("http://{}", listener.local_addr()?));
+        let service = self.serve.start(ledger, &listener)?;
+        let url = format!("http://{}", listener.local_addr()?);
         let route = if market.is_some() { "indices/ICFXPDL2/latest" } else { "indices" };
         if let Some(market) = market {
             _ = say!("All prices are generated. The indices run round the clock here, so that levels always move.");
             tokio::spawn(market.feed(service.clone(), people["feed"]));
         }
-        let (file, committee, licensee) = (tokens_file.display(), &tokens["committee1"], &tokens["licensee"]);
+        let file = tokens_file.display();
+        let committee = &tokens["committee1"];
+        let licensee = &tokens["licensee"];
         let greeting = format!(
             "\n\n  Console   {url}/\n  API docs  {url}/docs\n  Tokens    {file}\n\n\
              Sign in to the console as a committee member with\n  {committee}\n\n\

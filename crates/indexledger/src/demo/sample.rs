@@ -21,7 +21,8 @@ const EXAMPLES: [&str; 2] =
 
 /// Does whatever of the set-up is still to do. A ledger that holds other data is left alone, and gets no feed.
 pub async fn set_up(ledger: &Administration, people: &People) -> Result<Option<Market>> {
-    let (state, today) = (ledger.snapshot().state, ledger.now().date_naive());
+    let state = ledger.snapshot().state;
+    let today = ledger.now().date_naive();
     if state.view().calendar(CALENDAR.parse()?).is_err() {
         let has_prices = state
             .view()
@@ -83,7 +84,8 @@ fn round_the_clock(start_date: NaiveDate) -> Result<String> {
         index[table] = without(index[table].take(), &|key, _| key == "calendar");
         indices.push(index);
     }
-    let (from, to) = (start_date - Days::new(400), start_date + Days::new(3650));
+    let from = start_date - Days::new(400);
+    let to = start_date + Days::new(3650);
     let calendar = engine::Calendar {
         id: calendar,
         from,

@@ -5,8 +5,8 @@ use std::process::Command;
 use std::{env, fs};
 
 use crate::error::{Context, Error};
-use crate::installation::Wanted;
 use crate::process;
+use crate::version::Wanted;
 
 const CLIENTS: [&str; 3] = ["micromamba", "mamba", "conda"];
 const PREFERRED_MAJOR: u32 = 18;
@@ -24,7 +24,8 @@ pub(super) fn cached(cache: &Path, wanted: Wanted) -> Option<PathBuf> {
 }
 
 pub(super) fn install(client: &Path, cache: &Path, wanted: Wanted) -> Result<PathBuf, Error> {
-    let (environment, package) = (environment(cache, wanted), format!("postgresql={}", major(wanted)));
+    let environment = environment(cache, wanted);
+    let package = format!("postgresql={}", major(wanted));
     tracing::warn!("no suitable Postgres is installed; fetching {package} from conda-forge into {}", cache.display());
     if environment.exists() {
         fs::remove_dir_all(&environment).context("remove", &environment)?;

@@ -11,8 +11,8 @@ use std::{env, io};
 use nix::unistd::Uid;
 
 use crate::error::{Context, Error};
-use crate::installation::Wanted;
 use crate::lock::Lock;
+use crate::version::Wanted;
 
 /// The `bin` folder of a suitable version, downloaded unless it is in the cache.
 pub(crate) fn fetch(wanted: Wanted) -> Result<PathBuf, Error> {

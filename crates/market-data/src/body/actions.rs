@@ -16,8 +16,8 @@ use crate::{
     names::Subject,
     plan::{ActionTable, HaltTable, Plan},
     table::{Header, Record},
-    title::key,
     value::{self, ActionName},
+    words::key,
 };
 
 impl Cells<'_> {

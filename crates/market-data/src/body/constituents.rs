@@ -16,7 +16,7 @@ use crate::{
     error::{Fault, quoted},
     plan::{Column, ConstituentTable},
     table::Record,
-    title::key,
+    words::key,
 };
 
 /// The shares that a table has introduced so far, each with its currency.

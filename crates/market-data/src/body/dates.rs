@@ -55,7 +55,8 @@ impl<'a> Dates<'a> {
     pub fn describe(&self, reading: &mut Reading, layout: &mut Layout) {
         reading.date_forms.extend(&self.forms_used);
         if self.is_order_used {
-            (reading.date_order, layout.date_order) = (self.order, self.order);
+            reading.date_order = self.order;
+            layout.date_order = self.order;
         }
         reading.time_zone = self.zone_used.map(Tz::name).or(reading.time_zone);
         layout.time_zone = layout.time_zone.or(self.zone_used.filter(|zone| Some(*zone) == self.zone_option));
@@ -67,7 +68,8 @@ impl<'a> Dates<'a> {
 
     /// A date may be written as its midnight, as spreadsheets and pandas do. A time stands for the day that it is on.
     pub fn day(&mut self, record: &Record, columns: &WhenColumns) -> Result<NaiveDate, Fault> {
-        let (name, text) = (columns.cell.name(), record.cell(columns.cell.index).text);
+        let name = columns.cell.name();
+        let text = record.cell(columns.cell.index).text;
         let moment = self.moment(record, columns)?;
         let moment =
             moment.ok_or_else(|| format!("{name} {} is not a date: {}", quoted(text), self.advice("2019-12-31")))?;
@@ -91,7 +93,8 @@ impl<'a> Dates<'a> {
     }
 
     pub fn time(&mut self, record: &Record, columns: &WhenColumns) -> Result<Time, Fault> {
-        let (name, text) = (columns.cell.name(), record.cell(columns.cell.index).text);
+        let name = columns.cell.name();
+        let text = record.cell(columns.cell.index).text;
         let is_as_written = self.plan.layout.time_format.is_none() && self.plan.layout.shift_minutes.is_none();
         let time = match DateTime::parse_from_rfc3339(text) {
             Ok(time) if is_as_written => {
@@ -111,7 +114,8 @@ impl<'a> Dates<'a> {
     }
 
     fn read_time(&mut self, record: &Record, columns: &WhenColumns) -> Result<Time, Fault> {
-        let (name, text) = (columns.cell.name(), record.cell(columns.cell.index).text);
+        let name = columns.cell.name();
+        let text = record.cell(columns.cell.index).text;
         let has_clock = self.plan.layout.time_format.is_some()
             || when(record, columns).parts().is_some_and(|(_, clock)| clock.is_some());
         let moment = if has_clock { self.moment(record, columns)? } else { None };
@@ -139,7 +143,8 @@ impl<'a> Dates<'a> {
 
     /// `None` if it is not written as one.
     fn moment(&mut self, record: &Record, columns: &WhenColumns) -> Result<Option<Moment>, Fault> {
-        let (layout, dated) = (self.plan.layout, columns.day.unwrap_or(columns.cell));
+        let layout = self.plan.layout;
+        let dated = columns.day.unwrap_or(columns.cell);
         let read_day = |day: &str| self.read_date(dated.name(), record.cell(dated.index).text, day);
         let moment = when(record, columns).read(layout.time_format.as_ref(), read_day)?;
         Ok(moment.and_then(|moment| moment.shifted(layout.shift_minutes.filter(|_| moment.has_clock))))

@@ -5,7 +5,7 @@ use crate::{
     layout::{Place, Word},
     plan::{Plan, Shape},
     table::{Header, Record},
-    title::key,
+    words::key,
 };
 
 /// In any column.
@@ -81,7 +81,8 @@ impl<'a> Filter<'a> {
         else {
             return Ok(());
         };
-        let (title, mark) = (quoted(&self.header.titles[*index].text), quoted(record.cell(*index).text));
+        let title = quoted(&self.header.titles[*index].text);
+        let mark = quoted(record.cell(*index).text);
         Err(format!("{title} is {mark}, so the row is no trade: say which rows are, under [only] in a layout").into())
     }
 }

@@ -40,7 +40,8 @@ impl<'a> Sieve<'a> {
             // What follows may be a second table, about another instrument.
             return Err(Fault::from("this text stands between rows of data: give one table a file").at(line));
         }
-        (self.has_seen_data, self.comment) = (true, None);
+        self.has_seen_data = true;
+        self.comment = None;
         let titles = self.table.header.titles.len();
         if record.len() != titles {
             self.check_width(record, titles)?;
@@ -91,7 +92,8 @@ impl<'a> Sieve<'a> {
 
     fn check_width(&self, record: &Record, titles: usize) -> Result<(), Fault> {
         let width = record.width();
-        let (header, is_flag) = (&self.table.header, |text: &str| text.starts_with(char::is_alphabetic));
+        let header = &self.table.header;
+        let is_flag = |text: &str| text.starts_with(char::is_alphabetic);
         // A column of flags may have no title, and be empty in the first rows.
         let has_flags =
             width <= titles + header.trailing_delimiters && record.texts().take(width).skip(titles).all(is_flag);

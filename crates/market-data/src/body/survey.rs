@@ -48,7 +48,8 @@ pub fn is_plain(table: &Table, plan: &Plan) -> Result<bool, Fault> {
 
 /// Whether some number has a point, and none shows it to be the decimal mark.
 pub fn points_could_be_thousands(table: &Table, plan: &Plan) -> Result<bool, Fault> {
-    let (columns, mut has_point) = (positions(plan, Column::holds_numbers), false);
+    let columns = positions(plan, Column::holds_numbers);
+    let mut has_point = false;
     let flow = table.scan(|record| {
         let numbers = columns.iter().filter_map(|index| WrittenNumber::parse(record.cell(*index).text));
         let mut marked = numbers.filter(WrittenNumber::has_mark).inspect(|_| has_point = true);

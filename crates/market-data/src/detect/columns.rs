@@ -99,7 +99,8 @@ impl<'a> Columns<'a> {
     }
 
     pub fn either(&self, role: Role, first: usize, second: usize) -> String {
-        let ([first, second], name) = ([first, second].map(|index| quoted(&self.title(index).text)), role.name());
+        let [first, second] = [first, second].map(|index| quoted(&self.title(index).text));
+        let name = role.name();
         format!(
             "both {first} and {second} could be the {name} column: remove one, or name it as columns.{name} in a layout"
         )

@@ -8,7 +8,8 @@ use super::{
 };
 use crate::{
     Kind,
-    title::{Role, Title, key},
+    title::{Role, Title},
+    words::key,
 };
 
 /// A bar has an open, a high, a low and a close.

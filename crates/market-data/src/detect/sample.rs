@@ -24,7 +24,8 @@ impl Sample {
     pub fn of(table: &Table, stated: &Layout, options: &Options) -> Result<Self, Fault> {
         // Our own titles say what they hold, and feeds send such tables many times a second.
         let most = if table.header.is_standard() { 1 } else { MOST_ROWS };
-        let (mut rows, mut searched) = (Vec::new(), 0);
+        let mut rows = Vec::new();
+        let mut searched = 0;
         let scanned = table.scan(|record| {
             let has_figures = record.filled().any(|text| text.starts_with(|c: char| c.is_ascii_digit()));
             if has_figures && record.filled().nth(1).is_some() && !record.cell(0).text.starts_with('#') {

@@ -6,8 +6,9 @@ use super::{Detection, when::WhenColumns};
 use crate::{
     error::quoted,
     names::Named,
-    title::{Role, key, words},
+    title::Role,
     value::CurrencyMark,
+    words::{key, words},
 };
 
 /// A longer remark may mention other instruments in passing.
@@ -106,7 +107,8 @@ fn is_metal_or_future(named: Named) -> bool {
 
 /// `USD/EUR` may be `EURUSD` or its inverse.
 fn check_pair(title: &str, given: Named) -> Result<(), String> {
-    let (id, is_code) = (given.subject().id, |word: &&str| word.len() == 3 && CurrencyMark::parse(word).is_some());
+    let id = given.subject().id;
+    let is_code = |word: &&str| word.len() == 3 && CurrencyMark::parse(word).is_some();
     let codes = Vec::from_iter(words(title).filter(is_code));
     if codes.len() == 2 && !codes.concat().eq_ignore_ascii_case(id.as_str()) {
         return Err(format!("{} may not be {id}: if it is, confirm that with --column", quoted(title)));

@@ -6,7 +6,8 @@ use super::{Detection, NO_INSTRUMENT};
 use crate::{
     error::quoted,
     names::{Named, Subject},
-    title::{Role, Title, key},
+    title::{Role, Title},
+    words::key,
 };
 
 type Candidate<'a> = (usize, &'a Title);
@@ -60,7 +61,8 @@ impl<'a> Detection<'a> {
 
     /// For a table that was given no instrument and has no instrument column: each column that is named for one.
     fn take_series(&mut self) -> Result<(), String> {
-        let (is_of_euro, names) = (self.is_euro_reference_table(), self.names);
+        let is_of_euro = self.is_euro_reference_table();
+        let names = self.names;
         let only =
             self.options.column.as_deref().filter(|_| !is_of_euro).map(|wanted| self.by_option(wanted)).transpose()?;
         let only = only.or(self.columns.give_back(Role::Value));

@@ -8,8 +8,9 @@ use super::Detection;
 use crate::{
     error::quoted,
     table::Record,
-    title::{Role, Title, key},
+    title::{Role, Title},
     value::{Clock, Moment},
+    words::key,
 };
 
 /// From this hour on, a daily bar may be stamped with its start, on the evening before its day.
@@ -177,7 +178,8 @@ impl Detection<'_> {
 
 /// Give or take the hour by which clocks change.
 fn is_same_time_of_day(times: &[NaiveDateTime]) -> bool {
-    let (first, hours) = (times[0], |time: &NaiveDateTime| time.hour().abs_diff(times[0].hour()));
+    let first = times[0];
+    let hours = |time: &NaiveDateTime| time.hour().abs_diff(times[0].hour());
     times.iter().all(|time| {
         (time.minute(), time.second()) == (first.minute(), first.second()) && matches!(hours(time), 0 | 1 | 23)
     })

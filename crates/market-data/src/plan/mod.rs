@@ -164,7 +164,8 @@ impl Bound<'_> {
 
     fn required(&self, role: Role) -> Result<Column, String> {
         self.optional(role).ok_or_else(|| {
-            let (name, titles) = (role.name(), listed(self.header.titles.iter().map(|title| title.text.as_str())));
+            let name = role.name();
+            let titles = listed(self.header.titles.iter().map(|title| title.text.as_str()));
             format!("there is no {name} column among {titles}: name it as columns.{name} in a layout")
         })
     }

@@ -84,7 +84,8 @@ impl Delimited<'_> {
                     let start = end - opened.len();
                     let Some(close) = closing_quote(rest, start) else { return Ok(false) };
                     end = close + self.end_of_cell(&rest[close..]);
-                    let (inside, after) = (&rest[start..close], &rest[close + 1..end]);
+                    let inside = &rest[start..close];
+                    let after = &rest[close + 1..end];
                     match after.trim_ascii() {
                         "" if inside.contains('"') => record.push(&inside.replace("\"\"", "\""), quoted)?,
                         "" => record.push(inside, quoted)?,

@@ -13,7 +13,8 @@ use crate::{
 /// Where the layout says, or else where its titles stand, or else the last header before the first row of data, since
 /// metadata can look like a header too.
 pub(super) fn find(grid: &dyn Grid, layout: &Layout) -> Result<Option<Header>, Fault> {
-    let (mut above, titles) = (Vec::<Record>::new(), layout.titles());
+    let mut above = Vec::<Record>::new();
+    let titles = layout.titles();
     let mut found: Option<Header> = None;
     let has_titles = |record: &Record| {
         let cells = Vec::from_iter(record.filled().map(Title::new));

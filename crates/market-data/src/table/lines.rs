@@ -15,7 +15,8 @@ pub fn for_each(bytes: &mut dyn BufRead, mut visit: impl FnMut(u64, &[u8]) -> St
         for end in memchr::memchr2_iter(b'\n', b'\r', chunk) {
             let mut line = &chunk[start..end];
             let completes_pair = after_carriage_return && line.is_empty() && chunk[end] == b'\n';
-            (start, after_carriage_return) = (end + 1, chunk[end] == b'\r');
+            start = end + 1;
+            after_carriage_return = chunk[end] == b'\r';
             if completes_pair {
                 continue;
             }

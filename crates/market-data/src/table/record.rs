@@ -57,7 +57,8 @@ impl Record {
         if line.len() >= MOST_COLUMNS {
             return false;
         }
-        let (bytes, mut start) = (line.as_bytes(), 0);
+        let bytes = line.as_bytes();
+        let mut start = 0;
         for end in memchr::memchr_iter(delimiter, bytes).chain([bytes.len()]) {
             if start < end && !(is_plain_edge(bytes[start]) && is_plain_edge(bytes[end - 1])) {
                 self.cells.clear();

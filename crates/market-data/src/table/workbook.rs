@@ -65,7 +65,8 @@ impl Sheet<'_> {
             return Ok(known.contains(&position));
         }
         let mut workbook = Xlsx::new(self.source.open()?)?;
-        let (mut cells, mut found) = (workbook.worksheet_cells_reader(self.name)?, BTreeSet::new());
+        let mut cells = workbook.worksheet_cells_reader(self.name)?;
+        let mut found = BTreeSet::new();
         while let Some(cell) = cells.next_cell_with_formula()? {
             found.extend((cell.value == DataRef::Empty && cell.formula.is_some()).then_some(cell.pos));
             if found.len() > MOST_UNCALCULATED {
@@ -89,7 +90,8 @@ impl Grid for Sheet<'_> {
                 continue;
             }
             let (row, column) = cell.get_position();
-            let (line, column) = (u64::from(row) + 1, column as usize);
+            let line = u64::from(row) + 1;
+            let column = column as usize;
             if (line, column) < (record.line, record.len()) {
                 return Err(Fault::from("the workbook is damaged: its cells are out of order").at(line));
             }

@@ -4,7 +4,10 @@ pub mod zone;
 
 use chrono_tz::Tz;
 
-use crate::value::CurrencyMark;
+use crate::{
+    value::CurrencyMark,
+    words::{key, words},
+};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
@@ -210,15 +213,6 @@ impl Title {
     pub fn is_currency(&self) -> bool {
         CurrencyMark::parse(&self.text).is_some()
     }
-}
-
-pub fn words(text: &str) -> impl Iterator<Item = &str> {
-    text.split(|c: char| c.is_whitespace() || "()[]（）_/,;:-".contains(c)).filter(|word| !word.is_empty())
-}
-
-/// The letters and digits, in lower case.
-pub fn key<'a>(words: impl IntoIterator<Item = &'a str>) -> String {
-    words.into_iter().flat_map(str::chars).filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
 /// Whether a row outside the table says "Unit: millions" or "Prices in cents".

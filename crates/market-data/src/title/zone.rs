@@ -2,7 +2,7 @@
 
 use chrono_tz::{America, Asia, Tz};
 
-use super::{key, words};
+use crate::words::{key, words};
 
 /// Those that name one zone. `CST` and `IST` each name three, and `EST` is often written all summer.
 const ABBREVIATIONS: [(&str, Tz); 8] = [

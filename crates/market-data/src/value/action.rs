@@ -4,7 +4,7 @@ use engine::ActionKind;
 use rust_decimal::Decimal;
 
 use super::plain_decimal;
-use crate::{error::quoted, title::key};
+use crate::{error::quoted, words::key};
 
 /// What a name says. Vendors write a split's ratio either way round, so a name that gives the direction settles it.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -87,8 +87,11 @@ impl ActionName {
         }
         let lower = text.to_lowercase();
         let (first, second) = lower.split_once("for").or_else(|| lower.split_once([':', '/']))?;
-        let (first, second, says_for) = (number(first)?, number(second)?, lower.contains("for"));
-        let (more, fewer) = (first.max(second), first.min(second));
+        let first = number(first)?;
+        let second = number(second)?;
+        let says_for = lower.contains("for");
+        let more = first.max(second);
+        let fewer = first.min(second);
         let terms = match self {
             Self::ForwardSplit => of_shares(more, fewer),
             Self::ReverseSplit | Self::Plain(ActionKind::WriteDown) => of_shares(fewer, more),

@@ -4,7 +4,7 @@ use std::fmt;
 
 use engine::Currency;
 
-use crate::title::words;
+use crate::words::words;
 
 /// A list is needed because `Low`, `Bid` and `Adj` have three letters too.
 const CODES: [&str; 48] = [

@@ -1,6 +1,6 @@
 //! The month in which a future delivers.
 
-use super::date::month;
+use super::{all_digits, date::month};
 
 const MONTH_CODES: &str = "FGHJKMNQUVXZ";
 
@@ -26,12 +26,11 @@ impl Delivery {
 
     /// `202405`, `2024-05`, `05/2024`, `MAY 24`, or a code.
     pub fn parse(text: &str) -> Option<Self> {
-        let is_number = |text: &str| text.bytes().all(|byte| byte.is_ascii_digit());
         let name_ends = text.find(|c: char| !c.is_alphabetic()).unwrap_or(text.len());
         match text.split_once(['-', '/', '.']) {
-            _ if text.len() == 6 && is_number(text) => Self::new(text[4..].parse().ok()?, &text[..4]),
-            Some((year, month)) if year.len() == 4 && is_number(year) => Self::new(month.parse().ok()?, year),
-            Some((month, year)) if year.len() == 4 && is_number(month) => Self::new(month.parse().ok()?, year),
+            _ if text.len() == 6 && all_digits(text) => Self::new(text[4..].parse().ok()?, &text[..4]),
+            Some((year, month)) if year.len() == 4 && all_digits(year) => Self::new(month.parse().ok()?, year),
+            Some((month, year)) if year.len() == 4 && all_digits(month) => Self::new(month.parse().ok()?, year),
             _ if name_ends == 1 => Self::of_code(text),
             _ => {
                 let (name, year) = text.split_at(name_ends);

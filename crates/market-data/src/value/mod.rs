@@ -27,3 +27,7 @@ pub fn is_missing(text: &str) -> bool {
     const BLOOMBERG: [&str; 3] = ["#N/A N/A", "#N/A History", "#N/A Field Not Applicable"];
     MARKS.iter().chain(&BLOOMBERG).any(|mark| mark.eq_ignore_ascii_case(text))
 }
+
+fn all_digits(text: &str) -> bool {
+    text.bytes().all(|byte| byte.is_ascii_digit())
+}

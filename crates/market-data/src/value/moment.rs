@@ -8,7 +8,7 @@ use chrono_tz::Tz;
 use engine::Time;
 use serde::{Deserialize, Serialize};
 
-use super::{Clock, split_clock};
+use super::{Clock, all_digits, split_clock};
 
 /// Each with the digits of its fraction of a second.
 const UNIX_FORMATS: [(&str, u32); 4] = [("unix_s", 0), ("unix_ms", 3), ("unix_us", 6), ("unix_ns", 9)];
@@ -40,7 +40,7 @@ impl TimeFormat {
         UNIX_FORMATS
             .iter()
             .find(fits)
-            .filter(|_| is_digits(whole) && !is_civil)
+            .filter(|_| all_digits(whole) && !is_civil)
             .map(|(name, _)| Self((*name).to_owned()))
     }
 
@@ -53,7 +53,8 @@ impl TimeFormat {
 
     fn read_by_pattern(&self, text: &str) -> Option<Moment> {
         // chrono's `%f` counts nanoseconds, and would take ".25" for 25 of them. People mean the fraction.
-        let (pattern, mut parsed) = (self.0.replace(".%f", "%.f"), Parsed::new());
+        let pattern = self.0.replace(".%f", "%.f");
+        let mut parsed = Parsed::new();
         let by_digits = |digits: &str| pattern.replace("%f", digits);
         let patterns =
             if pattern.contains("%f") { ["%3f", "%6f", "%9f"].map(by_digits).into() } else { vec![pattern.clone()] };
@@ -78,19 +79,15 @@ impl TimeFormat {
     }
 }
 
-fn is_digits(text: &str) -> bool {
-    text.bytes().all(|byte| byte.is_ascii_digit())
-}
-
 fn compact_date(text: &str) -> Option<&str> {
-    NaiveDate::parse_from_str(text, "%Y%m%d").ok().map(|_| text).filter(|text| is_digits(text))
+    NaiveDate::parse_from_str(text, "%Y%m%d").ok().map(|_| text).filter(|text| all_digits(text))
 }
 
 fn unix_time(text: &str, digits: u32) -> Option<Moment> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
     let places = (9 - digits) as usize;
-    let nanoseconds = Some(format!("{whole}{fraction:0<places$.places$}")).filter(|_| is_digits(fraction));
-    let nanoseconds = nanoseconds.filter(|text| !whole.is_empty() && is_digits(text))?.parse().ok()?;
+    let nanoseconds = Some(format!("{whole}{fraction:0<places$.places$}")).filter(|_| all_digits(fraction));
+    let nanoseconds = nanoseconds.filter(|text| !whole.is_empty() && all_digits(text))?.parse().ok()?;
     Some(Moment::utc(DateTime::from_timestamp_nanos(nanoseconds)))
 }
 

@@ -2,7 +2,7 @@
 
 use rust_decimal::Decimal;
 
-use super::CurrencyMark;
+use super::{CurrencyMark, all_digits};
 use crate::DecimalMark;
 
 /// Thousands separators that are never a decimal mark.
@@ -16,7 +16,8 @@ pub fn plain_decimal(text: &str) -> Option<Decimal> {
     if text.is_empty() || text.len() > 18 {
         return None;
     }
-    let (mut mantissa, mut scale) = (0_u64, 0);
+    let mut mantissa = 0_u64;
+    let mut scale = 0;
     for (index, byte) in text.bytes().enumerate() {
         match byte {
             b'0'..=b'9' => mantissa = mantissa * 10 + u64::from(byte - b'0'),
@@ -130,8 +131,4 @@ fn is_grouped(whole: &str, separator: char) -> bool {
     let mut groups = whole.split(separator);
     let first_fits = |first: &str| (1..=3).contains(&first.len()) && all_digits(first) && !first.starts_with('0');
     groups.next().is_some_and(first_fits) && groups.all(|group| group.len() == 3 && all_digits(group))
-}
-
-fn all_digits(text: &str) -> bool {
-    text.bytes().all(|byte| byte.is_ascii_digit())
 }

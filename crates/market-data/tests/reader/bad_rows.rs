@@ -17,12 +17,13 @@ fn a_partial_reading_gives_the_good_rows_and_lists_the_others() {
 
 #[test]
 fn a_fault_of_the_table_refuses_a_partial_reading_too() {
-    for file in [
-        "Date;Close\n2024-03-04;23,5\n2024-03-05;23.5\n",
-        "Date,Close\n2024-03-04,23\nPrices in GBP\n",
-        "Date,Close\n2024-03-04,23\nPalladium follows\n2024-03-04,1000\n",
+    for (file, cause) in [
+        ("Date;Close\n2024-03-04;23,5\n2024-03-05;23.5\n", "a file must keep to one"),
+        ("Date,Close\n2024-03-04,23\nPrices in GBP\n", "the file is in GBP"),
+        ("Date,Close\n2024-03-04,23\nPalladium follows\n2024-03-04,1000\n", "stands between rows of data"),
     ] {
-        read_file("XAGUSD partial", file).unwrap_err();
+        let refusal = read_file("XAGUSD partial", file).unwrap_err().to_string();
+        assert!(refusal.contains(cause), "{refusal}");
     }
 }
 

@@ -87,8 +87,9 @@ fn a_formula_with_no_result_is_not_taken_for_a_gap() {
 
 #[test]
 fn workbook_sheets() {
-    let (notes, first, second) =
-        (("Notes", "Read me"), ("A", "date|price\nd:44259|n:1"), ("B", "date|price\nd:44259|n:2"));
+    let notes = ("Notes", "Read me");
+    let first = ("A", "date|price\nd:44259|n:1");
+    let second = ("B", "date|price\nd:44259|n:2");
     check("XAGUSD", workbook(&[notes, first]), "XAGUSD 2021-03-04 1");
     check("XAGUSD", workbook(&[notes, first, second]), "!\"A\", \"B\" with --sheet");
     check("XAGUSD sheet=b", workbook(&[notes, first, second]), "XAGUSD 2021-03-04 2");

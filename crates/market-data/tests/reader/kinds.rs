@@ -40,7 +40,8 @@ fn actions() {
 
 #[test]
 fn halts() {
-    let (from, until) = ("2021-03-04T10:00:00Z", "2021-03-04T11:00:00Z");
+    let from = "2021-03-04T10:00:00Z";
+    let until = "2021-03-04T11:00:00Z";
     check("", format!("instrument,from,until\nXAGUSD,{from},{until}"), &format!("XAGUSD {from} to {until}"));
     check("", format!("instrument,from,until\nXAGUSD,{until},{from}"), "!must end after it begins");
 }
@@ -81,7 +82,8 @@ fn instruments() {
 
 #[test]
 fn pence_are_not_pounds() {
-    let (read, refused) = ("GB0007980591.XLON 2021-03-04 310.5", "!GBX and GBp are pence, GBP is pounds");
+    let read = "GB0007980591.XLON 2021-03-04 310.5";
+    let refused = "!GBX and GBp are pence, GBP is pounds";
     for (file, expected) in [
         ("date,price,currency\n2021-03-04,310.5,GBp", read),
         ("date,price,currency\n2021-03-04,310.5,GBX", read),

@@ -60,7 +60,8 @@ fn times() {
         ("shift_minutes = -420; time_zone = 'America/New_York'", "2021-03-15 17:00", "2021-03-15T14:00:00Z"),
     ];
     for (layout, written, utc) in cases {
-        let (words, file) = (format!("XAGUSD zone=Asia/Dubai layout: {layout}"), format!("Time,Price\n{written},26"));
+        let words = format!("XAGUSD zone=Asia/Dubai layout: {layout}");
+        let file = format!("Time,Price\n{written},26");
         check_all(&[(&words, &file, &format!("XAGUSD {utc} 26"))]);
     }
     check_all(&[

@@ -56,10 +56,12 @@ impl Form {
     }
 
     fn number(&self, number: Decimal) -> String {
-        let ((mark, thousands), text) = (self.number, number.to_string());
+        let (mark, thousands) = self.number;
+        let text = number.to_string();
         let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
         let groups: Vec<_> = whole.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy).collect();
-        let (sign, mark) = (if self.has_currency_sign { "$" } else { "" }, if fraction.is_empty() { "" } else { mark });
+        let sign = if self.has_currency_sign { "$" } else { "" };
+        let mark = if fraction.is_empty() { "" } else { mark };
         format!("{sign}{}{mark}{fraction}", groups.join(thousands))
     }
 
@@ -175,7 +177,8 @@ proptest! {
         places in Just([0, 1, 2]).prop_shuffle(),
         is_parquet: bool,
     ) {
-        let (mut columns, mut expected) = ([(); 3].map(|()| Vec::new()), Vec::new());
+        let mut columns = [(); 3].map(|()| Vec::new());
+        let mut expected = Vec::new();
         for (milliseconds, digits) in ticks {
             let time = DateTime::from_timestamp_millis(milliseconds + 86_400_000).unwrap();
             let shifted = time - TimeDelta::minutes(shift);

@@ -48,7 +48,8 @@ fn a_contradiction_names_both_places() {
 
 /// How many rows of the files count.
 fn counted(files: &[(&str, &str)]) -> Result<usize, String> {
-    let (mut repeats, mut count) = (Repeats::default(), 0);
+    let mut repeats = Repeats::default();
+    let mut count = 0;
     for (name, (words, file)) in ["a.csv", "b.csv"].into_iter().zip(files) {
         let (rows, reading) = read_file(words, file).map_err(|error| error.to_string())?;
         for row in &rows {

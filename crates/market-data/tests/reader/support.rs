@@ -21,7 +21,8 @@ pub fn instruments() -> Instruments {
         ("NL0000226223.XMIL", Share, "EUR"),
         ("NL0000226223.XPAR", Share, "EUR"),
     ] {
-        let (id, currency) = (id.parse().unwrap(), currency.parse().unwrap());
+        let id = id.parse().unwrap();
+        let currency = currency.parse().unwrap();
         let aliases = Vec::from_iter((id == "DE0008404005.XETR".parse().unwrap()).then(|| "ALV GY Equity".to_owned()));
         instruments.add(Instrument { id, kind, name: String::new(), currency, aliases });
     }

@@ -56,7 +56,9 @@ fn workbook_with(properties: &str, sheets: &[(&str, String)]) -> Vec<u8> {
     let relation = |id: usize, kind: &str, target: &str| {
         format!(r#"<Relationship Id="r{id}" Type="{RELATION}/{kind}" Target="{target}"/>"#)
     };
-    let (mut files, mut entries, mut relations) = (Vec::new(), String::new(), String::new());
+    let mut files = Vec::new();
+    let mut entries = String::new();
+    let mut relations = String::new();
     for (id, (name, rows)) in (1..).zip(sheets) {
         let path = format!("worksheets/sheet{id}.xml");
         entries += &format!(r#"<sheet name="{name}" sheetId="{id}" r:id="r{id}"/>"#);

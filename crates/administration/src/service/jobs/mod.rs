@@ -155,7 +155,8 @@ impl Jobs {
         let mut at_work = locked(&self.0.at_work);
         at_work.retain(|_, task| !task.is_finished());
         if at_work.len() < MOST_AT_ONCE && !at_work.contains_key(&job.id) {
-            let (jobs, own) = (self.clone(), job.clone());
+            let jobs = self.clone();
+            let own = job.clone();
             let task = tokio::spawn(async move {
                 if let Err(error) = jobs.work_on(&own, files).await {
                     tracing::warn!(%error, job = %own.id, "a job was interrupted, and will be taken up again");
@@ -177,7 +178,9 @@ impl Jobs {
         }
         let meter = Arc::new(Meter::default());
         let performing = {
-            let (jobs, Job { id, actor, task, .. }, meter) = (self.clone(), job.clone(), Arc::clone(&meter));
+            let jobs = self.clone();
+            let Job { id, actor, task, .. } = job.clone();
+            let meter = Arc::clone(&meter);
             apart(async move {
                 let work = Work { store: jobs.store(), id, actor, meter: &meter, handover: jobs.handover() };
                 task.perform(work, files.as_deref()).await

@@ -30,7 +30,9 @@ pub(crate) async fn import(
     store.refresh().await?;
     let meter = Arc::new(Meter::default());
     let surveying = {
-        let (store, files, meter) = (store.clone(), Arc::from(files), Arc::clone(&meter));
+        let store = store.clone();
+        let files = Arc::from(files);
+        let meter = Arc::clone(&meter);
         tokio::task::spawn_blocking(move || Import::survey(&store, actor, files, &meter))
     };
     match meter.report(progress, surveying).await? {
@@ -44,7 +46,8 @@ pub(crate) async fn import(
 pub(crate) async fn try_import(jobs: &Jobs, import: Import, progress: Progress<'_>) -> Result<Vec<Imported>> {
     let _room = jobs.store().room_to_compute().await;
     let meter = Arc::new(Meter::default());
-    let (store, own_meter) = (jobs.store().clone(), Arc::clone(&meter));
+    let store = jobs.store().clone();
+    let own_meter = Arc::clone(&meter);
     let trying = apart(async move { Ok(import.results(import.dry_run(&store, &own_meter).await?)) });
     meter.report(progress, trying).await
 }

@@ -109,7 +109,7 @@ impl TryFrom<Row> for Job {
     }
 }
 
-fn json(value: &impl Serialize) -> Result<String> {
+fn json_text(value: &impl Serialize) -> Result<String> {
     Ok(serde_json::to_string(value).map_err(std::io::Error::from)?)
 }
 
@@ -130,7 +130,7 @@ pub(super) async fn add(
         actor,
         summary,
         task.subject(),
-        json(task)?,
+        json_text(task)?,
         now
     );
     query.fetch_one(connection).await?.try_into()
@@ -197,6 +197,6 @@ pub(super) async fn set_aside(connection: &mut Connection, id: Uuid, status: Job
 pub(super) async fn end(connection: &mut Connection, id: Uuid, ending: &Ending, now: Time) -> Result<()> {
     let status = if ending.cause().is_none() { JobStatus::Done } else { JobStatus::Failed };
     sqlx::query!("UPDATE jobs SET status = $2, outcome = $3, ended_at = $4, done = CASE WHEN $2 = 'done' THEN coalesce(total, done) ELSE done END
-                     WHERE id = $1 AND ended_at IS NULL", id, status.to_string(), json(ending)?, now).execute(connection).await?;
+                     WHERE id = $1 AND ended_at IS NULL", id, status.to_string(), json_text(ending)?, now).execute(connection).await?;
     Ok(())
 }

@@ -37,7 +37,7 @@ pub(super) fn approval_subject(decision: Uuid) -> String {
     format!("approval {decision}")
 }
 
-fn json(value: impl Serialize) -> Result<Value> {
+fn json_value(value: impl Serialize) -> Result<Value> {
     Ok(serde_json::to_value(value).map_err(std::io::Error::from)?)
 }
 
@@ -79,13 +79,13 @@ impl Task {
 
     async fn attempt(&self, work: Work<'_>, files: Option<&Import>) -> Result<Value> {
         match (self, files) {
-            (Self::Import { .. }, Some(import)) => json(import.record(work.store, work.id, work.meter).await?),
+            (Self::Import { .. }, Some(import)) => json_value(import.record(work.store, work.id, work.meter).await?),
             (Self::Import { .. }, None) => {
                 Err(Error::Conflict("the import was interrupted, and was not run again".to_owned()))
             }
-            (Self::Backfill { indices, to }, _) => json(backfill(work, indices, *to).await?),
-            (Self::Approval(approval), _) => json(carry_out(work, approval).await?),
-            (Self::Rebuild, _) => json(rebuild(work.store, work.meter).await?),
+            (Self::Backfill { indices, to }, _) => json_value(backfill(work, indices, *to).await?),
+            (Self::Approval(approval), _) => json_value(carry_out(work, approval).await?),
+            (Self::Rebuild, _) => json_value(rebuild(work.store, work.meter).await?),
         }
     }
 }

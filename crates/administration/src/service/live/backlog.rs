@@ -107,9 +107,7 @@ impl Backlog {
                 }
                 let Some((_, start)) = runs.pop().zip(starts.pop()) else { break };
                 let outputs = match is_past {
-                    true => start
-                        .complete(snapshot, &ticks, inputs.clone())
-                        .map(|owed| self.owed.push_back_mut(owed).outputs.len()),
+                    true => start.complete(snapshot, &ticks, &inputs).map(|owed| self.owe(owed)),
                     false => start.resume(snapshot, &ticks).map(|running| resumed.push_mut(running).outputs.len()),
                 };
                 match outputs {
@@ -122,6 +120,11 @@ impl Backlog {
             }
         }
         Ok(resumed)
+    }
+
+    /// Returns the number of its outputs.
+    fn owe(&mut self, owed: OwedDay) -> usize {
+        self.owed.push_back_mut(owed).outputs.len()
     }
 
     /// Hands out up to `most` outputs, which must be in the log before any more runs are taken up.
@@ -172,14 +175,14 @@ impl DayStart {
         self,
         snapshot: &Snapshot,
         ticks: &Ticks,
-        inputs: BTreeSet<InstrumentId>,
+        inputs: &BTreeSet<InstrumentId>,
     ) -> std::result::Result<OwedDay, Fault> {
         let Self { run, day, opening, published } = self;
         let mut outputs = run.determine_day(&snapshot.state.book.facts, day, opening, ticks, snapshot.head.stamp())?;
         let goes_on = closing_state(&outputs).is_some_and(|state| state.life == Life::Running);
         outputs.drain(..published.min(outputs.len()));
         outputs.shrink_to_fit();
-        Ok(OwedDay { run, outputs, next: goes_on.then_some((day + Days::new(1), inputs)) })
+        Ok(OwedDay { run, outputs, next: goes_on.then(|| (day + Days::new(1), inputs.clone())) })
     }
 
     fn resume(self, snapshot: &Snapshot, ticks: &Ticks) -> std::result::Result<Running, Fault> {

@@ -234,7 +234,8 @@ impl Live {
 
     /// As many as one commit takes. `note_oldest` is told the time of the oldest level among them.
     fn take_outputs(&mut self, concerns: &mut Concerns, note_oldest: impl FnOnce(Time)) -> Vec<Event> {
-        let (mut events, mut level_times) = (Vec::new(), Vec::new());
+        let mut events = Vec::new();
+        let mut level_times = Vec::new();
         let mut room = MOST_OUTPUTS_A_COMMIT;
         let mut take = |run: &Run, output: Output| {
             concerns.note(run.index(), &output);

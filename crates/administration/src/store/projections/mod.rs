@@ -102,7 +102,8 @@ impl Projections {
     }
 
     fn add_output(&mut self, stamp: Stamp, &Determined { index, time, run, place, date, ref outcome }: &Determined) {
-        let (position, recorded_at) = (signed(stamp.position), stamp.recorded_at);
+        let position = signed(stamp.position);
+        let recorded_at = stamp.recorded_at;
         match outcome {
             Outcome::Level(level) => self.levels.push(LevelRow {
                 position,

@@ -115,7 +115,9 @@ pub(super) async fn first_difference(
     connection: &mut Connection,
     window: Window,
 ) -> Result<Option<Position>> {
-    let (table, columns, select) = (rows.table(), rows.columns(), rows.select());
+    let table = rows.table();
+    let columns = rows.columns();
+    let select = rows.select();
     let after = columns.split(',').count() + 1;
     let query = format!(
         "WITH derived ({columns}) AS ({select}),

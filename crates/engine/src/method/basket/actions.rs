@@ -88,7 +88,8 @@ impl BasketState {
         if staying.is_empty() {
             return Err(Fault::EmptyBasket { date: context.day.date });
         }
-        let (before, after) = (leaving.price.clone(), price.map_or(leaving.price.clone(), Exact::from));
+        let before = leaving.price.clone();
+        let after = price.map_or(leaving.price.clone(), Exact::from);
         let share = MemberTerms { price: after.clone(), ..leaving }.value()?.over(staying.len() as i64)?;
         self.members.remove(&listing.instrument);
         self.prices.forget(listing.instrument);

@@ -90,7 +90,8 @@ impl Review {
             return Err(Fault::EmptyBasket { date: context.day.date });
         }
         let cut_off = self.cut_off().map(|(_, prices)| prices);
-        let (mut drift, mut cut_off_prices) = (Exact::ZERO, Vec::new());
+        let mut drift = Exact::ZERO;
+        let mut cut_off_prices = Vec::new();
         for listing in self.listings() {
             let latest = prices.converted(context, listing)?;
             let at_cut_off = cut_off.and_then(|prices| prices.get(&listing.instrument)).unwrap_or(&latest).clone();
@@ -114,7 +115,8 @@ impl BasketState {
         close: Decimal,
         journal: &mut Journal<'_>,
     ) -> Result<(), Fault> {
-        let (today, calendar) = (context.day.date, context.calendar());
+        let today = context.day.date;
+        let calendar = context.calendar();
         if self.review.is_none()
             && let Some(Schedule { selection, month, effective }) = rules.rebalance_after(today, calendar)?
             && selection <= today
@@ -147,7 +149,8 @@ impl BasketState {
         self.members = review.members(rules, context, &self.prices, close)?;
         let holdings = self.members.iter().map(|(&listing, member)| (listing, member.chained)).collect();
         self.rebalanced = Some(IndexEvent::Rebalance { cut_off, holdings });
-        (self.chaining_factor, self.review) = (Some(chaining_factor_at(close, context)?), None);
+        self.chaining_factor = Some(chaining_factor_at(close, context)?);
+        self.review = None;
         Ok(())
     }
 

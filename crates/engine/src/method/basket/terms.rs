@@ -5,7 +5,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Calculation, Definition, Exact, Fault, Holdings, InstrumentId, MemberTerms, View,
+    Definition, Exact, Fault, Holdings, InstrumentId, MemberTerms,
     explanation::{Arithmetic, Formula, Member, References, term},
     method::equity::references,
 };
@@ -28,6 +28,13 @@ impl BasketTerms {
     }
 }
 
+impl Holdings {
+    /// If they are those of a basket.
+    pub(crate) fn into_composition(self) -> Option<BasketTerms> {
+        Some(BasketTerms { chaining_factor: self.chaining_factor?, members: self.members })
+    }
+}
+
 impl From<&BasketTerms> for Holdings {
     fn from(terms: &BasketTerms) -> Self {
         Self {
@@ -36,15 +43,6 @@ impl From<&BasketTerms> for Holdings {
             divisor: None,
             conversion: None,
         }
-    }
-}
-
-impl Calculation {
-    /// [`Self::holdings`], if the index is a basket.
-    pub fn composition(&self, view: View<'_>, pro_forma: bool) -> Result<Option<BasketTerms>, Fault> {
-        let terms =
-            |held: Holdings| Some(BasketTerms { chaining_factor: held.chaining_factor?, members: held.members });
-        Ok(self.holdings(view, pro_forma)?.and_then(terms))
     }
 }
 

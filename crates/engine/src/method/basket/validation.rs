@@ -25,7 +25,8 @@ pub(super) fn check(checker: &mut Checker<'_>, definition: &Definition, basket: 
     checker.require("basket.members", !basket.members.is_empty(), "list at least one member");
     let mut seen = BTreeSet::new();
     for (number, member) in basket.members.iter().enumerate() {
-        let (field, id) = (format!("basket.members[{number}]"), member.instrument);
+        let field = format!("basket.members[{number}]");
+        let id = member.instrument;
         check_listing(checker, &field, definition, *member);
         checker.require(&field, seen.insert(id), format!("{id} is listed twice"));
     }

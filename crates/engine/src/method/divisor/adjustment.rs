@@ -27,7 +27,8 @@ impl DivisorState {
         context: Context<'_>,
         journal: &mut Journal<'_>,
     ) -> Result<Decimal, Fault> {
-        let (today, start_value) = (context.day.date, context.definition().start_value);
+        let today = context.day.date;
+        let start_value = context.definition().start_value;
         let wanted = wanted(rules, context, today);
         if wanted.is_empty() {
             return Err(Fault::NoConstituents { date: today });
@@ -100,7 +101,8 @@ impl DivisorState {
             return Ok(None);
         };
         let wanted = wanted(rules, context, context.calendar().shift(coming.effective, 1)?);
-        let (outputs, unused) = (&mut Vec::new(), &mut Vec::new());
+        let outputs = &mut Vec::new();
+        let unused = &mut Vec::new();
         let discarded = &mut Journal { time: context.time, date: context.day.date, outputs, unused };
         let before = self.market_value(context)?;
         let newcomers = self.change_members(rules, context, &wanted, discarded)?;

@@ -21,7 +21,8 @@ impl Divisor {
 impl DivisorState {
     /// After a close: keeps its prices if it is a reference day, and has the next day rebalance if it is an effective day.
     pub(super) fn follow_schedule(&mut self, rules: &Divisor, context: Context<'_>) -> Result<(), Fault> {
-        let (today, under_way) = (context.day.date, rules.rebalances_under_way(context));
+        let today = context.day.date;
+        let under_way = rules.rebalances_under_way(context);
         self.reference_prices.retain(|&date, _| under_way.iter().any(|rebalance| rebalance.reference == date));
         if under_way.iter().any(|rebalance| rebalance.reference == today) {
             self.reference_prices.insert(today, self.latest_prices(context)?);

@@ -28,7 +28,8 @@ impl Member {
     /// Today's corporate actions must have been applied: a count includes those of its own date.
     pub(super) fn count(&mut self, context: Context<'_>, particulars: &Particulars) -> Result<(), Fault> {
         if let Some(shares) = particulars.shares.filter(|row| Some(row.position) != self.rows.shares) {
-            let (instrument, today) = (self.listing.instrument, context.day.date);
+            let instrument = self.listing.instrument;
+            let today = context.day.date;
             let since = growth(context, instrument, shares.date, today)?;
             let still_to_come = growth(context, instrument, today, shares.date)?;
             self.shares = (since * shares.value).over(still_to_come)?.held()?;

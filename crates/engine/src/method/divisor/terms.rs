@@ -44,7 +44,8 @@ impl From<&DivisorTerms> for Holdings {
 impl Formula for DivisorTerms {
     fn arithmetic(&self, _: Decimal, definition: &Definition) -> Result<Arithmetic, Fault> {
         let members = Member::all(self)?;
-        let (base, currency) = (definition.rate_base(), definition.currency);
+        let base = definition.rate_base();
+        let currency = definition.currency;
         let mut terms = vec![term("D", self.divisor, "the divisor")];
         terms.extend(
             self.conversion.map(|rate| term("X", rate.value, format!("{currency} for one {base}: {}", rate.source))),

@@ -11,14 +11,15 @@ use super::{Listed, Listing, MemberTerms, venue};
 use crate::{
     Action, Currency, Exact, Expected, Fault, InstrumentId, Name, Position, Quote, Reason, Source, Status, Tick, Time,
     Warning,
-    market::convert,
+    market::{ByInstrument, convert},
     method::action::StandIn,
     method::step::{Context, Journal},
 };
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Prices {
-    last: BTreeMap<InstrumentId, LastPrice>,
+    #[schemars(with = "BTreeMap<InstrumentId, LastPrice>")]
+    last: ByInstrument<LastPrice>,
     /// Only rates that have ticked. For the others, the fixings say it all.
     fx_ticks: BTreeMap<InstrumentId, Quote>,
     /// For each pair that has ticked today, the rate at each venue's close: by venue and then by pair.
@@ -117,7 +118,8 @@ impl Prices {
     }
 
     pub fn take_fx_tick(&mut self, rules: &impl Listed, context: Context<'_>, tick: &Tick, position: Position) {
-        let (pair, before) = (tick.instrument, self.rate(context, tick.instrument).ok());
+        let pair = tick.instrument;
+        let before = self.rate(context, tick.instrument).ok();
         self.fx_ticks.insert(pair, Quote::tick(tick, position));
         for venue in rules.venues() {
             if tick.time <= venue.closing(context.day.date, context.view) {
@@ -152,8 +154,9 @@ impl Prices {
         }
         let mut followed = Vec::from_iter(listings.iter().map(|listing| listing.instrument));
         followed.sort_unstable();
-        if !self.last.keys().eq(&followed) {
-            self.last.retain(|instrument, _| followed.binary_search(instrument).is_ok());
+        followed.dedup();
+        if followed.iter().filter(|listing| self.last.get(listing).is_some()).count() < self.last.len() {
+            self.last.retain(|instrument| followed.binary_search(instrument).is_ok());
         }
         self.fx_ticks.retain(|&pair, _| context.fixing(pair).is_none());
         self.fixed = true;
@@ -180,7 +183,7 @@ impl Prices {
         date: NaiveDate,
     ) -> Result<(), Fault> {
         let instrument = listing.instrument;
-        if self.last.contains_key(&instrument) {
+        if self.last.get(&instrument).is_some() {
             return Ok(());
         }
         let has_traded = |date| trades(rules, context, instrument, date) != Ok(Some(false));
@@ -246,15 +249,14 @@ impl Prices {
         })
     }
 
-    /// Those of some listings, in order, whose last price is not the fixing of `date`.
+    /// Those of some listings whose last price is not the fixing of `date`.
     pub fn without_fixing(
         &self,
         listings: impl Iterator<Item = InstrumentId>,
         date: NaiveDate,
     ) -> impl Iterator<Item = InstrumentId> {
         let is_fixed = move |last: &LastPrice| matches!(last.source, Source::Fixing { date: own, .. } if own == date);
-        let mut fixed = self.last.iter().filter(move |(_, last)| is_fixed(last)).map(|(listing, _)| listing).peekable();
-        listings.filter(move |listing| fixed.next_if(|fixed| *fixed == listing).is_none())
+        listings.filter(move |listing| !self.last.get(listing).is_some_and(is_fixed))
     }
 
     pub fn last_mut(&mut self, listing: InstrumentId) -> Option<&mut Exact> {

@@ -58,7 +58,8 @@ impl FactorState {
         let exceeded = Fault::ActionExceedsPrice { instrument: self.instrument, date: context.day.date };
         let adjusted = |price: Exact| change.apply(price).ok_or(exceeded.clone())?.held();
         if let Some(strike) = &mut self.strike {
-            let (before, PriceChange { dividend, r_factor }) = (strike.reference.value, change);
+            let before = strike.reference.value;
+            let PriceChange { dividend, r_factor } = change;
             strike.reference.value = adjusted(before.into())?;
             strike.adjustments.push(Adjustment::Action {
                 position,

@@ -223,7 +223,8 @@ impl FactorState {
             adjustments.push(Adjustment::Roll { settlement: settlement.value, fee: roll.fee });
             strategy.reference = reference;
         }
-        (self.instrument, self.last) = (next, Some(settlement));
+        self.instrument = next;
+        self.last = Some(settlement);
         Ok(())
     }
 }

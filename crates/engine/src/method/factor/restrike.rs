@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::FactorState;
 use crate::{
-    Exact, Fault, IndexEvent, InstrumentId, Origin, Quote, Series, Source, Status, Terms, Tick, Time, Warning,
+    Exact, Fault, INSTANT, IndexEvent, InstrumentId, Origin, Quote, Series, Source, Status, Terms, Tick, Time, Warning,
     definition::{Factor, StruckAt},
     method::step::{Context, Journal},
 };
@@ -45,7 +45,7 @@ impl Window {
     /// When the restrike is struck. For a VWAP window that today does not complete, the end of time.
     pub fn end(&self, instrument: InstrumentId, context: Context<'_>) -> Result<Time, Fault> {
         match *self {
-            Self::Observation { through, .. } => Ok((through + TimeDelta::microseconds(1)).min(context.day.closes)),
+            Self::Observation { through, .. } => Ok((through + INSTANT).min(context.day.closes)),
             Self::Vwap { opens, minutes, .. } => {
                 let mut pauses: Vec<_> =
                     context.view.halts(instrument).chain(context.day.suspensions.iter().copied()).collect();
@@ -93,7 +93,8 @@ impl FactorState {
         journal: &mut Journal<'_>,
     ) -> Result<(), Fault> {
         let Some(restrike) = rules.restrike else { return Ok(()) };
-        let (minutes, one_minute) = (restrike.minutes, TimeDelta::minutes(1));
+        let one_minute = TimeDelta::minutes(1);
+        let minutes = restrike.minutes;
         self.window = Some(match restrike.struck_at {
             StruckAt::Tick => return self.restrike(rules, context, price, journal),
             StruckAt::Vwap => {

@@ -94,7 +94,8 @@ impl FactorState {
         strike: &Strike,
         price: Quote,
     ) -> Result<FactorTerms, Fault> {
-        let (carry, days) = (rules.carry, (context.day.date - strike.date).num_days());
+        let carry = rules.carry;
+        let days = (context.day.date - strike.date).num_days();
         let rate = carry.rate.filter(|_| days > 0).map(|instrument| {
             let through = carry.rate_day.latest(strike.date, context.day.date);
             let latest = context.view.values_back_from(instrument, through).next();

@@ -104,7 +104,8 @@ impl Meaning {
 fn decimal(mut digits: i128, mut scale: u32) -> Option<Decimal> {
     let is_padded = (engine::MOST_DECIMALS + 1..=MOST_PRECISION).contains(&scale);
     while is_padded && scale > 0 && digits % 10 == 0 {
-        (digits, scale) = (digits / 10, scale - 1);
+        digits = digits / 10;
+        scale = scale - 1;
     }
     Decimal::try_from_i128_with_scale(digits, scale).ok()
 }
@@ -173,7 +174,8 @@ fn read<T: DataType>(
     present: i16,
     convert: impl Fn(T::T) -> Value,
 ) -> Result<Vec<Option<Value>>> {
-    let (mut levels, mut values) = (Vec::new(), Vec::new());
+    let mut levels = Vec::new();
+    let mut values = Vec::new();
     let (rows_read, ..) = reader.read_records(rows, Some(&mut levels), None, &mut values)?;
     if rows_read != rows {
         return Err(ParquetError::EOF("a column has too few rows".to_owned()));

@@ -53,7 +53,8 @@ pub fn visit_table(source: &Source, reading: &mut Reading, visit: &mut VisitTabl
 }
 
 fn metadata(source: &Source) -> Result<ParquetMetaData, Fault> {
-    let (mut stream, mut tail) = (source.open()?, [0; TAIL_BYTES]);
+    let mut stream = source.open()?;
+    let mut tail = [0; TAIL_BYTES];
     let cut_short = |_| Fault::from("the Parquet file is cut short, or encrypted");
     stream.seek(SeekFrom::End(-(TAIL_BYTES as i64))).and_then(|_| stream.read_exact(&mut tail)).map_err(cut_short)?;
     let [a, b, c, d, b'P', b'A', b'R', b'1'] = tail else {
@@ -85,7 +86,8 @@ fn guarded<T>(work: impl FnOnce() -> Result<T, ParquetError>) -> Result<T, Fault
 
 impl Grid for File<'_> {
     fn scan(&self, visit: &mut dyn FnMut(&Record) -> Step) -> Step {
-        let (mut record, budget) = (Record::default(), Budget::of(self.source));
+        let mut record = Record::default();
+        let budget = Budget::of(self.source);
         for group in self.metadata.row_groups() {
             if self.scan_group(group, &budget, &mut record, visit)?.is_break() {
                 return Ok(ControlFlow::Break(()));

@@ -57,7 +57,8 @@ fn refusal(fault: Fault) -> ParquetError {
 
 impl Chunk {
     fn read(&self, start: u64, most: u64) -> std::result::Result<Vec<u8>, Fault> {
-        let (mut stream, mut bytes) = (self.source.open()?, Vec::new());
+        let mut stream = self.source.open()?;
+        let mut bytes = Vec::new();
         stream.seek(SeekFrom::Start(start))?;
         stream.take(most).read_to_end(&mut bytes)?;
         Ok(bytes)

@@ -87,7 +87,8 @@ impl Cache {
             return Ok(answer.into_response());
         }
         sleep(paid_at.saturating_duration_since(Instant::now() + CREDIT)).await;
-        let (made_at, public_before) = (administration.now(), publicity());
+        let made_at = administration.now();
+        let public_before = publicity();
         let work = Work { began: Instant::now(), paid_at: &mut paid_at };
         let answer = Answer::of(make.await, made_at).await?;
         drop(work);

@@ -1,6 +1,6 @@
 //! What a calculation determines. These types are stored in the log, so they hold values and never prose.
 
-use std::fmt;
+mod words;
 
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
@@ -172,52 +172,6 @@ impl IndexEvent {
     }
 }
 
-impl fmt::Display for IndexEvent {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let short = |value: &Exact| value.round(6, crate::Ties::default()).unwrap_or_default().normalize();
-        match self {
-            Self::Triggered { price } => write!(f, "Restrike triggered at a price of {}", short(&price.value.into())),
-            Self::Restrike { level, price } => {
-                write!(f, "Restruck to {level} at a price of {}", short(&price.value.into()))
-            }
-            Self::SplitScheduled { factor, effective } => {
-                write!(f, "The level will be multiplied by {factor} after the close of {effective}")
-            }
-            Self::Split { factor } => write!(f, "Split: the level is multiplied by {factor}"),
-            Self::ReverseSplit { factor } => write!(f, "Reverse split: the level is multiplied by {factor}"),
-            Self::Roll { from, to, reference } => write!(f, "Rolled from {from} to {to} at {reference}"),
-            Self::CorporateAction { action, before, after, .. } => {
-                let kind = action.terms.kind().as_str();
-                write!(f, "{} {kind}: price adjusted from {} to {}", action.instrument, short(before), short(after))
-            }
-            Self::Replacement { from, to, r_factor } => {
-                write!(f, "{to} replaces {from}, with an R-factor of {r_factor}")
-            }
-            Self::MemberAdded { instrument, replaces: None, holding } => {
-                write!(f, "{instrument} joins, with a holding of {holding}")
-            }
-            Self::MemberAdded { instrument, replaces: Some(member), holding } => {
-                write!(f, "{instrument} takes the place of {member}, with a holding of {holding}")
-            }
-            Self::MemberRemoved { instrument } => write!(f, "{instrument} leaves"),
-            Self::HoldingChanged { instrument, before, after } => {
-                write!(f, "The holding of {instrument} changes from {before} to {after}")
-            }
-            Self::DivisorChanged { before, after } => write!(f, "The divisor changes from {before} to {after}"),
-            Self::Selection { effective, selection, .. } => {
-                write!(f, "{} members selected for the rebalance of {effective}", selection.members.len())
-            }
-            Self::Rebalance { holdings, .. } => write!(f, "Rebalanced to {} members", holdings.len()),
-            Self::CloseCancelled => f.write_str("No close today"),
-            Self::Floored { level } => write!(f, "Wiped out, and fixed at {level}"),
-            Self::Terminated => f.write_str("Wiped out: today's close of zero is the last"),
-            Self::Discontinued => f.write_str("Discontinued after its wipe-out"),
-            Self::Ceased => f.write_str("Ceased by decision of the committee"),
-            Self::Failed { cause } => write!(f, "Calculation stopped: {cause}"),
-        }
-    }
-}
-
 /// Something that a person should look at.
 #[derive(
     Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, strum::IntoStaticStr, strum::VariantNames,
@@ -281,48 +235,6 @@ impl Warning {
     }
 }
 
-impl fmt::Display for Warning {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::MissingFixing { instrument } => write!(f, "no fixing for {instrument}: an earlier price stands in"),
-            Self::PathNotSeen { instrument } => {
-                write!(f, "the fixing of {instrument} is beyond the threshold, and the intraday path was not seen")
-            }
-            Self::NoVolume { instrument } => {
-                write!(f, "no volume in the VWAP window of {instrument}: the last price stands in")
-            }
-            Self::StaleRate { instrument, since } => {
-                write!(f, "no {instrument} rate in the ten calculation days since {since}: a successor rate is needed")
-            }
-            Self::MissingRate { instrument, since } => {
-                write!(f, "a {instrument} rate is missing: that of {since} stands in")
-            }
-            Self::OldExchangeRate { instrument, since } => {
-                write!(f, "the latest {instrument} rate is of {since}, and is used as it is")
-            }
-            Self::UnitError { instrument, time, price, last } => {
-                let time = crate::timestamp(*time);
-                write!(f, "the {instrument} tick of {time} is withheld: {price} after {last} looks like another unit")
-            }
-            Self::MembersUnchanged { joins } => {
-                write!(f, "{joins} has not joined: it is a member already, or the share that it replaces is none")
-            }
-            Self::LargeDividend { instrument } => {
-                write!(f, "a dividend takes an unusually large part of the price of {instrument}, and is applied")
-            }
-            Self::NotJoined { instrument, cause } => write!(f, "{instrument} has not joined yet: {cause}"),
-            Self::CapNotMet { cap, members } => {
-                write!(f, "{members} members cannot meet a cap of {cap}%: they get equal weights")
-            }
-            Self::NoUniverse => f.write_str("no universe is recorded for the selection: the members stay"),
-            Self::EmptySelection => f.write_str("no candidate in the universe is eligible: the members stay"),
-            Self::NoCutOffDay => {
-                f.write_str("no day since the selection has a fixing for every member: the last prices stand in")
-            }
-        }
-    }
-}
-
 /// Inputs of one instrument that were not used, for one reason.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Unused {
@@ -346,20 +258,4 @@ pub enum Reason {
     Late,
     UnitError,
     Disregarded { decision: Position },
-}
-
-impl fmt::Display for Reason {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::NoCalculationDay => f.write_str("on a day when the market is closed"),
-            Self::OutsideHours => f.write_str("outside the calculation hours"),
-            Self::Halted => f.write_str("during a trading halt"),
-            Self::Suspended => f.write_str("while the index was suspended"),
-            Self::CloseCancelled => f.write_str("on a day whose close was cancelled"),
-            Self::WipedOut => f.write_str("after the wipe-out"),
-            Self::Late => f.write_str("received after a later moment had been determined"),
-            Self::UnitError => f.write_str("withheld, since they look like another unit"),
-            Self::Disregarded { decision } => write!(f, "disregarded by the decision at position {decision}"),
-        }
-    }
 }

@@ -1,8 +1,11 @@
 //! What the operator has said about the world outside. No level depends on it.
 
+mod hosts;
+mod mail;
+
 use url::Url;
 
-use crate::delivery::{AllowedHosts, MailServer};
+pub use self::{hosts::AllowedHosts, mail::MailServer};
 
 #[derive(Clone, Default)]
 pub struct Surroundings {

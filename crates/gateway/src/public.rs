@@ -1,8 +1,5 @@
 //! What the committee has made public. Its routes and pages need no token, and all pass through [`guard`].
 
-mod cache;
-mod crowd;
-
 use std::collections::BTreeMap;
 
 use administration::queries::{NextDay, Notice, Range, Reader, Standing};
@@ -15,7 +12,6 @@ use axum::{
 use chrono::{Days, TimeDelta};
 use engine::{Definition, IndexId, InstrumentKind, Position, Series, Time};
 
-use self::{cache::Cache, crowd::Crowd};
 use crate::{
     App,
     problem::{Problem, Result},
@@ -23,12 +19,6 @@ use crate::{
 
 /// An index with no close for so long has no next day to speak of.
 const LONGEST_CLOSURE: Days = Days::new(31);
-
-#[derive(Default)]
-pub struct Shield {
-    crowd: Crowd,
-    cache: Cache,
-}
 
 /// Turns away those who ask too often, and answers the others from the cache where it can.
 pub async fn guard(app: &App, mut request: Request, next: Next) -> Result<Response> {
@@ -106,7 +96,8 @@ impl PublicIndex<'_> {
 
     /// As it was known at `until`, and without its members.
     pub fn parameters(self) -> Definition {
-        let (book, index) = (&self.reader.state.book, self.definition.id);
+        let book = &self.reader.state.book;
+        let index = self.definition.id;
         let withheld = book.decisions.values().filter_map(|case| case.closed).filter(|act| act.at > self.until);
         let view = book.facts.as_of(withheld.map(|act| act.position).min().unwrap_or(Position::MAX));
         let known = view.definition(index).ok().map(|known| known.value);
@@ -124,7 +115,8 @@ impl PublicIndex<'_> {
 
     /// An index that is private, or a share that may be a member.
     fn names_anything_private(self, text: &str) -> bool {
-        let (book, view) = (&self.reader.state.book, self.reader.state.view());
+        let book = &self.reader.state.book;
+        let view = self.reader.state.view();
         let is_private_index = |word: &str| {
             word.parse().is_ok_and(|index| view.definition(index).is_ok() && !book.public.contains_key(&index))
         };

@@ -1,14 +1,21 @@
 //! What the standing events add up to, as far as levels and their audit go.
 
+mod attempt;
+mod strict;
+
 use std::{collections::BTreeMap, sync::Arc};
 
 use chrono::NaiveDate;
 use engine::{Behaviour, Facts, Halt, IndexId, Learned, Observation, Position, Stamp, Time};
 use uuid::Uuid;
 
+pub use self::{
+    attempt::{Attempt, AttemptState, StagedFact, StagedFacts},
+    strict::Strict,
+};
 use crate::{
-    Attempt, AttemptState, Decision, DecisionStatus, Disagreement, Envelope, Event, HaltAmended, Hash, InputSpans,
-    KeyAdded, Role, Run, RunPublished, StagedFact, StagedFacts, Stream, Strict,
+    Decision, DecisionStatus, Disagreement, Envelope, Event, HaltAmended, Hash, InputSpans, KeyAdded, Role, Run,
+    RunPublished, Stream,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -257,7 +264,7 @@ impl Book {
     /// Whether an event names a decision that this lacks, and only adds to the catalogue as a registration does.
     pub fn is_of_withheld_registration(&self, event: &Event) -> bool {
         let view = self.facts.latest();
-        let is_addition = match event {
+        let is_addition = || match event {
             Event::Instrument(stated) => {
                 self.runs.keys().all(|&index| !view.inputs_of(index).contains(&stated.value.id))
             }
@@ -266,7 +273,7 @@ impl Book {
             _ => false,
         };
         let decision = event.provenance().and_then(|provenance| provenance.decision);
-        self.lacks_registrations && is_addition && decision.is_some_and(|id| !self.decisions.contains_key(&id))
+        self.lacks_registrations && decision.is_some_and(|id| !self.decisions.contains_key(&id)) && is_addition()
     }
 
     fn check_authority(&self, act: Act, event: &Event) -> Result<(), String> {
@@ -321,14 +328,18 @@ impl Book {
         status: DecisionStatus,
         opened: Act,
     ) {
-        let (decision, reason, indices) = (decision.clone(), reason.to_owned(), indices.to_vec());
+        let decision = decision.clone();
+        let reason = reason.to_owned();
+        let indices = indices.to_vec();
         self.decisions
             .insert(id, Case { id, decision, reason, indices, status, opened, closed: None, closing_note: None });
     }
 
     fn close(&mut self, id: Uuid, status: DecisionStatus, note: Option<String>, act: Act) {
         if let Some(case) = self.decisions.get_mut(&id) {
-            (case.status, case.closing_note, case.closed) = (status, note, Some(act));
+            case.status = status;
+            case.closing_note = note;
+            case.closed = Some(act);
         }
     }
 }

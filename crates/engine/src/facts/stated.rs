@@ -1,36 +1,11 @@
-//! The instruments that an index depends on.
-//!
-//! Audits load the ticks of these and no others, and by the facts of today. So whatever was an input once stays one,
-//! even if the fact that made it one has been corrected.
-
-use std::collections::BTreeSet;
+//! All that has ever been stated of a thing, with what has been corrected since.
 
 use chrono::NaiveDate;
 
 use super::{ActionEntry, Entry, History, Versions, View};
-use crate::{
-    ActionKind, ActionTerms, Currency, IndexId, InstrumentId, Position, Universe, behaviour::Rule, method::Needs,
-};
+use crate::{ActionKind, ActionTerms, Currency, IndexId, InstrumentId, Position, Universe, behaviour::Rule};
 
 impl<'a> View<'a> {
-    /// Every instrument that an index can depend on at any time: prices, rates and exchange rates.
-    pub fn inputs_of(self, index: IndexId) -> BTreeSet<InstrumentId> {
-        let definitions = self.stated_definitions(index);
-        let Some(latest) = definitions.last().map(|versions| &versions.written) else { return BTreeSet::new() };
-        let mut needs = Needs::default();
-        for definition in definitions.iter().map(|versions| &versions.written) {
-            definition.tables().for_each(|table| table.defined_needs(definition, self, &mut needs));
-        }
-        latest.tables().for_each(|table| table.recorded_needs(latest, self, &mut needs));
-
-        let Needs { mut instruments, mut currencies } = needs;
-        currencies.extend(instruments.iter().flat_map(|&instrument| self.dividend_currencies(instrument)));
-        let home = latest.rate_base();
-        let foreign = currencies.into_iter().filter(|currency| currency.major().0 != home);
-        instruments.extend(foreign.map(|currency| home.pair(currency)));
-        instruments
-    }
-
     pub(crate) fn stated_definitions(self, index: IndexId) -> Vec<&'a Versions> {
         self.facts.by_index.get(&index).map_or_else(Vec::new, |facts| self.statements(&facts.definitions))
     }
@@ -62,7 +37,7 @@ impl<'a> View<'a> {
         entries.filter(move |(_, entry)| self.knows(entry))
     }
 
-    fn dividend_currencies(self, instrument: InstrumentId) -> Vec<Currency> {
+    pub(crate) fn dividend_currencies(self, instrument: InstrumentId) -> Vec<Currency> {
         let currency = |terms: ActionTerms| terms.columns().currency;
         if !self.has(Rule::InputsOnlyGrow) {
             return self.actions(instrument, ..).iter().filter_map(|action| currency(action.value.terms)).collect();

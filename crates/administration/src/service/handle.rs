@@ -16,6 +16,10 @@ use record::{
 use tokio::sync::watch;
 use uuid::Uuid;
 
+use super::{
+    housekeeping,
+    jobs::{Jobs, requests},
+};
 use crate::{
     Alert, Backfilled, Config, Entry, Error, Export, Grant, Imported, Job, LevelChange, NewEntry, NewToken, Preview,
     Principal, Progress, Result, Session, Snapshot, Surroundings, decisions,
@@ -24,10 +28,6 @@ use crate::{
     office::{alerts, entitlements, identities, layouts, people, registers, roll, sessions, tokens},
     proof::{checkpoints, export, keys, receipts, stamps},
     queries::Reader,
-    service::{
-        housekeeping,
-        jobs::{Jobs, requests},
-    },
     store::Store,
 };
 
@@ -36,7 +36,7 @@ use crate::{
 pub struct Administration {
     store: Store,
     surroundings: Arc<Surroundings>,
-    pub(crate) jobs: Jobs,
+    pub(super) jobs: Jobs,
 }
 
 impl Administration {

@@ -1,0 +1,33 @@
+//! What is wrong with a file, at a length that can be read.
+
+use std::fmt;
+
+use engine::definition::Mistake;
+
+use crate::limits::{MOST_CAUSE_CHARACTERS, MOST_MISTAKES};
+
+/// All that is wrong with a file, a line each.
+#[derive(Debug, thiserror::Error)]
+pub struct Mistakes(pub Vec<Mistake>);
+
+impl fmt::Display for Mistakes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.0.iter().map(Mistake::to_string).collect::<Vec<_>>().join("\n"))
+    }
+}
+
+pub(crate) fn mistake(field: impl Into<String>, cause: impl ToString) -> Mistake {
+    let shortened = |text: String| match text.char_indices().nth(MOST_CAUSE_CHARACTERS) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text,
+    };
+    Mistake { field: shortened(field.into()), cause: shortened(cause.to_string()) }
+}
+
+pub(crate) fn refuse_if_any(mut mistakes: Vec<Mistake>) -> Result<(), Mistakes> {
+    if mistakes.len() > MOST_MISTAKES {
+        mistakes.truncate(MOST_MISTAKES);
+        mistakes.push(mistake("the file", "it has more mistakes than these"));
+    }
+    if mistakes.is_empty() { Ok(()) } else { Err(Mistakes(mistakes)) }
+}

@@ -1,0 +1,29 @@
+//! The instruments that an index depends on.
+//!
+//! Audits load the ticks of these and no others, and by the facts of today. So whatever was an input once stays one,
+//! even if the fact that made it one has been corrected.
+
+use std::collections::BTreeSet;
+
+use super::Needs;
+use crate::{IndexId, InstrumentId, View};
+
+impl View<'_> {
+    /// Every instrument that an index can depend on at any time: prices, rates and exchange rates.
+    pub fn inputs_of(self, index: IndexId) -> BTreeSet<InstrumentId> {
+        let definitions = self.stated_definitions(index);
+        let Some(latest) = definitions.last().map(|versions| &versions.written) else { return BTreeSet::new() };
+        let mut needs = Needs::default();
+        for definition in definitions.iter().map(|versions| &versions.written) {
+            definition.tables().for_each(|table| table.defined_needs(definition, self, &mut needs));
+        }
+        latest.tables().for_each(|table| table.recorded_needs(latest, self, &mut needs));
+
+        let Needs { mut instruments, mut currencies } = needs;
+        currencies.extend(instruments.iter().flat_map(|&instrument| self.dividend_currencies(instrument)));
+        let home = latest.rate_base();
+        let foreign = currencies.into_iter().filter(|currency| currency.major().0 != home);
+        instruments.extend(foreign.map(|currency| home.pair(currency)));
+        instruments
+    }
+}

@@ -1,0 +1,107 @@
+//! Sessions with Postgres, each set up the same way whatever the database's or the role's defaults are.
+
+use std::{
+    io,
+    sync::{Mutex, PoisonError},
+    time::{Duration, Instant},
+};
+
+use deadpool::managed::{self, Metrics, RecycleError, RecycleResult};
+use sqlx::{AssertSqlSafe, ConnectOptions, Connection as _, PgConnection, postgres::PgConnectOptions};
+use tokio::time::timeout;
+
+use crate::{READ_DEADLINE, WRITE_DEADLINE};
+
+pub(crate) const CONNECT_DEADLINE: Duration = Duration::from_secs(5);
+const PING_DEADLINE: Duration = Duration::from_secs(2);
+/// A ping before each use would double the round trips of small queries, so only idle connections get one.
+const PING_AFTER: Duration = Duration::from_millis(100);
+
+pub(crate) struct Session {
+    pub raw: PgConnection,
+    pub idle_since: Instant,
+    /// Set for the length of a round trip. If that is cut short, nobody knows what the server will send next.
+    pub is_unsettled: bool,
+    pub is_in_transaction: bool,
+}
+
+impl Session {
+    pub fn new(raw: PgConnection) -> Self {
+        Self { raw, idle_since: Instant::now(), is_unsettled: false, is_in_transaction: false }
+    }
+}
+
+pub(crate) fn silence(deadline: Duration) -> sqlx::Error {
+    let cause = format!("the database did not answer within {} seconds", deadline.as_secs());
+    io::Error::new(io::ErrorKind::TimedOut, cause).into()
+}
+
+/// Opens the sessions of a pool, and says whether one can be used again.
+pub(crate) struct Sessions {
+    pub options: PgConnectOptions,
+    /// Quoted. Absent if the search path leads to the ledger as it is.
+    pub schema: Option<String>,
+    /// When a connection was last found silent. Older ones have most likely gone the same way.
+    silent_at: Mutex<Option<Instant>>,
+}
+
+impl Sessions {
+    pub fn new(options: PgConnectOptions, schema: Option<String>) -> Self {
+        Self { options, schema, silent_at: Mutex::default() }
+    }
+
+    /// Settings go as statements, since PgBouncer refuses them as start-up parameters.
+    fn settings(&self) -> String {
+        let search_path = self.schema.as_ref().map(|schema| format!("SET search_path = {schema};")).unwrap_or_default();
+        // `enable_seqscan`: a plan that is cached while a table is small would go on scanning it once it is large.
+        format!(
+            "{search_path}
+             SET default_transaction_isolation = 'read committed';
+             SET idle_in_transaction_session_timeout = {idle};
+             SET statement_timeout = {statement};
+             SET lock_timeout = 0;
+             SET client_min_messages = warning;
+             SET jit = off;
+             SET enable_seqscan = off;
+             SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'",
+            idle = WRITE_DEADLINE.as_millis(),
+            statement = READ_DEADLINE.as_millis(),
+        )
+    }
+
+    pub async fn connect(&self) -> sqlx::Result<PgConnection> {
+        let connecting = async {
+            let mut raw = self.options.connect().await?;
+            sqlx::raw_sql(AssertSqlSafe(self.settings())).execute(&mut raw).await?;
+            Ok(raw)
+        };
+        timeout(CONNECT_DEADLINE, connecting).await.unwrap_or_else(|_| Err(silence(CONNECT_DEADLINE)))
+    }
+
+    fn silent_at(&self) -> std::sync::MutexGuard<'_, Option<Instant>> {
+        self.silent_at.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl managed::Manager for Sessions {
+    type Type = Session;
+    type Error = sqlx::Error;
+
+    async fn create(&self) -> sqlx::Result<Session> {
+        self.connect().await.map(Session::new)
+    }
+
+    async fn recycle(&self, session: &mut Session, _: &Metrics) -> RecycleResult<sqlx::Error> {
+        if self.silent_at().is_some_and(|silent_at| session.idle_since < silent_at) {
+            return Err(RecycleError::message("it has not been heard from since another fell silent"));
+        }
+        if session.idle_since.elapsed() > PING_AFTER {
+            let Ok(answer) = timeout(PING_DEADLINE, session.raw.ping()).await else {
+                *self.silent_at() = Some(Instant::now());
+                return Err(silence(PING_DEADLINE).into());
+            };
+            answer?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,43 @@
+//! The major versions of Postgres that can run a cluster.
+
+use std::path::Path;
+use std::{fmt, fs, io};
+
+use crate::error::{Context, Error};
+
+const OLDEST_MAJOR: u32 = 14;
+
+/// Which major versions will do.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Wanted {
+    AnySupported,
+    Exactly(u32),
+}
+
+impl Wanted {
+    /// What the cluster in `data` needs: once created, it works only with the major version that created it.
+    pub fn by(data: &Path) -> Result<Self, Error> {
+        let path = data.join("PG_VERSION");
+        match fs::read_to_string(&path) {
+            Ok(text) => text.trim().parse().map(Self::Exactly).map_err(|_| Error::UnreadableVersion(path)),
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => Ok(Self::AnySupported),
+            Err(cause) => Err(cause).context("read", path),
+        }
+    }
+
+    pub fn accepts(self, major: u32) -> bool {
+        match self {
+            Self::AnySupported => major >= OLDEST_MAJOR,
+            Self::Exactly(wanted) => major == wanted,
+        }
+    }
+}
+
+impl fmt::Display for Wanted {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::AnySupported => write!(formatter, "{OLDEST_MAJOR} or later"),
+            Self::Exactly(major) => write!(formatter, "{major} (the version that created this data directory)"),
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Attempts at jobs, and the facts that wait for their end.
+
+use std::sync::Arc;
+
+use engine::Stamp;
+use uuid::Uuid;
+
+use crate::{Event, JobKind};
+
+const EVENTS_A_CHUNK: usize = 1024;
+
+/// One attempt at a job.
+#[derive(Clone, Debug)]
+pub struct Attempt {
+    pub id: Uuid,
+    pub kind: JobKind,
+    pub state: AttemptState,
+}
+
+#[derive(Clone, Debug)]
+pub enum AttemptState {
+    Open(StagedFacts),
+    Finished(Stamp),
+    Abandoned,
+}
+
+#[derive(Clone, Debug)]
+pub struct StagedFact {
+    pub stamp: Stamp,
+    pub actor: Uuid,
+    pub event: Event,
+}
+
+/// Facts that wait for the end of their job. They are held in chunks, so that a copy is cheap however many there are.
+#[derive(Clone, Debug, Default)]
+pub struct StagedFacts(Vec<Arc<Vec<StagedFact>>>);
+
+impl StagedFacts {
+    pub(crate) fn push(&mut self, fact: StagedFact) {
+        match self.0.last_mut().filter(|chunk| chunk.len() < EVENTS_A_CHUNK) {
+            Some(chunk) => Arc::make_mut(chunk).push(fact),
+            None => self.0.push(Arc::new(vec![fact])),
+        }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &StagedFact> {
+        self.0.iter().flat_map(|chunk| chunk.iter())
+    }
+}
