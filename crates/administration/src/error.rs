@@ -29,6 +29,9 @@ pub enum Error {
     Io(#[from] std::io::Error),
 }
 
+/// Boxed, so that its code is compiled once, here. Each crate that awaits an `async fn` compiles all that it calls.
+pub type Pending<'a, T> = futures_util::future::BoxFuture<'a, Result<T>>;
+
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl Error {

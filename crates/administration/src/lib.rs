@@ -33,7 +33,7 @@ pub use self::{
     clock::Clock,
     decisions::Preview,
     determine::{Backfilled, LevelChange},
-    error::{Error, Result, check_period},
+    error::{Error, Pending, Result, check_period},
     intake::{Imported, Submission},
     office::{
         entitlements::Grant,

@@ -6,6 +6,7 @@ use std::{
 };
 
 use deadpool::managed::{self, PoolError, QueueMode};
+use futures_util::future::BoxFuture;
 use sqlx::{
     AssertSqlSafe, ConnectOptions, Connection as _, PgConnection,
     postgres::{PgConnectOptions, PgListener, PgPoolOptions},
@@ -66,12 +67,15 @@ impl Pool {
         self.sessions.manager().options.get_options().is_some_and(|options| options.contains("search_path"))
     }
 
-    pub async fn acquire(&self) -> Result<Connection> {
-        match timeout(WRITE_DEADLINE, self.sessions.get()).await {
-            Ok(Ok(session)) => Ok(Connection::pooled(session, self.deadline)),
-            Ok(Err(PoolError::Backend(error))) => Err(error.into()),
-            Ok(Err(_)) | Err(_) => Err(sqlx::Error::PoolTimedOut.into()),
-        }
+    /// Boxed, so that its callers need not each compile all the code that opens a connection.
+    pub fn acquire(&self) -> BoxFuture<'_, Result<Connection>> {
+        Box::pin(async {
+            match timeout(WRITE_DEADLINE, self.sessions.get()).await {
+                Ok(Ok(session)) => Ok(Connection::pooled(session, self.deadline)),
+                Ok(Err(PoolError::Backend(error))) => Err(error.into()),
+                Ok(Err(_)) | Err(_) => Err(sqlx::Error::PoolTimedOut.into()),
+            }
+        })
     }
 
     /// A connection outside the pool, to hold an advisory lock on. Postgres ends it unless it is used every few seconds.

@@ -38,7 +38,7 @@ pub use self::{
     withdrawals::{Withdrawal, WithdrawnEvent},
 };
 use crate::{
-    Result,
+    Pending,
     store::{Snapshot, State, Store},
 };
 
@@ -71,7 +71,7 @@ impl Reader {
         self.store.now().max(self.logged_at)
     }
 
-    async fn connection(&self) -> Result<Connection> {
-        self.store.reader(self.at_least.max(self.state.book.last_publication)).await
+    fn connection(&self) -> Pending<'_, Connection> {
+        Box::pin(self.store.reader(self.at_least.max(self.state.book.last_publication)))
     }
 }

@@ -8,6 +8,7 @@ use std::{
 use audit::{Names, pack::ManifestSignature};
 use chrono::NaiveDate;
 use engine::{IndexId, Position, Time};
+use futures_util::future::BoxFuture;
 use market_data::{Options, ReadError, Source};
 use record::{
     Case, Consistency, Decision, Hash, Identity, Inclusion, PublicKey, Role, SignedCheckpoint, SignedTreeHead,
@@ -21,8 +22,8 @@ use super::{
     jobs::{Jobs, requests},
 };
 use crate::{
-    Alert, Backfilled, Config, Entry, Error, Export, Grant, Imported, Job, LevelChange, NewEntry, NewToken, Preview,
-    Principal, Progress, Result, Session, Snapshot, Surroundings, decisions,
+    Alert, Backfilled, Config, Entry, Error, Export, Grant, Imported, Job, LevelChange, NewEntry, NewToken, Pending,
+    Preview, Principal, Progress, Result, Session, Snapshot, Surroundings, decisions,
     delivery::{Delivery, NewReceiver, Receiver, receivers},
     intake,
     office::{alerts, entitlements, identities, layouts, people, registers, roll, sessions, tokens},
@@ -41,9 +42,11 @@ pub struct Administration {
 
 impl Administration {
     /// Connects, migrates, and gives a new ledger the built-in catalogue.
-    pub async fn open(config: Config) -> Result<Self> {
-        let store = Store::open(config).await?;
-        Ok(Self { jobs: Jobs::new(store.clone()), store, surroundings: Arc::default() })
+    pub fn open(config: Config) -> Pending<'static, Self> {
+        Box::pin(async {
+            let store = Store::open(config).await?;
+            Ok(Self { jobs: Jobs::new(store.clone()), store, surroundings: Arc::default() })
+        })
     }
 
     pub fn within(self, surroundings: Surroundings) -> Self {
@@ -55,8 +58,8 @@ impl Administration {
     }
 
     /// The secret, which only a webhook has, is shown this once.
-    pub async fn add_receiver(&self, person: Uuid, new: NewReceiver) -> Result<(Receiver, String)> {
-        receivers::add(&self.store, &self.surroundings, person, new).await
+    pub fn add_receiver(&self, person: Uuid, new: NewReceiver) -> Pending<'_, (Receiver, String)> {
+        Box::pin(receivers::add(&self.store, &self.surroundings, person, new))
     }
 
     /// Has checkpoints time-stamped by the RFC 3161 authority at this URL. The first call counts.
@@ -83,8 +86,8 @@ impl Administration {
     }
 
     /// Catches up with what other processes have recorded.
-    pub async fn refresh(&self) -> Result<Snapshot> {
-        self.store.refresh().await
+    pub fn refresh(&self) -> Pending<'_, Snapshot> {
+        Box::pin(self.store.refresh())
     }
 
     pub fn read(&self, snapshot: Snapshot, at_least: Position) -> Reader {
@@ -92,8 +95,8 @@ impl Administration {
     }
 
     /// Puts a refusal on record, and returns it as the error.
-    pub async fn refuse(&self, actor: Uuid, source: Option<&Source>, refusal: ReadError) -> Error {
-        intake::refuse(&self.store, actor, source, refusal).await
+    pub fn refuse<'a>(&'a self, actor: Uuid, source: Option<&'a Source>, refusal: ReadError) -> BoxFuture<'a, Error> {
+        Box::pin(intake::refuse(&self.store, actor, source, refusal))
     }
 
     /// Gives an existing database role what the service needs, and nothing by which it could alter the log.
@@ -107,8 +110,8 @@ macro_rules! room {
     ($room:ident with $field:ident: $($(#[$doc:meta])* fn $name:ident($($argument:ident: $type:ty),*) -> $result:ty;)*) => {
         impl Administration {
             $($(#[$doc])*
-            pub async fn $name(&self, $($argument: $type),*) -> Result<$result> {
-                $room::$name(&self.$field, $($argument),*).await
+            pub fn $name<'a>(&'a self, $($argument: $type),*) -> Pending<'a, $result> {
+                Box::pin($room::$name(&self.$field, $($argument),*))
             })*
         }
     };
@@ -116,17 +119,17 @@ macro_rules! room {
 
 room! { requests with jobs:
     /// Records all the files or none. A dry run gives the same receipts, and takes no lock.
-    fn import(actor: Uuid, files: &[(Source, Options)], dry_run: bool, progress: Progress<'_>) -> Vec<Imported>;
+    fn import(actor: Uuid, files: &'a [(Source, Options)], dry_run: bool, progress: Progress<'a>) -> Vec<Imported>;
     /// Carries each index on from where it stands through `to`. If one cannot be calculated, nothing comes into force.
-    fn backfill(actor: Uuid, indices: &[IndexId], to: NaiveDate, progress: Progress<'_>) -> Backfilled;
+    fn backfill(actor: Uuid, indices: &'a [IndexId], to: NaiveDate, progress: Progress<'a>) -> Backfilled;
     /// Makes every projection what the log gives. Returns the position up to which it has compared them.
-    fn rebuild(progress: Progress<'_>) -> u64;
+    fn rebuild(progress: Progress<'a>) -> u64;
     /// Carries a decision out, and returns once its levels show. It is carried out even if the caller stops waiting.
     ///
     /// `read` is the position of the preview that the approver has read. If it is given, it must be the latest.
-    fn approve(actor: Uuid, id: Uuid, read: Option<Position>, comment: Option<&str>) -> Case;
+    fn approve(actor: Uuid, id: Uuid, read: Option<Position>, comment: Option<&'a str>) -> Case;
     /// Like [`Self::approve`], but returns the job at once.
-    fn start_approval(actor: Uuid, id: Uuid, read: Option<Position>, comment: Option<&str>) -> Job;
+    fn start_approval(actor: Uuid, id: Uuid, read: Option<Position>, comment: Option<&'a str>) -> Job;
     fn finish_approval(job: Job) -> Case;
     fn job(id: Uuid) -> Job;
     /// Newest first.
@@ -139,36 +142,36 @@ room! { requests with jobs:
 
 room! { decisions with store:
     /// Records a proposal together with its first preview. One that could not be carried out is refused.
-    fn propose(actor: Uuid, decision: Decision, reason: &str) -> Case;
+    fn propose(actor: Uuid, decision: Decision, reason: &'a str) -> Case;
     /// Makes a draft the actor's own proposal.
-    fn propose_draft(actor: Uuid, id: Uuid, reason: &str) -> Case;
+    fn propose_draft(actor: Uuid, id: Uuid, reason: &'a str) -> Case;
     /// Previews an open decision again on the present facts, and records that.
     fn preview(actor: Uuid, id: Uuid) -> Case;
     /// Every level of one index on one UTC day that an open decision would change now.
     fn preview_levels(id: Uuid, index: IndexId, day: NaiveDate) -> Vec<LevelChange>;
     fn latest_preview(id: Uuid) -> Option<Preview>;
     /// Rejects another member's proposal, or dismisses a draft.
-    fn reject(actor: Uuid, id: Uuid, reason: &str) -> Case;
-    fn withdraw(actor: Uuid, id: Uuid, reason: &str) -> Case;
+    fn reject(actor: Uuid, id: Uuid, reason: &'a str) -> Case;
+    fn withdraw(actor: Uuid, id: Uuid, reason: &'a str) -> Case;
 }
 
 room! { layouts with store:
     /// Records a layout under a name, in place of any earlier one. Returns the name as it is kept.
-    fn set_layout(actor: Uuid, name: &str, text: &str) -> String;
+    fn set_layout(actor: Uuid, name: &'a str, text: &'a str) -> String;
 }
 
 room! { people with store:
     fn names() -> Names;
-    fn find_person(name: &str) -> Uuid;
-    fn add_person(actor: Uuid, name: &str, role: Role) -> Uuid;
-    fn find_or_add_person(actor: Uuid, name: &str, role: Role) -> Uuid;
-    fn rename_person(actor: Uuid, person: Uuid, name: &str) -> ();
+    fn find_person(name: &'a str) -> Uuid;
+    fn add_person(actor: Uuid, name: &'a str, role: Role) -> Uuid;
+    fn find_or_add_person(actor: Uuid, name: &'a str, role: Role) -> Uuid;
+    fn rename_person(actor: Uuid, person: Uuid, name: &'a str) -> ();
     fn deactivate_person(actor: Uuid, person: Uuid) -> ();
 }
 
 room! { roll with store:
     /// From a CSV file: all of its people, or none.
-    fn add_people(actor: Uuid, file: &[u8]) -> Vec<Uuid>;
+    fn add_people(actor: Uuid, file: &'a [u8]) -> Vec<Uuid>;
 }
 
 room! { tokens with store:
@@ -185,26 +188,26 @@ room! { entitlements with store:
     /// `holder` is a licensee or an organisation.
     fn grant(actor: Uuid, holder: Uuid, grant: Grant) -> Uuid;
     fn revoke_entitlement(actor: Uuid, id: Uuid) -> ();
-    fn add_organisation(actor: Uuid, name: &str) -> Uuid;
+    fn add_organisation(actor: Uuid, name: &'a str) -> Uuid;
     fn set_organisation(actor: Uuid, person: Uuid, organisation: Option<Uuid>) -> ();
 }
 
 room! { identities with store:
     fn identities() -> BTreeMap<Uuid, Identity>;
-    fn bind(actor: Uuid, person: Uuid, identity: &Identity) -> ();
+    fn bind(actor: Uuid, person: Uuid, identity: &'a Identity) -> ();
     /// Returns its code, and when it expires. Any earlier one for this person lapses.
     fn invite(actor: Uuid, person: Uuid) -> (String, Time);
-    fn accept_with_token(code: &str) -> NewToken;
-    fn accept_with_identity(code: &str, identity: &Identity) -> ();
+    fn accept_with_token(code: &'a str) -> NewToken;
+    fn accept_with_identity(code: &'a str, identity: &'a Identity) -> ();
     /// The name and the identity are those that the overseer has looked at.
-    fn confirm(overseer: Principal, person: Uuid, name: &str, identity: &Identity) -> ();
+    fn confirm(overseer: Principal, person: Uuid, name: &'a str, identity: &'a Identity) -> ();
     fn change_strict_mode(principal: Principal, step: StrictStep) -> ();
 }
 
 room! { sessions with store:
     /// Returns the value of its cookie.
     fn begin_session_with_token(token: Hash) -> String;
-    fn begin_session_as(identity: &Identity, authenticated_at: Time) -> String;
+    fn begin_session_as(identity: &'a Identity, authenticated_at: Time) -> String;
     /// By the hash of its cookie, unless it has ended.
     fn session(cookie: Hash) -> Option<Session>;
     fn sessions_of(person: Uuid) -> Vec<Session>;
@@ -221,15 +224,15 @@ room! { receivers with store:
 }
 
 room! { alerts with store:
-    fn acknowledge(actor: Uuid, id: Position, note: &str) -> Alert;
+    fn acknowledge(actor: Uuid, id: Position, note: &'a str) -> Alert;
     /// Passes over those that are acknowledged already, unless that is all of them.
-    fn acknowledge_all(actor: Uuid, ids: BTreeSet<Position>, note: &str) -> Vec<Alert>;
+    fn acknowledge_all(actor: Uuid, ids: BTreeSet<Position>, note: &'a str) -> Vec<Alert>;
 }
 
 room! { registers with store:
     fn add_register_entry(actor: Uuid, new: NewEntry) -> Entry;
     fn assign_complaint(actor: Uuid, id: Uuid, investigator: Uuid) -> Entry;
-    fn close_complaint(actor: Uuid, id: Uuid, outcome: &str) -> Entry;
+    fn close_complaint(actor: Uuid, id: Uuid, outcome: &'a str) -> Entry;
     fn expire_communication(actor: Uuid, id: Uuid) -> Entry;
     fn document(sha256: Hash) -> Option<Vec<u8>>;
 }
@@ -238,7 +241,7 @@ room! { keys with store:
     fn public_key() -> PublicKey;
     fn rotate_key(actor: Uuid) -> PublicKey;
     /// `None` on a server that lacks the ledger's key.
-    fn sign_end_of_day(manifest: &[u8]) -> Option<ManifestSignature>;
+    fn sign_end_of_day(manifest: &'a [u8]) -> Option<ManifestSignature>;
 }
 
 room! { checkpoints with store:
@@ -260,7 +263,7 @@ room! { receipts with store:
 }
 
 room! { export with store:
-    fn export(actor: Uuid, indices: &[IndexId], from: Option<NaiveDate>, to: Option<NaiveDate>) -> Export;
+    fn export(actor: Uuid, indices: &'a [IndexId], from: Option<NaiveDate>, to: Option<NaiveDate>) -> Export;
 }
 
 room! { housekeeping with store:

@@ -28,7 +28,7 @@ use self::{
     writer::{Data, Request, Writer, cannot_write},
 };
 use crate::{
-    Error, Imported, Result, Submission, delivery,
+    Error, Imported, Pending, Result, Submission, delivery,
     intake::{self, Parsed},
     store::Store,
 };
@@ -97,7 +97,11 @@ impl Service {
     }
 
     /// Records market data, and answers once it is durable. It is recorded even if the caller stops waiting.
-    pub async fn submit(&self, submission: Submission) -> Result<Receipt> {
+    pub fn submit(&self, submission: Submission) -> Pending<'_, Receipt> {
+        Box::pin(self.record(submission))
+    }
+
+    async fn record(&self, submission: Submission) -> Result<Receipt> {
         let submission = Arc::new(submission);
         let parsed = match self.parse(&submission).await? {
             Ok(parsed) => parsed,
@@ -130,10 +134,12 @@ impl Service {
     }
 
     /// Says how a submission would be read and what would be recorded. It records nothing, and takes no lock.
-    pub async fn dry_run(&self, submission: Submission) -> Result<Imported> {
-        let _turn = self.dry_runs.acquire().await;
-        let parsed = self.parse(&Arc::new(submission)).await??;
-        Ok(requests::try_import(self.jobs(), parsed.into(), &|_, _| {}).await?.remove(0))
+    pub fn dry_run(&self, submission: Submission) -> Pending<'_, Imported> {
+        Box::pin(async {
+            let _turn = self.dry_runs.acquire().await;
+            let parsed = self.parse(&Arc::new(submission)).await??;
+            Ok(requests::try_import(self.jobs(), parsed.into(), &|_, _| {}).await?.remove(0))
+        })
     }
 
     /// Waits until this service leads, and has determined all that is due by its clock.
