@@ -1,6 +1,8 @@
 //! A map for what is looked up for every share on every day.
 
-use std::collections::BTreeMap;
+#![expect(clippy::disallowed_types, reason = "the order of the hash does not leave this file")]
+
+use std::collections::{BTreeMap, HashMap};
 
 use foldhash::fast::FixedState;
 use serde::{Deserialize, Serialize, Serializer};
@@ -9,8 +11,7 @@ use crate::InstrumentId;
 
 /// It is hashed, for speed, but only ever listed in order.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
-#[expect(clippy::disallowed_types, reason = "the order of the hash does not leave this file")]
-pub(crate) struct ByInstrument<T>(std::collections::HashMap<InstrumentId, T, FixedState>);
+pub(crate) struct ByInstrument<T>(HashMap<InstrumentId, T, FixedState>);
 
 impl<T> Default for ByInstrument<T> {
     fn default() -> Self {

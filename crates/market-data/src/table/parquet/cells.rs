@@ -104,8 +104,8 @@ impl Meaning {
 fn decimal(mut digits: i128, mut scale: u32) -> Option<Decimal> {
     let is_padded = (engine::MOST_DECIMALS + 1..=MOST_PRECISION).contains(&scale);
     while is_padded && scale > 0 && digits % 10 == 0 {
-        digits = digits / 10;
-        scale = scale - 1;
+        digits /= 10;
+        scale -= 1;
     }
     Decimal::try_from_i128_with_scale(digits, scale).ok()
 }
