@@ -1,7 +1,5 @@
 //! The cash and divisor methods in a ledger, on the files in `examples/`.
 
-use std::ops::RangeBounds;
-
 use serde_json::{Value, json};
 
 use crate::support::*;
