@@ -66,9 +66,9 @@ impl Calc {
         let view = facts.latest();
         let indices = Vec::from_iter(indices);
         let data = &data;
-        let workers = self.workers(view, &indices);
+        let threads = self.threads(view, &indices);
         let parts: Vec<Result<(Vec<u8>, Warnings)>> = thread::scope(|scope| {
-            let shares = indices.chunks(indices.len().div_ceil(workers).max(1));
+            let shares = indices.chunks(indices.len().div_ceil(threads).max(1));
             let workers = Vec::from_iter(
                 shares.map(|share| scope.spawn(move || run::calculate(view, share, data, self.to, self.show))),
             );
@@ -85,7 +85,7 @@ impl Calc {
     }
 
     /// Indices with the same inputs share one pass over the ticks, which is most of their work unless each level is shown.
-    fn workers(&self, view: View<'_>, indices: &[IndexId]) -> usize {
+    fn threads(&self, view: View<'_>, indices: &[IndexId]) -> usize {
         let passes = match self.show {
             Show::Levels => indices.len(),
             _ => BTreeSet::from_iter(indices.iter().map(|&index| view.inputs_of(index))).len(),

@@ -157,11 +157,8 @@ impl<'a> View<'a> {
 
     /// The value in force for the first date to have one, unless that is after `date`.
     fn earliest<T: Copy>(self, values: &ByDate<T>, date: NaiveDate) -> Option<Dated<T>> {
-        let mut in_force = values.iter().filter(|(_, entry)| self.counts(entry));
-        let first = in_force.next().filter(|(first, _)| *first <= date)?;
-        let &(date, Entry { position, value, .. }) =
-            in_force.take_while(|(own, _)| *own == first.0).last().unwrap_or(first);
-        Some(Dated { date, position, value })
+        let (first, _) = values.iter().find(|(_, entry)| self.counts(entry)).filter(|(first, _)| *first <= date)?;
+        self.latest(values, *first)
     }
 
     fn other_than<T: Copy + PartialEq>(self, values: &ByDate<T>, date: NaiveDate, value: T) -> Option<Position> {

@@ -107,7 +107,9 @@ impl Backlog {
                 }
                 let Some((_, start)) = runs.pop().zip(starts.pop()) else { break };
                 let outputs = match is_past {
-                    true => start.complete(snapshot, &ticks, &inputs).map(|owed| self.owe(owed)),
+                    true => start
+                        .complete(snapshot, &ticks, &inputs)
+                        .map(|owed| self.owed.push_back_mut(owed).outputs.len()),
                     false => start.resume(snapshot, &ticks).map(|running| resumed.push_mut(running).outputs.len()),
                 };
                 match outputs {
@@ -120,11 +122,6 @@ impl Backlog {
             }
         }
         Ok(resumed)
-    }
-
-    /// Returns the number of its outputs.
-    fn owe(&mut self, owed: OwedDay) -> usize {
-        self.owed.push_back_mut(owed).outputs.len()
     }
 
     /// Hands out up to `most` outputs, which must be in the log before any more runs are taken up.
