@@ -8,7 +8,7 @@ mod tables;
 use std::collections::{BTreeMap, BTreeSet};
 
 use engine::{
-    Calendar, Definition, Facts, Instrument, Stamp,
+    Calendar, CalendarId, Definition, Facts, Instrument, Stamp,
     definition::{MOST_VERSIONS, Mistake},
 };
 use serde::{Deserialize, Serialize};
@@ -26,9 +26,9 @@ macro_rules! built_in_files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../catalogue/", $name)))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 7] = built_in_files!(
+const BUILT_IN_CALENDARS: &str = include_str!("../../../catalogue/calendars.toml");
+const BUILT_IN: [(&str, &str); 6] = built_in_files!(
     "instruments.toml",
-    "calendars.toml",
     "icf-silver.toml",
     "icf-palladium.toml",
     "icf-leva3.toml",
@@ -47,15 +47,31 @@ pub struct Catalogue {
 impl Catalogue {
     /// The 71 indices, with their instruments and calendars.
     pub fn built_in() -> Self {
+        let calendars = Self::parse_built_in("calendars.toml", BUILT_IN_CALENDARS).calendars;
+        Self { calendars, ..Self::built_in_without_calendars() }
+    }
+
+    /// Calendars are most of the catalogue's text, and an index needs few of them.
+    pub fn built_in_without_calendars() -> Self {
         let mut all = Self::default();
         for (name, text) in BUILT_IN {
-            let file =
-                Self::parse(text).unwrap_or_else(|mistakes| panic!("the built-in {name} is invalid: {mistakes}"));
+            let file = Self::parse_built_in(name, text);
             all.instruments.extend(file.instruments);
-            all.calendars.extend(file.calendars);
             all.indices.extend(file.indices);
         }
         all
+    }
+
+    /// Reads no other.
+    pub fn built_in_calendar(id: CalendarId) -> Option<Calendar> {
+        const HEADING: &str = "[[calendar]]";
+        let first_key = format!("id = \"{id}\"");
+        let table = BUILT_IN_CALENDARS.split(HEADING).find(|table| table.trim_start().starts_with(&first_key))?;
+        Self::parse_built_in("calendars.toml", &format!("{HEADING}{table}")).calendars.pop()
+    }
+
+    fn parse_built_in(name: &str, text: &str) -> Self {
+        Self::parse(text).unwrap_or_else(|mistakes| panic!("the built-in {name} is invalid: {mistakes}"))
     }
 
     /// Reads the form of a file. [`Self::check`] then checks its sense.

@@ -36,6 +36,12 @@ impl Name {
         str::from_utf8(&self.bytes[..self.length.into()]).expect("a name is ASCII")
     }
 
+    /// Its first bytes, as a number that sorts as they do. Most names differ there.
+    #[inline]
+    fn beginning(&self) -> u64 {
+        self.bytes.first_chunk().map_or(0, |bytes| u64::from_be_bytes(*bytes))
+    }
+
     /// Two overlapping halves, as numbers that sort as the text does.
     #[inline]
     fn halves(&self) -> (u128, u128) {
@@ -47,7 +53,7 @@ impl Name {
 impl Ord for Name {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        self.halves().cmp(&other.halves())
+        self.beginning().cmp(&other.beginning()).then_with(|| self.halves().cmp(&other.halves()))
     }
 }
 
@@ -136,7 +142,8 @@ impl Currency {
 
     /// Whether `id` has the form of an exchange rate for this currency.
     pub(crate) fn is_base_of(self, id: InstrumentId) -> bool {
-        id.as_str().strip_prefix(self.major().0.as_str()).is_some_and(|other| other.parse::<Self>().is_ok())
+        let (base, other) = id.bytes[..6].split_at(3);
+        id.length == 6 && base == &self.major().0.0.bytes[..3] && other.iter().all(u8::is_ascii_alphabetic)
     }
 }
 
@@ -182,6 +189,15 @@ pub fn check_isin(text: &str) -> Result<(), String> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_currency_is_the_base_of_six_letters_that_begin_with_it() {
+        let is_base = |currency: &str, id: &str| currency.parse::<Currency>().unwrap().is_base_of(id.parse().unwrap());
+        assert!(is_base("EUR", "EURCAD") && is_base("GBX", "GBPUSD"));
+        for other in ["EUR", "EURCA", "EURCADX", "EUR100", "CADEUR"] {
+            assert!(!is_base("EUR", other), "{other}");
+        }
+    }
 
     /// Stored states list instruments in this order.
     #[test]

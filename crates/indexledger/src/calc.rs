@@ -51,11 +51,7 @@ pub struct Calc {
 
 impl Calc {
     pub fn run(self) -> Result<()> {
-        let mut facts = Facts::default();
-        Catalogue::built_in().add_to(&mut facts, Stamp::default());
-        let own = self.add_definitions(&mut facts)?;
-        let indices =
-            if self.indices.is_empty() && !own.is_empty() { own } else { self.indices.resolve(facts.latest())? };
+        let (mut facts, indices) = if self.definition.is_empty() { self.built_in()? } else { self.with_own()? };
         for &index in &indices {
             if let Some(start_date) = self.start {
                 let definition = engine::Definition { start_date, ..facts.latest().definition(index)?.value.clone() };
@@ -93,15 +89,33 @@ impl Calc {
         passes.clamp(1, thread::available_parallelism().map_or(1, usize::from))
     }
 
-    fn add_definitions(&self, facts: &mut Facts) -> Result<BTreeSet<IndexId>> {
+    /// The indices to calculate, and the facts that they need besides market data.
+    fn built_in(&self) -> Result<(Facts, BTreeSet<IndexId>)> {
+        let mut facts = Facts::default();
+        Catalogue::built_in_without_calendars().add_to(&mut facts, Stamp::default());
+        let indices = self.indices.resolve(facts.latest())?;
+        let chosen = facts.latest().definitions().filter(|definition| indices.contains(&definition.id));
+        let needed = BTreeSet::from_iter(chosen.flat_map(|definition| definition.calendars()));
+        for calendar in needed.into_iter().filter_map(Catalogue::built_in_calendar) {
+            facts.set_calendar(Stamp::default(), calendar);
+        }
+        Ok((facts, indices))
+    }
+
+    /// The same, with files of definitions. They are checked against the whole catalogue.
+    fn with_own(&self) -> Result<(Facts, BTreeSet<IndexId>)> {
+        let mut facts = Facts::default();
+        Catalogue::built_in().add_to(&mut facts, Stamp::default());
         let mut added = BTreeSet::new();
         for path in &self.definition {
             let text = read_text(path)?;
-            let checked = Catalogue::parse(&text).and_then(|file| file.check(facts).map(|()| file));
+            let checked = Catalogue::parse(&text).and_then(|file| file.check(&facts).map(|()| file));
             let file = checked.map_err(|mistakes| anyhow!("{} has mistakes:\n{mistakes}", path.display()))?;
             added.extend(file.indices.iter().map(|index| index.id));
-            file.add_to(facts, Stamp::default());
+            file.add_to(&mut facts, Stamp::default());
         }
-        Ok(added)
+        let indices =
+            if self.indices.is_empty() && !added.is_empty() { added } else { self.indices.resolve(facts.latest())? };
+        Ok((facts, indices))
     }
 }

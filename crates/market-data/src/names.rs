@@ -45,6 +45,11 @@ impl Named {
         }
     }
 
+    /// `None` if the row has more to say on which it is.
+    pub fn as_instrument(self) -> Option<Subject> {
+        if let Self::Instrument(subject) = self { Some(subject) } else { None }
+    }
+
     pub fn on(self, date: NaiveDate) -> Result<Subject, String> {
         match self {
             Self::Instrument(subject) => Ok(subject),

@@ -22,6 +22,14 @@ fn read(text: &str) -> Result<Catalogue, Mistakes> {
 }
 
 #[test]
+fn each_built_in_calendar_can_be_read_alone() {
+    for calendar in Catalogue::built_in().calendars {
+        assert_eq!(Catalogue::built_in_calendar(calendar.id), Some(calendar));
+    }
+    assert_eq!(Catalogue::built_in_calendar("XET".parse().unwrap()), None);
+}
+
+#[test]
 fn the_built_in_catalogue_has_71_indices_and_no_mistake() {
     let catalogue = Catalogue::built_in();
     catalogue.check(&Facts::default()).unwrap();

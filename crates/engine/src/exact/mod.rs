@@ -154,7 +154,7 @@ impl Exact {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn combine(
         self,
         other: Self,
@@ -163,8 +163,13 @@ impl Exact {
     ) -> Self {
         match self.as_small().zip(other.as_small()).and_then(|(own, other)| small(own, other)) {
             Some(result) => Self::small(result),
-            None => Self(Fraction::Large(large(self.enlarged(), other.enlarged()))),
+            None => self.combine_enlarged(other, large),
         }
+    }
+
+    #[cold]
+    fn combine_enlarged(self, other: Self, large: fn(Relaxed, Relaxed) -> Relaxed) -> Self {
+        Self(Fraction::Large(large(self.enlarged(), other.enlarged())))
     }
 
     /// The whole part of `|self| * 10^decimals`, and how the rest compares with one half.
@@ -232,6 +237,7 @@ macro_rules! operator {
         impl<T: Into<Exact>> $trait<T> for Exact {
             type Output = Self;
 
+            #[inline(always)]
             fn $method(self, other: T) -> Self {
                 self.combine(other.into(), Small::$method, $trait::$method)
             }

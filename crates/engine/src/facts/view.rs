@@ -182,9 +182,10 @@ impl<'a> View<'a> {
     }
 
     /// Each halt's start and end. One that has no end yet ends at [`Halt::NO_END`].
+    #[inline]
     pub fn halts(self, instrument: InstrumentId) -> impl Iterator<Item = (Time, Time)> {
-        let halts = self.facts.by_instrument.get(&instrument).into_iter().flat_map(|facts| &facts.halts);
-        halts.filter_map(move |(&from, history)| {
+        let halts = self.facts.by_instrument.get(&instrument).map(|facts| facts.halts.iter());
+        halts.unwrap_or_default().filter_map(move |(&from, history)| {
             let until = match self.end_by(self.visible(history))? {
                 // The committee can leave the past as it was published, but the halt is over all the same.
                 until if until == Halt::NO_END => self.end_by(history.iter().filter(|entry| self.knows(entry)))?,

@@ -1,6 +1,7 @@
 //! Business days, and times of day.
 
 use std::{
+    cell::Cell,
     collections::{BTreeMap, BTreeSet},
     fmt,
 };
@@ -107,7 +108,27 @@ impl TimeOfDay {
     pub const END: Self = Self { minutes: 24 * 60 };
 
     /// A time that daylight saving repeats is its first occurrence; one that it skips moves on to the next that exists.
+    #[inline]
     pub fn on(self, date: NaiveDate, zone: Tz) -> Time {
+        const SLOTS: usize = 127;
+        type Question = (TimeOfDay, NaiveDate, Tz);
+        thread_local! {
+            /// Every index of a family asks the same for each day, and a basket does so with each exchange rate.
+            static ANSWERS: [Cell<Option<(Question, Time)>>; SLOTS] = const { [const { Cell::new(None) }; SLOTS] };
+        }
+        let question = (self, date, zone);
+        let slot = (usize::from(self.minutes) + date.ordinal() as usize + zone as usize) % SLOTS;
+        ANSWERS.with(|answers| match answers[slot].get() {
+            Some((asked, answer)) if asked == question => answer,
+            _ => {
+                let answer = self.by_the_rules_of(zone, date);
+                answers[slot].set(Some((question, answer)));
+                answer
+            }
+        })
+    }
+
+    fn by_the_rules_of(self, zone: Tz, date: NaiveDate) -> Time {
         let mut local = date.and_time(NaiveTime::MIN) + TimeDelta::minutes(self.minutes.into());
         loop {
             if let Some(time) = zone.from_local_datetime(&local).earliest() {
@@ -157,6 +178,24 @@ impl DayCount {
         match self {
             Self::Act360 => 360,
             Self::Act365 => 365,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_remembered_time_is_never_taken_for_another() {
+        let first = NaiveDate::from_ymd_opt(2023, 3, 25).unwrap();
+        let dates = [0, 1, 127, 366, 367].map(|days| first + Days::new(days));
+        let times = [0, 127, 150, 1440].map(|minutes| TimeOfDay { minutes });
+        for zone in chrono_tz::TZ_VARIANTS {
+            for (date, time) in dates.iter().flat_map(|&date| times.map(|time| (date, time))) {
+                let twice = [time.on(date, zone), time.on(date, zone)];
+                assert_eq!(twice, [time.by_the_rules_of(zone, date); 2], "{time} on {date} in {zone}");
+            }
         }
     }
 }

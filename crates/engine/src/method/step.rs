@@ -193,12 +193,23 @@ impl Journal<'_> {
 
     /// Unused inputs are counted, so that the log does not grow by ticks times indices.
     pub fn skip(&mut self, instrument: InstrumentId, position: Position, reason: Reason) {
+        self.skip_all(instrument, [position].into_iter(), reason);
+    }
+
+    pub fn skip_all(
+        &mut self,
+        instrument: InstrumentId,
+        mut positions: impl Iterator<Item = Position>,
+        reason: Reason,
+    ) {
+        let Some(first) = positions.next() else { return };
+        let (count, last) = positions.fold((1, first), |(count, _), position| (count + 1, position));
         match self.unused.iter_mut().find(|tally| tally.reason == reason && tally.instrument == instrument) {
             Some(tally) => {
-                tally.count += 1;
-                tally.last = position;
+                tally.count += count;
+                tally.last = last;
             }
-            None => self.unused.push(Unused { instrument, reason, count: 1, first: position, last: position }),
+            None => self.unused.push(Unused { instrument, reason, count, first, last }),
         }
     }
 

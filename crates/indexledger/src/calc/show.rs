@@ -3,8 +3,9 @@
 use std::io::Write;
 
 use anyhow::Result;
-use chrono::NaiveDate;
+use chrono::{Datelike, NaiveDate};
 use engine::{IndexEvent, IndexId, Outcome, Output, Series, timestamp};
+use rust_decimal::Decimal;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Show {
@@ -38,10 +39,10 @@ impl Show {
         let Output { time, date, outcome } = output;
         match (self, outcome) {
             (Self::Closes, Outcome::Level(level)) if level.series == Series::Close => {
-                writeln!(table, "{index},{date},{}", level.value)?
+                write_level(table, index, *date, level.value)
             }
             (Self::Strategy, Outcome::Level(level)) if level.series == Series::Strategy => {
-                writeln!(table, "{index},{date},{}", level.value)?
+                write_level(table, index, *date, level.value)
             }
             (Self::Events, Outcome::Event(event)) => {
                 let time = timestamp(*time);
@@ -82,6 +83,17 @@ impl Show {
         }
         Ok(())
     }
+}
+
+/// By `write!`, these rows took a quarter as long to print as to calculate.
+fn write_level(table: &mut Vec<u8>, index: IndexId, date: NaiveDate, level: Decimal) {
+    let digits = |number: u32| [b'0' + (number / 10 % 10) as u8, b'0' + (number % 10) as u8];
+    let (_, year) = date.year_ce();
+    let [[c, cc], [y, yy], [m, mm], [d, dd]] = [year / 100, year, date.month(), date.day()].map(digits);
+    table.extend(index.as_str().as_bytes());
+    table.extend([b',', c, cc, y, yy, b'-', m, mm, b'-', d, dd, b',']);
+    table.extend(level.array_string().as_ref().as_bytes());
+    table.push(b'\n');
 }
 
 fn write_row(table: &mut Vec<u8>, index: IndexId, date: NaiveDate, cells: &[&str]) -> Result<()> {

@@ -31,6 +31,7 @@ struct Particulars {
 }
 
 impl Ticks {
+    #[inline]
     pub fn push(&mut self, position: Position, tick: Tick, trade_id: Option<String>) {
         let Tick { instrument, time, price, volume, bid, ask } = tick;
         let particulars = Particulars { instrument, volume, bid, ask, trade_id };

@@ -11,7 +11,7 @@ use crate::{
     plan::{Column, Plan, WhenColumns},
     table::{Record, Table},
     title::Role,
-    value::{Moment, When, WrittenDate, plain_utc_clock},
+    value::{Moment, When, WrittenDate, leading_utc_clock},
 };
 
 const NANOSECONDS_A_SECOND: u32 = 1_000_000_000;
@@ -85,11 +85,12 @@ impl<'a> Dates<'a> {
         Ok(check_date(name, local.date())?)
     }
 
-    /// A UTC time on the day of the last one that [`Self::time`] read.
+    /// A UTC time on the day of the last one that [`Self::time`] read, and what follows it.
     #[inline]
-    pub fn plain_time(&self, text: &str) -> Option<Time> {
+    pub fn leading_time<'t>(&self, text: &'t [u8]) -> Option<(Time, &'t [u8])> {
         let (written, day) = self.last_day.as_ref()?;
-        Some(day.and_time(plain_utc_clock(text.as_bytes().strip_prefix(written)?)?).and_utc())
+        let (clock, rest) = leading_utc_clock(text.strip_prefix(written)?)?;
+        Some((day.and_time(clock).and_utc(), rest))
     }
 
     pub fn time(&mut self, record: &Record, columns: &WhenColumns) -> Result<Time, Fault> {

@@ -68,14 +68,20 @@ impl<'a> Filter<'a> {
         Ok(Self { header, only, markers })
     }
 
-    #[inline]
     pub fn wants(&self, record: &Record) -> bool {
-        self.only
-            .iter()
-            .all(|(index, words)| words.iter().any(|word| word.0.eq_ignore_ascii_case(record.cell(*index).text)))
+        self.only.iter().all(|(index, words)| is_among(words, record.cell(*index).text))
     }
 
-    #[inline]
+    pub fn looks_at(&self, column: usize) -> bool {
+        self.only.iter().any(|(index, _)| *index == column) || self.markers.iter().any(|(index, _)| *index == column)
+    }
+
+    /// Whether a cell gives no cause to leave its row out, or to refuse it.
+    pub fn passes(&self, column: usize, cell: &str) -> bool {
+        self.only.iter().all(|(index, words)| *index != column || is_among(words, cell))
+            && self.markers.iter().all(|(index, title)| *index != column || !denies_trade(title, cell))
+    }
+
     pub fn check_is_trade(&self, record: &Record) -> Result<(), Fault> {
         let Some((index, _)) = self.markers.iter().find(|(index, title)| denies_trade(title, record.cell(*index).text))
         else {
@@ -85,6 +91,10 @@ impl<'a> Filter<'a> {
         let mark = quoted(record.cell(*index).text);
         Err(format!("{title} is {mark}, so the row is no trade: say which rows are, under [only] in a layout").into())
     }
+}
+
+fn is_among(words: &[Word], cell: &str) -> bool {
+    words.iter().any(|word| word.0.eq_ignore_ascii_case(cell))
 }
 
 fn denies_trade(title: &str, cell: &str) -> bool {

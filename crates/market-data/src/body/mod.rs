@@ -5,6 +5,7 @@ mod constituents;
 mod dates;
 mod filter;
 mod numbers;
+mod plain;
 mod prices;
 mod sieve;
 mod subjects;
@@ -16,14 +17,14 @@ use std::ops::ControlFlow;
 use engine::Observation;
 
 use self::{
-    actions::Twins, constituents::Constituents, dates::Dates, filter::Filter, numbers::Numbers, sieve::Sieve,
-    subjects::Subjects, universe::Universes,
+    actions::Twins, constituents::Constituents, dates::Dates, filter::Filter, numbers::Numbers, plain::PlainTicks,
+    sieve::Sieve, subjects::Subjects, universe::Universes,
 };
 use crate::{
-    BadRow, Layout, MOST_BAD_ROWS, Options, Reading, Row,
+    Layout, MOST_BAD_ROWS, Options, Reading, Row,
     error::{Fault, with_layout_key},
     plan::{Plan, Shape},
-    table::{CONTINUE, Record, Step, Table},
+    table::{CONTINUE, Line, Record, Step, Table, Visitor},
 };
 
 /// Reads cells under the decisions that hold for a whole table.
@@ -33,12 +34,13 @@ struct Cells<'a> {
     subjects: Subjects<'a>,
 }
 
-struct Body<'a> {
+struct Body<'a, S> {
     table: &'a Table<'a>,
     plan: &'a Plan<'a>,
     sieve: Sieve<'a>,
     filter: Filter<'a>,
     cells: Cells<'a>,
+    plain_ticks: Option<PlainTicks>,
     /// Rows name their instruments, and the layout passes over those of others.
     skips_others: bool,
     twins: Twins,
@@ -46,6 +48,8 @@ struct Body<'a> {
     constituents: Constituents,
     /// What the row in hand has given.
     found: Vec<Row>,
+    reading: &'a mut Reading,
+    sink: S,
 }
 
 /// Returns the layout too, with the order of dates, the decimal mark and the zone that it took.
@@ -56,33 +60,54 @@ pub fn read(
     reading: &mut Reading,
     sink: &mut impl FnMut(Row) -> Step,
 ) -> Result<(ControlFlow<()>, Layout), Fault> {
-    let mut body = Body::new(table, plan, options)?;
-    let flow = table.scan(|record| {
-        body.read_row(record, reading, sink)
-            .or_else(|fault| note_bad_row(fault, record.line, table, &mut reading.bad_rows))
-    })?;
-    let mut layout = Layout { decimal_mark: body.cells.numbers.settled_mark(), ..plan.layout.clone() };
-    body.cells.dates.describe(reading, &mut layout);
-    reading.decimal_mark = body.cells.numbers.mark_used.or(reading.decimal_mark);
+    let mut body = Body::new(table, plan, options, reading, sink)?;
+    let flow = table.walk(&mut body)?;
+    let Body { cells, universes, reading, sink, .. } = body;
+    let mut layout = Layout { decimal_mark: cells.numbers.settled_mark(), ..plan.layout.clone() };
+    cells.dates.describe(reading, &mut layout);
+    reading.decimal_mark = cells.numbers.mark_used.or(reading.decimal_mark);
     // A universe that lacks a candidate would select others in its place.
     if flow.is_break() || !reading.bad_rows.is_empty() {
         return Ok((flow, layout));
     }
-    let flow = give(body.universes.into_rows(), &mut |row: Row| {
+    let flow = give(universes.into_rows(), &mut |row: Row| {
         let line = row.line;
         sink(row).map_err(|fault| fault.at(line))
     })?;
     Ok((flow, layout))
 }
 
-impl<'a> Body<'a> {
-    fn new(table: &'a Table, plan: &'a Plan, options: &Options) -> Result<Self, Fault> {
+impl<S: FnMut(Row) -> Step> Visitor for Body<'_, S> {
+    #[inline]
+    fn line(&mut self, line: Line<'_>) -> Option<Step> {
+        let plain_ticks = self.plain_ticks.as_mut().filter(|_| self.sieve.is_amid_data())?;
+        let tick = plain_ticks.read(line, &self.cells, &self.filter)?;
+        self.reading.rows += 1;
+        let step = (self.sink)(Row::new(line.number, Observation::Tick(tick)));
+        Some(step.or_else(|fault| self.note_bad_row(fault, line.number)))
+    }
+
+    fn record(&mut self, record: &Record) -> Step {
+        self.read_row(record).or_else(|fault| self.note_bad_row(fault, record.line))
+    }
+}
+
+impl<'a, S: FnMut(Row) -> Step> Body<'a, S> {
+    fn new(
+        table: &'a Table,
+        plan: &'a Plan,
+        options: &Options,
+        reading: &'a mut Reading,
+        sink: S,
+    ) -> Result<Self, Fault> {
         let introduces_instruments = matches!(plan.shape, Shape::Universe(_) | Shape::Constituents(_));
+        let filter = Filter::new(&table.header, plan)?;
         Ok(Self {
             table,
             plan,
             sieve: Sieve::new(table, plan),
-            filter: Filter::new(&table.header, plan)?,
+            plain_ticks: PlainTicks::of(&table.header, plan, &filter),
+            filter,
             cells: Cells {
                 dates: Dates::new(table, plan, options),
                 numbers: Numbers::new(table, plan, options.decimal_mark)?,
@@ -95,12 +120,13 @@ impl<'a> Body<'a> {
             universes: Universes::default(),
             constituents: Constituents::default(),
             found: Vec::new(),
+            reading,
+            sink,
         })
     }
 
-    #[inline]
-    fn read_row(&mut self, record: &Record, reading: &mut Reading, sink: &mut impl FnMut(Row) -> Step) -> Step {
-        let Self { table, plan, cells, found, .. } = self;
+    fn read_row(&mut self, record: &Record) -> Step {
+        let Self { table, plan, cells, found, reading, sink, .. } = self;
         if !self.sieve.is_data(record)? {
             reading.rows_skipped += 1;
             return CONTINUE;
@@ -114,11 +140,7 @@ impl<'a> Body<'a> {
         found.clear();
         match &plan.shape {
             Shape::Ticks(columns) => {
-                let tick = match cells.plain_tick(record, columns) {
-                    Some(tick) => Some(row(Observation::Tick(tick))),
-                    None => cells.tick(record, columns)?,
-                };
-                if let Some(tick) = tick {
+                if let Some(tick) = cells.tick(record, columns)? {
                     self.filter.check_is_trade(record)?;
                     return sink(tick);
                 }
@@ -139,6 +161,18 @@ impl<'a> Body<'a> {
         reading.rows_without_value += u64::from(found.is_empty());
         give(found.drain(..), sink)
     }
+
+    #[cold]
+    fn note_bad_row(&mut self, fault: Fault, line: u64) -> Step {
+        if !fault.is_of_row() {
+            return Err(fault);
+        }
+        if self.reading.bad_rows.len() == MOST_BAD_ROWS {
+            return Err(format!("more than {MOST_BAD_ROWS} rows are bad, and the rest has not been read").into());
+        }
+        self.reading.bad_rows.push(self.table.bad_row(line, with_layout_key(fault.cause)));
+        CONTINUE
+    }
 }
 
 fn give(rows: impl IntoIterator<Item = Row>, sink: &mut impl FnMut(Row) -> Step) -> Step {
@@ -147,17 +181,5 @@ fn give(rows: impl IntoIterator<Item = Row>, sink: &mut impl FnMut(Row) -> Step)
             return Ok(ControlFlow::Break(()));
         }
     }
-    CONTINUE
-}
-
-#[cold]
-fn note_bad_row(fault: Fault, line: u64, table: &Table, bad_rows: &mut Vec<BadRow>) -> Step {
-    if !fault.is_of_row() {
-        return Err(fault);
-    }
-    if bad_rows.len() == MOST_BAD_ROWS {
-        return Err(format!("more than {MOST_BAD_ROWS} rows are bad, and the rest has not been read").into());
-    }
-    bad_rows.push(table.bad_row(line, with_layout_key(fault.cause)));
     CONTINUE
 }

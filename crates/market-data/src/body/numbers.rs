@@ -58,25 +58,10 @@ impl<'a> Numbers<'a> {
         self.plan.layout.decimal_mark.or(self.mark.filter(|_| self.mark_used.is_some()))
     }
 
-    /// Bare digits that are above zero and too few to pass any limit, in a column that states no currency.
-    #[inline(always)]
-    pub fn plain_positive(&self, record: &Record, column: &Column) -> Option<Decimal> {
-        let cell = record.cell(column.index);
-        let is_plain = cell.text.len() <= MOST_WHOLE_DIGITS as usize
-            && column.currency.is_none()
-            && self.plan.layout.scale.is_none()
-            && self.mark_used == Some(DecimalMark::Point)
-            && self.is_point_certain(cell);
-        if is_plain { value::plain_decimal(cell.text).filter(|number| !number.is_zero()) } else { None }
-    }
-
-    /// The inner None is an empty cell or an absent column; the outer, anything that is not plain.
-    #[inline(always)]
-    pub fn plain_optional(&self, record: &Record, column: &Option<Column>) -> Option<Option<Decimal>> {
-        match column {
-            Some(column) if !record.cell(column.index).text.is_empty() => self.plain_positive(record, column).map(Some),
-            _ => Some(None),
-        }
+    /// Whether a point is known to be the decimal mark in cells of this origin, and has been noted as used.
+    #[inline]
+    pub fn has_read_points(&self, origin: Origin) -> bool {
+        self.mark_used == Some(DecimalMark::Point) && self.is_point_certain(Cell { text: "", origin })
     }
 
     /// None for a mark of no value.

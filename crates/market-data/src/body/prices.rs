@@ -23,23 +23,6 @@ use crate::{
 };
 
 impl Cells<'_> {
-    /// A shortcut for the rows that make up large files. None where [`Self::tick`] has anything to decide or refuse.
-    #[inline]
-    pub fn plain_tick(&self, record: &Record, columns: &TickTable) -> Option<Tick> {
-        let subject = self
-            .subjects
-            .familiar(record)
-            .filter(|own| columns.trade_id.is_none() && own.kind != InstrumentKind::Rate)?;
-        Some(Tick {
-            instrument: subject.id,
-            time: self.dates.plain_time(record.cell(columns.when.cell.index).text)?,
-            price: self.numbers.plain_positive(record, columns.price.as_ref()?)?,
-            volume: self.numbers.plain_optional(record, &columns.volume)?,
-            bid: self.numbers.plain_optional(record, &columns.quotes.bid)?,
-            ask: self.numbers.plain_optional(record, &columns.quotes.ask)?,
-        })
-    }
-
     /// None if the row has no price.
     pub fn tick(&mut self, record: &Record, columns: &TickTable) -> Result<Option<Row>, Fault> {
         let time = self.dates.time(record, &columns.when)?;

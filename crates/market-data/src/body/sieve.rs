@@ -49,6 +49,11 @@ impl<'a> Sieve<'a> {
         Ok(true)
     }
 
+    /// Whether the last row was data, so that one more changes nothing here.
+    pub fn is_amid_data(&self) -> bool {
+        self.has_seen_data && self.footnote.is_none() && self.comment.is_none()
+    }
+
     fn is_remark(&mut self, record: &Record) -> bool {
         let first = record.filled().next().unwrap_or_default();
         let is_alone = record.filled().nth(1).is_none();

@@ -1,9 +1,8 @@
 //! Finds the instrument that a row is about, and holds the row to its currency.
 
-use std::collections::BTreeMap;
-
 use chrono::NaiveDate;
 use engine::{Currency, InstrumentKind, UnknownInstrument};
+use foldhash::HashMap;
 
 use super::numbers::wrong_currency;
 use crate::{
@@ -24,25 +23,19 @@ pub struct Subjects<'a> {
     /// The instrument column has a vendor's own symbols, which need not be known.
     has_symbols: bool,
     /// `None` for one that the layout passes over.
-    spellings: BTreeMap<String, Option<Named>>,
+    spellings: HashMap<String, Option<Named>>,
 }
 
 impl<'a> Subjects<'a> {
     pub fn new(table: &Table, plan: &'a Plan) -> Self {
         let has_symbols =
             plan.instrument.is_some_and(|own| table.header.titles[own.index].role != Some(Role::Instrument));
-        Self { plan, has_symbols, spellings: BTreeMap::new() }
+        Self { plan, has_symbols, spellings: HashMap::default() }
     }
 
-    /// An instrument that an earlier row named in the same way, where rows state no currency and no month.
-    #[inline]
-    pub fn familiar(&self, record: &Record) -> Option<&Subject> {
-        let named = match &self.plan.instrument {
-            _ if self.plan.currency.is_some() || self.plan.month.is_some() => return None,
-            Some(column) => self.spellings.get(record.cell(column.index).text)?,
-            None => &self.plan.given,
-        };
-        if let Some(Named::Instrument(subject)) = named { Some(subject) } else { None }
+    /// An instrument that an earlier row named in the same way.
+    pub fn familiar(&self, text: &str) -> Option<Subject> {
+        (*self.spellings.get(text)?)?.as_instrument()
     }
 
     /// `None` for a row of another instrument, if the layout passes those over.

@@ -3,7 +3,10 @@
 //! The `csv` crate is lenient where a misread would follow: it reads `"1"2` as 12, and lets a quote that is never
 //! closed swallow the rest of the file. Nor does it say whether a cell was quoted, or bound the length of a row.
 
-use super::{CONTINUE, Grid, Header, Origin, Record, Step, Table, VisitTable, header_search, lines, text::Text};
+use super::{
+    CONTINUE, Grid, Header, Line, Origin, Record, Step, Table, VisitTable, Visitor, header_search, line::end_of_cell,
+    lines, text::Text,
+};
 use crate::{Layout, MOST_BLANK_ROWS, MOST_LINE_BYTES, Reading, error::Fault};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
@@ -33,31 +36,37 @@ struct Delimited<'a> {
 }
 
 impl Grid for Delimited<'_> {
-    fn scan(&self, visit: &mut dyn FnMut(&Record) -> Step) -> Step {
+    fn scan(&self, mut visit: &mut dyn FnMut(&Record) -> Step) -> Step {
+        self.walk(&mut visit)
+    }
+
+    fn walk(&self, visitor: &mut dyn Visitor) -> Step {
+        // A layout may name a delimiter that is also part of numbers or times.
+        let offers_lines = DELIMITERS.contains(&self.delimiter);
         let mut record = Record::default();
         // The lines so far of a row with a line break inside quotes.
         let mut unfinished = String::new();
         let mut blank_rows = 0;
-        let flow = self.text.with_bytes(|bytes| {
-            lines::for_each(bytes, |number, line| {
-                let line = self.text.decode(line).map_err(|fault| fault.at(number))?;
-                if unfinished.is_empty() {
-                    record.start(number);
-                    if !self.split(&line, &mut record)? {
-                        unfinished.push_str(&line);
-                        return CONTINUE;
-                    }
-                } else if self.resume(&mut unfinished, &line, &mut record)? {
-                    unfinished.clear();
-                } else {
+        let flow = lines::for_each(self.text, |number, line| {
+            if unfinished.is_empty() {
+                if offers_lines && let Some(step) = visitor.line(self.line(number, line)) {
+                    return step;
+                }
+                record.start(number);
+                if !self.split(line, &mut record)? {
+                    unfinished.push_str(line);
                     return CONTINUE;
                 }
-                if !record.is_blank() {
-                    return visit(&record);
-                }
-                blank_rows += 1;
-                if blank_rows > MOST_BLANK_ROWS { Err(too_many_blank_rows()) } else { CONTINUE }
-            })
+            } else if self.resume(&mut unfinished, line, &mut record)? {
+                unfinished.clear();
+            } else {
+                return CONTINUE;
+            }
+            if !record.is_blank() {
+                return visitor.record(&record);
+            }
+            blank_rows += 1;
+            if blank_rows > MOST_BLANK_ROWS { Err(too_many_blank_rows()) } else { CONTINUE }
         })?;
         if unfinished.is_empty() { Ok(flow) } else { Err(unclosed_quote(&record)) }
     }
@@ -69,21 +78,31 @@ impl Delimited<'_> {
         visit(&Table { grid: self, header, counts_cells: true }, reading)
     }
 
+    /// Of a cell that is not quoted, and of one that is.
+    fn origins(&self) -> (Origin, Origin) {
+        if self.delimiter == b',' { (Origin::Bare, Origin::Quoted) } else { (Origin::Text, Origin::Text) }
+    }
+
+    fn line<'t>(&self, number: u64, text: &'t str) -> Line<'t> {
+        let (origin, _) = self.origins();
+        Line { number, text, delimiter: self.delimiter, origin }
+    }
+
     /// False if the text ends inside quotes.
-    fn split(&self, mut rest: &str, record: &mut Record) -> Result<bool, Fault> {
-        let (bare, quoted) =
-            if self.delimiter == b',' { (Origin::Bare, Origin::Quoted) } else { (Origin::Text, Origin::Text) };
-        if record.fill_if_plain(rest, self.delimiter, bare) {
-            return Ok(true);
-        }
+    fn split(&self, text: &str, record: &mut Record) -> Result<bool, Fault> {
+        Ok(record.fill_if_plain(self.line(record.line, text)) || self.split_cell_by_cell(text, record)?)
+    }
+
+    fn split_cell_by_cell(&self, mut rest: &str, record: &mut Record) -> Result<bool, Fault> {
+        let (bare, quoted) = self.origins();
         loop {
-            let mut end = self.end_of_cell(rest);
+            let mut end = end_of_cell(rest, 0, self.delimiter);
             match rest[..end].trim_ascii_start().strip_prefix('"') {
                 None => record.push(&rest[..end], bare)?,
                 Some(opened) => {
                     let start = end - opened.len();
                     let Some(close) = closing_quote(rest, start) else { return Ok(false) };
-                    end = close + self.end_of_cell(&rest[close..]);
+                    end = end_of_cell(rest, close, self.delimiter);
                     let inside = &rest[start..close];
                     let after = &rest[close + 1..end];
                     match after.trim_ascii() {
@@ -113,11 +132,6 @@ impl Delimited<'_> {
         }
         record.start(record.line);
         self.split(row, record)
-    }
-
-    #[inline]
-    fn end_of_cell(&self, text: &str) -> usize {
-        text.bytes().position(|byte| byte == self.delimiter).unwrap_or(text.len())
     }
 }
 

@@ -2,36 +2,46 @@
 
 use std::{io::BufRead, ops::ControlFlow};
 
-use super::{CONTINUE, Step, record::too_long};
+use super::{CONTINUE, Step, record::too_long, text::Text};
 use crate::{MOST_LINE_BYTES, MOST_ROWS, error::Fault};
 
-/// Lines are lent straight from the reader's buffer; only one that straddles two fillings is copied.
-pub fn for_each(bytes: &mut dyn BufRead, mut visit: impl FnMut(u64, &[u8]) -> Step) -> Step {
+pub fn for_each(text: &Text, mut visit: impl FnMut(u64, &str) -> Step) -> Step {
+    text.with_bytes(|bytes| walk(text, bytes, &mut visit))
+}
+
+/// Lines are lent straight from the reader's buffer, unless they straddle two fillings or have to be decoded.
+fn walk(text: &Text, bytes: &mut dyn BufRead, mut visit: impl FnMut(u64, &str) -> Step) -> Step {
     let mut straddling = Vec::new();
     let mut number = 1;
     let mut after_carriage_return = false;
     while let chunk @ [_, ..] = bytes.fill_buf()? {
-        let mut start = 0;
+        // It reads the same in any encoding.
+        let ascii = str::from_utf8(chunk).ok().filter(|chunk| chunk.is_ascii());
+        let mut next = 0;
         for end in memchr::memchr2_iter(b'\n', b'\r', chunk) {
-            let mut line = &chunk[start..end];
-            let completes_pair = after_carriage_return && line.is_empty() && chunk[end] == b'\n';
-            start = end + 1;
+            let start = std::mem::replace(&mut next, end + 1);
+            let completes_pair = after_carriage_return && start == end && chunk[end] == b'\n';
             after_carriage_return = chunk[end] == b'\r';
             if completes_pair {
                 continue;
             }
-            check(number, straddling.len() + line.len())?;
-            if !straddling.is_empty() {
-                straddling.extend_from_slice(line);
-                line = &straddling;
-            }
+            check(number, straddling.len() + end - start)?;
+            let decoded;
+            let line = match ascii {
+                Some(ascii) if straddling.is_empty() => &ascii[start..end],
+                _ => {
+                    straddling.extend_from_slice(&chunk[start..end]);
+                    decoded = text.decode(&straddling).map_err(|fault| fault.at(number))?;
+                    &*decoded
+                }
+            };
             if let stop @ ControlFlow::Break(()) = visit(number, line)? {
                 return Ok(stop);
             }
             straddling.clear();
             number += 1;
         }
-        if let rest @ [_, ..] = &chunk[start..] {
+        if let rest @ [_, ..] = &chunk[next..] {
             check(number, straddling.len() + rest.len())?;
             straddling.extend_from_slice(rest);
             after_carriage_return = false;
@@ -39,7 +49,10 @@ pub fn for_each(bytes: &mut dyn BufRead, mut visit: impl FnMut(u64, &[u8]) -> St
         let length = chunk.len();
         bytes.consume(length);
     }
-    if straddling.is_empty() { CONTINUE } else { visit(number, &straddling) }
+    if straddling.is_empty() {
+        return CONTINUE;
+    }
+    visit(number, &text.decode(&straddling).map_err(|fault| fault.at(number))?)
 }
 
 #[inline]

@@ -6,6 +6,7 @@ mod header;
 mod header_search;
 mod json;
 mod json_syntax;
+mod line;
 mod lines;
 mod parquet;
 mod record;
@@ -17,6 +18,7 @@ use std::ops::ControlFlow;
 use self::container::Content;
 pub use self::{
     header::Header,
+    line::Line,
     record::{Cell, Origin, Record},
     text::text_of,
 };
@@ -30,6 +32,49 @@ pub const CONTINUE: Step = Ok(ControlFlow::Continue(()));
 trait Grid {
     /// Visits each row that is not blank.
     fn scan(&self, visit: &mut dyn FnMut(&Record) -> Step) -> Step;
+
+    /// The same, and offers the lines of a text first.
+    fn walk(&self, visitor: &mut dyn Visitor) -> Step {
+        self.scan(&mut |record| visitor.record(record))
+    }
+}
+
+/// Takes rows, and can spare some the cutting into cells.
+pub trait Visitor {
+    /// `None` to be given it as a record.
+    fn line(&mut self, _line: Line<'_>) -> Option<Step> {
+        None
+    }
+
+    fn record(&mut self, record: &Record) -> Step;
+}
+
+impl<F: FnMut(&Record) -> Step> Visitor for F {
+    fn record(&mut self, record: &Record) -> Step {
+        self(record)
+    }
+}
+
+/// Passes over the rows above a line, and places a fault at the row that raised it.
+struct Below<'a, V> {
+    first_line: u64,
+    visitor: &'a mut V,
+}
+
+impl<V: Visitor> Visitor for Below<'_, V> {
+    fn line(&mut self, line: Line<'_>) -> Option<Step> {
+        if line.number < self.first_line {
+            return None;
+        }
+        Some(self.visitor.line(line)?.map_err(|fault| fault.at(line.number)))
+    }
+
+    fn record(&mut self, record: &Record) -> Step {
+        if record.line < self.first_line {
+            return CONTINUE;
+        }
+        self.visitor.record(record).map_err(|fault| fault.at(record.line))
+    }
 }
 
 pub struct Table<'a> {
@@ -47,12 +92,11 @@ impl Table<'_> {
 
     /// Visits each row below the header. A fault is placed at the row that raised it.
     pub fn scan(&self, mut visit: impl FnMut(&Record) -> Step) -> Step {
-        self.grid.scan(&mut |record| {
-            if record.line < self.header.body_line {
-                return CONTINUE;
-            }
-            visit(record).map_err(|fault| fault.at(record.line))
-        })
+        self.walk(&mut visit)
+    }
+
+    pub fn walk(&self, visitor: &mut impl Visitor) -> Step {
+        self.grid.walk(&mut Below { first_line: self.header.body_line, visitor })
     }
 }
 

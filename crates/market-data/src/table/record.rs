@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::Line;
 use crate::{MOST_COLUMNS, MOST_LINE_BYTES, error::Fault};
 
 /// Where a cell's text came from, which says how sure its decimal mark is.
@@ -53,21 +54,20 @@ impl Record {
 
     /// Takes a whole line in one copy if no cell needs trimming or unquoting, as in nearly every large file.
     #[inline]
-    pub fn fill_if_plain(&mut self, line: &str, delimiter: u8, origin: Origin) -> bool {
-        if line.len() >= MOST_COLUMNS {
+    pub fn fill_if_plain(&mut self, line: Line<'_>) -> bool {
+        if line.text.len() >= MOST_COLUMNS {
             return false;
         }
-        let bytes = line.as_bytes();
         let mut start = 0;
-        for end in memchr::memchr_iter(delimiter, bytes).chain([bytes.len()]) {
-            if start < end && !(is_plain_edge(bytes[start]) && is_plain_edge(bytes[end - 1])) {
+        while start <= line.text.len() {
+            let Some(cell) = line.plain_cell(start) else {
                 self.cells.clear();
                 return false;
-            }
-            self.cells.push((start..end, origin));
-            start = end + 1;
+            };
+            self.cells.push((start..start + cell.len(), line.origin));
+            start += cell.len() + 1;
         }
-        self.text.push_str(line);
+        self.text.push_str(line.text);
         true
     }
 
@@ -106,10 +106,6 @@ impl Record {
     pub fn width(&self) -> usize {
         self.cells.iter().rposition(|(range, _)| !range.is_empty()).map_or(0, |last| last + 1)
     }
-}
-
-fn is_plain_edge(byte: u8) -> bool {
-    byte.is_ascii_graphic() && byte != b'"'
 }
 
 /// Files joined end to end carry byte-order marks in the middle, so those go with the spaces.

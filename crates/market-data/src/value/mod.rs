@@ -16,8 +16,8 @@ pub use self::{
     date::WrittenDate,
     delivery::Delivery,
     moment::{Moment, TimeFormat, When},
-    number::{Unit, WrittenNumber, plain_decimal},
-    time::{Clock, plain_utc_clock, split_clock},
+    number::{Unit, WrittenNumber, leading_decimal, plain_decimal},
+    time::{Clock, leading_utc_clock, split_clock},
 };
 
 /// The marks for "no value". `NaN` is not among them: it is a calculation gone wrong.

@@ -12,20 +12,35 @@ const MINUS_SIGNS: [char; 2] = ['-', '−'];
 /// The common case, `15.919`, at full speed. Anything else is for [`WrittenNumber`].
 #[inline]
 pub fn plain_decimal(text: &str) -> Option<Decimal> {
-    // Eighteen digits cannot overflow.
-    if text.is_empty() || text.len() > 18 {
-        return None;
-    }
-    let mut mantissa = 0_u64;
-    let mut scale = 0;
-    for (index, byte) in text.bytes().enumerate() {
-        match byte {
-            b'0'..=b'9' => mantissa = mantissa * 10 + u64::from(byte - b'0'),
-            b'.' if scale == 0 && index + 1 < text.len() => scale = text.len() - index - 1,
-            _ => return None,
+    let (number, rest) = leading_decimal(text.as_bytes())?;
+    rest.is_empty().then_some(number)
+}
+
+/// Such a number at the beginning of a text, and what follows it.
+#[inline]
+pub fn leading_decimal(text: &[u8]) -> Option<(Decimal, &[u8])> {
+    /// So many cannot overflow.
+    const MOST_CHARACTERS: usize = 18;
+    let (whole, after_whole) = leading_digits(text, 0);
+    let (mantissa, scale, rest) = match after_whole {
+        [b'.', fraction @ ..] => {
+            let (mantissa, rest) = leading_digits(fraction, whole);
+            (mantissa, Some(fraction.len() - rest.len()).filter(|&places| places > 0)?, rest)
         }
+        _ => (whole, 0, after_whole),
+    };
+    let fits = (1..=MOST_CHARACTERS).contains(&(text.len() - rest.len()));
+    fits.then(|| (Decimal::from_parts(mantissa as u32, (mantissa >> 32) as u32, 0, false, scale as u32), rest))
+}
+
+/// Appends them to `number`, which wraps around.
+#[inline]
+fn leading_digits(mut text: &[u8], mut number: u64) -> (u64, &[u8]) {
+    while let [digit @ b'0'..=b'9', rest @ ..] = text {
+        number = number.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
+        text = rest;
     }
-    Some(Decimal::from_parts(mantissa as u32, (mantissa >> 32) as u32, 0, false, scale as u32))
+    (number, text)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -11,16 +11,21 @@ pub fn split_clock(text: &str) -> (&str, &str) {
     (date.strip_suffix(['T', 't']).unwrap_or(date).trim_end_matches([' ', ',']), &text[date.len()..])
 }
 
-/// The common case, `T09:15:00Z` with or without a fraction, at full speed. Anything else is for [`Clock`].
+/// The common case, `T09:15:00Z` with or without a fraction, at full speed, and what follows it. Anything else is for
+/// [`Clock`].
 #[inline]
-pub fn plain_utc_clock(text: &[u8]) -> Option<NaiveTime> {
-    let &[b'T', h, hh, b':', m, mm, b':', s, ss, ref fraction @ .., b'Z'] = text else { return None };
-    let microseconds = match fraction {
-        [] => 0,
-        [b'.', places @ ..] if (1..=6).contains(&places.len()) => digits(places)? * 10_u32.pow(6 - places.len() as u32),
+pub fn leading_utc_clock(text: &[u8]) -> Option<(NaiveTime, &[u8])> {
+    let &[b'T', h, hh, b':', m, mm, b':', s, ss, ref rest @ ..] = text else { return None };
+    let (microseconds, rest) = match rest {
+        [b'Z', rest @ ..] => (0, rest),
+        [b'.', fraction @ ..] => {
+            let places = fraction.iter().take(7).position(|&byte| byte == b'Z').filter(|&places| places > 0)?;
+            (digits(&fraction[..places])? * 10_u32.pow(6 - places as u32), &fraction[places + 1..])
+        }
         _ => return None,
     };
-    NaiveTime::from_hms_micro_opt(digits(&[h, hh])?, digits(&[m, mm])?, digits(&[s, ss])?, microseconds)
+    let time = NaiveTime::from_hms_micro_opt(digits(&[h, hh])?, digits(&[m, mm])?, digits(&[s, ss])?, microseconds)?;
+    Some((time, rest))
 }
 
 #[inline]

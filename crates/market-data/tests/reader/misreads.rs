@@ -3,6 +3,13 @@
 use crate::support::{check, check_all};
 
 #[test]
+fn a_tick_that_is_commented_out_among_others_is_not_read() {
+    let row = |second| format!("2020-03-16,2020-03-16T09:15:0{second}Z,XAGUSD,15.9\n");
+    let file = format!("date,time,instrument,price\n{}# {}{}", row(0), row(1), row(2));
+    check_all(&[("", &file, "XAGUSD 2020-03-16T09:15:00Z 15.9 | XAGUSD 2020-03-16T09:15:02Z 15.9")]);
+}
+
+#[test]
 fn a_comma_in_a_number_does_not_shift_the_row_into_an_empty_column() {
     check_all(&[
         ("", "instrument,date,price,dividend\nDE0008404005,2024-03-04,251,30,", "!line 2 ... \"251,30\""),

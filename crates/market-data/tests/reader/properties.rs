@@ -142,6 +142,32 @@ fn table() -> impl Strategy<Value = Vec<(NaiveDate, Decimal)>> {
     vec((date, price), 1..4)
 }
 
+/// Each cell is mostly plain, and else odd in a way that a reader in a hurry could miss.
+fn tick_cells() -> impl Strategy<Value = [&'static str; 5]> {
+    fn mostly(plain: &'static [&str], odd: &'static [&str]) -> impl Strategy<Value = &'static str> {
+        prop_oneof![4 => select(plain), 1 => select(odd)]
+    }
+    const ODD_NUMBERS: &[&str] = &["", "0", "0.0", "1.", "1.2.3", "-1", "1e2", "1234567890123", "99999999999999999999"];
+    [
+        mostly(&["XAGUSD", "xagusd", "XPDUSD"], &["XAGUSDX", "XAG", "SOFR", "SI", "", "# XAGUSD"]).boxed(),
+        mostly(
+            &["2020-03-16T09:15:01Z", "2020-03-16T09:15:01.5Z", "2020-03-16T09:15:01.123456Z", "2020-03-17T00:00:00Z"],
+            &[
+                "2020-03-16T09:15:01.1234567Z",
+                "2020-03-16T09:15:01.Z",
+                "2020-03-16T09:15:01ZZ",
+                "2020-03-16T09:15:01+01:00",
+                "2020-03-16T23:59:60Z",
+                "2020-03-16T24:00:00Z",
+            ],
+        )
+        .boxed(),
+        mostly(&["15.250", "15", ".5", "015.5"], ODD_NUMBERS).boxed(),
+        mostly(&["1", "2.50", ""], ODD_NUMBERS).boxed(),
+        mostly(&["trade", "TRADE"], &["cancel", "quote", "", "\"trade\"", "é"]).boxed(),
+    ]
+}
+
 fn config() -> ProptestConfig {
     ProptestConfig { cases: 500, rng_seed: RngSeed::Fixed(7), failure_persistence: None, ..Default::default() }
 }
@@ -197,6 +223,24 @@ proptest! {
              columns = {{ instrument = '{instrument}', time = '{time}', price = '{price}' }}"
         );
         prop_assert_eq!(read_file(&layout, file).map(|(rows, _)| show(&rows)), Ok(expected.join(" | ")));
+    }
+
+    /// A space at the start of a line changes nothing, but keeps the line from the shortcut for plain ticks.
+    #[test]
+    fn a_tick_is_read_the_same_by_the_shortcut(
+        rows in vec(tick_cells(), 1..12),
+        order in Just([0, 1, 2, 3, 4]).prop_shuffle(),
+        delimiter in select(&[",", ";", "|"][..]),
+        options in select(&["partial", "partial mark=point", "partial mark=comma", "partial layout: only.type = 'trade'"][..]),
+    ) {
+        let header = ["instrument", "time", "price", "volume", "type"];
+        let usual = ["XAGUSD", "2020-03-16T09:15:00Z", "15.25", "1", "trade"];
+        let read = |start: &str| {
+            let line = |cells: &[&str; 5]| format!("{start}{}\n", order.map(|column| cells[column]).join(delimiter));
+            let file = String::from_iter([header, usual, usual].iter().chain(&rows).map(line));
+            read_file(options, file).map(|(rows, reading)| (show(&rows), reading.rows, reading.bad_rows))
+        };
+        prop_assert_eq!(read(""), read(" "));
     }
 
     #[test]

@@ -4,9 +4,8 @@ use std::cmp::Ordering;
 
 use rust_decimal::Decimal;
 
-use super::FactorState;
 use crate::{
-    Exact, Time,
+    Exact, InstrumentId, Time,
     definition::{Factor, Trigger},
     method::step::Context,
 };
@@ -30,30 +29,47 @@ impl Eq for Derived {}
 
 #[derive(Clone, Debug)]
 struct Barrier {
-    trigger: Trigger,
-    is_long: bool,
+    basis: Basis,
     price: Exact,
 }
 
-impl Barrier {
-    fn new(rules: &Factor, reference: Decimal) -> Option<Self> {
-        Some(Self { trigger: rules.restrike?.trigger, is_long: rules.is_long(), price: rules.barrier(reference)? })
-    }
+/// All that a barrier follows from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Basis {
+    trigger: Trigger,
+    is_long: bool,
+    /// The threshold and the reference price, bit for bit.
+    numbers: [[u8; 16]; 2],
 }
 
 impl Derived {
-    pub fn of(state: &FactorState, rules: &Factor, context: Context<'_>) -> Self {
-        let halts = context.view.halts(state.instrument).filter(|&(_, until)| until > context.day.starts);
-        let barrier = state.strike.as_ref().and_then(|strike| Barrier::new(rules, strike.reference.value));
-        Self { halts: halts.collect(), barrier }
+    /// It is called at each moment of a day, and the barrier moves at one of them.
+    pub fn update(
+        &mut self,
+        instrument: InstrumentId,
+        reference: Option<Decimal>,
+        rules: &Factor,
+        context: Context<'_>,
+    ) {
+        self.halts.clear();
+        self.halts.extend(context.view.halts(instrument).filter(|&(_, until)| until > context.day.starts));
+        let Some((restrike, reference)) = rules.restrike.as_ref().zip(reference) else {
+            self.barrier = None;
+            return;
+        };
+        let numbers = [restrike.threshold.serialize(), reference.serialize()];
+        let basis = Basis { trigger: restrike.trigger, is_long: rules.is_long(), numbers };
+        if self.barrier.as_ref().is_none_or(|barrier| barrier.basis != basis) {
+            self.barrier = rules.barrier(reference).map(|price| Barrier { basis, price });
+        }
     }
 
     /// ICF silver, E.I, for a touch; Solactive, 2.4, for a price beyond.
     pub fn is_breached_by(&self, price: Decimal) -> bool {
         self.barrier.as_ref().is_some_and(|barrier| match Exact::from(price).cmp(&barrier.price) {
-            Ordering::Less => barrier.is_long,
-            Ordering::Equal => barrier.trigger == Trigger::AtOrBeyond,
-            Ordering::Greater => !barrier.is_long,
+            Ordering::Less => barrier.basis.is_long,
+            Ordering::Equal => barrier.basis.trigger == Trigger::AtOrBeyond,
+            Ordering::Greater => !barrier.basis.is_long,
         })
     }
 

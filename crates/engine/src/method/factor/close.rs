@@ -205,7 +205,8 @@ impl FactorState {
 
     /// The next contract, if today's close is the last on this one. A roll that a suspension put off is made up for.
     fn rolls_into(&self, rules: &Factor, context: Context<'_>) -> Result<Option<InstrumentId>, Fault> {
-        let Some((roll, held)) = rules.roll.as_ref().zip(Contract::parse(self.instrument)) else { return Ok(None) };
+        let Some(roll) = &rules.roll else { return Ok(None) };
+        let Some(held) = Contract::parse(self.instrument) else { return Ok(None) };
         let is_due = roll.day_of(held, context.calendar())? <= context.day.date;
         Ok(is_due.then(|| roll.after(held).id()))
     }

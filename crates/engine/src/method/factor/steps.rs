@@ -2,10 +2,7 @@
 
 use rust_decimal::Decimal;
 
-use super::{
-    Factor, FactorState, FactorTerms, Parameters, WipeOut, barrier::Derived, definition::TickPrice, exchange,
-    restrike::Window,
-};
+use super::{Factor, FactorState, FactorTerms, Parameters, WipeOut, definition::TickPrice, exchange, restrike::Window};
 use crate::{
     Batch, Definition, Exact, Expected, Fault, IndexEvent, Level, Life, Output, Position, Quote, Reason, Series,
     Status, Terms, Tick, Time,
@@ -20,7 +17,8 @@ impl Method for FactorState {
 
     /// Its own moment is the end of a window.
     fn derive(&mut self, rules: &Factor, context: Context<'_>) -> Result<Option<Time>, Fault> {
-        self.derived = Derived::of(self, rules, context);
+        let reference = self.strike.as_ref().map(|strike| strike.reference.value);
+        self.derived.update(self.instrument, reference, rules, context);
         self.window.as_ref().map(|window| window.end(self.instrument, context)).transpose()
     }
 
@@ -57,8 +55,14 @@ impl Method for FactorState {
         if !context.day.suspensions.is_empty() || self.follows_rates_in(context, batch) {
             return 0;
         }
-        let Some(reason) = context.closed() else { return self.superseded(batch, stretch) };
-        stretch.iter().for_each(|(position, tick)| self.skip(tick, *position, reason, journal));
+        let is_wiped_out = self.wiped_out.is_some() && self.derived.halts.is_empty();
+        let Some(reason) = context.closed().or(is_wiped_out.then_some(Reason::WipedOut)) else {
+            return self.superseded(batch, stretch);
+        };
+        if self.strike.is_some() {
+            let own = stretch.iter().filter(|(_, tick)| tick.instrument == self.instrument);
+            journal.skip_all(self.instrument, own.map(|(position, _)| *position), reason);
+        }
         stretch.len()
     }
 
@@ -97,7 +101,10 @@ impl Method for FactorState {
             return Ok(TickEffect::Followed);
         }
         if let Some(reason) = self.unusable(context) {
-            self.skip(tick, position, reason, journal);
+            // Before the start, it would have been of no use anyway.
+            if self.strike.is_some() {
+                journal.skip(tick.instrument, position, reason);
+            }
             return Ok(TickEffect::Ignored);
         }
         let value = match quotes(rules, tick) {
@@ -226,13 +233,6 @@ impl FactorState {
             ticks.iter().rposition(|(_, tick)| tick.instrument == self.instrument).unwrap_or(ticks.len())
         } else {
             0
-        }
-    }
-
-    /// Counts a tick as unused, if it would have been of use.
-    fn skip(&self, tick: &Tick, position: Position, reason: Reason, journal: &mut Journal<'_>) {
-        if tick.instrument == self.instrument && self.strike.is_some() {
-            journal.skip(tick.instrument, position, reason);
         }
     }
 }
