@@ -1,6 +1,10 @@
 //! The few requests that go out. They block, trust the system's certificate authorities, and follow no redirect.
 
-use std::{io, sync::LazyLock, time::Duration};
+use std::{
+    io,
+    sync::{Arc, LazyLock},
+    time::Duration,
+};
 
 use ureq::{
     Agent, Body,
@@ -12,11 +16,18 @@ use url::{Host, Url};
 const PATIENCE: Duration = Duration::from_secs(30);
 const MOST_ANSWER_BYTES: u64 = 1 << 20;
 
-static AGENT: LazyLock<Agent> = LazyLock::new(|| {
-    let tls = TlsConfig::builder().root_certs(RootCerts::PlatformVerifier).build();
+static AGENT: LazyLock<Agent> = LazyLock::new(|| agent(cfg!(feature = "post-quantum")));
+
+fn agent(is_post_quantum: bool) -> Agent {
+    let mut tls = TlsConfig::builder().root_certs(RootCerts::PlatformVerifier);
+    if !is_post_quantum {
+        #[expect(deprecated, reason = "it is so for lacking what the feature `post-quantum` adds")]
+        let ciphers = rustls::crypto::ring::default_provider();
+        tls = tls.unversioned_rustls_crypto_provider(Arc::new(ciphers));
+    }
     let config = Agent::config_builder().timeout_global(Some(PATIENCE)).max_redirects(0).http_status_as_error(false);
-    config.tls_config(tls).build().into()
-});
+    config.tls_config(tls.build()).build().into()
+}
 
 pub struct Answer {
     pub status: u16,
@@ -75,4 +86,29 @@ fn read(response: Result<Response<Body>, ureq::Error>) -> io::Result<Answer> {
     let body =
         response.body_mut().with_config().limit(MOST_ANSWER_BYTES).read_to_vec().map_err(ureq::Error::into_io)?;
     Ok(Answer { status: response.status().as_u16(), body })
+}
+
+#[cfg(test)]
+mod tests {
+    use std::{io::Read, net::TcpListener, thread};
+
+    use super::*;
+
+    /// The length of the message with which an agent opens a TLS connection.
+    fn length_of_greeting(agent: Agent) -> u16 {
+        let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+        let url = format!("https://{}/", listener.local_addr().unwrap());
+        let request = thread::spawn(move || agent.get(url).call().is_err());
+        let mut header = [0; 5];
+        listener.accept().unwrap().0.read_exact(&mut header).unwrap();
+        assert!(request.join().unwrap());
+        u16::from_be_bytes([header[3], header[4]])
+    }
+
+    #[test]
+    fn https_offers_a_post_quantum_key_if_it_is_built_with_one() {
+        const ML_KEM_KEY_BYTES: u16 = 1184;
+        assert!(length_of_greeting(agent(false)) < ML_KEM_KEY_BYTES);
+        assert_eq!(length_of_greeting(AGENT.clone()) > ML_KEM_KEY_BYTES, cfg!(feature = "post-quantum"));
+    }
 }
