@@ -52,7 +52,13 @@ fn describe(alert: &administration::Alert, names: &Names) -> Alert {
 }
 
 /// Alerts, newest first.
-#[utoipa::path(get, path = "/v1/alerts", tag = "alerts", params(AlertQuery), responses((status = 200, description = "The alerts", body = Page<Alert>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/alerts",
+    tag = "alerts",
+    params(AlertQuery),
+    responses((status = 200, description = "The alerts", body = Page<Alert>))
+)]
 async fn list_alerts(
     State(app): State<App>,
     caller: Staff,
@@ -73,8 +79,14 @@ struct Acknowledgement {
 }
 
 /// Acknowledges an alert, on record. Oversight does so for `committee_access`, and the committee for the rest.
-#[utoipa::path(post, path = "/v1/alerts/{id}/acknowledge", tag = "alerts", params(("id" = u64, Path)), request_body = Acknowledgement,
-    responses((status = 200, description = "Acknowledged", body = Alert)))]
+#[utoipa::path(
+    post,
+    path = "/v1/alerts/{id}/acknowledge",
+    tag = "alerts",
+    params(("id" = u64, Path)),
+    request_body = Acknowledgement,
+    responses((status = 200, description = "Acknowledged", body = Alert))
+)]
 async fn acknowledge_alert(
     State(app): State<App>,
     caller: Officer,
@@ -95,7 +107,13 @@ struct Acknowledgements {
 }
 
 /// Acknowledges many alerts with one note. Those that are acknowledged already keep their own.
-#[utoipa::path(post, path = "/v1/alerts/acknowledge", tag = "alerts", request_body = Acknowledgements, responses((status = 200, description = "The alerts", body = Page<Alert>)))]
+#[utoipa::path(
+    post,
+    path = "/v1/alerts/acknowledge",
+    tag = "alerts",
+    request_body = Acknowledgements,
+    responses((status = 200, description = "The alerts", body = Page<Alert>))
+)]
 async fn acknowledge_alerts(
     State(app): State<App>,
     caller: Officer,

@@ -66,7 +66,13 @@ impl From<TrailQuery> for TrailFilter {
 }
 
 /// The audit trail, newest first.
-#[utoipa::path(get, path = "/v1/audit/events", tag = "audit", params(TrailQuery), responses((status = 200, description = "The events", body = Page<TrailEntry>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/audit/events",
+    tag = "audit",
+    params(TrailQuery),
+    responses((status = 200, description = "The events", body = Page<TrailEntry>))
+)]
 async fn list_trail(caller: Staff, Query(query): Query<TrailQuery>) -> Result<Json<Page<TrailEntry>>> {
     let Limit(limit) = query.limit;
     Ok(Json(Page::new(caller.reader.trail(&query.into(), limit + 1).await?, limit, |entry| entry.position.to_string())))
@@ -81,7 +87,13 @@ struct StoredEvent {
 }
 
 /// One event, with its payload as it is stored.
-#[utoipa::path(get, path = "/v1/audit/events/{position}", tag = "audit", params(("position" = u64, Path)), responses((status = 200, description = "The event", body = StoredEvent)))]
+#[utoipa::path(
+    get,
+    path = "/v1/audit/events/{position}",
+    tag = "audit",
+    params(("position" = u64, Path)),
+    responses((status = 200, description = "The event", body = StoredEvent))
+)]
 async fn get_event(caller: Staff, Path(position): Path<u64>) -> Result<Json<StoredEvent>> {
     let (entry, payload) = caller.reader.event(position).await?;
     Ok(Json(StoredEvent { entry, payload: RawValue::from_string(payload).map_err(std::io::Error::from)? }))
@@ -89,7 +101,13 @@ async fn get_event(caller: Staff, Path(position): Path<u64>) -> Result<Json<Stor
 
 /// The audit pack, which `indexledger verify PACK` checks offline. The export is itself recorded. A licensee needs an
 /// entitlement `with_inputs`.
-#[utoipa::path(get, path = "/v1/audit/export", tag = "audit", params(ExportQuery), responses((status = 200, description = "The pack", content_type = "application/zip")))]
+#[utoipa::path(
+    get,
+    path = "/v1/audit/export",
+    tag = "audit",
+    params(ExportQuery),
+    responses((status = 200, description = "The pack", content_type = "application/zip"))
+)]
 async fn export_pack(
     State(app): State<App>,
     caller: Exporter,
@@ -107,7 +125,12 @@ async fn export_pack(
 }
 
 /// The result of the latest `indexledger verify` on this database.
-#[utoipa::path(get, path = "/v1/audit/verification", tag = "audit", responses((status = 200, description = "The result", body = Verification)))]
+#[utoipa::path(
+    get,
+    path = "/v1/audit/verification",
+    tag = "audit",
+    responses((status = 200, description = "The result", body = Verification))
+)]
 async fn get_verification(caller: Staff) -> Result<Json<Verification>> {
     caller
         .reader

@@ -44,7 +44,13 @@ struct PriceFile {
 }
 
 /// Calculates the indices of a definition file on recorded or given prices. Nothing is recorded.
-#[utoipa::path(post, path = "/v1/backtests", tag = "decisions", request_body = BacktestRequest, responses((status = 200, description = "One for each index", body = Page<Backtest>)))]
+#[utoipa::path(
+    post,
+    path = "/v1/backtests",
+    tag = "decisions",
+    request_body = BacktestRequest,
+    responses((status = 200, description = "One for each index", body = Page<Backtest>))
+)]
 async fn run_backtest(
     caller: Committee,
     Body(request): Body<BacktestRequest, MOST_UPLOAD_BYTES>,

@@ -107,7 +107,13 @@ async fn describe(app: &App, case: &Case) -> Result<Json<DecisionResponse>> {
 }
 
 /// Drafts, proposals and decisions, newest first.
-#[utoipa::path(get, path = "/v1/decisions", tag = "decisions", params(DecisionQuery), responses((status = 200, description = "The decisions", body = Page<DecisionResponse>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/decisions",
+    tag = "decisions",
+    params(DecisionQuery),
+    responses((status = 200, description = "The decisions", body = Page<DecisionResponse>))
+)]
 async fn list_decisions(
     State(app): State<App>,
     caller: Staff,
@@ -120,7 +126,13 @@ async fn list_decisions(
 }
 
 /// Proposes a decision. The answer includes the preview of its impact.
-#[utoipa::path(post, path = "/v1/decisions", tag = "decisions", request_body = Proposal, responses((status = 201, description = "Proposed", body = DecisionResponse)))]
+#[utoipa::path(
+    post,
+    path = "/v1/decisions",
+    tag = "decisions",
+    request_body = Proposal,
+    responses((status = 201, description = "Proposed", body = DecisionResponse))
+)]
 async fn propose(
     State(app): State<App>,
     caller: Committee,
@@ -132,7 +144,13 @@ async fn propose(
 }
 
 /// One decision, with its latest preview.
-#[utoipa::path(get, path = "/v1/decisions/{id}", tag = "decisions", params(IdPath), responses((status = 200, description = "The decision", body = DecisionResponse)))]
+#[utoipa::path(
+    get,
+    path = "/v1/decisions/{id}",
+    tag = "decisions",
+    params(IdPath),
+    responses((status = 200, description = "The decision", body = DecisionResponse))
+)]
 async fn get_decision(
     State(app): State<App>,
     caller: Staff,
@@ -150,7 +168,13 @@ struct DayQuery {
 }
 
 /// Every level of one index on one day, intraday levels included, that an open decision would change.
-#[utoipa::path(get, path = "/v1/decisions/{id}/levels", tag = "decisions", params(IdPath, DayQuery), responses((status = 200, description = "The changes", body = Page<LevelChange>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/decisions/{id}/levels",
+    tag = "decisions",
+    params(IdPath, DayQuery),
+    responses((status = 200, description = "The changes", body = Page<LevelChange>))
+)]
 async fn list_changed_levels(
     State(app): State<App>,
     caller: Staff,
@@ -167,7 +191,14 @@ struct Reason {
 }
 
 /// Makes a draft your own proposal.
-#[utoipa::path(post, path = "/v1/decisions/{id}/propose", tag = "decisions", params(IdPath), request_body = Reason, responses((status = 200, description = "Proposed", body = DecisionResponse)))]
+#[utoipa::path(
+    post,
+    path = "/v1/decisions/{id}/propose",
+    tag = "decisions",
+    params(IdPath),
+    request_body = Reason,
+    responses((status = 200, description = "Proposed", body = DecisionResponse))
+)]
 async fn propose_draft(
     State(app): State<App>,
     caller: Committee,
@@ -178,7 +209,13 @@ async fn propose_draft(
 }
 
 /// Previews an open decision again, on the present facts.
-#[utoipa::path(post, path = "/v1/decisions/{id}/preview", tag = "decisions", params(IdPath), responses((status = 200, description = "Previewed", body = DecisionResponse)))]
+#[utoipa::path(
+    post,
+    path = "/v1/decisions/{id}/preview",
+    tag = "decisions",
+    params(IdPath),
+    responses((status = 200, description = "Previewed", body = DecisionResponse))
+)]
 async fn preview(
     State(app): State<App>,
     caller: Committee,
@@ -208,13 +245,26 @@ fn prefers_async(headers: &HeaderMap) -> bool {
 ///
 /// It answers 409 if the impact now differs materially from the latest preview. The approval is a job, which goes on
 /// if the connection is lost; asking again waits for the same job.
-#[utoipa::path(post, path = "/v1/decisions/{id}/approve", tag = "decisions",
-    params(IdPath, ("Prefer" = Option<String>, Header, nullable = false, description = "`respond-async` answers 202 at once", example = "respond-async")),
+#[utoipa::path(
+    post,
+    path = "/v1/decisions/{id}/approve",
+    tag = "decisions",
+    params(
+        IdPath,
+        (
+            "Prefer" = Option<String>,
+            Header,
+            nullable = false,
+            description = "`respond-async` answers 202 at once",
+            example = "respond-async"
+        )
+    ),
     request_body = Option<Approval>,
     responses(
         (status = 200, description = "Carried out", body = DecisionResponse),
-        (status = 202, description = "Being carried out; `Location` is the job's address", body = JobResponse),
-    ))]
+        (status = 202, description = "Being carried out; `Location` is the job's address", body = JobResponse)
+    )
+)]
 async fn approve(
     State(app): State<App>,
     caller: Committee,
@@ -233,7 +283,14 @@ async fn approve(
 }
 
 /// Rejects another member's proposal, or dismisses a draft.
-#[utoipa::path(post, path = "/v1/decisions/{id}/reject", tag = "decisions", params(IdPath), request_body = Reason, responses((status = 200, description = "Rejected", body = DecisionResponse)))]
+#[utoipa::path(
+    post,
+    path = "/v1/decisions/{id}/reject",
+    tag = "decisions",
+    params(IdPath),
+    request_body = Reason,
+    responses((status = 200, description = "Rejected", body = DecisionResponse))
+)]
 async fn reject(
     State(app): State<App>,
     caller: Committee,
@@ -244,7 +301,14 @@ async fn reject(
 }
 
 /// Withdraws your own proposal.
-#[utoipa::path(post, path = "/v1/decisions/{id}/withdraw", tag = "decisions", params(IdPath), request_body = Reason, responses((status = 200, description = "Withdrawn", body = DecisionResponse)))]
+#[utoipa::path(
+    post,
+    path = "/v1/decisions/{id}/withdraw",
+    tag = "decisions",
+    params(IdPath),
+    request_body = Reason,
+    responses((status = 200, description = "Withdrawn", body = DecisionResponse))
+)]
 async fn withdraw(
     State(app): State<App>,
     caller: Committee,

@@ -24,7 +24,13 @@ struct DatePath {
 
 /// A zip of `levels.csv`, `parameters.csv`, `constituents.csv` and `corporate-actions.csv`, for all your indices that closed that day,
 /// with a signed manifest that `indexledger verify` checks.
-#[utoipa::path(get, path = "/v1/end-of-day/{date}", tag = "feeds", params(DatePath), responses((status = 200, description = "The files", content_type = "application/zip")))]
+#[utoipa::path(
+    get,
+    path = "/v1/end-of-day/{date}",
+    tag = "feeds",
+    params(DatePath),
+    responses((status = 200, description = "The files", content_type = "application/zip"))
+)]
 async fn get_end_of_day(
     State(app): State<App>,
     caller: Anyone,

@@ -39,7 +39,13 @@ struct NoticeQuery {
 }
 
 /// Notices of decisions, restrikes, splits, rebalances, restatements and cessations, newest first.
-#[utoipa::path(get, path = "/v1/notices", tag = "feeds", params(NoticeQuery), responses((status = 200, description = "The notices", body = Page<Notice>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/notices",
+    tag = "feeds",
+    params(NoticeQuery),
+    responses((status = 200, description = "The notices", body = Page<Notice>))
+)]
 async fn list_notices(caller: Anyone, Query(query): Query<NoticeQuery>) -> Result<Json<Page<Notice>>> {
     let notices =
         caller.reader.notices(&caller.index_or_all(query.index.as_deref())?, query.cursor, query.limit.0 + 1).await?;
@@ -64,7 +70,13 @@ struct Corrections {
 }
 
 /// Restatements since a position, oldest first, with each close that changed, appeared or was withdrawn.
-#[utoipa::path(get, path = "/v1/corrections", tag = "feeds", params(CorrectionQuery), responses((status = 200, description = "The corrections", body = Corrections)))]
+#[utoipa::path(
+    get,
+    path = "/v1/corrections",
+    tag = "feeds",
+    params(CorrectionQuery),
+    responses((status = 200, description = "The corrections", body = Corrections))
+)]
 async fn list_corrections(caller: Anyone, Query(query): Query<CorrectionQuery>) -> Result<Response> {
     let (series, limit): (&[Series], _) = match query.intraday {
         Some(true) => (&[Series::Close, Series::Intraday, Series::Restrike], 1),

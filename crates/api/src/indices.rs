@@ -90,7 +90,13 @@ struct LimitQuery {
 }
 
 /// The indices that you are entitled to, each with its latest level. By default they are in order of id.
-#[utoipa::path(get, path = "/v1/indices", tag = "indices", params(Listing, LimitQuery), responses((status = 200, description = "The indices", body = Page<Index>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices",
+    tag = "indices",
+    params(Listing, LimitQuery),
+    responses((status = 200, description = "The indices", body = Page<Index>))
+)]
 async fn list_indices(
     caller: Anyone,
     Query(listing): Query<Listing>,
@@ -101,14 +107,28 @@ async fn list_indices(
 }
 
 /// One index, with its latest level.
-#[utoipa::path(get, path = "/v1/indices/{id}", tag = "indices", params(IndexPath), responses((status = 200, description = "The index", body = Index)))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}",
+    tag = "indices",
+    params(IndexPath),
+    responses((status = 200, description = "The index", body = Index))
+)]
 async fn get_index(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Json<Index>> {
     let definition = caller.index(&id)?;
     Ok(Json(Index::new(definition, caller.reader.standing(definition.id).await?)))
 }
 
 /// The pages of the methodology manual that apply to an index, the most specific first.
-#[utoipa::path(get, path = "/v1/indices/{id}/methodology", tag = "indices", params(IndexPath), responses((status = 200, description = "The pages, one after another", body = String, content_type = "text/markdown")))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/methodology",
+    tag = "indices",
+    params(IndexPath),
+    responses(
+        (status = 200, description = "The pages, one after another", body = String, content_type = "text/markdown")
+    )
+)]
 async fn get_methodology(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Response> {
     Ok(methodology(caller.index(&id)?, caller.state().view()))
 }

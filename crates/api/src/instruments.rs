@@ -35,19 +35,46 @@ struct InstrumentPath {
 }
 
 /// Every instrument. Of a chain of futures, the contracts that have a price or deliver within about a year.
-#[utoipa::path(get, path = "/v1/instruments", tag = "market data", responses((status = 200, description = "The instruments", body = Page<Instrument>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/instruments",
+    tag = "market data",
+    responses((status = 200, description = "The instruments", body = Page<Instrument>))
+)]
 async fn list_instruments(caller: Staff) -> Json<Page<Instrument>> {
     Json(Page::whole(caller.state().instruments(caller.now.date_naive())))
 }
 
 /// One instrument, with its last tick, corporate actions, halts and indices.
-#[utoipa::path(get, path = "/v1/instruments/{id}", tag = "market data", params(InstrumentPath), responses((status = 200, description = "The instrument", body = InstrumentDetails)))]
+#[utoipa::path(
+    get,
+    path = "/v1/instruments/{id}",
+    tag = "market data",
+    params(InstrumentPath),
+    responses((status = 200, description = "The instrument", body = InstrumentDetails))
+)]
 async fn get_instrument(caller: Staff, Path(path): Path<InstrumentPath>) -> Result<Json<InstrumentDetails>> {
     Ok(Json(caller.reader.instrument(caller.state().instrument(&path.id)?).await?))
 }
 
 /// The recorded ticks, oldest first, with those that are disregarded. Days are UTC days.
-#[utoipa::path(get, path = "/v1/instruments/{id}/ticks", tag = "market data", params(InstrumentPath, Bounds, Paging, AsFile), responses((status = 200, description = "The ticks", content((Page<Tick> = "application/json"), (String = "text/csv"), ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
+#[utoipa::path(
+    get,
+    path = "/v1/instruments/{id}/ticks",
+    tag = "market data",
+    params(InstrumentPath, Bounds, Paging, AsFile),
+    responses(
+        (
+            status = 200,
+            description = "The ticks",
+            content(
+                (Page<Tick> = "application/json"),
+                (String = "text/csv"),
+                ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+            )
+        )
+    )
+)]
 async fn list_ticks(caller: Staff, Path(path): Path<InstrumentPath>, period: Period, file: AsFile) -> Result<Response> {
     let instrument = caller.state().instrument(&path.id)?;
     let range = period.range(|day| Range::utc_days(Some(day), Some(day)))?;
@@ -67,7 +94,23 @@ struct Days {
 }
 
 /// The fixings or rates in force, oldest first.
-#[utoipa::path(get, path = "/v1/instruments/{id}/fixings", tag = "market data", params(InstrumentPath, Days, AsFile), responses((status = 200, description = "The fixings", content((Page<Fixing> = "application/json"), (String = "text/csv"), ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
+#[utoipa::path(
+    get,
+    path = "/v1/instruments/{id}/fixings",
+    tag = "market data",
+    params(InstrumentPath, Days, AsFile),
+    responses(
+        (
+            status = 200,
+            description = "The fixings",
+            content(
+                (Page<Fixing> = "application/json"),
+                (String = "text/csv"),
+                ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+            )
+        )
+    )
+)]
 async fn list_fixings(
     caller: Staff,
     Path(path): Path<InstrumentPath>,

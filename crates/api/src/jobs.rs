@@ -66,7 +66,13 @@ impl JobResponse {
 }
 
 /// Imports, backfills, approvals and rebuilds, newest first.
-#[utoipa::path(get, path = "/v1/jobs", tag = "jobs", params(JobQuery), responses((status = 200, description = "The jobs", body = Page<JobResponse>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/jobs",
+    tag = "jobs",
+    params(JobQuery),
+    responses((status = 200, description = "The jobs", body = Page<JobResponse>))
+)]
 async fn list_jobs(State(app): State<App>, _: Staff, Query(query): Query<JobQuery>) -> Result<Json<Page<JobResponse>>> {
     let page = query.page(&app, u32::MAX).await?;
     let names = app.administration().names().await?;
@@ -74,7 +80,13 @@ async fn list_jobs(State(app): State<App>, _: Staff, Query(query): Query<JobQuer
 }
 
 /// One job. Once it is `done`, queries show all that it did.
-#[utoipa::path(get, path = "/v1/jobs/{id}", tag = "jobs", params(IdPath), responses((status = 200, description = "The job", body = JobResponse)))]
+#[utoipa::path(
+    get,
+    path = "/v1/jobs/{id}",
+    tag = "jobs",
+    params(IdPath),
+    responses((status = 200, description = "The job", body = JobResponse))
+)]
 async fn get_job(State(app): State<App>, _: Staff, Path(IdPath { id }): Path<IdPath>) -> Result<Json<JobResponse>> {
     let job = app.administration().job(id).await?;
     // The route for the latest level answers from memory, which has to be as far as this answer.

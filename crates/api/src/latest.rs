@@ -87,7 +87,13 @@ impl LatestLevels {
 }
 
 /// The newest level, closing or intraday, and whether it can be relied on.
-#[utoipa::path(get, path = "/v1/indices/{id}/latest", tag = "levels", params(IndexPath), responses((status = 200, description = "The level", body = Latest)))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/latest",
+    tag = "levels",
+    params(IndexPath),
+    responses((status = 200, description = "The level", body = Latest))
+)]
 async fn get_latest(
     Extension(levels): Extension<Arc<LatestLevels>>,
     caller: Caller<EVERY_ROLE, false>,

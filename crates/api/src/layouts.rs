@@ -18,7 +18,12 @@ pub fn routes() -> OpenApiRouter<App> {
 }
 
 /// The latest version of each layout. The audit trail has the earlier ones.
-#[utoipa::path(get, path = "/v1/layouts", tag = "market data", responses((status = 200, description = "The layouts", body = Page<Layout>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/layouts",
+    tag = "market data",
+    responses((status = 200, description = "The layouts", body = Page<Layout>))
+)]
 async fn list_layouts(State(app): State<App>, _: Staff) -> Result<Json<Page<Layout>>> {
     Ok(Json(Page::whole(layouts(&app).await?)))
 }
@@ -34,7 +39,13 @@ struct NewLayout {
 }
 
 /// Records a layout under a name, in place of any earlier one. A submission picks it with `layout=NAME`.
-#[utoipa::path(post, path = "/v1/layouts", tag = "market data", request_body = NewLayout, responses((status = 200, description = "On record", body = Layout)))]
+#[utoipa::path(
+    post,
+    path = "/v1/layouts",
+    tag = "market data",
+    request_body = NewLayout,
+    responses((status = 200, description = "On record", body = Layout))
+)]
 async fn set_layout(State(app): State<App>, caller: Committee, Body(new): Body<NewLayout>) -> Result<Json<Layout>> {
     let name = app.administration().set_layout(caller.person(), &new.name, &new.text).await?;
     let found = layouts(&app).await?.into_iter().find(|layout| layout.name == name);

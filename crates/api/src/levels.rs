@@ -104,25 +104,89 @@ impl HistoryRequest {
 }
 
 /// Closes, oldest first. As a file, the whole period as `index,date,level`.
-#[utoipa::path(get, path = "/v1/indices/{id}/closes", tag = "levels", params(IndexPath, Bounds, Hindsight, Paging, AsFile), responses((status = 200, description = "The closes", content((Page<Level> = "application/json"), (String = "text/csv"), ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/closes",
+    tag = "levels",
+    params(IndexPath, Bounds, Hindsight, Paging, AsFile),
+    responses(
+        (
+            status = 200,
+            description = "The closes",
+            content(
+                (Page<Level> = "application/json"),
+                (String = "text/csv"),
+                ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+            )
+        )
+    )
+)]
 async fn list_closes(request: HistoryRequest) -> Result<Response> {
     request.levels(LevelHistory::Closes).await
 }
 
 /// The intraday levels that were published: at the cadence while launched, and at each restrike.
-#[utoipa::path(get, path = "/v1/indices/{id}/levels", tag = "levels", params(IndexPath, Bounds, Hindsight, Paging, AsFile), responses((status = 200, description = "The levels", content((Page<Level> = "application/json"), (String = "text/csv"), ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/levels",
+    tag = "levels",
+    params(IndexPath, Bounds, Hindsight, Paging, AsFile),
+    responses(
+        (
+            status = 200,
+            description = "The levels",
+            content(
+                (Page<Level> = "application/json"),
+                (String = "text/csv"),
+                ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+            )
+        )
+    )
+)]
 async fn list_levels(request: HistoryRequest) -> Result<Response> {
     request.levels(LevelHistory::Levels).await
 }
 
 /// The rolling futures strategy that a futures index is a multiple of, at each close.
-#[utoipa::path(get, path = "/v1/indices/{id}/strategy", tag = "levels", params(IndexPath, Bounds, Hindsight, Paging, AsFile), responses((status = 200, description = "The strategy levels", content((Page<Level> = "application/json"), (String = "text/csv"), ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/strategy",
+    tag = "levels",
+    params(IndexPath, Bounds, Hindsight, Paging, AsFile),
+    responses(
+        (
+            status = 200,
+            description = "The strategy levels",
+            content(
+                (Page<Level> = "application/json"),
+                (String = "text/csv"),
+                ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+            )
+        )
+    )
+)]
 async fn list_strategy_levels(request: HistoryRequest) -> Result<Response> {
     request.levels(LevelHistory::Strategy).await
 }
 
 /// The level at each tick of one UTC day. These are derived on request, so back-filled history has them too.
-#[utoipa::path(get, path = "/v1/indices/{id}/ticks/{date}", tag = "levels", params(DayPath, AsFile), responses((status = 200, description = "The levels", content((Page<TickLevel> = "application/json"), (String = "text/csv"), ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/ticks/{date}",
+    tag = "levels",
+    params(DayPath, AsFile),
+    responses(
+        (
+            status = 200,
+            description = "The levels",
+            content(
+                (Page<TickLevel> = "application/json"),
+                (String = "text/csv"),
+                ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+            )
+        )
+    )
+)]
 async fn list_tick_levels(caller: Anyone, Path(DayPath { id, date }): Path<DayPath>, file: AsFile) -> Result<Response> {
     let index = caller.index(&id)?.id;
     match file.format {
@@ -132,7 +196,23 @@ async fn list_tick_levels(caller: Anyone, Path(DayPath { id, date }): Path<DayPa
 }
 
 /// Restrikes, splits, rolls, corporate actions, rebalances and the like, oldest first.
-#[utoipa::path(get, path = "/v1/indices/{id}/events", tag = "levels", params(IndexPath, Bounds, Hindsight, Paging, AsFile), responses((status = 200, description = "The events", content((Page<IndexEvent> = "application/json"), (String = "text/csv"), ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")))))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/events",
+    tag = "levels",
+    params(IndexPath, Bounds, Hindsight, Paging, AsFile),
+    responses(
+        (
+            status = 200,
+            description = "The events",
+            content(
+                (Page<IndexEvent> = "application/json"),
+                (String = "text/csv"),
+                ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet")
+            )
+        )
+    )
+)]
 async fn list_events(request: HistoryRequest) -> Result<Response> {
     request.events().await
 }
@@ -209,8 +289,13 @@ async fn explain_close(
 }
 
 /// How an intraday level came about: the one published for that instant, or else that of a tick stamped with it.
-#[utoipa::path(get, path = "/v1/indices/{id}/levels/{time}/explanation", tag = "levels", params(TimePath, RevisionQuery),
-    responses((status = 200, description = "The explanation", body = Explanation)))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/levels/{time}/explanation",
+    tag = "levels",
+    params(TimePath, RevisionQuery),
+    responses((status = 200, description = "The explanation", body = Explanation))
+)]
 async fn explain_level(
     caller: Anyone,
     Path(TimePath { id, time }): Path<TimePath>,

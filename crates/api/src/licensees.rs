@@ -28,7 +28,12 @@ pub fn routes() -> OpenApiRouter<App> {
 }
 
 /// Licensees' organisations.
-#[utoipa::path(get, path = "/v1/organisations", tag = "people", responses((status = 200, description = "The organisations", body = Page<Organisation>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/organisations",
+    tag = "people",
+    responses((status = 200, description = "The organisations", body = Page<Organisation>))
+)]
 async fn list_organisations(caller: AccessReviewer) -> Json<Page<Organisation>> {
     Json(Page::whole(organisations(caller.state())))
 }
@@ -40,7 +45,13 @@ struct NewOrganisation {
 }
 
 /// Adds an organisation.
-#[utoipa::path(post, path = "/v1/organisations", tag = "people", request_body = NewOrganisation, responses((status = 201, description = "Added", body = Organisation)))]
+#[utoipa::path(
+    post,
+    path = "/v1/organisations",
+    tag = "people",
+    request_body = NewOrganisation,
+    responses((status = 201, description = "Added", body = Organisation))
+)]
 async fn add_organisation(
     State(app): State<App>,
     caller: Admin,
@@ -51,7 +62,14 @@ async fn add_organisation(
 }
 
 /// Moves a licensee into an organisation, whose entitlements then apply to them, or out of it.
-#[utoipa::path(post, path = "/v1/people/{id}/organisation", tag = "people", params(IdPath), request_body = Membership, responses((status = 200, description = "The person", body = Person)))]
+#[utoipa::path(
+    post,
+    path = "/v1/people/{id}/organisation",
+    tag = "people",
+    params(IdPath),
+    request_body = Membership,
+    responses((status = 200, description = "The person", body = Person))
+)]
 async fn set_organisation(
     State(app): State<App>,
     caller: Admin,
@@ -63,7 +81,14 @@ async fn set_organisation(
 }
 
 /// Entitles all the people of an organisation to an index or a family.
-#[utoipa::path(post, path = "/v1/organisations/{id}/entitlements", tag = "people", params(IdPath), request_body = EntitlementRequest, responses((status = 201, description = "The organisation", body = Organisation)))]
+#[utoipa::path(
+    post,
+    path = "/v1/organisations/{id}/entitlements",
+    tag = "people",
+    params(IdPath),
+    request_body = EntitlementRequest,
+    responses((status = 201, description = "The organisation", body = Organisation))
+)]
 async fn entitle_organisation(
     State(app): State<App>,
     caller: Admin,
@@ -76,7 +101,14 @@ async fn entitle_organisation(
 }
 
 /// Entitles a person to an index or a family.
-#[utoipa::path(post, path = "/v1/people/{id}/entitlements", tag = "people", params(IdPath), request_body = EntitlementRequest, responses((status = 201, description = "The person", body = Person)))]
+#[utoipa::path(
+    post,
+    path = "/v1/people/{id}/entitlements",
+    tag = "people",
+    params(IdPath),
+    request_body = EntitlementRequest,
+    responses((status = 201, description = "The person", body = Person))
+)]
 async fn grant_entitlement(
     State(app): State<App>,
     caller: Admin,
@@ -89,7 +121,13 @@ async fn grant_entitlement(
 }
 
 /// Ends an entitlement at once.
-#[utoipa::path(delete, path = "/v1/entitlements/{id}", tag = "people", params(IdPath), responses((status = 204, description = "Ended")))]
+#[utoipa::path(
+    delete,
+    path = "/v1/entitlements/{id}",
+    tag = "people",
+    params(IdPath),
+    responses((status = 204, description = "Ended"))
+)]
 async fn revoke_entitlement(
     State(app): State<App>,
     caller: Admin,

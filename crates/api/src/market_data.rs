@@ -40,13 +40,33 @@ struct DryRunQuery {
 /// `partial` is given.
 ///
 /// The answer comes once the data is durable. Sending the same rows again changes nothing.
-#[utoipa::path(post, path = "/v1/market-data", tag = "market data",
-    params(ReadingQuery, DryRunQuery, LayoutQuery, ("Idempotency-Key" = Option<String>, Header, nullable = false, description = "A repeat with the same key gets the first answer")),
-    request_body(description = "Any file that `indexledger import` reads, or JSON rows with the same column names", content(
-        (String = "text/csv", example = "instrument,date,price\nXPDUSD,2019-03-05,1500.00\n"),
-        (Vec<std::collections::HashMap<String, String>> = "application/json", example = json!([{"instrument": "XAGUSD", "time": "2020-03-16T08:15:00Z", "price": "12.50"}])),
-    )),
-    responses((status = 200, description = "Recorded", body = Receipt)))]
+#[utoipa::path(
+    post,
+    path = "/v1/market-data",
+    tag = "market data",
+    params(
+        ReadingQuery,
+        DryRunQuery,
+        LayoutQuery,
+        (
+            "Idempotency-Key" = Option<String>,
+            Header,
+            nullable = false,
+            description = "A repeat with the same key gets the first answer"
+        )
+    ),
+    request_body(
+        description = "Any file that `indexledger import` reads, or JSON rows with the same column names",
+        content(
+            (String = "text/csv", example = "instrument,date,price\nXPDUSD,2019-03-05,1500.00\n"),
+            (
+                Vec<std::collections::HashMap<String, String>> = "application/json",
+                example = json!([{"instrument": "XAGUSD", "time": "2020-03-16T08:15:00Z", "price": "12.50"}])
+            )
+        )
+    ),
+    responses((status = 200, description = "Recorded", body = Receipt))
+)]
 async fn submit_market_data(
     State(app): State<App>,
     caller: Feed,

@@ -57,7 +57,13 @@ pub fn routes() -> OpenApiRouter<App> {
 }
 
 /// The process is up.
-#[utoipa::path(get, path = "/healthz", tag = "operations", security(()), responses((status = 200, description = "Up", body = String)))]
+#[utoipa::path(
+    get,
+    path = "/healthz",
+    tag = "operations",
+    security(()),
+    responses((status = 200, description = "Up", body = String))
+)]
 async fn get_health() -> &'static str {
     "ok\n"
 }
@@ -70,7 +76,13 @@ struct Readiness {
 }
 
 /// The server follows the log and can write to it, and is not shutting down.
-#[utoipa::path(get, path = "/readyz", tag = "operations", security(()), responses((status = 200, description = "Ready", body = Readiness)))]
+#[utoipa::path(
+    get,
+    path = "/readyz",
+    tag = "operations",
+    security(()),
+    responses((status = 200, description = "Ready", body = Readiness))
+)]
 async fn get_readiness(State(app): State<App>) -> Result<Json<Readiness>> {
     if app.stopping().is_cancelled() {
         return Err(Problem::unavailable("the server is shutting down"));
@@ -82,7 +94,13 @@ async fn get_readiness(State(app): State<App>) -> Result<Json<Readiness>> {
 }
 
 /// Prometheus metrics. They hold no prices, levels or names.
-#[utoipa::path(get, path = "/metrics", tag = "operations", security(()), responses((status = 200, description = "The metrics", body = String)))]
+#[utoipa::path(
+    get,
+    path = "/metrics",
+    tag = "operations",
+    security(()),
+    responses((status = 200, description = "The metrics", body = String))
+)]
 async fn get_metrics(State(app): State<App>) -> String {
     let snapshot = app.administration().snapshot();
     gauge!("indexledger_log_position").set(snapshot.position as f64);
@@ -93,7 +111,13 @@ async fn get_metrics(State(app): State<App>) -> String {
 }
 
 /// This document.
-#[utoipa::path(get, path = "/openapi.json", tag = "operations", security(()), responses((status = 200, description = "OpenAPI", body = Object)))]
+#[utoipa::path(
+    get,
+    path = "/openapi.json",
+    tag = "operations",
+    security(()),
+    responses((status = 200, description = "OpenAPI", body = Object))
+)]
 async fn get_openapi(State(app): State<App>) -> impl IntoResponse {
     static DOCUMENT: LazyLock<OpenApi> = LazyLock::new(super::openapi);
     let mut document = DOCUMENT.clone();

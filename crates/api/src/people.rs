@@ -27,13 +27,23 @@ pub fn routes() -> OpenApiRouter<App> {
 }
 
 /// You: your role, tokens and entitlements.
-#[utoipa::path(get, path = "/v1/me", tag = "people", responses((status = 200, description = "The caller", body = Person)))]
+#[utoipa::path(
+    get,
+    path = "/v1/me",
+    tag = "people",
+    responses((status = 200, description = "The caller", body = Person))
+)]
 async fn get_me(State(app): State<App>, caller: Anyone) -> Result<Json<Person>> {
     person(&app, caller.person()).await
 }
 
 /// Everyone, including those who have left.
-#[utoipa::path(get, path = "/v1/people", tag = "people", responses((status = 200, description = "The people", body = Page<Person>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/people",
+    tag = "people",
+    responses((status = 200, description = "The people", body = Page<Person>))
+)]
 async fn list_people(State(app): State<App>, _: AccessReviewer) -> Result<Json<Page<Person>>> {
     Ok(Json(Page::whole(people(&app, |_| true).await?)))
 }
@@ -46,7 +56,13 @@ struct NewPerson {
 }
 
 /// Adds a person or a system.
-#[utoipa::path(post, path = "/v1/people", tag = "people", request_body = NewPerson, responses((status = 201, description = "Added", body = Person)))]
+#[utoipa::path(
+    post,
+    path = "/v1/people",
+    tag = "people",
+    request_body = NewPerson,
+    responses((status = 201, description = "Added", body = Person))
+)]
 async fn add_person(
     State(app): State<App>,
     caller: Admin,
@@ -56,7 +72,13 @@ async fn add_person(
 }
 
 /// Ends all of a person's access. The name stays resolvable.
-#[utoipa::path(post, path = "/v1/people/{id}/deactivate", tag = "people", params(IdPath), responses((status = 200, description = "Deactivated", body = Person)))]
+#[utoipa::path(
+    post,
+    path = "/v1/people/{id}/deactivate",
+    tag = "people",
+    params(IdPath),
+    responses((status = 200, description = "Deactivated", body = Person))
+)]
 async fn deactivate_person(
     State(app): State<App>,
     caller: Admin,
@@ -69,16 +91,30 @@ async fn deactivate_person(
 /// Adds all the people of a CSV file, or none.
 ///
 /// It has the column `name`, and may have `role` (by default `licensee`), `organisation`, `issuer` and `subject`.
-#[utoipa::path(post, path = "/v1/people/import", tag = "people",
-    request_body(content = String, content_type = "text/csv", example = "name,organisation\nTrading desk,Example Bank\n"),
-    responses((status = 201, description = "Added", body = Page<Person>)))]
+#[utoipa::path(
+    post,
+    path = "/v1/people/import",
+    tag = "people",
+    request_body(
+        content = String,
+        content_type = "text/csv",
+        example = "name,organisation\nTrading desk,Example Bank\n"
+    ),
+    responses((status = 201, description = "Added", body = Page<Person>))
+)]
 async fn import_people(State(app): State<App>, caller: Admin, file: Bytes) -> Result<(StatusCode, Json<Page<Person>>)> {
     let added = app.administration().add_people(caller.person(), &file).await?;
     Ok((StatusCode::CREATED, Json(Page::whole(people(&app, |id| added.contains(&id)).await?))))
 }
 
 /// Makes a link by which a person binds their own identity or, with no provider, gets a token that nobody else sees.
-#[utoipa::path(post, path = "/v1/people/{id}/invitation", tag = "people", params(IdPath), responses((status = 201, description = "Issued", body = Invitation)))]
+#[utoipa::path(
+    post,
+    path = "/v1/people/{id}/invitation",
+    tag = "people",
+    params(IdPath),
+    responses((status = 201, description = "Issued", body = Invitation))
+)]
 async fn invite_person(
     State(app): State<App>,
     caller: Admin,
@@ -88,7 +124,14 @@ async fn invite_person(
 }
 
 /// Binds a person to an identity at the provider, in place of any other.
-#[utoipa::path(post, path = "/v1/people/{id}/identity", tag = "people", params(IdPath), request_body = Identity, responses((status = 200, description = "Bound", body = Person)))]
+#[utoipa::path(
+    post,
+    path = "/v1/people/{id}/identity",
+    tag = "people",
+    params(IdPath),
+    request_body = Identity,
+    responses((status = 200, description = "Bound", body = Person))
+)]
 async fn bind_identity(
     State(app): State<App>,
     caller: Admin,

@@ -46,7 +46,13 @@ struct Key {
 }
 
 /// The public signing keys, oldest first.
-#[utoipa::path(get, path = "/v1/keys", tag = "audit", security(()), responses((status = 200, description = "The keys", body = Page<Key>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/keys",
+    tag = "audit",
+    security(()),
+    responses((status = 200, description = "The keys", body = Page<Key>))
+)]
 async fn list_keys(State(app): State<App>) -> Result<Json<Page<Key>>> {
     let book = app.administration().refresh().await?.state.book;
     let origin = app.administration().origin().await?;
@@ -60,7 +66,12 @@ async fn list_keys(State(app): State<App>) -> Result<Json<Page<Key>>> {
 }
 
 /// Replaces this server's signing key by a new one, which the old one endorses.
-#[utoipa::path(post, path = "/v1/keys/rotate", tag = "audit", responses((status = 200, description = "The keys, with the new one last", body = Page<Key>)))]
+#[utoipa::path(
+    post,
+    path = "/v1/keys/rotate",
+    tag = "audit",
+    responses((status = 200, description = "The keys, with the new one last", body = Page<Key>))
+)]
 async fn rotate_key(State(app): State<App>, caller: Admin) -> Result<Json<Page<Key>>> {
     app.administration().rotate_key(caller.person()).await?;
     list_keys(State(app)).await
@@ -80,7 +91,13 @@ impl FromRequestParts<App> for IsStaff {
 
 /// The latest recorded checkpoint. Keep it: `indexledger verify --checkpoint` later shows that the log has only grown.
 /// Its `streams` are listed only to staff.
-#[utoipa::path(get, path = "/v1/checkpoints/latest", tag = "audit", security((), ("token" = [])), responses((status = 200, description = "The checkpoint", body = SignedCheckpoint)))]
+#[utoipa::path(
+    get,
+    path = "/v1/checkpoints/latest",
+    tag = "audit",
+    security((), ("token" = [])),
+    responses((status = 200, description = "The checkpoint", body = SignedCheckpoint))
+)]
 async fn get_checkpoint(State(app): State<App>, IsStaff(is_staff): IsStaff) -> Result<Json<SignedCheckpoint>> {
     let latest = app.administration().latest_checkpoint().await?.map(|(signed, _)| signed);
     let shown = if is_staff { latest } else { latest.and_then(|signed| signed.for_the_public()) };
@@ -88,7 +105,13 @@ async fn get_checkpoint(State(app): State<App>, IsStaff(is_staff): IsStaff) -> R
 }
 
 /// The head of the Merkle tree over the log as it stands, as a C2SP `tlog-checkpoint`.
-#[utoipa::path(get, path = "/v1/checkpoint", tag = "audit", security(()), responses((status = 200, description = "The checkpoint", body = String, content_type = "text/plain")))]
+#[utoipa::path(
+    get,
+    path = "/v1/checkpoint",
+    tag = "audit",
+    security(()),
+    responses((status = 200, description = "The checkpoint", body = String, content_type = "text/plain"))
+)]
 async fn get_tree_head(State(app): State<App>) -> Result<String> {
     Ok(app.administration().tree_head().await?.to_string())
 }
@@ -104,7 +127,14 @@ struct SizesQuery {
 }
 
 /// Proves that one checkpoint continues another: `old SIZE`, the hashes of RFC 6962, a blank line, and the later checkpoint.
-#[utoipa::path(get, path = "/v1/checkpoint/consistency", tag = "audit", security(()), params(SizesQuery), responses((status = 200, description = "The proof", body = String, content_type = "text/plain")))]
+#[utoipa::path(
+    get,
+    path = "/v1/checkpoint/consistency",
+    tag = "audit",
+    security(()),
+    params(SizesQuery),
+    responses((status = 200, description = "The proof", body = String, content_type = "text/plain"))
+)]
 async fn get_consistency(State(app): State<App>, Query(SizesQuery { from, to }): Query<SizesQuery>) -> Result<String> {
     Ok(app.administration().consistency(from, to).await?.to_string())
 }
@@ -127,7 +157,13 @@ async fn level_receipt(app: &App, caller: &Anyone, id: &str, which: Which, revis
 }
 
 /// Proves that a close is in the log, as a C2SP `tlog-proof` whose `extra` is the event. `indexledger verify` checks it offline.
-#[utoipa::path(get, path = "/v1/indices/{id}/closes/{date}/receipt", tag = "levels", params(DayPath, ReceiptQuery), responses((status = 200, description = "The receipt", body = String, content_type = "text/plain")))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/closes/{date}/receipt",
+    tag = "levels",
+    params(DayPath, ReceiptQuery),
+    responses((status = 200, description = "The receipt", body = String, content_type = "text/plain"))
+)]
 async fn get_close_receipt(
     State(app): State<App>,
     caller: Anyone,
@@ -138,7 +174,13 @@ async fn get_close_receipt(
 }
 
 /// The same for a published intraday level. One that was restated is among the levels of a `day_revised` event.
-#[utoipa::path(get, path = "/v1/indices/{id}/levels/{time}/receipt", tag = "levels", params(TimePath, ReceiptQuery), responses((status = 200, description = "The receipt", body = String, content_type = "text/plain")))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/levels/{time}/receipt",
+    tag = "levels",
+    params(TimePath, ReceiptQuery),
+    responses((status = 200, description = "The receipt", body = String, content_type = "text/plain"))
+)]
 async fn get_level_receipt(
     State(app): State<App>,
     caller: Anyone,
@@ -149,7 +191,13 @@ async fn get_level_receipt(
 }
 
 /// The same for any event. Those who are not staff get it only for the checkpoint of a pack that they have exported.
-#[utoipa::path(get, path = "/v1/audit/events/{position}/receipt", tag = "audit", params(("position" = u64, Path)), responses((status = 200, description = "The receipt", body = String, content_type = "text/plain")))]
+#[utoipa::path(
+    get,
+    path = "/v1/audit/events/{position}/receipt",
+    tag = "audit",
+    params(("position" = u64, Path)),
+    responses((status = 200, description = "The receipt", body = String, content_type = "text/plain"))
+)]
 async fn get_event_receipt(State(app): State<App>, caller: Anyone, Path(position): Path<u64>) -> Result<String> {
     let receipt = app.administration().receipt(position).await;
     let is_own_export = |event: record::Envelope| {

@@ -54,13 +54,26 @@ fn describe((index, standing): (public::PublicIndex<'_>, administration::queries
 }
 
 /// The public indices, each with its delayed level.
-#[utoipa::path(get, path = "/v1/public/indices", tag = "public", security(()), responses((status = 200, description = "The indices", body = Page<PublicIndex>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/public/indices",
+    tag = "public",
+    security(()),
+    responses((status = 200, description = "The indices", body = Page<PublicIndex>))
+)]
 async fn list_public_indices(visitor: Visitor) -> Result<Json<Page<PublicIndex>>> {
     Ok(Json(Page::whole(visitor.standings(visitor.indices().collect()).await?).map(describe)))
 }
 
 /// One public index, with its delayed level.
-#[utoipa::path(get, path = "/v1/public/indices/{id}", tag = "public", security(()), params(IndexPath), responses((status = 200, description = "The index", body = PublicIndex)))]
+#[utoipa::path(
+    get,
+    path = "/v1/public/indices/{id}",
+    tag = "public",
+    security(()),
+    params(IndexPath),
+    responses((status = 200, description = "The index", body = PublicIndex))
+)]
 async fn get_public_index(visitor: Visitor, Path(path): Path<IndexPath>) -> Result<Json<PublicIndex>> {
     let index = visitor.index(&path.id)?;
     Ok(Json(describe((index, index.standing().await?))))
@@ -74,7 +87,14 @@ async fn levels(visitor: &Visitor, id: &str, history: LevelHistory, period: &Per
 }
 
 /// Closes, oldest first.
-#[utoipa::path(get, path = "/v1/public/indices/{id}/closes", tag = "public", security(()), params(IndexPath, Bounds, Paging), responses((status = 200, description = "The closes", body = Page<Level>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/public/indices/{id}/closes",
+    tag = "public",
+    security(()),
+    params(IndexPath, Bounds, Paging),
+    responses((status = 200, description = "The closes", body = Page<Level>))
+)]
 async fn list_public_closes(
     visitor: Visitor,
     Path(path): Path<IndexPath>,
@@ -84,7 +104,14 @@ async fn list_public_closes(
 }
 
 /// Intraday levels, oldest first.
-#[utoipa::path(get, path = "/v1/public/indices/{id}/levels", tag = "public", security(()), params(IndexPath, Bounds, Paging), responses((status = 200, description = "The levels", body = Page<Level>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/public/indices/{id}/levels",
+    tag = "public",
+    security(()),
+    params(IndexPath, Bounds, Paging),
+    responses((status = 200, description = "The levels", body = Page<Level>))
+)]
 async fn list_public_levels(
     visitor: Visitor,
     Path(path): Path<IndexPath>,
@@ -103,7 +130,14 @@ struct PublicParameters {
 }
 
 /// The definition, and the base, reference price and barrier of a factor index.
-#[utoipa::path(get, path = "/v1/public/indices/{id}/parameters", tag = "public", security(()), params(IndexPath), responses((status = 200, description = "The parameters", body = PublicParameters)))]
+#[utoipa::path(
+    get,
+    path = "/v1/public/indices/{id}/parameters",
+    tag = "public",
+    security(()),
+    params(IndexPath),
+    responses((status = 200, description = "The parameters", body = PublicParameters))
+)]
 async fn get_public_parameters(visitor: Visitor, Path(path): Path<IndexPath>) -> Result<Json<PublicParameters>> {
     let index = visitor.index(&path.id)?;
     Ok(Json(PublicParameters { definition: index.parameters(), at_open: index.next_day().await? }))
@@ -119,7 +153,14 @@ struct PageQuery {
 }
 
 /// Notices, newest first.
-#[utoipa::path(get, path = "/v1/public/indices/{id}/notices", tag = "public", security(()), params(IndexPath, PageQuery), responses((status = 200, description = "The notices", body = Page<Notice>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/public/indices/{id}/notices",
+    tag = "public",
+    security(()),
+    params(IndexPath, PageQuery),
+    responses((status = 200, description = "The notices", body = Page<Notice>))
+)]
 async fn list_public_notices(
     visitor: Visitor,
     Path(path): Path<IndexPath>,
@@ -130,7 +171,14 @@ async fn list_public_notices(
 }
 
 /// The current benchmark statement of the index's family. Its attachments are at `/v1/public/documents/{sha256}`.
-#[utoipa::path(get, path = "/v1/public/indices/{id}/statement", tag = "public", security(()), params(IndexPath), responses((status = 200, description = "The statement", body = Statement)))]
+#[utoipa::path(
+    get,
+    path = "/v1/public/indices/{id}/statement",
+    tag = "public",
+    security(()),
+    params(IndexPath),
+    responses((status = 200, description = "The statement", body = Statement))
+)]
 async fn get_public_statement(visitor: Visitor, Path(path): Path<IndexPath>) -> Result<Json<Statement>> {
     let family = &visitor.index(&path.id)?.definition.family;
     let statement = visitor.reader.statement(family).await?;
@@ -138,13 +186,29 @@ async fn get_public_statement(visitor: Visitor, Path(path): Path<IndexPath>) -> 
 }
 
 /// The pages of the methodology manual that apply to the index.
-#[utoipa::path(get, path = "/v1/public/indices/{id}/methodology", tag = "public", security(()), params(IndexPath), responses((status = 200, description = "The pages, one after another", body = String, content_type = "text/markdown")))]
+#[utoipa::path(
+    get,
+    path = "/v1/public/indices/{id}/methodology",
+    tag = "public",
+    security(()),
+    params(IndexPath),
+    responses(
+        (status = 200, description = "The pages, one after another", body = String, content_type = "text/markdown")
+    )
+)]
 async fn get_public_methodology(visitor: Visitor, Path(path): Path<IndexPath>) -> Result<Response> {
     Ok(methodology(visitor.index(&path.id)?.definition, visitor.reader.state.view()))
 }
 
 /// A document of a public index's benchmark statement.
-#[utoipa::path(get, path = "/v1/public/documents/{sha256}", tag = "public", security(()), params(("sha256" = String, Path, pattern = "^[0-9a-f]{64}$")), responses((status = 200, description = "The content", content_type = "application/octet-stream")))]
+#[utoipa::path(
+    get,
+    path = "/v1/public/documents/{sha256}",
+    tag = "public",
+    security(()),
+    params(("sha256" = String, Path, pattern = "^[0-9a-f]{64}$")),
+    responses((status = 200, description = "The content", content_type = "application/octet-stream"))
+)]
 async fn get_public_document(State(app): State<App>, visitor: Visitor, Path(sha256): Path<Hash>) -> Result<Response> {
     let is_public = |family: &str| visitor.indices().any(|index| index.definition.family == family);
     if !statement_families(&visitor.reader.state, sha256).any(is_public) {

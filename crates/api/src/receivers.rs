@@ -76,7 +76,12 @@ async fn add(
 }
 
 /// Your webhooks, and how each is faring.
-#[utoipa::path(get, path = "/v1/webhooks", tag = "notifications", responses((status = 200, description = "The webhooks", body = Page<Receiver>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/webhooks",
+    tag = "notifications",
+    responses((status = 200, description = "The webhooks", body = Page<Receiver>))
+)]
 async fn list_webhooks(State(app): State<App>, caller: Recipient) -> Result<Json<Page<Receiver>>> {
     list(&app, &caller, Channel::Webhook).await
 }
@@ -90,7 +95,13 @@ struct NewWebhook {
 }
 
 /// Adds a webhook, which is signed by the Standard Webhooks specification.
-#[utoipa::path(post, path = "/v1/webhooks", tag = "notifications", request_body = NewWebhook, responses((status = 201, description = "Added", body = Receiver)))]
+#[utoipa::path(
+    post,
+    path = "/v1/webhooks",
+    tag = "notifications",
+    request_body = NewWebhook,
+    responses((status = 201, description = "Added", body = Receiver))
+)]
 async fn add_webhook(
     State(app): State<App>,
     caller: Recipient,
@@ -100,7 +111,13 @@ async fn add_webhook(
 }
 
 /// Removes one of your webhooks, with all that is waiting for it.
-#[utoipa::path(delete, path = "/v1/webhooks/{id}", tag = "notifications", params(IdPath), responses((status = 204, description = "Removed")))]
+#[utoipa::path(
+    delete,
+    path = "/v1/webhooks/{id}",
+    tag = "notifications",
+    params(IdPath),
+    responses((status = 204, description = "Removed"))
+)]
 async fn remove_webhook(
     State(app): State<App>,
     caller: Recipient,
@@ -111,7 +128,12 @@ async fn remove_webhook(
 }
 
 /// The addresses at which you get email.
-#[utoipa::path(get, path = "/v1/emails", tag = "notifications", responses((status = 200, description = "The addresses", body = Page<Receiver>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/emails",
+    tag = "notifications",
+    responses((status = 200, description = "The addresses", body = Page<Receiver>))
+)]
 async fn list_emails(State(app): State<App>, caller: Recipient) -> Result<Json<Page<Receiver>>> {
     list(&app, &caller, Channel::Email).await
 }
@@ -124,7 +146,13 @@ struct NewEmail {
 }
 
 /// Asks for email. What comes close together is gathered into one message.
-#[utoipa::path(post, path = "/v1/emails", tag = "notifications", request_body = NewEmail, responses((status = 201, description = "Added", body = Receiver)))]
+#[utoipa::path(
+    post,
+    path = "/v1/emails",
+    tag = "notifications",
+    request_body = NewEmail,
+    responses((status = 201, description = "Added", body = Receiver))
+)]
 async fn add_email(
     State(app): State<App>,
     caller: Recipient,
@@ -134,13 +162,25 @@ async fn add_email(
 }
 
 /// Ends email to one of your addresses.
-#[utoipa::path(delete, path = "/v1/emails/{id}", tag = "notifications", params(IdPath), responses((status = 204, description = "Removed")))]
+#[utoipa::path(
+    delete,
+    path = "/v1/emails/{id}",
+    tag = "notifications",
+    params(IdPath),
+    responses((status = 204, description = "Removed"))
+)]
 async fn remove_email(app: State<App>, caller: Recipient, id: Path<IdPath>) -> Result<StatusCode> {
     remove_webhook(app, caller, id).await
 }
 
 /// What a person has been told, and when, newest first.
-#[utoipa::path(get, path = "/v1/deliveries", tag = "notifications", params(DeliveryQuery), responses((status = 200, description = "The deliveries", body = Page<Delivery>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/deliveries",
+    tag = "notifications",
+    params(DeliveryQuery),
+    responses((status = 200, description = "The deliveries", body = Page<Delivery>))
+)]
 async fn list_deliveries(
     State(app): State<App>,
     caller: Recipient,

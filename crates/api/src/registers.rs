@@ -78,7 +78,13 @@ async fn respond(app: &App, entry: &Entry) -> Result<Json<EntryResponse>> {
 }
 
 /// Register entries, newest first.
-#[utoipa::path(get, path = "/v1/registers", tag = "registers", params(EntryQuery), responses((status = 200, description = "The entries", body = Page<EntryResponse>)))]
+#[utoipa::path(
+    get,
+    path = "/v1/registers",
+    tag = "registers",
+    params(EntryQuery),
+    responses((status = 200, description = "The entries", body = Page<EntryResponse>))
+)]
 async fn list_entries(
     State(app): State<App>,
     caller: Staff,
@@ -113,7 +119,13 @@ struct Attachment {
 }
 
 /// Adds an entry. A statement or a review becomes its family's next version. Only oversight records reviews.
-#[utoipa::path(post, path = "/v1/registers", tag = "registers", request_body = NewEntryRequest, responses((status = 201, description = "Added", body = EntryResponse)))]
+#[utoipa::path(
+    post,
+    path = "/v1/registers",
+    tag = "registers",
+    request_body = NewEntryRequest,
+    responses((status = 201, description = "Added", body = EntryResponse))
+)]
 async fn add_entry(
     State(app): State<App>,
     caller: Officer,
@@ -140,7 +152,13 @@ async fn add_entry(
 }
 
 /// One entry.
-#[utoipa::path(get, path = "/v1/registers/{id}", tag = "registers", params(IdPath), responses((status = 200, description = "The entry", body = EntryResponse)))]
+#[utoipa::path(
+    get,
+    path = "/v1/registers/{id}",
+    tag = "registers",
+    params(IdPath),
+    responses((status = 200, description = "The entry", body = EntryResponse))
+)]
 async fn get_entry(
     State(app): State<App>,
     caller: Staff,
@@ -152,8 +170,13 @@ async fn get_entry(
 /// The text of an entry, or an attachment. Also the content of refused market data, by the hash in its event.
 ///
 /// A licensee can fetch those of the benchmark statements for its indices.
-#[utoipa::path(get, path = "/v1/documents/{sha256}", tag = "registers", params(("sha256" = String, Path, pattern = "^[0-9a-f]{64}$")),
-    responses((status = 200, description = "The content", content_type = "application/octet-stream")))]
+#[utoipa::path(
+    get,
+    path = "/v1/documents/{sha256}",
+    tag = "registers",
+    params(("sha256" = String, Path, pattern = "^[0-9a-f]{64}$")),
+    responses((status = 200, description = "The content", content_type = "application/octet-stream"))
+)]
 async fn get_document(State(app): State<App>, caller: Anyone, Path(sha256): Path<Hash>) -> Result<Response> {
     document(&app, &caller, sha256).await
 }
@@ -166,7 +189,14 @@ struct Assignment {
 }
 
 /// Assigns a complaint to an investigator.
-#[utoipa::path(post, path = "/v1/registers/{id}/assign", tag = "registers", params(IdPath), request_body = Assignment, responses((status = 200, description = "Assigned", body = EntryResponse)))]
+#[utoipa::path(
+    post,
+    path = "/v1/registers/{id}/assign",
+    tag = "registers",
+    params(IdPath),
+    request_body = Assignment,
+    responses((status = 200, description = "Assigned", body = EntryResponse))
+)]
 async fn assign_complaint(
     State(app): State<App>,
     caller: Oversight,
@@ -184,7 +214,14 @@ struct Closure {
 }
 
 /// Closes a complaint. Only its investigator can.
-#[utoipa::path(post, path = "/v1/registers/{id}/close", tag = "registers", params(IdPath), request_body = Closure, responses((status = 200, description = "Closed", body = EntryResponse)))]
+#[utoipa::path(
+    post,
+    path = "/v1/registers/{id}/close",
+    tag = "registers",
+    params(IdPath),
+    request_body = Closure,
+    responses((status = 200, description = "Closed", body = EntryResponse))
+)]
 async fn close_complaint(
     State(app): State<App>,
     caller: Officer,
@@ -195,7 +232,13 @@ async fn close_complaint(
 }
 
 /// Erases the content of a communication that is more than three years old. Its hashes stay in the log.
-#[utoipa::path(post, path = "/v1/registers/{id}/expire", tag = "registers", params(IdPath), responses((status = 200, description = "Erased", body = EntryResponse)))]
+#[utoipa::path(
+    post,
+    path = "/v1/registers/{id}/expire",
+    tag = "registers",
+    params(IdPath),
+    responses((status = 200, description = "Erased", body = EntryResponse))
+)]
 async fn expire_communication(
     State(app): State<App>,
     caller: Oversight,
@@ -205,7 +248,13 @@ async fn expire_communication(
 }
 
 /// The current benchmark statement of an index's family.
-#[utoipa::path(get, path = "/v1/indices/{id}/statement", tag = "indices", params(IndexPath), responses((status = 200, description = "The statement", body = Statement)))]
+#[utoipa::path(
+    get,
+    path = "/v1/indices/{id}/statement",
+    tag = "indices",
+    params(IndexPath),
+    responses((status = 200, description = "The statement", body = Statement))
+)]
 async fn get_statement(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Json<Statement>> {
     let family = &caller.index(&id)?.family;
     let statement = caller.reader.statement(family).await?;

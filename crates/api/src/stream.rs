@@ -47,8 +47,20 @@ struct StreamQuery {
 }
 
 /// Server-Sent Events named `level`, `restrike` and `notice`, and with `current`, `restatement`. An id is a position in the log, so resuming leaves no gap.
-#[utoipa::path(get, path = "/v1/stream", tag = "feeds", params(StreamQuery, ("Last-Event-ID" = Option<u64>, Header, nullable = false)),
-    responses((status = 200, description = "An endless stream. The schema is that of each `data`", body = Message, content_type = "text/event-stream")))]
+#[utoipa::path(
+    get,
+    path = "/v1/stream",
+    tag = "feeds",
+    params(StreamQuery, ("Last-Event-ID" = Option<u64>, Header, nullable = false)),
+    responses(
+        (
+            status = 200,
+            description = "An endless stream. The schema is that of each `data`",
+            body = Message,
+            content_type = "text/event-stream"
+        )
+    )
+)]
 async fn stream(
     State(app): State<App>,
     Extension(relay): Extension<Arc<Relay>>,

@@ -47,7 +47,14 @@ fn issued(NewToken { id, secret, expires_at }: NewToken) -> (StatusCode, Json<Is
 }
 
 /// Issues a token.
-#[utoipa::path(post, path = "/v1/people/{id}/tokens", tag = "people", params(IdPath), request_body = Option<TokenRequest>, responses((status = 201, description = "Issued", body = IssuedToken)))]
+#[utoipa::path(
+    post,
+    path = "/v1/people/{id}/tokens",
+    tag = "people",
+    params(IdPath),
+    request_body = Option<TokenRequest>,
+    responses((status = 201, description = "Issued", body = IssuedToken))
+)]
 async fn issue_token(
     State(app): State<App>,
     caller: Admin,
@@ -59,14 +66,26 @@ async fn issue_token(
 }
 
 /// Revokes a token, and so ends its streams and console sessions.
-#[utoipa::path(delete, path = "/v1/tokens/{id}", tag = "people", params(IdPath), responses((status = 204, description = "Revoked")))]
+#[utoipa::path(
+    delete,
+    path = "/v1/tokens/{id}",
+    tag = "people",
+    params(IdPath),
+    responses((status = 204, description = "Revoked"))
+)]
 async fn revoke_token(State(app): State<App>, caller: Admin, Path(IdPath { id }): Path<IdPath>) -> Result<StatusCode> {
     app.administration().revoke_token(caller.person(), id).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 
 /// Issues a token to you. It ends with the one that you send, if not before.
-#[utoipa::path(post, path = "/v1/me/tokens", tag = "people", request_body = Option<TokenRequest>, responses((status = 201, description = "Issued", body = IssuedToken)))]
+#[utoipa::path(
+    post,
+    path = "/v1/me/tokens",
+    tag = "people",
+    request_body = Option<TokenRequest>,
+    responses((status = 201, description = "Issued", body = IssuedToken))
+)]
 async fn issue_own_token(
     State(app): State<App>,
     caller: Anyone,
@@ -77,7 +96,13 @@ async fn issue_own_token(
 }
 
 /// Revokes one of your tokens.
-#[utoipa::path(delete, path = "/v1/me/tokens/{id}", tag = "people", params(IdPath), responses((status = 204, description = "Revoked")))]
+#[utoipa::path(
+    delete,
+    path = "/v1/me/tokens/{id}",
+    tag = "people",
+    params(IdPath),
+    responses((status = 204, description = "Revoked"))
+)]
 async fn revoke_own_token(
     State(app): State<App>,
     caller: Anyone,
@@ -88,7 +113,13 @@ async fn revoke_own_token(
 }
 
 /// Signs a person out of the console, in every browser.
-#[utoipa::path(delete, path = "/v1/people/{id}/sessions", tag = "people", params(IdPath), responses((status = 204, description = "Ended")))]
+#[utoipa::path(
+    delete,
+    path = "/v1/people/{id}/sessions",
+    tag = "people",
+    params(IdPath),
+    responses((status = 204, description = "Ended"))
+)]
 async fn end_sessions(State(app): State<App>, _: Admin, Path(IdPath { id }): Path<IdPath>) -> Result<StatusCode> {
     app.administration().end_sessions_of(id).await?;
     Ok(StatusCode::NO_CONTENT)
