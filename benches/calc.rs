@@ -5,7 +5,11 @@ use std::{hint::black_box, path::PathBuf, process::Command};
 use chrono::DateTime;
 use rust_decimal::Decimal;
 
-use crate::{shares, support::*, tools::*};
+use crate::{
+    shares,
+    support::{Installation, date},
+    tools::{Target, middle, report, run, seconds, write_silver},
+};
 
 const WEEKDAYS_A_YEAR: usize = 261;
 /// CPU time is counted in hundredths of a second, so a round of the short work repeats it.

@@ -2,7 +2,11 @@
 
 use serde_json::json;
 
-use crate::{shares, support::*, tools::*};
+use crate::{
+    shares,
+    support::{Installation, decide},
+    tools::{Connection, Cost, Target, median, middle, report, run},
+};
 
 const SHARES: usize = 500;
 const ROUNDS: usize = 15;

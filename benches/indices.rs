@@ -10,7 +10,10 @@ use std::{
 use chrono::{NaiveDate, Utc};
 use serde_json::json;
 
-use crate::{support::*, tools::*};
+use crate::{
+    support::{Client, Installation, decide},
+    tools::{Connection, Target, median, report, start_leading},
+};
 
 const INDICES_A_FAMILY: usize = 500;
 const INDICES_AN_INSTRUMENT: usize = 10;

@@ -8,7 +8,11 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::{Value, json};
 use tokio::task::JoinHandle;
 
-use crate::{probe::Probe, support::*, tools::*};
+use crate::{
+    probe::Probe,
+    support::{FIXINGS, Installation, RATES, Simulation, date, decide},
+    tools::{Target, report, run, write_silver},
+};
 
 const THREE_MONTHS: Days = Days::new(92);
 const TARGET: Target = Target::AtMost(10.0);

@@ -5,7 +5,11 @@ use engine::timestamp;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::json;
 
-use crate::{indices, support::*, tools::*};
+use crate::{
+    indices,
+    support::{Installation, Simulation},
+    tools::{Target, latest_prices, report},
+};
 
 const STEP: TimeDelta = TimeDelta::seconds(15);
 const STEPS: i32 = 3000;

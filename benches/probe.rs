@@ -5,7 +5,10 @@ use std::time::{Duration, Instant};
 use chrono::Utc;
 use serde_json::json;
 
-use crate::{support::*, tools::*};
+use crate::{
+    support::{Server, decide},
+    tools::{Connection, quantile},
+};
 
 const PROBES: usize = 500;
 const PAUSE: Duration = Duration::from_millis(17);

@@ -3,7 +3,10 @@
 use chrono::{Days, Utc};
 use serde_json::json;
 
-use crate::{support::*, tools::*};
+use crate::{
+    support::{Installation, decide},
+    tools::{Connection, Cost, Target, median, report, run, start_leading, write_silver},
+};
 
 const TICKS_A_DAY: i64 = 40_000;
 const COMMANDS: [&str; 4] =

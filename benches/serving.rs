@@ -10,7 +10,11 @@ use chrono::{TimeDelta, Utc};
 use futures_util::future::join_all;
 use sqlx::{Connection as _, PgConnection};
 
-use crate::{probe::Probe, support::*, tools::*};
+use crate::{
+    probe::Probe,
+    support::{Client, Installation, Server, column, date},
+    tools::{Connection, Target, latest_prices, middle, report, run, seconds, write_silver},
+};
 
 const TICKS: usize = 1_000_000;
 const ROUNDS: usize = 5;

@@ -1,15 +1,39 @@
 -- Format 2. Jobs record their events in small pieces and put them in force with one commit, so no row of a projection
 -- is marked as superseded any more: what stands follows from the runs in force and the days that they replaced.
 
-ALTER TABLE levels
-    DROP COLUMN revision,
-    DROP COLUMN published_at,
-    DROP COLUMN published_by,
-    DROP COLUMN superseded_by,
-    DROP COLUMN superseded_at,
-    -- Of a level that a job recorded: its place among those that its run publishes.
-    ADD COLUMN place bigint;
-CREATE INDEX levels_by_place ON levels (run, place) WHERE place IS NOT NULL;
+-- A new table, since a dropped column goes on costing every row. So does a NULL, and so does a gap before a wide column.
+ALTER TABLE levels RENAME TO levels_of_format_1;
+ALTER INDEX levels_pkey RENAME TO levels_of_format_1_pkey;
+CREATE TABLE levels (
+    position    bigint      PRIMARY KEY,
+    time        timestamptz NOT NULL,
+    recorded_at timestamptz NOT NULL,
+    run         bigint      NOT NULL,
+    date        date        NOT NULL,
+    -- Of a level that a job recorded: its place, from 1, among those that its run publishes. Of any other, 0.
+    place       integer     NOT NULL,
+    index_id    text        COLLATE "C" NOT NULL,
+    series      text        COLLATE "C" NOT NULL,
+    -- Text, since NUMERIC can come back at another scale.
+    value       text        NOT NULL,
+    status      text        NOT NULL
+);
+INSERT INTO levels SELECT position, time, recorded_at, run, date, 0, index_id, series, value, status FROM levels_of_format_1;
+CREATE INDEX levels_by_place ON levels (run, place) WHERE place > 0;
+
+-- Whoever could use the old table can use the new one.
+DO $$
+DECLARE
+    given record;
+BEGIN
+    FOR given IN SELECT acl.* FROM pg_class, aclexplode(relacl) acl WHERE oid = 'levels_of_format_1'::regclass LOOP
+        EXECUTE format(
+            'GRANT %s ON levels TO %s',
+            given.privilege_type, CASE given.grantee WHEN 0 THEN 'PUBLIC' ELSE given.grantee::regrole::text END
+        );
+    END LOOP;
+END $$;
+DROP TABLE levels_of_format_1;
 
 ALTER TABLE index_events DROP COLUMN superseded_by, DROP COLUMN superseded_at, ADD COLUMN run bigint;
 UPDATE index_events SET run = coalesce(

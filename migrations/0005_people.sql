@@ -39,5 +39,5 @@ CREATE TABLE receivers (
 );
 
 -- So that a receiver that is far behind reads none of the intraday levels between.
-CREATE INDEX live_closes ON levels (position) WHERE series = 'close' AND place IS NULL;
+CREATE INDEX live_closes ON levels (position) WHERE series = 'close' AND place = 0;
 CREATE INDEX trail_of_deliveries ON trail (detail, position) WHERE kind = 'messages_delivered';

@@ -20,7 +20,6 @@ CREATE INDEX events_by_need ON events (stream, needed_until(kind, position))
 -- the two texts as its key, this one took three times the room.
 CREATE FUNCTION series_key(index_id text, series text) RETURNS bigint IMMUTABLE PARALLEL SAFE
     RETURN hashtextextended((index_id || ' ' || series) COLLATE "C", 0);
-DROP INDEX levels_by_time;
 CREATE INDEX levels_by_time ON levels (series_key(index_id, series), time);
 
 -- Rows are added in order and never updated, so their indexes need no spare room in their pages.

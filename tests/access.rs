@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Client, Simulation, Storm, assert_is_committed, column, time};
 
 const PUBLIC: &str = "nobody admin feed committee1 oversight licensee auditor";
 const SIGNED_IN: &str = "admin feed committee1 oversight licensee auditor";

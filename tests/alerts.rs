@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Simulation, Storm, column, date, quiet_silver, time};
 
 #[tokio::test]
 async fn a_silent_or_stuck_feed_is_reported_and_acknowledged_on_record() {

@@ -12,7 +12,9 @@ use record::{Encoder, Envelope, Trust};
 use rust_decimal::Decimal;
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{
+    FIXINGS, Installation, Pack, Reply, Simulation, UNGUARDED, events_of, rewrite_log, signing_key, time, unzip,
+};
 
 const MANUAL: &str = include_str!("../docs/audit.md");
 

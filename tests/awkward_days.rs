@@ -6,7 +6,7 @@ use engine::{Action, ActionTerms, Observation};
 use market_data::{Options, Source};
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Simulation, date};
 
 /// Launches a case's indices once all its days are over, and compares their closes with the expected ones.
 async fn check(case: &Path) {

@@ -3,7 +3,7 @@
 use rust_decimal::{Decimal, dec};
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{ENEL, FIXINGS, Simulation, Storm, column, time};
 
 const INDEX: &str = "ICFGTECHSEL";
 const BMW: &str = "DE0005190003.XETR";

@@ -2,7 +2,7 @@
 
 use std::{io::Write, process::Stdio};
 
-use crate::support::*;
+use crate::support::{ACTIONS, Client, ENEL, FIXINGS, Installation, Storm, column, eventually, file};
 
 #[tokio::test]
 async fn the_demo_starts_its_own_postgres_moves_at_any_hour_and_carries_on() {

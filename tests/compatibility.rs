@@ -10,14 +10,14 @@ use std::{
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{ENEL, Installation, Simulation, column, events_of, first_misfit, last_of, reword, time, unzip};
 
 pub fn fixtures() -> PathBuf {
     PathBuf::from(env!("CARGO_MANIFEST_DIR")).join("../../tests/fixtures")
 }
 
-/// Restores a kept ledger, and verifies it and its pack. Returns it with the files that were kept beside it.
-pub fn restore(folder: &Path) -> (Installation, BTreeMap<String, String>) {
+/// A kept ledger as it was, with the files that were kept beside it.
+fn load(folder: &Path) -> (Installation, BTreeMap<String, String>) {
     let installation = Installation::new();
     let kept = unzip(&fs::read(folder.join("database.zip")).unwrap());
     let mut psql = installation
@@ -30,12 +30,33 @@ pub fn restore(folder: &Path) -> (Installation, BTreeMap<String, String>) {
         .unwrap();
     psql.stdin.take().unwrap().write_all(kept["dump.sql"].as_bytes()).unwrap();
     assert!(psql.wait().unwrap().success());
+    (installation, kept)
+}
+
+/// Loads a kept ledger, and verifies it and its pack.
+pub fn restore(folder: &Path) -> (Installation, BTreeMap<String, String>) {
+    let (installation, kept) = load(folder);
     installation.write("kept.json", &kept["checkpoint.json"]);
     fs::copy(folder.join("pack.zip"), installation.path("pack.zip")).unwrap();
     for subject in ["", "pack.zip"] {
         installation.run(&format!("verify {subject} --trusted-key {} --checkpoint kept.json", kept["public-key"]));
     }
     (installation, kept)
+}
+
+#[test]
+fn an_upgrade_keeps_the_levels_and_the_rights_to_them() {
+    let (installation, _) = load(&fixtures().join("format-1"));
+    installation
+        .sql(r#"CREATE ROLE "Reports"; GRANT SELECT ON levels TO "Reports"; GRANT REFERENCES ON levels TO PUBLIC"#)
+        .unwrap();
+    let levels = r#"SET ROLE "Reports";
+                    SELECT position, index_id, series, time, date, value, status, run, recorded_at FROM levels ORDER BY 1"#;
+    let before = installation.sql(levels).unwrap();
+    installation.run("person list");
+    assert!(!before.is_empty() && installation.sql(levels).unwrap() == before);
+    let rights = "SELECT max(place), has_table_privilege('Reports', 'levels', 'DELETE') FROM levels";
+    assert_eq!(installation.sql(rights).unwrap(), "0|f");
 }
 
 #[tokio::test]

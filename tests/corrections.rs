@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{ACTIONS, ENEL, FIXINGS, RATES, Simulation, Storm, column, file, time};
 
 /// Approves a decision, and checks it against its preview and against what was published before.
 async fn restate(simulation: &Simulation, storm: &Storm, decision: Value) {

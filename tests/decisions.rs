@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{Client, ENEL, Simulation, Storm, column, time};
 
 fn correction(price: &str) -> Value {
     json!({"kind": "correct_fixing", "instrument": "XPDUSD", "date": "2024-03-12", "price": price, "reason": "The vendor corrected it."})

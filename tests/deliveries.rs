@@ -5,7 +5,7 @@ use std::time::Duration;
 use administration::MailServer;
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{Call, Hook, Installation, Peer, Simulation, column, eventually, quiet_silver_on, time};
 
 const FOR_LICENSEES: [&str; 4] = ["restrike", "close", "notice", "correction"];
 

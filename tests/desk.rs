@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{ACTIONS, ENEL, Simulation, Storm, column, quiet_silver, time};
 
 #[tokio::test]
 async fn the_trail_is_filtered_by_either_time_and_names_people() {

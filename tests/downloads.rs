@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use calamine::{Data, Reader, Xlsx};
 
-use crate::support::*;
+use crate::support::{Simulation, Storm, column, date, tick_a_second, time};
 
 /// As the same cell is written in CSV.
 fn cell(data: &Data, in_csv: &str) -> String {

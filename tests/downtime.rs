@@ -2,7 +2,7 @@
 
 use administration::{Administration, Config};
 
-use crate::support::*;
+use crate::support::{Installation, Simulation, UNGUARDED, time};
 
 /// Enough that their days do not fit one commit.
 const INDICES: usize = 8;
@@ -64,14 +64,14 @@ async fn a_live_level_is_stored_abridged_and_read_whole() {
     let latest = simulation.client("auditor").get("/v1/indices/MANY-001/latest").await.ok();
     let position = &latest["position"];
     let stored = installation.sql(&format!("SELECT payload FROM events WHERE position = {position}")).unwrap();
-    assert!(stored.starts_with('@') && stored.len() < 60, "{stored}");
+    assert!(stored.starts_with('@') && stored.len() < 30, "{stored}");
     let event = simulation.client("auditor").get(&format!("/v1/audit/events/{position}")).await.ok();
     let level = &event["payload"]["outcome"]["level"];
     assert_eq!(level["value"], "106.00");
     assert!(level["terms"].to_string().contains(r#""value":"103","source":"tick""#), "{level}");
     simulation.assert_verifies(&["MANY-001"], None).await;
 
-    for altered in [format!("{stored}1"), "@1".to_owned(), "@99999999".to_owned()] {
+    for altered in [format!("{stored}1").replace('\'', "''"), "@1".to_owned(), "@99999999".to_owned()] {
         installation
             .sql(&format!("{UNGUARDED} UPDATE events SET payload = '{altered}' WHERE position = {position}"))
             .unwrap();

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Simulation, Storm, assert_recomputes, column};
 
 #[tokio::test]
 async fn every_close_and_the_levels_of_a_crash_follow_from_their_terms_alone() {

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{ACTIONS, ENEL, FIXINGS, Simulation, Storm, Subscription, column, time, unzip};
 
 #[tokio::test]
 async fn the_stream_resumes_without_gap_or_repeat_and_ends_with_its_token() {

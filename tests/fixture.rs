@@ -9,7 +9,7 @@ use uuid::Uuid;
 
 use crate::{
     compatibility::{fixtures, revisions_of_closes},
-    support::*,
+    support::{ENEL, FIXINGS, Installation, Simulation, Storm, date, example, rows, time, zip},
 };
 
 async fn import_enough_to_shelve(simulation: &Simulation) {

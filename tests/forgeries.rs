@@ -9,7 +9,10 @@ use serde_json::json;
 
 use crate::{
     compatibility::{fixtures, restore},
-    support::*,
+    support::{
+        Files, Installation, Pack, Simulation, Storm, date, events_of, last_of, payload, reword, rewrite_log,
+        sign_files, signing_key, time, unzip, zip,
+    },
 };
 
 const EXPORT: &str = "/v1/audit/export?family=icf-palladium";

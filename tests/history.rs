@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{FIXINGS, Installation, Server, Simulation, Storm, column};
 
 #[tokio::test]
 async fn import_and_backfill_serve_what_calc_gives_also_after_a_rebuild_and_a_restart() {

@@ -5,7 +5,7 @@ use std::io::Read;
 use reqwest::Method;
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Client, Installation, Reply, Simulation, Storm, time};
 
 const CLOSES: &str = "/v1/indices/ICFXPDL8/closes";
 

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{FIXINGS, Installation, Reply, Simulation, date, tick_a_second};
 
 #[tokio::test]
 async fn bad_input_is_refused_whole_with_its_line_and_the_refusal_is_on_record() {

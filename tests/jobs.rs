@@ -4,7 +4,11 @@ use nix::sys::signal::Signal;
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{
+    ALWAYS, Client, FIXINGS, Fate, Installation, Relay, Reply, Server, Simulation, Storm,
+    assert_no_level_missing_or_doubled, column, date, eventually, file, launch_round_the_clock, quiet_silver_on,
+    silver_fixing, tick_a_second, time, wait_for_a_new_level,
+};
 
 /// In a job's first query, which it makes once it has started and without the log.
 fn first_read_of(index: &str) -> String {
@@ -198,8 +202,10 @@ async fn a_killed_import_leaves_nothing_in_force_and_is_carried_on_when_run_agai
     let relay = Relay::insert(&mut installation);
     let auditor = server.client("auditor");
     let visible = async || auditor.items("/v1/audit/events?type=tick_recorded&limit=1").await.len();
-    installation.write("ticks.csv", old_ticks("XAGUSD", 45_000));
-    let mut trap = relay.catch_after(10, "COPY events", Fate::Held);
+    // More than one commit takes.
+    let last_ticks = (10..60).map(|second| format!("XAGUSD,2022-01-03T12:00:{second}Z,24.6813\n"));
+    installation.write("ticks.csv", old_ticks("XAGUSD", 65_950) + &String::from_iter(last_ticks));
+    let mut trap = relay.catch("24.6813", Fate::Held);
     let import = installation.spawn("import ticks.csv");
     trap.sprung().await;
     drop((import, trap));
@@ -208,11 +214,11 @@ async fn a_killed_import_leaves_nothing_in_force_and_is_carried_on_when_run_agai
     assert!(count_ticks(&installation) != "0" && visible().await == 0);
     installation.run("verify");
 
-    assert_eq!(installation.run("import ticks.csv"), "ticks.csv: 45000 recorded, 0 known already\n");
-    assert_eq!((count_ticks(&installation).as_str(), visible().await, status().await), ("45000", 1, json!("done")));
+    assert_eq!(installation.run("import ticks.csv"), "ticks.csv: 66000 recorded, 0 known already\n");
+    assert_eq!((count_ticks(&installation).as_str(), visible().await, status().await), ("66000", 1, json!("done")));
     assert_eq!(
         installation.run("import --dry-run ticks.csv").lines().next(),
-        Some("ticks.csv: 0 would be recorded, 45000 known already")
+        Some("ticks.csv: 0 would be recorded, 66000 known already")
     );
     installation.run("verify");
 }

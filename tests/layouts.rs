@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Installation, Reply, Simulation, time};
 
 const ALLIANZ: &str = "DE0008404005.XETR";
 const XETRA_LAYOUT: &str = include_str!("../examples/layouts/xetra.toml");

@@ -4,7 +4,7 @@ use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{ENEL, Installation, Reply, Simulation, Storm, date};
 
 const DEFAULTS: &str = "[defaults]\nfamily = 'test'\ncurrency = 'USD'\nstart_date = 2024-03-04\nstart_value = 100\ncalendar = 'XETR'\n\
     time_zone = 'UTC'\nopens = '08:00'\ncloses = '20:00'\nrounding.decimals = 2\n\

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{Simulation, Subscription, time};
 
 fn is_cessation(name: &str, data: &Value) -> bool {
     name == "notice" && data["kind"] == "cease_index"

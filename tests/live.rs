@@ -3,7 +3,7 @@
 use chrono::TimeDelta;
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{ENEL, FIXINGS, Simulation, Storm, column, file, quiet_silver, time, unzip};
 
 /// Feeds a storm as it happens, with a restart in the crash. Then restates it, and checks a pack of its later days.
 async fn weather(mut storm: Storm, has_window: bool, instrument: &str) {

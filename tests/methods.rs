@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{Simulation, assert_recomputes, column, example, rows, time, unzip};
 
 const CASH: [&str; 2] = ["EX-CASH", "EX-CASH-30"];
 const EQUITY: [&str; 4] = ["EX-EQUITY", "EX-EQUITY-GROSS", "EX-EQUITY-NET", "EX-EQUITY-USD"];

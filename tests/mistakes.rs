@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Reply, Simulation};
 
 #[tokio::test]
 async fn a_query_that_cannot_mean_what_was_intended_is_refused() {

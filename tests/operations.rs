@@ -6,7 +6,10 @@ use chrono::Utc;
 use reqwest::Method;
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{
+    ALWAYS, FIXINGS, Installation, Reply, assert_no_level_missing_or_doubled, decide, eventually,
+    launch_round_the_clock, wait_for_a_new_level,
+};
 
 #[tokio::test]
 async fn a_second_server_takes_over_with_no_level_missing_or_doubled() {

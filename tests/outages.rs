@@ -9,7 +9,10 @@ use nix::{
 };
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{
+    COMMIT, FIXINGS, Fate, Installation, Relay, Running, Simulation, Subscription, assert_no_level_missing_or_doubled,
+    column, eventually, launch_round_the_clock, quiet_silver, quiet_silver_on, time, wait_for_a_new_level,
+};
 
 /// An index that fixes on its last tick at 23:00, struck at 100 the day before.
 async fn fixing_on_the_last_tick(installation: Installation) -> Simulation {

@@ -4,7 +4,10 @@ use audit::pack::{CHECKPOINT, MANIFEST};
 use record::{Hash, SecretKey};
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{
+    FIXINGS, Files, Pack, Simulation, Storm, assert_is_committed, events_of, example, last_of, payload, reword,
+    rewrite_log, rows, signing_key, time, unzip, zip,
+};
 
 const TICKS: &str = "events/ticks/XPDUSD/2024-03-06.jsonl";
 /// Each job that determined the day wrote a stream of its own.

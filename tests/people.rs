@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{Client, Installation, Reply, Simulation, Storm, column};
 
 fn path(person: &Value, rest: &str) -> String {
     format!("/v1/people/{}/{rest}", person["id"].as_str().unwrap())

@@ -4,7 +4,10 @@ use std::{os::unix::fs::PermissionsExt, process::Command};
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{
+    FIXINGS, Fate, Installation, Process, Relay, Reply, decide, eventually, launch_round_the_clock,
+    wait_for_a_new_level,
+};
 
 /// Launches, restates, and writes from several connections at once.
 async fn assert_it_runs(installation: &Installation) {

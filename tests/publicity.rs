@@ -3,7 +3,7 @@
 use reqwest::Method;
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Client, Reply, Simulation, Storm, column, quiet_silver, time};
 
 const INDEX: &str = "/v1/public/indices/ICFAGL2X";
 const ROUTES: [&str; 7] = ["", "/closes", "/levels", "/parameters", "/notices", "/statement", "/methodology"];

@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use sha2::Sha256;
 use signed_note::{Note, StandardVerifier, VerifierList};
 
-use crate::support::*;
+use crate::support::{Client, Simulation, Storm, signing_key, time, unzip, zip};
 
 async fn live() -> Simulation {
     let simulation = Simulation::after(&Storm::palladium("2024-03-04", "2024-03-05")).await;

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Simulation, Storm, time};
 
 #[tokio::test]
 async fn a_complaint_is_closed_by_an_investigator_who_was_not_involved() {

@@ -5,7 +5,7 @@ use engine::Series;
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{FIXINGS, Simulation, Subscription, column, quiet_silver, silver_fixing, time};
 
 const LEVELS: &str = "/v1/indices/ICFAGL2X/levels?limit=10000";
 /// Before the first tick the price is the fixing itself, so that a correction of the fixing changes no level.

@@ -2,7 +2,9 @@
 
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{
+    Simulation, column, events_of, last_of, quiet_silver, reword, rewrite_log, signing_key, time, unzip,
+};
 
 const BAD_TICK: &str = "2024-03-05T07:00:20.597Z";
 

@@ -3,7 +3,7 @@
 use chrono::Datelike;
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Fate, Installation, Relay, Simulation, UNGUARDED, date, eventually};
 
 const PAGES: &str =
     "SELECT coalesce(subject, ''), coalesce(year, 0), encode(bytes, 'hex') FROM shelf WHERE number > 0 ORDER BY number";
@@ -96,15 +96,22 @@ fn a_forged_shelf_fails_verification_until_it_is_rebuilt() {
 
 #[tokio::test]
 async fn the_values_of_a_job_that_was_open_are_not_lost() {
-    let installation = shelved();
+    let mut installation = shelved();
+    let relay = Relay::insert(&mut installation);
     let contracts = Vec::from_iter((2001..2041).map(|year| format!("SIH{year}")));
     let rows =
         date("2000-01-01").iter_days().take(700).map(|day| format!("{day}{}\n", ",20.5".repeat(contracts.len())));
     installation.write("futures.csv", format!("date,{}\n{}", contracts.join(","), String::from_iter(rows)));
+    let mut trap = relay.catch(r#""price":"20.5""#, Fate::Held);
     let import = installation.spawn("import futures.csv");
-    let staged = "SELECT count(*) > 0 FROM streams WHERE name LIKE 'data/SIH%@%'";
-    eventually("the first piece", async || (installation.sql(staged).unwrap() == "t").then_some(())).await;
-    let holder = installation.hold_the_log().await;
+    trap.sprung().await;
+    // It gets the log as soon as the import has committed its first piece.
+    let (holder, ()) = tokio::join!(installation.hold_the_log(), async {
+        let is_waiting = "SELECT EXISTS (SELECT FROM pg_locks WHERE NOT granted)";
+        eventually("a wait for the log", async || (installation.sql(is_waiting).unwrap() == "t").then_some(())).await;
+        drop(trap);
+    });
+    assert_eq!(installation.sql("SELECT count(*) > 0 FROM streams WHERE name LIKE 'data/SIH%@%'").unwrap(), "t");
     installation.sql("DELETE FROM shelf").unwrap();
     installation.run("person list");
     installation.sql("CREATE TABLE midway AS TABLE shelf").unwrap();

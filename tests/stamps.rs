@@ -5,7 +5,7 @@ use std::{path::Path, process::Command, sync::Arc};
 use axum::{Router, body::Bytes, routing::post};
 use base64::{Engine, prelude::BASE64_STANDARD};
 
-use crate::support::*;
+use crate::support::{Installation, Simulation, Storm, events_of, last_of, payload};
 
 const CONFIGURATION: &str = "
 [tsa]

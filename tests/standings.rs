@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{ENEL, HALTS, Simulation, Storm, column, quiet_silver, time};
 
 async fn silver(simulation: &Simulation) -> Value {
     simulation.client("auditor").get("/v1/indices/ICFAGL2X").await.ok()

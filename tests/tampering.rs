@@ -1,6 +1,6 @@
 //! The log defends itself, and `verify` finds what gets past that.
 
-use crate::support::*;
+use crate::support::{Installation, Storm, UNGUARDED, events_of, rewrite_log};
 
 fn with_history() -> (Installation, String) {
     let installation = Installation::new();

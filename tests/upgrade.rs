@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::{
     compatibility::{fixtures, restore, revisions_of_closes},
-    support::*,
+    support::{ENEL, Simulation, date, eventually, time},
 };
 
 const SHARES: [&str; 6] = ["ICFENEL3", "ICFASL3", "ICFTOTL3", "ICFSTML3", "ICFENIL3", "ICFALLS3"];

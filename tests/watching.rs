@@ -4,7 +4,7 @@ use std::fs;
 
 use serde_json::json;
 
-use crate::support::*;
+use crate::support::{Installation, Simulation, events_of, last_of, reword, rewrite_log, signing_key};
 
 /// The command blocks, and the server that it asks runs in this process.
 fn looks(simulation: &Simulation, check: impl FnOnce(&Installation, &str)) {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{ACTIONS, ENEL, FIXINGS, HALTS, RATES, Reply, Simulation, column, quiet_silver, time};
 
 async fn drafts(simulation: &Simulation) -> Vec<Value> {
     simulation.client("auditor").items("/v1/decisions?status=draft").await

@@ -6,7 +6,7 @@ use super::{
     browser::Browser,
     visitor::{Visitor, between},
 };
-use crate::support::*;
+use crate::support::{Installation, Simulation};
 
 #[tokio::test]
 async fn a_template_is_back_tested_on_uploaded_prices_and_proposed() {

@@ -7,7 +7,7 @@ use reqwest::Method;
 use serde_json::json;
 
 use super::browser::Browser;
-use crate::support::*;
+use crate::support::{Client, Installation, Process, Reply, Server, date, eventually, tick_a_second};
 
 struct Proxied {
     url: String,

@@ -6,7 +6,7 @@ use super::{
     browser::Browser,
     visitor::{Visitor, between},
 };
-use crate::support::*;
+use crate::support::{Client, Hook, Installation, Peer, Reply, Server, eventually};
 
 pub struct Firm {
     pub server: Server,

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::{sign_in::Firm, visitor::Visitor};
-use crate::support::*;
+use crate::support::{Client, Reply, eventually};
 
 const PAGE: &str = "/strict-mode";
 const PROPOSAL: [(&str, &str); 3] = [("index", "ICFAGL2X"), ("delay_minutes", "5"), ("reason", "For the test.")];

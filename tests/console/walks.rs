@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use super::browser::Browser;
-use crate::support::*;
+use crate::support::{Simulation, Storm, column, quiet_silver, time};
 
 async fn as_member(simulation: &Simulation) -> Browser {
     let browser = Browser::start(simulation.installation.directory.path()).await;

@@ -12,7 +12,7 @@ use nix::sys::signal::Signal;
 use rand::{RngExt, rngs::StdRng};
 use tokio::time::{Instant, sleep};
 
-use crate::support::*;
+use crate::support::{COMMIT, Fate, Installation, Relay, Server, eventually, tick_a_second};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Fault {
@@ -158,7 +158,7 @@ impl Deployment {
         let day = NaiveDate::from_ymd_opt(2020, 1, 1).unwrap() + Days::new(self.imports);
         self.installation.write("history.csv", tick_a_second("EURUSD", day, IMPORTED_TICKS));
 
-        let mut trap = self.commands_relay.catch_after(step, "COPY events", Fate::Held);
+        let mut trap = self.commands_relay.catch_after(step, r#""source":"history.csv""#, Fate::Held);
         let import = self.installation.spawn("import history.csv");
         trap.sprung().await;
         import.signal(signal);

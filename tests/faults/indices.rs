@@ -4,7 +4,10 @@ use chrono::{Days, DurationRound, NaiveDate, NaiveTime, TimeDelta, Utc};
 use engine::Time;
 use serde_json::{Value, json};
 
-use crate::support::*;
+use crate::support::{
+    ALWAYS, Client, FIXINGS, Installation, Server, date, decide, eventually, launch_round_the_clock,
+    round_the_clock_definition, time,
+};
 
 pub const UNDERLYING: &str = "XPDUSD";
 pub const FIRST_PRICE: f64 = 1000.0;

@@ -15,7 +15,7 @@ use self::{
     indices::Indices,
     users::{INSTRUMENTS, Users},
 };
-use crate::support::*;
+use crate::support::{Hook, Installation, assert_no_level_missing_or_doubled, column};
 
 fn setting(name: &str, default: usize) -> usize {
     std::env::var(name).map_or(default, |value| value.parse().unwrap())
@@ -41,7 +41,7 @@ fn recorded_volumes(installation: &Installation) -> Vec<u64> {
 async fn assert_all_is_delivered(installation: &Installation, hook: &Hook) -> usize {
     let due = "SELECT position FROM (
             SELECT position FROM notices WHERE kind <> 'restatement'
-            UNION SELECT position FROM levels WHERE series = 'close' AND place IS NULL
+            UNION SELECT position FROM levels WHERE series = 'close' AND place = 0
         ) news WHERE position > (SELECT position FROM events WHERE kind = 'receiver_changed') ORDER BY 1";
     let due = Vec::from_iter(installation.sql(due).unwrap().lines().map(str::to_owned));
     let messages = hook.has_accepted(due.len()).await;

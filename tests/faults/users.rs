@@ -15,7 +15,7 @@ use serde_json::json;
 use tokio::time::{Instant, sleep};
 
 use super::{deployment::Deployment, indices};
-use crate::support::*;
+use crate::support::{Client, Reply};
 
 /// Each with the price that it starts from.
 pub const INSTRUMENTS: [(&str, f64); 4] =

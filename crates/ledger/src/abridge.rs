@@ -3,9 +3,15 @@
 //! An index's live levels repeat some 600 bytes of terms. Reading gives back the very bytes that were hashed, so
 //! nothing outside this crate sees an abridgement.
 //!
-//! `@812bE37C1` is the payload of the event 812 positions earlier, with two numbers changed. Small letters count the
-//! numbers that stay (`b` is 2, and `za` 27). A capital says how many characters of the next one stay (`A` is 0), and
-//! its new ending follows.
+//! `@-Mc:a~10002` is the payload of the event 812 positions earlier, with two numbers changed. Counts and steps are
+//! written in base 64, with the characters from `!` to `` ` `` as digits.
+//!
+//! | part | meaning |
+//! |---|---|
+//! | `@`, digits | the distance to the model |
+//! | a small letter | begins a change, after so many numbers that stay: `a` is none, `c` is two |
+//! | then digits | the step from the model's digits, taken as one number: `2n` is up by `n`, and `2n - 1` down |
+//! | or `~`, text | the number in full, where its length or its punctuation has changed |
 
 use std::iter;
 
@@ -13,9 +19,13 @@ use engine::{Name, Position};
 use foldhash::HashMap;
 
 const MARK: char = '@';
+const IN_FULL: char = '~';
+const ZERO: u8 = b'!';
+const BASE: u8 = 64;
+/// The most numbers that one letter passes over. More take a step of nothing in between.
+const MOST_PASSED: u8 = b'z' - b'a';
 /// Numbers drift away from their model's, and the whole payload costs each of these only two or three bytes.
 const USES_OF_A_MODEL: u32 = 256;
-const LETTERS: usize = 26;
 
 /// Knows the model for each subject. It has to be dropped if a transaction in which it was used does not commit.
 #[derive(Default)]
@@ -60,33 +70,82 @@ fn numbers(mut rest: &str) -> impl Iterator<Item = (&str, &str)> {
     })
 }
 
+/// A number's digits, read as one whole number.
+fn digits_of(number: &str) -> Option<i64> {
+    let mut digits = number.chars().filter_map(|character| character.to_digit(10));
+    digits.try_fold(0_i64, |value, digit| value.checked_mul(10)?.checked_add(digit.into()))
+}
+
+/// `pattern` with other digits, if they fit.
+fn with_digits(pattern: &str, digits: i64) -> Option<String> {
+    let mut rest = u64::try_from(digits).ok()?;
+    let mut number = pattern.as_bytes().to_vec();
+    for digit in number.iter_mut().rev().filter(|byte| byte.is_ascii_digit()) {
+        *digit = b'0' + (rest % 10) as u8;
+        rest /= 10;
+    }
+    String::from_utf8(number).ok().filter(|_| rest == 0)
+}
+
+/// `None` unless the two differ in their digits alone.
+fn step_between(old: &str, new: &str) -> Option<u64> {
+    let is_alike = |(old, new): (u8, u8)| old == new || (old.is_ascii_digit() && new.is_ascii_digit());
+    if old.len() != new.len() || !iter::zip(old.bytes(), new.bytes()).all(is_alike) {
+        return None;
+    }
+    let difference = digits_of(new)? - digits_of(old)?;
+    Some(2 * difference.unsigned_abs() - u64::from(difference < 0))
+}
+
+fn after_step(old: &str, step: u64) -> Option<String> {
+    let size = i64::try_from(step.div_ceil(2)).ok()?;
+    let difference = if step.is_multiple_of(2) { size } else { -size };
+    with_digits(old, digits_of(old)?.checked_add(difference)?)
+}
+
+/// Zero has no digits.
+fn write_count(count: u64, text: &mut String) {
+    if count > 0 {
+        write_count(count / u64::from(BASE), text);
+        text.push(char::from(ZERO + (count % u64::from(BASE)) as u8));
+    }
+}
+
+/// The count that a text begins with, and the rest.
+fn read_count(text: &str) -> Option<(u64, &str)> {
+    let (digits, rest) =
+        split_while(text, |character| (char::from(ZERO)..char::from(ZERO + BASE)).contains(&character));
+    let add = |count: u64, digit: u8| count.checked_mul(BASE.into())?.checked_add((digit - ZERO).into());
+    Some((digits.bytes().try_fold(0, add)?, rest))
+}
+
 /// `None` if the two differ in more than numbers.
 fn abridge(payload: &str, model: &str, distance: Position) -> Option<String> {
-    let mut abridged = format!("{MARK}{distance}");
+    let mut abridged = String::from(MARK);
+    write_count(distance, &mut abridged);
     let mut of_model = numbers(model);
     let mut unchanged = 0;
-    for (text, number) in numbers(payload) {
+    for (text, new) in numbers(payload) {
         let (_, old) = of_model.next().filter(|(own_text, _)| *own_text == text)?;
-        if number == old {
+        if new == old {
             unchanged += 1;
             continue;
         }
-        while unchanged > 0 {
-            let counted = unchanged.min(LETTERS);
-            abridged.push(char::from(b'a' + counted as u8 - 1));
-            unchanged -= counted;
+        let stride = usize::from(MOST_PASSED) + 1;
+        abridged.extend(iter::repeat_n(char::from(b'a' + MOST_PASSED), unchanged / stride));
+        abridged.push(char::from(b'a' + (unchanged % stride) as u8));
+        unchanged = 0;
+        match step_between(old, new) {
+            Some(step) => write_count(step, &mut abridged),
+            None => abridged.extend(iter::once(IN_FULL).chain(new.chars())),
         }
-        let kept = iter::zip(number.bytes(), old.bytes()).take(LETTERS - 1).take_while(|(new, old)| new == old).count();
-        abridged.push(char::from(b'A' + kept as u8));
-        abridged += &number[kept..];
     }
     of_model.next().is_none().then_some(abridged)
 }
 
 /// The distance to the model, and the changes, if this is an abridgement.
 fn parts(stored: &str) -> Option<(Position, &str)> {
-    let (distance, changes) = split_while(stored.strip_prefix(MARK)?, |character| character.is_ascii_digit());
-    Some((distance.parse().ok()?, changes))
+    read_count(stored.strip_prefix(MARK)?)
 }
 
 /// The position of the model, if what is stored at `position` is an abridgement.
@@ -94,19 +153,29 @@ pub(crate) fn model_of(stored: &str, position: Position) -> Option<Position> {
     position.checked_sub(parts(stored)?.0)
 }
 
+/// What the first of some changes makes of a number, and the other changes. Its letter has been read.
+fn read_change<'a>(changes: &'a str, old: &str) -> Option<(String, &'a str)> {
+    if let Some(in_full) = changes.strip_prefix(IN_FULL) {
+        let (new, rest) = split_while(in_full, is_in_number);
+        return Some((new.to_owned(), rest));
+    }
+    match read_count(changes)? {
+        (0, rest) => Some((old.to_owned(), rest)),
+        (step, rest) => Some((after_step(old, step)?, rest)),
+    }
+}
+
 /// `None` if `stored` does not fit the model.
 pub(crate) fn expand(stored: &str, model: &str) -> Option<String> {
     let (_, mut changes) = parts(stored)?;
     let mut payload = String::with_capacity(model.len() + changes.len());
     let mut of_model = numbers(model);
-    while !changes.is_empty() {
-        let (counts, rest) = split_while(changes, |character| character.is_ascii_lowercase());
-        let unchanged = counts.bytes().map(|letter| usize::from(letter - b'a') + 1).sum();
+    while let Some(letter) = changes.bytes().next() {
+        let unchanged = letter.is_ascii_lowercase().then(|| usize::from(letter - b'a'))?;
         payload.extend(of_model.by_ref().take(unchanged).flat_map(<[&str; 2]>::from));
-        let kept = rest.bytes().next().filter(u8::is_ascii_uppercase)? - b'A';
-        let (ending, later) = split_while(&rest[1..], is_in_number);
         let (text, old) = of_model.next()?;
-        payload.extend([text, old.get(..kept.into())?, ending]);
+        let (new, later) = read_change(&changes[1..], old)?;
+        payload.extend([text, &new]);
         changes = later;
     }
     payload.extend(of_model.flat_map(<[&str; 2]>::from));
@@ -120,9 +189,10 @@ mod tests {
     /// If this fails, stored levels can no longer be read.
     #[test]
     fn the_stored_form_is_pinned() {
-        let model = r#"{"run":7,"days":1,"value":"152.50","position":9995,"time":"T09:15:00Z"}"#;
-        let payload = r#"{"run":7,"days":1,"value":"152.37","position":10002,"time":"T09:15:14.5Z"}"#;
-        let stored = "@812bE37A10002G14.5";
+        let model = r#"{"run":7,"days":1,"value":"152.50","position":9995,"time":"T09:15:59.5Z"}"#;
+        let payload = r#"{"run":7,"days":1,"value":"152.37","position":10002,"time":"T09:16:00.5Z"}"#;
+        // 812 is 12 * 64 + 44. Down by 13 is 25. Up by 410 is 820, or 12 * 64 + 52.
+        let stored = "@-Mc:a~10002a-U";
         assert_eq!(abridge(payload, model, 812).as_deref(), Some(stored));
         assert_eq!(model_of(stored, 1000), Some(188));
         assert_eq!(expand(stored, model).as_deref(), Some(payload));
@@ -132,9 +202,13 @@ mod tests {
     #[test]
     fn whatever_is_abridged_comes_back_exactly() {
         let long = "1234567890".repeat(4);
-        let pieces =
-            ["", "1", "12.5", "12.", "a", "é", "Z", "@", ":", ".", "-", &long, &format!("{long}1"), &"0,".repeat(60)];
-        let texts = Vec::from_iter(pieces.iter().flat_map(|first| pieces.map(|second| format!("{first}{second}"))));
+        let numbers = ["0", "1", "12.5", "12:5", "09.9", "12.", "9223372036854775807", "0000000000000000000", &long];
+        let others = ["", "a", "é", "Z", "@", "~", ":", ".", "-"];
+        let lists = [25, 26, 27, 60].map(|length| format!("{long},").repeat(length));
+        let pieces = Vec::from_iter(numbers.into_iter().chain(others));
+        let beginnings = pieces.iter().copied().chain(lists.iter().map(String::as_str));
+        let texts =
+            Vec::from_iter(beginnings.flat_map(|first| pieces.iter().map(move |last| format!("{first}{last}"))));
         let mut abridged = 0;
         for (payload, model) in texts.iter().flat_map(|payload| texts.iter().map(move |model| (payload, model))) {
             if let Some(stored) = abridge(payload, model, 1) {
@@ -147,8 +221,12 @@ mod tests {
 
     #[test]
     fn what_does_not_fit_its_model_is_not_expanded() {
-        for stored in ["@", "@1a", "@1Z1", "@1zA1", "@1é", "@1A1-"] {
-            assert_eq!(expand(stored, "[10,20]"), None, "{stored}");
+        let beyond_the_numbers = "@\"d#";
+        let below_zero = "@\"a8";
+        let too_many_digits = "@\"a%!";
+        let beyond_any_count = "@\"a````````````";
+        for stored in [beyond_the_numbers, below_zero, too_many_digits, beyond_any_count, "@\"é", "@\"a~1-", "@\"~"] {
+            assert_eq!(expand(stored, "[10,12]"), None, "{stored}");
         }
     }
 }

@@ -167,10 +167,15 @@ impl Appender {
         self.look_up(Vec::from_iter(runs.map(|run| run[0].stream.direct()))).await?;
         drafts.into_iter().for_each(|draft| self.chain.extend(draft, &mut self.rows));
         if self.rows.bytes() >= WRITE_AFTER_BYTES {
-            let may_copy = self.may_copy().await?;
-            self.transaction.write_behind(mem::take(&mut self.rows).encode(may_copy)).await?;
+            self.write_behind().await?;
         }
         Ok(())
+    }
+
+    /// From here on it runs no further ahead of Postgres than one append, and so can soon let go of the log. Otherwise
+    /// it fills the socket, which can hold megabytes.
+    pub fn keep_in_step(&mut self) {
+        self.transaction.is_in_step = true;
     }
 
     /// Whether another writer is waiting for its turn.
@@ -178,8 +183,9 @@ impl Appender {
         lock::is_head_wanted(self.beside().await?).await
     }
 
-    /// The transaction, for statements that write and answer briefly. It does not see what has been appended.
+    /// The transaction, for statements that write and answer briefly. It need not see what has been appended.
     pub async fn transaction(&mut self) -> Result<&mut Connection> {
+        self.send_the_rest().await?;
         self.transaction.connection().await
     }
 
@@ -193,6 +199,7 @@ impl Appender {
     }
 
     pub async fn commit(mut self) -> Result<Memory> {
+        self.send_the_rest().await?;
         if self.chain.head != self.locked {
             self.move_head().await?;
         }
@@ -216,6 +223,19 @@ impl Appender {
         Ok(())
     }
 
+    async fn write_behind(&mut self) -> Result<()> {
+        let may_copy = self.may_copy().await?;
+        self.transaction.write_behind(mem::take(&mut self.rows), may_copy).await
+    }
+
+    /// A `COPY` that is under way takes the rows that are held back for less than the last statement would.
+    async fn send_the_rest(&mut self) -> Result<()> {
+        if self.transaction.is_open() && self.rows.bytes() > 0 {
+            self.write_behind().await?;
+        }
+        Ok(())
+    }
+
     async fn may_copy(&mut self) -> Result<bool> {
         if let Some(&known) = self.pool.may_copy.get() {
             return Ok(known);
@@ -226,33 +246,35 @@ impl Appender {
 
     /// Writes the last rows, the ends of their streams and the head, in one round trip.
     async fn move_head(&mut self) -> Result<()> {
-        let statement = concat!(
-            "WITH appended AS (",
-            insert_events!(),
-            "), grown AS (
-                 INSERT INTO streams (id, name, is_standing, length, hash, last_position, latest)
-                 SELECT * FROM unnest($11::integer[], $12::text[], $13::boolean[], $14::integer[], $15::bytea[], $16::bigint[], $17::timestamptz[])
-                 ON CONFLICT (id) DO UPDATE
-                 SET length = excluded.length, hash = excluded.hash, last_position = excluded.last_position, latest = excluded.latest
-             )
-             UPDATE head SET position = $18, hash = $19, recorded_at = $20, streams = $21 RETURNING pg_notify($22, position::text)"
-        );
         let head = self.chain.head;
         let grown = Vec::from_iter(self.grown().copied());
-        let query = (self.rows.bind(sqlx::query(statement)))
-            .bind(Vec::from_iter(grown.iter().map(|end| end.id)))
-            .bind(Vec::from_iter(grown.iter().map(|end| end.stream.to_string())))
-            .bind(Vec::from_iter(grown.iter().map(|end| end.stream.day.is_none())))
-            .bind(Vec::from_iter(grown.iter().map(|end| end.length as i32)))
-            .bind(Vec::from_iter(grown.iter().map(|end| &end.hash.0[..])))
-            .bind(Vec::from_iter(grown.iter().map(|end| signed(end.last_position))))
-            .bind(Vec::from_iter(grown.iter().map(|end| end.latest)))
-            .bind(signed(head.position))
-            .bind(&head.hash.0[..])
-            .bind(head.recorded_at)
-            .bind(head.streams)
-            .bind(CHANNEL);
-        query.execute(self.transaction.connection().await?).await?;
+        let query = insert_events!(
+            self.rows,
+            "WITH appended AS (",
+            "), grown AS (
+                 INSERT INTO streams (id, name, is_standing, length, hash, last_position, latest)
+                 SELECT * FROM unnest(
+                     $11::integer[], $12::text[], $13::boolean[], $14::integer[], $15::bytea[], $16::bigint[], $17::timestamptz[]
+                 )
+                 ON CONFLICT (id) DO UPDATE SET length = excluded.length, hash = excluded.hash,
+                                                last_position = excluded.last_position, latest = excluded.latest
+             )
+             UPDATE head SET position = $18, hash = $19, recorded_at = $20, streams = $21
+             RETURNING pg_notify($22, position::text)",
+            &Vec::from_iter(grown.iter().map(|end| end.id)),
+            &Vec::from_iter(grown.iter().map(|end| end.stream.to_string())),
+            &Vec::from_iter(grown.iter().map(|end| end.stream.day.is_none())),
+            &Vec::from_iter(grown.iter().map(|end| end.length as i32)),
+            &Vec::from_iter(grown.iter().map(|end| &end.hash.0[..])) as &[&[u8]],
+            &Vec::from_iter(grown.iter().map(|end| signed(end.last_position))),
+            &Vec::from_iter(grown.iter().map(|end| end.latest)),
+            signed(head.position),
+            &head.hash.0[..],
+            head.recorded_at,
+            head.streams,
+            CHANNEL,
+        );
+        query.fetch_one(self.transaction.connection().await?).await?;
         Ok(())
     }
 }

@@ -19,6 +19,7 @@ use sqlx::{
 
 use crate::{
     Result,
+    copy::CopyIn,
     session::{Session, Sessions, silence},
 };
 
@@ -69,16 +70,9 @@ impl Connection {
         self.end("ROLLBACK").await
     }
 
-    /// Sends rows that are already in memory by `COPY`.
-    pub(crate) async fn copy_in(&mut self, statement: &'static str, rows: Vec<u8>) -> sqlx::Result<()> {
-        self.round_trip(|raw| {
-            Box::pin(async move {
-                let mut copy = raw.copy_in_raw(statement).await?;
-                copy.send(rows).await?;
-                copy.finish().await.map(drop)
-            })
-        })
-        .await
+    pub(crate) async fn copy_in(&mut self, statement: &'static str) -> sqlx::Result<CopyIn<'_>> {
+        let deadline = self.deadline;
+        CopyIn::begin(self.session(), statement, deadline).await
     }
 
     async fn end(&mut self, statement: &'static str) -> Result<()> {

@@ -4,6 +4,7 @@ mod abridge;
 mod append;
 mod chain;
 mod connection;
+mod copy;
 pub mod lock;
 mod pipeline;
 mod pool;

@@ -52,10 +52,16 @@ async fn end_stalled_holder(connection: &mut Connection) {
 
 /// Whether any session holds, or else waits for, one of this ledger's locks.
 async fn is_taken(connection: &mut Connection, class: i32, granted: bool) -> Result<bool> {
-    Ok(sqlx::query_scalar!(r#"SELECT EXISTS (
-                     SELECT FROM pg_locks WHERE locktype = 'advisory' AND classid = $1::integer::oid AND objid = 'head'::regclass AND granted = $2
-                     AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
-                 ) AS "is_taken!""#, class, granted).fetch_one(connection).await?)
+    let query = sqlx::query_scalar!(
+        r#"SELECT EXISTS (
+               SELECT FROM pg_locks
+               WHERE locktype = 'advisory' AND classid = $1::integer::oid AND objid = 'head'::regclass AND granted = $2
+               AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+           ) AS "is_taken!""#,
+        class,
+        granted
+    );
+    Ok(query.fetch_one(connection).await?)
 }
 
 pub(crate) async fn is_head_wanted(connection: &mut Connection) -> Result<bool> {

@@ -39,8 +39,13 @@ impl Completed {
         if self.0.is_empty() {
             return Ok(());
         }
-        let query = sqlx::query!("INSERT INTO tree (level, number, hash) SELECT * FROM unnest($1::smallint[], $2::bigint[], $3::bytea[])
-                         ON CONFLICT (level, number) DO UPDATE SET hash = excluded.hash WHERE tree.hash <> excluded.hash", &Vec::from_iter(self.0.keys().map(|subtree| i16::from(subtree.level))), &Vec::from_iter(self.0.keys().map(|subtree| signed(subtree.number))), &Vec::from_iter(self.0.values().map(|hash| hash.0.to_vec())));
+        let query = sqlx::query!(
+            "INSERT INTO tree (level, number, hash) SELECT * FROM unnest($1::smallint[], $2::bigint[], $3::bytea[])
+             ON CONFLICT (level, number) DO UPDATE SET hash = excluded.hash WHERE tree.hash <> excluded.hash",
+            &Vec::from_iter(self.0.keys().map(|subtree| i16::from(subtree.level))),
+            &Vec::from_iter(self.0.keys().map(|subtree| signed(subtree.number))),
+            &Vec::from_iter(self.0.values().map(|hash| hash.0.to_vec()))
+        );
         query.execute(connection).await?;
         Ok(())
     }

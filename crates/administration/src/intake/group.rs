@@ -59,8 +59,14 @@ pub(super) struct UsedKeys(HashMap<(Uuid, String), (Hash, Receipt)>);
 impl UsedKeys {
     pub async fn load(connection: &mut Connection, submissions: &[&Parsed]) -> Result<Self> {
         let (actors, keys): (Vec<Uuid>, Vec<String>) = submissions.iter().filter_map(|parsed| parsed.key()).unzip();
-        let positions: Vec<i64> = sqlx::query_scalar!("SELECT found.position FROM unnest($1::uuid[], $2::text[]) AS wanted (actor, key),
-                     LATERAL (SELECT position FROM idempotency_keys WHERE actor = wanted.actor AND key = wanted.key OFFSET 0) found", &actors, &keys).fetch_all(&mut *connection).await?;
+        let query = sqlx::query_scalar!(
+            "SELECT found.position FROM unnest($1::uuid[], $2::text[]) AS wanted (actor, key), LATERAL (
+                 SELECT position FROM idempotency_keys WHERE actor = wanted.actor AND key = wanted.key OFFSET 0
+             ) found",
+            &actors,
+            &keys
+        );
+        let positions = query.fetch_all(&mut *connection).await?;
         let mut used = HashMap::new();
         for envelope in
             read::at(connection, Vec::from_iter(positions.into_iter().map(|position| position as u64))).await?

@@ -50,7 +50,12 @@ pub(super) fn checked_name(name: &str) -> Result<String> {
 
 /// The same for names that differ only in letter case, in spacing, in how an accent is encoded, or invisibly.
 pub(super) fn folded(name: &str) -> String {
-    let is_invisible = |character: &char| matches!(character, '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}');
+    let is_invisible = |character: &char| {
+        matches!(
+            character,
+            '\u{ad}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}'
+        )
+    };
     let plain = String::from_iter(name.chars().filter(|character| !is_invisible(character)).nfkc());
     // By way of upper case, "ß" and "SS" come out alike.
     let lower = String::from_iter(plain.to_lowercase().to_uppercase().to_lowercase().nfkc());

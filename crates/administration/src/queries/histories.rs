@@ -17,7 +17,6 @@ pub(super) struct Stretch {
     pub times: RangeInclusive<Time>,
 }
 
-#[derive(sqlx::FromRow)]
 pub(super) struct LevelRow {
     pub position: i64,
     pub index_id: String,
@@ -28,7 +27,7 @@ pub(super) struct LevelRow {
     pub status: String,
     pub run: i64,
     pub recorded_at: Time,
-    pub place: Option<i64>,
+    pub place: i32,
 }
 
 /// Stretches as the four arrays that a query takes.
@@ -65,7 +64,7 @@ impl LevelRow {
             mark: Some(Mark { date: self.date, value: parse(&self.value)?, status: parse(&self.status)? }),
             run: self.run as Position,
             event: Stamp { position: self.position as Position, recorded_at: self.recorded_at },
-            place: self.place.map(|place| place as u64),
+            place: (self.place > 0).then_some(self.place as u64),
             has_terms: true,
         };
         Ok((parse(&self.index_id)?, statement))
@@ -100,8 +99,18 @@ pub(super) async fn histories(
         return Ok(Vec::new());
     }
     let Columns { indices, series, firsts, lasts } = Columns::of(stretches);
-    let query = sqlx::query_as!(LevelRow, "SELECT found.* FROM unnest($1::text[], $2::text[], $3::timestamptz[], $4::timestamptz[]) AS wanted (id, kind, first, last),
-                 LATERAL (SELECT * FROM levels WHERE is_series(index_id, series, id, kind) AND time BETWEEN first AND last OFFSET 0) found", &indices, &series, &firsts, &lasts);
+    let query = sqlx::query_as!(
+        LevelRow,
+        "SELECT found.*
+         FROM unnest($1::text[], $2::text[], $3::timestamptz[], $4::timestamptz[]) AS wanted (id, kind, first, last),
+         LATERAL (
+             SELECT * FROM levels WHERE is_series(index_id, series, id, kind) AND time BETWEEN first AND last OFFSET 0
+         ) found",
+        &indices,
+        &series,
+        &firsts,
+        &lasts
+    );
     for row in query.fetch_all(&mut *connection).await? {
         let (index, statement) = row.statement()?;
         stated.entry(index).or_default().statements.push(statement);

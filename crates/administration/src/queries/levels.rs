@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     Result,
-    store::published::{RunsInForce, stands},
+    store::published::{Placed, RunsInForce, query_standing},
 };
 
 /// How many rows of a series are worked through at a time, at least and at most.
@@ -132,13 +132,15 @@ async fn horizon(
 ) -> Result<Time> {
     let query = sqlx::query_scalar!(
         r#"SELECT least($4::timestamptz, (
-                     SELECT min(time) FROM unnest($2::text[]) wanted, LATERAL (
-                         SELECT time FROM levels WHERE is_series(index_id, series, $1, wanted) AND time BETWEEN $3 AND $4 ORDER BY time OFFSET $5 LIMIT 1
-                     ) found
-                 ), (
-                     SELECT latest FROM editions WHERE 'intraday' = ANY($2) AND index_id = $1 AND day >= ($3 AT TIME ZONE 'UTC')::date
-                     AND day <= ($4 AT TIME ZONE 'UTC')::date AND latest >= $3 ORDER BY day OFFSET $6 LIMIT 1
-                 )) AS "horizon!""#,
+               SELECT min(time) FROM unnest($2::text[]) wanted, LATERAL (
+                   SELECT time FROM levels WHERE is_series(index_id, series, $1, wanted) AND time BETWEEN $3 AND $4
+                   ORDER BY time OFFSET $5 LIMIT 1
+               ) found
+           ), (
+               SELECT latest FROM editions WHERE 'intraday' = ANY($2) AND index_id = $1 AND latest >= $3
+               AND day >= ($3 AT TIME ZONE 'UTC')::date AND day <= ($4 AT TIME ZONE 'UTC')::date
+               ORDER BY day OFFSET $6 LIMIT 1
+           )) AS "horizon!""#,
         index.as_str(),
         &Vec::from_iter(series.iter().map(<&str>::from)) as &[&str],
         times.start(),
@@ -265,19 +267,20 @@ impl Reader {
         series: &[Series],
         by: Time,
     ) -> Result<BTreeMap<IndexId, Level>> {
-        let query = concat!(
-            "SELECT DISTINCT ON (index_id) found.* FROM unnest($3::text[]) wanted, unnest($4::text[]) kind, LATERAL (
-                 SELECT * FROM levels WHERE is_series(index_id, series, wanted, kind) AND time <= $5 AND ",
-            stands!("levels"),
-            "
-                 ORDER BY time DESC, position + 0 DESC LIMIT 1
-             ) found ORDER BY index_id, time DESC, position DESC"
-        );
         let book = &self.state.book;
-        let query = sqlx::query_as_with::<_, LevelRow, _>(query, RunsInForce::of(book).arguments()?)
-            .bind(Vec::from_iter(indices.iter().map(IndexId::as_str)))
-            .bind(Vec::from_iter(series.iter().map(<&str>::from)))
-            .bind(by);
+        let runs = RunsInForce::of(book);
+        let query = query_standing!(
+            LevelRow,
+            runs,
+            "SELECT DISTINCT ON (index_id) found.* FROM unnest($3::text[]) wanted, unnest($4::text[]) kind, LATERAL (
+                 SELECT * FROM levels WHERE is_series(index_id, series, wanted, kind) AND time <= $5 AND "
+                + stands("levels")
+                + " ORDER BY time DESC, position + 0 DESC LIMIT 1
+             ) found ORDER BY index_id, time DESC, position DESC",
+            &Vec::from_iter(indices.iter().map(IndexId::as_str)) as &[&str],
+            &Vec::from_iter(series.iter().map(<&str>::from)) as &[&str],
+            by,
+        );
         let stated =
             query.fetch_all(&mut *connection).await?.iter().map(LevelRow::statement).collect::<Result<Vec<_>>>()?;
         let events = BTreeMap::from_iter(stated.iter().map(|(index, statement)| (*index, statement.event.position)));
@@ -293,26 +296,27 @@ impl Reader {
     }
 
     pub async fn events(&self, index: IndexId, range: Range) -> Result<Vec<IndexEvent>> {
-        let query = concat!(
-            "SELECT position FROM index_events WHERE index_id = $3 AND time BETWEEN $4 AND $5 AND recorded_at <= $6
-             AND (time > $4 OR position > $7) AND ",
-            stands!("index_events"),
-            " ORDER BY time, position + 0 LIMIT $8"
-        );
         let times = range.times();
         let known_at = range.as_known_at.unwrap_or(*Range::ALL.times().end());
         let after = range.after.filter(|(time, _)| time == times.start()).map_or(0, |(_, position)| position);
-        let query =
-            sqlx::query_scalar_with(query, RunsInForce::as_known_at(&self.state.book, index, known_at).arguments()?)
-                .bind(index.as_str())
-                .bind(times.start())
-                .bind(times.end())
-                .bind(known_at)
-                .bind(signed(after))
-                .bind(i64::from(range.limit));
+        let runs = RunsInForce::as_known_at(&self.state.book, index, known_at);
+        let query = query_standing!(
+            Placed,
+            runs,
+            "SELECT position FROM index_events WHERE index_id = $3 AND time BETWEEN $4 AND $5 AND recorded_at <= $6
+             AND (time > $4 OR position > $7) AND "
+                + stands("index_events")
+                + " ORDER BY time, position + 0 LIMIT $8",
+            index.as_str(),
+            times.start(),
+            times.end(),
+            known_at,
+            signed(after),
+            i64::from(range.limit),
+        );
         let mut connection = self.connection().await?;
-        let positions: Vec<i64> = query.fetch_all(&mut connection).await?;
-        let positions = Vec::from_iter(positions.into_iter().map(|position| position as Position));
+        let found = query.fetch_all(&mut connection).await?;
+        let positions = Vec::from_iter(found.iter().map(|row| row.position as Position));
         let mut events = Vec::new();
         for envelope in read::at(&mut connection, positions).await? {
             if let Determined { date, time, outcome: Outcome::Event(details), .. } = Determined::decode(&envelope)? {

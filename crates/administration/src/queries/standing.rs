@@ -18,7 +18,7 @@ use super::{
 use crate::{
     Error, Result,
     store::{
-        published::{Frontier, RunsInForce, frontiers, stands},
+        published::{Frontier, RunsInForce, frontiers, query_standing},
         ticks::last_ticks,
     },
 };
@@ -99,7 +99,6 @@ impl Standing {
 }
 
 /// An event that bears on a condition.
-#[derive(sqlx::FromRow)]
 struct Turn {
     index_id: String,
     event: String,
@@ -284,18 +283,20 @@ impl Reader {
         indices: &[IndexId],
         at: Time,
     ) -> Result<BTreeMap<String, Vec<Turn>>> {
-        let query = concat!(
+        let runs = RunsInForce::of(&self.state.book);
+        let query = query_standing!(
+            Turn,
+            runs,
             "SELECT found.* FROM unnest($3::text[]) wanted, LATERAL (
-                SELECT index_id, event, date, time FROM index_events WHERE index_id = wanted AND time BETWEEN $4 AND $5
-                AND event IN ('triggered', 'restrike', 'close_cancelled', 'failed', 'ceased', 'discontinued') AND ",
-            stands!("index_events"),
-            " ORDER BY time DESC, position + 0 DESC LIMIT 8
-            ) found"
+                 SELECT index_id, event, date, time FROM index_events WHERE index_id = wanted AND time BETWEEN $4 AND $5
+                 AND event IN ('triggered', 'restrike', 'close_cancelled', 'failed', 'ceased', 'discontinued') AND "
+                + stands("index_events")
+                + " ORDER BY time DESC, position + 0 DESC LIMIT 8
+             ) found",
+            &Vec::from_iter(indices.iter().map(IndexId::as_str)) as &[&str],
+            at - LONGEST_WINDOW,
+            at,
         );
-        let query = sqlx::query_as_with::<_, Turn, _>(query, RunsInForce::of(&self.state.book).arguments()?)
-            .bind(Vec::from_iter(indices.iter().map(IndexId::as_str)))
-            .bind(at - LONGEST_WINDOW)
-            .bind(at);
         let mut turns = BTreeMap::<String, Vec<Turn>>::new();
         for turn in query.fetch_all(connection).await? {
             turns.entry(turn.index_id.clone()).or_default().push(turn);
@@ -309,26 +310,33 @@ impl Reader {
         connection: &mut Connection,
         latest: &BTreeMap<IndexId, Level>,
     ) -> Result<BTreeMap<String, Decimal>> {
-        let query = concat!(
-            "SELECT wanted.id, previous.value, ARRAY(
-                SELECT (SELECT payload FROM events WHERE position = index_events.position) FROM index_events
-                WHERE index_id = wanted.id AND time >= previous.time AND time < wanted.time
-                AND event IN ('split', 'reverse_split') AND ",
-            stands!("index_events"),
-            "
-            ) FROM unnest($3::text[], $4::date[], $5::timestamptz[]) AS wanted (id, date, time), LATERAL (
-                SELECT value, time FROM levels WHERE is_series(index_id, series, wanted.id, 'close') AND date < wanted.date
-                AND ",
-            stands!("levels"),
-            " ORDER BY time DESC LIMIT 1
-            ) previous"
+        struct Row {
+            index: String,
+            close: String,
+            /// Their payloads.
+            splits: Vec<String>,
+        }
+        let runs = RunsInForce::of(&self.state.book);
+        let query = query_standing!(
+            Row,
+            runs,
+            r#"SELECT wanted.id AS "index!", previous.value AS close, ARRAY(
+                   SELECT (SELECT payload FROM events WHERE position = index_events.position) FROM index_events
+                   WHERE index_id = wanted.id AND time >= previous.time AND time < wanted.time
+                   AND event IN ('split', 'reverse_split') AND "#
+                + stands("index_events")
+                + r#") AS "splits!" FROM unnest($3::text[], $4::date[], $5::timestamptz[]) AS wanted (id, date, time), LATERAL (
+                   SELECT value, time FROM levels
+                   WHERE is_series(index_id, series, wanted.id, 'close') AND date < wanted.date AND "#
+                + stands("levels")
+                + " ORDER BY time DESC LIMIT 1
+               ) previous",
+            &Vec::from_iter(latest.keys().map(IndexId::as_str)) as &[&str],
+            &Vec::from_iter(latest.values().map(|level| level.date)),
+            &Vec::from_iter(latest.values().map(|level| level.time)),
         );
-        let query = sqlx::query_as_with(query, RunsInForce::of(&self.state.book).arguments()?)
-            .bind(Vec::from_iter(latest.keys().map(IndexId::as_str)))
-            .bind(Vec::from_iter(latest.values().map(|level| level.date)))
-            .bind(Vec::from_iter(latest.values().map(|level| level.time)));
-        let rows: Vec<(String, String, Vec<String>)> = query.fetch_all(connection).await?;
-        Ok(rows.into_iter().filter_map(|(index, close, splits)| Some((index, scaled(&close, &splits)?))).collect())
+        let rows = query.fetch_all(connection).await?;
+        Ok(rows.into_iter().filter_map(|row| Some((row.index, scaled(&row.close, &row.splits)?))).collect())
     }
 }
 

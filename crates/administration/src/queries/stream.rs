@@ -230,30 +230,31 @@ impl Reader {
         let indices = Vec::from_iter(indices.iter().map(IndexId::as_str));
         let [from, to, most] = [after, self.head, limit.into()].map(signed);
         // `IS TRUE` has Postgres look each level up in a hash of the indices, and never go by index.
-        let rows = match wanted {
-            Wanted::EveryLevel => {
-                let query = sqlx::query_as!(
-                    LevelRow,
-                    "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND place IS NULL
+        let rows =
+            match wanted {
+                Wanted::EveryLevel => {
+                    let query = sqlx::query_as!(
+                        LevelRow,
+                        "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND place = 0
                      AND (index_id IN (SELECT unnest($3::text[]))) IS TRUE ORDER BY position LIMIT $4",
-                    from,
-                    to,
-                    &indices as &[&str],
-                    most,
-                );
-                query.fetch_all(&mut *connection).await?
-            }
-            Wanted::Closes => {
-                let query =
-                    sqlx::query_as!(
+                        from,
+                        to,
+                        &indices as &[&str],
+                        most,
+                    );
+                    query.fetch_all(&mut *connection).await?
+                }
+                Wanted::Closes => {
+                    let query =
+                        sqlx::query_as!(
                     LevelRow,
-                    "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND place IS NULL AND series = 'close'
+                    "SELECT * FROM levels WHERE position > $1 AND position <= $2 AND place = 0 AND series = 'close'
                      AND (index_id IN (SELECT unnest($3::text[]))) IS TRUE ORDER BY position LIMIT $4",
                     from, to, &indices as &[&str], most,
                 );
-                query.fetch_all(&mut *connection).await?
-            }
-        };
+                    query.fetch_all(&mut *connection).await?
+                }
+            };
         let stated = rows.iter().map(LevelRow::statement).collect::<Result<Vec<_>>>()?;
         let through =
             stated.last().filter(|_| stated.len() == limit as usize).map_or(self.head, |(_, last)| last.event.position);
@@ -274,7 +275,7 @@ impl Reader {
         let done = signed(after.saturating_sub(run.published.position));
         let query = sqlx::query_as!(
             LevelRow,
-            "SELECT * FROM levels WHERE run = $1 AND place > $2 ORDER BY place LIMIT $3",
+            "SELECT * FROM levels WHERE run = $1 AND place > 0 AND place > $2::bigint ORDER BY place LIMIT $3",
             signed(run.position()),
             done,
             i64::from(limit)

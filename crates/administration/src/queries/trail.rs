@@ -129,11 +129,14 @@ impl Reader {
         let has_taken =
             |run: &&record::Run| run.published.position < position && position <= run.published.position + run.places;
         let Some(run) = self.state.book.runs.values().flatten().find(has_taken) else { return Ok(None) };
-        let query =
-            sqlx::query_scalar!("SELECT coalesce(
-                         (SELECT position FROM levels WHERE run = $1 AND place = $2 LIMIT 1),
-                         (SELECT position FROM editions WHERE run = $1 AND places > 0 AND place <= $2 ORDER BY place DESC LIMIT 1)
-                     )", signed(run.position()), signed(position - run.published.position));
+        let query = sqlx::query_scalar!(
+            "SELECT coalesce(
+                 (SELECT position FROM levels WHERE run = $1 AND place > 0 AND place = $2::bigint LIMIT 1),
+                 (SELECT position FROM editions WHERE run = $1 AND places > 0 AND place <= $2 ORDER BY place DESC LIMIT 1)
+             )",
+            signed(run.position()),
+            signed(position - run.published.position)
+        );
         let holder: Option<i64> = query.fetch_one(connection).await?;
         Ok(holder.map(|holder| holder as Position))
     }
@@ -205,25 +208,27 @@ struct Search<'a> {
 
 impl Search<'_> {
     async fn in_trail(&self, connection: &mut Connection, kind: Option<&str>) -> Result<Vec<i64>> {
-        let query = "SELECT position FROM trail
-                     WHERE ($1::text[] IS NULL OR subjects && $1) AND ($2::uuid IS NULL OR actor = $2) AND ($3::text IS NULL OR $3 IN (kind, detail))
-                     AND applies_at >= $4 AND applies_at < $5 AND position < $6 AND position >= $10
-                     AND (job IS NULL OR (job <= $8 AND job <> ALL($9))) ORDER BY position DESC LIMIT $7";
-        let subjects = self.subjects.as_ref().map(|subjects| Vec::from_iter(subjects.iter().map(Name::as_str)));
-        // Planned anew each time, by the filters that are given. A checked query would keep its first plan.
-        let query = sqlx::query_scalar(query).persistent(false).bind(subjects).bind(self.actor).bind(kind);
-        Ok(query
-            .bind(midnight(self.from))
-            .bind(midnight(self.to + Days::new(1)))
-            .bind(self.before)
-            .bind(self.limit)
-            .bind(signed(self.head))
-            .bind(Vec::from_iter(
-                self.book.jobs.keys().filter(|&&job| self.book.finished(job).is_none()).copied().map(signed),
-            ))
-            .bind(signed(self.since))
-            .fetch_all(connection)
-            .await?)
+        let subjects = self.subjects.as_ref().map(|subjects| Vec::from_iter(subjects.iter().map(Name::to_string)));
+        let unfinished = self.book.jobs.keys().filter(|&&job| self.book.finished(job).is_none());
+        let query = sqlx::query_scalar!(
+            "SELECT position FROM trail
+             WHERE ($1::text[] IS NULL OR subjects && $1) AND ($2::uuid IS NULL OR actor = $2)
+             AND ($3::text IS NULL OR $3 IN (kind, detail)) AND applies_at >= $4 AND applies_at < $5
+             AND position >= $6 AND position < $7 AND (job IS NULL OR (job <= $8 AND job <> ALL($9)))
+             ORDER BY position DESC LIMIT $10",
+            subjects.as_deref(),
+            self.actor,
+            kind,
+            midnight(self.from),
+            midnight(self.to + Days::new(1)),
+            signed(self.since),
+            self.before,
+            signed(self.head),
+            &Vec::from_iter(unfinished.copied().map(signed)),
+            self.limit,
+        );
+        // Planned anew each time, by the filters that are given.
+        Ok(query.persistent(false).fetch_all(connection).await?)
     }
 
     /// Looks through streams, newest first, until no older one can hold a later event than those found.

@@ -15,7 +15,7 @@ use utoipa::ToSchema;
 use super::Reader;
 use crate::{
     Result,
-    store::published::{RunsInForce, frontiers, stands},
+    store::published::{Placed, RunsInForce, frontiers, query_standing},
 };
 
 /// A split or a rebalance is announced at most this long before it happens.
@@ -95,19 +95,21 @@ impl Reader {
         indices: &[IndexId],
         days: &RangeInclusive<NaiveDate>,
     ) -> Result<Vec<(IndexId, Item)>> {
-        let query = concat!(
+        let runs = RunsInForce::of(&self.state.book);
+        let query = query_standing!(
+            Placed,
+            runs,
             "SELECT position FROM unnest($3::text[]) wanted, LATERAL (
-                SELECT position FROM index_events WHERE index_id = wanted AND time >= $4 AND event = 'split_scheduled' AND ",
-            stands!("index_events"),
-            " ORDER BY time DESC LIMIT 1
-            ) found"
+                 SELECT position FROM index_events WHERE index_id = wanted AND time >= $4 AND event = 'split_scheduled' AND "
+                + stands("index_events")
+                + " ORDER BY time DESC LIMIT 1
+             ) found",
+            &Vec::from_iter(indices.iter().map(IndexId::as_str)) as &[&str],
+            midnight(*days.start() - LONGEST_NOTICE),
         );
-        let query = sqlx::query_scalar_with::<_, i64, _>(query, RunsInForce::of(&self.state.book).arguments()?)
-            .bind(Vec::from_iter(indices.iter().map(IndexId::as_str)))
-            .bind(midnight(*days.start() - LONGEST_NOTICE));
-        let positions = query.fetch_all(&mut *connection).await?;
+        let found = query.fetch_all(&mut *connection).await?;
         let mut splits = Vec::new();
-        for envelope in read::at(connection, Vec::from_iter(positions.into_iter().map(|at| at as u64))).await? {
+        for envelope in read::at(connection, Vec::from_iter(found.iter().map(|row| row.position as u64))).await? {
             let Determined { index, outcome, .. } = Determined::decode(&envelope)?;
             if let Outcome::Event(IndexEvent::SplitScheduled { factor, effective }) = outcome
                 && days.contains(&effective)

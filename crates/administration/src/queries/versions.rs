@@ -10,12 +10,16 @@ impl Reader {
     /// It changes with each live level of these series, each event of the index, and each run. From now on this reader
     /// sees at least that version, on whichever database.
     pub async fn version_of(&mut self, index: IndexId, series: &[Series]) -> Result<Hash> {
-        let query = sqlx::query!("SELECT latest.* FROM unnest($2::text[]) wanted, LATERAL (
-                SELECT position, recorded_at FROM levels WHERE is_series(index_id, series, $1, wanted) AND place IS NULL
-                ORDER BY time DESC, position + 0 DESC LIMIT 1
-            ) latest
-            UNION (SELECT position, recorded_at FROM index_events WHERE index_id = $1 ORDER BY position + 0 DESC LIMIT 1)
-            ORDER BY 1", index.as_str(), &Vec::from_iter(series.iter().map(<&str>::from)) as &[&str]);
+        let query = sqlx::query!(
+            "SELECT latest.* FROM unnest($2::text[]) wanted, LATERAL (
+                 SELECT position, recorded_at FROM levels WHERE is_series(index_id, series, $1, wanted) AND place = 0
+                 ORDER BY time DESC, position + 0 DESC LIMIT 1
+             ) latest UNION (
+                 SELECT position, recorded_at FROM index_events WHERE index_id = $1 ORDER BY position + 0 DESC LIMIT 1
+             ) ORDER BY 1",
+            index.as_str(),
+            &Vec::from_iter(series.iter().map(<&str>::from)) as &[&str]
+        );
         // With their times, since a log that has lost events uses their positions again.
         let latest = query.fetch_all(&mut self.connection().await?).await?;
         self.at_least = self.at_least.max(latest.last().and_then(|row| row.position).map_or(0, i64::unsigned_abs));

@@ -11,7 +11,7 @@ mod monitor;
 mod supervise;
 mod writer;
 
-use std::{collections::VecDeque, sync::Arc};
+use std::sync::Arc;
 
 use market_data::ReadError;
 use record::Receipt;
@@ -228,14 +228,6 @@ fn start_tasks(administration: &Administration, health: &Arc<Health>, queue: mps
 
 /// The queue outlives a writer that panics. Only the requests that it had in hand are told to try again.
 async fn write(jobs: Jobs, health: Arc<Health>, queue: Arc<Mutex<mpsc::Receiver<Request>>>) {
-    let writer = Writer {
-        store: jobs.store().clone(),
-        health,
-        handover: Arc::clone(jobs.handover()),
-        is_leader: jobs.leadership().subscribe(),
-        live: None,
-        in_hand: VecDeque::new(),
-        suspects: 0,
-    };
+    let writer = Writer::new(jobs.store().clone(), health, Arc::clone(jobs.handover()), jobs.leadership().subscribe());
     writer.run(&mut *queue.lock().await).await;
 }

@@ -6,43 +6,48 @@ use chrono::NaiveDate;
 use engine::{INSTANT, IndexId, Life, Outcome, Position, State, Time, midnight};
 use ledger::{Connection, read, signed};
 use record::{Book, Determined, Disagreement, Envelope, Event, Run, Stream, Topic};
-use sqlx::postgres::PgArguments;
 
 use crate::Result;
 
-/// The condition on a row of `levels` or `index_events` that its run is in force and is the last to have written its
-/// day. It takes the two parameters of [`RunsInForce`].
+/// A checked query in which `stands(TABLE)` is the condition on a row of `levels` or `index_events` that its run is in
+/// force and is the last to have written its day. The [`RunsInForce`] take the first two parameters.
 ///
 /// A cadence level can stand although it fails this, where a later run has left it as it was. The last of each day cannot.
-macro_rules! stands {
-    ($table:literal) => {
-        concat!(
-            "run <= $1 AND run <> ALL($2) AND NOT EXISTS (
-                 SELECT FROM editions later WHERE later.index_id = ",
-            $table,
-            ".index_id
-                 AND later.day = (",
-            $table,
-            ".time AT TIME ZONE 'UTC')::date
-                 AND later.run > ",
-            $table,
-            ".run AND later.run <= $1 AND later.run <> ALL($2) OFFSET 0
-             )"
+macro_rules! query_standing {
+    ($row:path, $runs:ident, $first:literal $(+ stands($table:literal) + $rest:literal)+ $(, $parameter:expr)* $(,)?) => {
+        sqlx::query_as!(
+            $row,
+            $first $(
+                + "run <= $1 AND run <> ALL($2) AND NOT EXISTS (
+                       SELECT FROM editions later WHERE later.index_id = " + $table + ".index_id
+                       AND later.day = (" + $table + ".time AT TIME ZONE 'UTC')::date
+                       AND later.run > " + $table + ".run AND later.run <= $1 AND later.run <> ALL($2) OFFSET 0
+                   )"
+                + $rest
+            )+,
+            $runs.last,
+            &$runs.hidden
+            $(, $parameter)*
         )
     };
 }
-pub(crate) use stands;
+pub(crate) use query_standing;
+
+/// What a query gives that only finds events.
+pub struct Placed {
+    pub position: i64,
+}
 
 /// The projections also hold rows of runs that are not in force yet, or never will be.
 pub struct RunsInForce {
-    last: Position,
-    hidden: Vec<i64>,
+    pub last: i64,
+    pub hidden: Vec<i64>,
 }
 
 impl RunsInForce {
     pub fn of(book: &Book) -> Self {
         let last = book.runs.values().filter_map(|runs| runs.last()).map(Run::position).max().unwrap_or_default();
-        Self { last, hidden: book.unpublished.keys().copied().map(signed).collect() }
+        Self { last: signed(last), hidden: book.unpublished.keys().copied().map(signed).collect() }
     }
 
     /// For a query on one index.
@@ -51,14 +56,6 @@ impl RunsInForce {
         let later = book.runs_of(index).iter().filter(|run| run.published.recorded_at > time);
         in_force.hidden.extend(later.map(|run| signed(run.position())));
         in_force
-    }
-
-    /// The first two parameters of a query. More can be bound after them.
-    pub fn arguments(self) -> Result<PgArguments> {
-        use sqlx::Arguments;
-        let mut arguments = PgArguments::default();
-        arguments.add(signed(self.last)).and_then(|()| arguments.add(self.hidden)).map_err(sqlx::Error::Encode)?;
-        Ok(arguments)
     }
 }
 
@@ -80,7 +77,6 @@ pub async fn frontiers(
     book: &Book,
     indices: impl IntoIterator<Item = IndexId>,
 ) -> Result<Frontiers> {
-    #[derive(sqlx::FromRow)]
     struct Row {
         index_id: String,
         next_day: NaiveDate,
@@ -93,21 +89,22 @@ pub async fn frontiers(
     if wanted.is_empty() {
         return Ok(Frontiers::new());
     }
-    let query = concat!(
+    let runs = RunsInForce::of(book);
+    let query = query_standing!(
+        Row,
+        runs,
         "SELECT index_id, next_day, life, (
-             SELECT date FROM levels WHERE is_series(index_id, series, frontiers.index_id, 'close') AND ",
-        stands!("levels"),
-        "
-             ORDER BY time DESC LIMIT 1
+             SELECT date FROM levels WHERE is_series(index_id, series, frontiers.index_id, 'close') AND "
+            + stands("levels")
+            + " ORDER BY time DESC LIMIT 1
          ) AS last_close, (
              SELECT min(time) FROM index_events
-             WHERE index_id = frontiers.index_id AND event IN ('floored', 'terminated') AND ",
-        stands!("index_events"),
-        "
-         ) AS wiped_out_at FROM frontiers WHERE index_id = ANY($3)"
+             WHERE index_id = frontiers.index_id AND event IN ('floored', 'terminated') AND "
+            + stands("index_events")
+            + ") AS wiped_out_at FROM frontiers WHERE index_id = ANY($3)",
+        &wanted,
     );
-    let query = sqlx::query_as_with(query, RunsInForce::of(book).arguments()?).bind(wanted);
-    let rows: Vec<Row> = query.fetch_all(connection).await?;
+    let rows = query.fetch_all(connection).await?;
     let frontiers = rows.into_iter().filter_map(|Row { index_id, next_day, life, last_close, wiped_out_at }| {
         Some((index_id.parse().ok()?, Frontier { next_day, life: life.parse().ok()?, last_close, wiped_out_at }))
     });

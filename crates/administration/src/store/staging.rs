@@ -61,6 +61,9 @@ impl Store {
             let book = &write.state.book;
             let has_live_work = book.runs.keys().any(|&index| book.launched_at(index).is_some());
             let pace = if has_live_work { BESIDE_LIVE_WORK } else { ALONE };
+            if has_live_work {
+                write.log.keep_in_step();
+            }
             loop {
                 let step = step(&events[positions.len()..], pace.step);
                 let first = write.stage(job, actor, step).await?;

@@ -61,17 +61,33 @@ impl TickSpan {
         let limit = i64::from(limit);
         let positions = match order {
             Order::OldestFirst => {
-                let query = sqlx::query_scalar!("SELECT position FROM unnest($1::integer[]) id, LATERAL (
-                    SELECT position, applies_at FROM events WHERE stream = id AND applies_at BETWEEN $2 AND $3
-                    AND (applies_at > $2 OR position + 0 > coalesce($4::bigint, 0)) ORDER BY applies_at, position + 0 LIMIT $5
-                ) found ORDER BY applies_at, position LIMIT $5", &self.streams, from, to, after, limit);
+                let query = sqlx::query_scalar!(
+                    "SELECT position FROM unnest($1::integer[]) id, LATERAL (
+                         SELECT position, applies_at FROM events WHERE stream = id AND applies_at BETWEEN $2 AND $3
+                         AND (applies_at > $2 OR position + 0 > coalesce($4::bigint, 0))
+                         ORDER BY applies_at, position + 0 LIMIT $5
+                     ) found ORDER BY applies_at, position LIMIT $5",
+                    &self.streams,
+                    from,
+                    to,
+                    after,
+                    limit
+                );
                 query.fetch_all(&mut *connection).await?
             }
             Order::NewestFirst => {
-                let query = sqlx::query_scalar!("SELECT position FROM unnest($1::integer[]) id, LATERAL (
-                    SELECT position, applies_at FROM events WHERE stream = id AND applies_at BETWEEN $2 AND $3
-                    AND (applies_at < $3 OR $4::bigint IS NULL OR position + 0 < $4) ORDER BY applies_at DESC, position + 0 DESC LIMIT $5
-                ) found ORDER BY applies_at DESC, position DESC LIMIT $5", &self.streams, from, to, after, limit);
+                let query = sqlx::query_scalar!(
+                    "SELECT position FROM unnest($1::integer[]) id, LATERAL (
+                         SELECT position, applies_at FROM events WHERE stream = id AND applies_at BETWEEN $2 AND $3
+                         AND (applies_at < $3 OR $4::bigint IS NULL OR position + 0 < $4)
+                         ORDER BY applies_at DESC, position + 0 DESC LIMIT $5
+                     ) found ORDER BY applies_at DESC, position DESC LIMIT $5",
+                    &self.streams,
+                    from,
+                    to,
+                    after,
+                    limit
+                );
                 query.fetch_all(&mut *connection).await?
             }
         };
@@ -102,9 +118,14 @@ pub async fn last_ticks(
         *latest = end.latest.max(*latest);
     }
     streams.retain(|end| heard.get(&end.stream.subject).is_none_or(|latest| end.latest >= *latest));
-    let query = sqlx::query_scalar!("SELECT position FROM unnest($1::integer[]) id, LATERAL (
-        SELECT position FROM events WHERE stream = id AND applies_at <= $2 ORDER BY applies_at DESC, position + 0 DESC LIMIT 1
-    ) found", &Vec::from_iter(streams.iter().map(|end| end.id)), by);
+    let query = sqlx::query_scalar!(
+        "SELECT position FROM unnest($1::integer[]) id, LATERAL (
+             SELECT position FROM events WHERE stream = id AND applies_at <= $2
+             ORDER BY applies_at DESC, position + 0 DESC LIMIT 1
+         ) found",
+        &Vec::from_iter(streams.iter().map(|end| end.id)),
+        by
+    );
     let positions = query.fetch_all(&mut *connection).await?;
     let mut found = read::at(connection, Vec::from_iter(positions.into_iter().map(|at| at as Position))).await?;
     found.sort_by_key(|tick| (tick.applies_at, tick.position));

@@ -14,7 +14,7 @@ use crate::{Error, Result, locked};
 /// How long a command waits for the log. A holder that has stalled is ended well within this.
 const PATIENCE: Duration = Duration::from_secs(120);
 /// A long append is written while its later events are still being encoded.
-const EVENTS_AT_A_TIME: usize = 4096;
+const EVENTS_AT_A_TIME: usize = 500;
 
 /// Holds the head lock, so `state` is the whole truth until the commit. Dropped without one, it records nothing.
 pub(crate) struct Write<'a> {

@@ -168,7 +168,12 @@ pub(super) async fn unattended(connection: &mut Connection) -> Result<Vec<Job>> 
 
 /// Returns the number of this attempt, unless the job has ended.
 pub(super) async fn take_up(session: &mut Connection, id: Uuid) -> Result<Option<u32>> {
-    let attempt: Option<i32> = sqlx::query_scalar!("UPDATE jobs SET status = 'running', attempts = attempts + 1 WHERE id = $1 AND ended_at IS NULL RETURNING attempts", id).fetch_optional(session).await?;
+    let query = sqlx::query_scalar!(
+        "UPDATE jobs SET status = 'running', attempts = attempts + 1 WHERE id = $1 AND ended_at IS NULL
+         RETURNING attempts",
+        id
+    );
+    let attempt = query.fetch_optional(session).await?;
     Ok(attempt.map(|attempt| attempt as u32))
 }
 
@@ -196,7 +201,15 @@ pub(super) async fn set_aside(connection: &mut Connection, id: Uuid, status: Job
 
 pub(super) async fn end(connection: &mut Connection, id: Uuid, ending: &Ending, now: Time) -> Result<()> {
     let status = if ending.cause().is_none() { JobStatus::Done } else { JobStatus::Failed };
-    sqlx::query!("UPDATE jobs SET status = $2, outcome = $3, ended_at = $4, done = CASE WHEN $2 = 'done' THEN coalesce(total, done) ELSE done END
-                     WHERE id = $1 AND ended_at IS NULL", id, status.to_string(), json_text(ending)?, now).execute(connection).await?;
+    let query = sqlx::query!(
+        "UPDATE jobs SET status = $2, outcome = $3, ended_at = $4,
+                         done = CASE WHEN $2 = 'done' THEN coalesce(total, done) ELSE done END
+         WHERE id = $1 AND ended_at IS NULL",
+        id,
+        status.to_string(),
+        json_text(ending)?,
+        now
+    );
+    query.execute(connection).await?;
     Ok(())
 }

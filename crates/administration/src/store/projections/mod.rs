@@ -115,7 +115,7 @@ impl Projections {
                 status: level.status.into(),
                 run: signed(run),
                 recorded_at,
-                place: place.map(signed),
+                place: place.map_or(0, signed),
             }),
             Outcome::Event(event) => self.index_events.push(IndexEventRow {
                 position,

@@ -1,111 +1,167 @@
 //! The rows of each projection. They are held by column, so that one statement inserts or compares them all.
 
+use std::ops::RangeInclusive;
+
 use chrono::NaiveDate;
 use engine::{Position, Time};
 use ledger::{Connection, signed};
-use sqlx::{AssertSqlSafe, Postgres, Row, postgres::PgArguments, query::Query};
+use sqlx::{
+    Postgres,
+    postgres::PgArguments,
+    query::{Query, QueryScalar},
+};
 use uuid::Uuid;
 
 use crate::{Result, store::inputs::Window};
 
+type Statement = Query<'static, Postgres, PgArguments>;
+
 /// Rows that are each derived from the event at their `position`, and never change.
 pub(super) trait Rows: Sync {
-    fn table(&self) -> &'static str;
-    fn columns(&self) -> &'static str;
-    /// Gives the rows from the parameters.
-    fn select(&self) -> &'static str;
     fn is_empty(&self) -> bool;
-    fn bind<'q>(&self, query: Query<'q, Postgres, PgArguments>) -> Query<'q, Postgres, PgArguments>;
+    fn insertion(&self) -> Statement;
+    fn deletion(&self, positions: RangeInclusive<i64>) -> Statement;
+    /// Gives the first of the positions at which the table has other rows than these.
+    fn comparison(&self, positions: RangeInclusive<i64>) -> QueryScalar<'static, Postgres, Option<i64>, PgArguments>;
 }
 
+/// `select` gives the rows from one array for each field, and `between` names the two parameters after those.
 macro_rules! rows {
-    ($rows:ident of $row:ident in $table:literal { $first:ident: $first_type:ty $(, $column:ident: $type:ty)* } $select:literal) => {
-        pub(super) struct $row { pub $first: $first_type $(, pub $column: $type)* }
+    (
+        $rows:ident of $row:ident { position: i64 $(, $field:ident: $type:ty)* $(,)? }
+        table $table:literal columns $columns:literal select $select:literal between $between:literal
+    ) => {
+        pub(super) struct $row { pub position: i64 $(, pub $field: $type)* }
 
         #[derive(Default)]
-        pub(super) struct $rows { $first: Vec<$first_type> $(, $column: Vec<$type>)* }
+        pub(super) struct $rows { position: Vec<i64> $(, $field: Vec<$type>)* }
 
         impl $rows {
             pub fn push(&mut self, row: $row) {
-                self.$first.push(row.$first);
-                $(self.$column.push(row.$column);)*
+                self.position.push(row.position);
+                $(self.$field.push(row.$field);)*
             }
         }
 
         impl Rows for $rows {
-            fn table(&self) -> &'static str {
-                $table
-            }
-
-            fn columns(&self) -> &'static str {
-                stringify!($first $(, $column)*)
-            }
-
-            fn select(&self) -> &'static str {
-                $select
-            }
-
             fn is_empty(&self) -> bool {
-                self.$first.is_empty()
+                self.position.is_empty()
             }
 
-            fn bind<'q>(&self, query: Query<'q, Postgres, PgArguments>) -> Query<'q, Postgres, PgArguments> {
-                query.bind(&self.$first)$(.bind(&self.$column))*
+            fn insertion(&self) -> Statement {
+                sqlx::query!(
+                    "INSERT INTO " + $table + " (" + $columns + ") SELECT " + $select,
+                    &self.position $(, &self.$field as &[$type])*
+                )
+            }
+
+            fn deletion(&self, positions: RangeInclusive<i64>) -> Statement {
+                sqlx::query!(
+                    "DELETE FROM " + $table + " WHERE position BETWEEN $1 AND $2",
+                    positions.start(),
+                    positions.end()
+                )
+            }
+
+            fn comparison(
+                &self,
+                positions: RangeInclusive<i64>,
+            ) -> QueryScalar<'static, Postgres, Option<i64>, PgArguments> {
+                sqlx::query_scalar!(
+                    "WITH derived (" + $columns + ") AS (SELECT " + $select + "),
+                          stored AS (SELECT " + $columns + " FROM " + $table + " WHERE position BETWEEN " + $between + ")
+                     SELECT min(position)
+                     FROM ((TABLE derived EXCEPT TABLE stored) UNION ALL (TABLE stored EXCEPT TABLE derived)) differing",
+                    &self.position $(, &self.$field as &[$type])*,
+                    positions.start(),
+                    positions.end()
+                )
             }
         }
     };
 }
 
-rows!(Levels of LevelRow in "levels" {
-    position: i64, index_id: String, series: &'static str, time: Time, date: NaiveDate, value: String,
-    status: &'static str, run: i64, recorded_at: Time, place: Option<i64>
-} "SELECT * FROM unnest($1::bigint[], $2::text[], $3::text[], $4::timestamptz[], $5::date[], $6::text[],
-                        $7::text[], $8::bigint[], $9::timestamptz[], $10::bigint[])");
+rows! {
+    Levels of LevelRow {
+        position: i64, index_id: String, series: &'static str, time: Time, date: NaiveDate, value: String,
+        status: &'static str, run: i64, recorded_at: Time, place: i64,
+    }
+    table "levels"
+    columns "position, index_id, series, time, date, value, status, run, recorded_at, place"
+    select "* FROM unnest($1::bigint[], $2::text[], $3::text[], $4::timestamptz[], $5::date[], $6::text[],
+                          $7::text[], $8::bigint[], $9::timestamptz[], $10::bigint[])"
+    between "$11 AND $12"
+}
 
-rows!(Editions of EditionRow in "editions" {
-    position: i64, index_id: String, day: NaiveDate, run: i64, place: i64, places: i64,
-    earliest: Option<Time>, latest: Option<Time>
-} "SELECT * FROM unnest($1::bigint[], $2::text[], $3::date[], $4::bigint[], $5::bigint[], $6::bigint[],
-                        $7::timestamptz[], $8::timestamptz[])");
+rows! {
+    Editions of EditionRow {
+        position: i64, index_id: String, day: NaiveDate, run: i64, place: i64, places: i64,
+        earliest: Option<Time>, latest: Option<Time>,
+    }
+    table "editions"
+    columns "position, index_id, day, run, place, places, earliest, latest"
+    select "* FROM unnest($1::bigint[], $2::text[], $3::date[], $4::bigint[], $5::bigint[], $6::bigint[],
+                          $7::timestamptz[], $8::timestamptz[])"
+    between "$9 AND $10"
+}
 
-rows!(IndexEvents of IndexEventRow in "index_events" {
-    position: i64, index_id: String, time: Time, date: NaiveDate, event: &'static str, recorded_at: Time, run: i64
-} "SELECT * FROM unnest($1::bigint[], $2::text[], $3::timestamptz[], $4::date[], $5::text[], $6::timestamptz[], $7::bigint[])");
+rows! {
+    IndexEvents of IndexEventRow {
+        position: i64, index_id: String, time: Time, date: NaiveDate, event: &'static str, recorded_at: Time, run: i64,
+    }
+    table "index_events"
+    columns "position, index_id, time, date, event, recorded_at, run"
+    select "* FROM unnest($1::bigint[], $2::text[], $3::timestamptz[], $4::date[], $5::text[], $6::timestamptz[],
+                          $7::bigint[])"
+    between "$8 AND $9"
+}
 
-rows!(Notices of NoticeRow in "notices" {
-    position: i64, issued_at: Time, kind: &'static str, indices: String, effective: Option<NaiveDate>, message: String
-} "SELECT unnest($1::bigint[]), unnest($2::timestamptz[]), unnest($3::text[]), string_to_array(unnest($4::text[]), ' '),
-          unnest($5::date[]), unnest($6::text[])");
+rows! {
+    Notices of NoticeRow {
+        position: i64, issued_at: Time, kind: &'static str, indices: String, effective: Option<NaiveDate>, message: String,
+    }
+    table "notices"
+    columns "position, issued_at, kind, indices, effective, message"
+    select "unnest($1::bigint[]), unnest($2::timestamptz[]), unnest($3::text[]), string_to_array(unnest($4::text[]), ' '),
+            unnest($5::date[]), unnest($6::text[])"
+    between "$7 AND $8"
+}
 
-rows!(Trail of TrailRow in "trail" {
-    position: i64, kind: &'static str, detail: Option<String>, subjects: String, actor: Uuid, applies_at: Time,
-    job: Option<i64>
-} "SELECT unnest($1::bigint[]), unnest($2::text[]), unnest($3::text[]), string_to_array(unnest($4::text[]), ' '),
-          unnest($5::uuid[]), unnest($6::timestamptz[]), unnest($7::bigint[])");
+rows! {
+    Trail of TrailRow {
+        position: i64, kind: &'static str, detail: Option<String>, subjects: String, actor: Uuid, applies_at: Time,
+        job: Option<i64>,
+    }
+    table "trail"
+    columns "position, kind, detail, subjects, actor, applies_at, job"
+    select "unnest($1::bigint[]), unnest($2::text[]), unnest($3::text[]), string_to_array(unnest($4::text[]), ' '),
+            unnest($5::uuid[]), unnest($6::timestamptz[]), unnest($7::bigint[])"
+    between "$8 AND $9"
+}
 
-rows!(IdempotencyKeys of IdempotencyKeyRow in "idempotency_keys" { position: i64, actor: Uuid, key: String }
-    "SELECT * FROM unnest($1::bigint[], $2::uuid[], $3::text[])");
+rows! {
+    IdempotencyKeys of IdempotencyKeyRow { position: i64, actor: Uuid, key: String }
+    table "idempotency_keys"
+    columns "position, actor, key"
+    select "* FROM unnest($1::bigint[], $2::uuid[], $3::text[])"
+    between "$4 AND $5"
+}
 
 pub(super) async fn insert(rows: &dyn Rows, connection: &mut Connection) -> Result<()> {
     if !rows.is_empty() {
-        let statement = format!("INSERT INTO {} ({}) {}", rows.table(), rows.columns(), rows.select());
-        rows.bind(sqlx::query(AssertSqlSafe(statement))).execute(connection).await?;
+        rows.insertion().execute(connection).await?;
     }
     Ok(())
 }
 
-/// The first position in the window. A row before position 1 would be served like any other.
-fn lower_end(window: Window) -> i64 {
-    if window.after == 0 { i64::MIN } else { signed(window.after + 1) }
+/// A row before position 1 would be served like any other.
+fn positions(window: Window) -> RangeInclusive<i64> {
+    let first = if window.after == 0 { i64::MIN } else { signed(window.after + 1) };
+    first..=signed(window.through)
 }
 
 pub(super) async fn delete(rows: &dyn Rows, connection: &mut Connection, window: Window) -> Result<()> {
-    let statement = format!("DELETE FROM {} WHERE position >= $1 AND position <= $2", rows.table());
-    sqlx::query(AssertSqlSafe(statement))
-        .bind(lower_end(window))
-        .bind(signed(window.through))
-        .execute(connection)
-        .await?;
+    rows.deletion(positions(window)).execute(connection).await?;
     Ok(())
 }
 
@@ -115,16 +171,6 @@ pub(super) async fn first_difference(
     connection: &mut Connection,
     window: Window,
 ) -> Result<Option<Position>> {
-    let table = rows.table();
-    let columns = rows.columns();
-    let select = rows.select();
-    let after = columns.split(',').count() + 1;
-    let query = format!(
-        "WITH derived ({columns}) AS ({select}),
-              stored AS (SELECT {columns} FROM {table} WHERE position >= ${after} AND position <= ${})
-         SELECT min(position) FROM ((TABLE derived EXCEPT TABLE stored) UNION ALL (TABLE stored EXCEPT TABLE derived)) differing",
-        after + 1
-    );
-    let query = rows.bind(sqlx::query(AssertSqlSafe(query))).bind(lower_end(window)).bind(signed(window.through));
-    Ok(query.fetch_one(connection).await?.try_get::<Option<i64>, _>(0)?.map(|position| position.max(0) as u64))
+    let found = rows.comparison(positions(window)).fetch_one(connection).await?;
+    Ok(found.map(|position| position.max(0) as u64))
 }
