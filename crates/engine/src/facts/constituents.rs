@@ -144,7 +144,7 @@ impl<'a> View<'a> {
     }
 
     fn shares_of(self, index: IndexId) -> impl Iterator<Item = (&'a InstrumentId, &'a ConstituentFacts)> {
-        self.facts.by_index.get(&index).into_iter().flat_map(|facts| &facts.constituents)
+        self.facts.by_index.get(&index).map(|facts| facts.constituents.iter()).unwrap_or_default()
     }
 
     /// The value in force for the last date through `date` to have one.
@@ -156,6 +156,7 @@ impl<'a> View<'a> {
     }
 
     /// The value in force for the first date to have one, unless that is after `date`.
+    #[inline]
     fn earliest<T: Copy>(self, values: &ByDate<T>, date: NaiveDate) -> Option<Dated<T>> {
         let (first, _) = values.iter().find(|(_, entry)| self.counts(entry)).filter(|(first, _)| *first <= date)?;
         self.latest(values, *first)

@@ -146,8 +146,10 @@ impl Prices {
         listings: &[Listing],
         journal: &mut Journal<'_>,
     ) -> Result<(), Fault> {
-        for &Listing { instrument, .. } in listings {
-            match self.fixing(rules, context, instrument)? {
+        // Each is far from the others in memory. Fetched with nothing in between, they are waited for together.
+        let fixings = Vec::from_iter(listings.iter().map(|listing| self.fixing(rules, context, listing.instrument)));
+        for (&Listing { instrument, .. }, fixing) in listings.iter().zip(fixings) {
+            match fixing? {
                 Some(fixing) => self.set(rules, context, instrument, fixing)?,
                 None => journal.skip_fixing(context, instrument, Reason::NoCalculationDay),
             }
