@@ -1,5 +1,6 @@
 //! The stored format: events, their hashes and signatures, and what they add up to. It knows no database.
 
+mod affected;
 mod book;
 mod checkpoint;
 mod day;
@@ -25,6 +26,7 @@ mod tree;
 mod trust;
 
 pub use self::{
+    affected::{affected_indices, differ_in_rules, first_difference, start_of, subject_named},
     book::{Act, Attempt, AttemptState, Book, Case, Person, StagedFact, StagedFacts, Strict, state_fact},
     checkpoint::{Audience, Checkpoint, CheckpointStamped, Scope, SignedCheckpoint, StreamHead},
     day::{Mark, PUBLICATION_TIME, PublishedDay, Share},

@@ -12,7 +12,7 @@ use record::{Decision, Drafted, Hash, SYSTEM};
 use serde_json::Value;
 use uuid::Uuid;
 
-use super::{definitions::local_midnight, effects::Planner};
+use super::effects::Planner;
 use crate::{
     Error, Result,
     error::invalid,
@@ -197,24 +197,18 @@ impl Planner<'_> {
             return Err(Error::Conflict(format!("this release has no change for a built-in family {family:?}")));
         }
         for merged in &mut catalogue.indices {
-            let current = view.definition(merged.id).ok().map(|known| known.value);
-            let Some(current) = current.filter(|current| redescribed(current, merged) != *merged) else {
-                self.effects.notified.push(merged.id);
-                continue;
-            };
-            match from {
-                Some(from) => {
-                    *merged = dated(current, merged, from)?;
-                    self.touch(current.id, local_midnight(current, from));
-                }
-                None => self.touch(current.id, engine::midnight(engine::State::first_day(current))),
+            self.effects.notified.push(merged.id);
+            if let Some((current, from)) = view.definition(merged.id).ok().zip(from)
+                && record::differ_in_rules(current.value, merged)
+            {
+                *merged = dated(current.value, merged, from)?;
             }
         }
         self.set(catalogue)?;
         for amended in amended_calendars {
             self.replace_calendar(view.calendar(amended.id)?.value, amended)?;
         }
-        self.effects.notified.retain(|index| !self.effects.touched.contains_key(index));
+
         self.effects.effective = from;
         Ok(())
     }

@@ -8,7 +8,7 @@ use engine::{
 use record::{Decision, Number};
 use rust_decimal::Decimal;
 
-use super::{definitions::local_midnight, effects::Planner};
+use super::effects::Planner;
 use crate::{Result, error::invalid};
 
 const MEMBER_KINDS: &[InstrumentKind] = &[InstrumentKind::Share, InstrumentKind::Spot];
@@ -101,7 +101,7 @@ impl<'a> Planner<'a> {
         if !has_rate {
             return Err(invalid(format!("{pair} has no fixing before {from}: record one first")));
         }
-        self.touch(definition.id, local_midnight(definition, self.needing_rate(definition, currency, from)));
+
         let withholding_tax = self.tax(definition, from, instrument, withholding_tax)?;
         let joins = Listing { instrument, currency, withholding_tax };
         self.add_version(definition.id, Version { from, member, joins: Some(joins), ..Version::default() }, Vec::new())

@@ -7,7 +7,7 @@ use engine::{
 };
 use record::{Decision, Number};
 
-use super::effects::{Planner, start_of};
+use super::effects::Planner;
 use crate::{Result, error::invalid};
 
 impl Planner<'_> {
@@ -48,10 +48,7 @@ impl Planner<'_> {
             return Err(invalid("give at least one thing to change"));
         }
         self.state(row.checked().map_err(invalid)?);
-        for &index in self.state.dependants_of(row.index) {
-            let definition = view.definition(index)?.value;
-            self.touch(index, start_of(definition, self.needing_rate(definition, row.currency, from)));
-        }
+
         Ok(())
     }
 

@@ -2,20 +2,13 @@
 
 use catalogue::Catalogue;
 use chrono::NaiveDate;
-use engine::{
-    Definition, IndexId, Instrument, InstrumentId, InstrumentKind, Time, TimeOfDay, check_date, definition::Version,
-};
+use engine::{Definition, IndexId, Instrument, InstrumentId, InstrumentKind, check_date, definition::Version};
 use record::{Decision, Number};
 
 use super::effects::Planner;
 use crate::{Error, Result, State, error::invalid};
 
 const MOST_DEFINITION_BYTES: usize = 1 << 20;
-
-/// Whether a day is a calculation day is settled as it begins, hours before the open.
-pub(super) fn local_midnight(definition: &Definition, date: NaiveDate) -> Time {
-    TimeOfDay::START.on(date, definition.time_zone)
-}
 
 /// What a definition file would add to the ledger.
 pub(crate) fn new_definitions(state: &State, text: &str) -> Result<Catalogue> {
@@ -105,7 +98,7 @@ impl Planner<'_> {
                 let last_date = self.effective(*last_date)?;
                 self.state.indices(index.as_deref(), family.as_deref())?.into_iter().try_for_each(|index| {
                     let old = self.state.view().definition(index)?.value;
-                    self.touch(index, local_midnight(old, old.last_date.unwrap_or(last_date).min(last_date)));
+
                     self.set(Catalogue {
                         indices: vec![Definition { last_date: Some(last_date), ..old.clone() }],
                         ..Catalogue::default()
@@ -124,8 +117,7 @@ impl Planner<'_> {
 
     pub(super) fn add_version(&mut self, index: IndexId, version: Version, instruments: Vec<Instrument>) -> Result<()> {
         let mut definition = self.state.view().definition(index)?.value.clone();
-        let from = self.effective(version.from)?;
-        self.touch(index, local_midnight(&definition, from));
+        self.effective(version.from)?;
         definition.versions.push(version);
         self.set(Catalogue { indices: vec![definition], instruments, ..Catalogue::default() })
     }

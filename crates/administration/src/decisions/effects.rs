@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 
 use chrono::{Days, NaiveDate, SubsecRound};
 use engine::{
-    Action, ActionColumns, ActionKind, ActionTerms, Currency, Definition, Fixing, IndexId, InstrumentId,
-    InstrumentKind, Name, Rate, Time, TimeOfDay, check_date, check_positive, check_rate, definition::CorrectionPolicy,
+    Action, ActionColumns, ActionKind, ActionTerms, Definition, Fixing, IndexId, InstrumentId, InstrumentKind, Name,
+    Rate, Time, check_date, check_positive, check_rate, definition::CorrectionPolicy,
 };
 use record::{
     ActionsCancelled, CloseOverridden, Decision, Event, Number, Provenance, Stated, Suspension, TicksAccepted,
-    TicksDisregarded,
+    TicksDisregarded, affected_indices,
 };
 use rust_decimal::Decimal;
 use uuid::Uuid;
@@ -40,15 +40,6 @@ pub(super) struct Planner<'a> {
 pub(super) const PRICED: &[InstrumentKind] =
     &[InstrumentKind::Share, InstrumentKind::Spot, InstrumentKind::Futures, InstrumentKind::Fx];
 
-/// Longer than any break in the ticks of an exchange rate.
-const RATE_REACH: Days = Days::new(7);
-
-/// The first instant at which an index takes notice of market data dated `date`.
-pub(crate) fn start_of(definition: &Definition, date: NaiveDate) -> Time {
-    let time = if definition.rules().has_members() { TimeOfDay::START } else { definition.opens };
-    time.on(date, definition.time_zone)
-}
-
 impl Effects {
     pub fn of(decision: &Decision, id: Uuid, state: &State, now: Time) -> Result<Self> {
         let mut planner = Planner {
@@ -61,7 +52,11 @@ impl Effects {
         planner
             .plan(decision)
             .map_err(|error| if let Error::NotFound(cause) = error { Error::Invalid(cause) } else { error })?;
-        Ok(planner.effects)
+        let Planner { mut effects, .. } = planner;
+        let dependants = |subject| state.dependants_of(subject).to_vec();
+        effects.touched = affected_indices(state.view(), decision, &effects.events, &dependants);
+        effects.notified.retain(|index| !effects.touched.contains_key(index));
+        Ok(effects)
     }
 
     pub fn indices(&self) -> Vec<IndexId> {
@@ -77,13 +72,11 @@ impl Planner<'_> {
                 let instrument = self.instrument(instrument, PRICED)?;
                 let date = self.effective_by_today(*date)?;
                 self.state(Fixing { instrument, date, price: check_positive("price", price.0).map_err(invalid)? });
-                self.touch_dependants(instrument, |definition| start_of(definition, date));
             }
             Decision::CorrectRate { instrument, date, rate } => {
                 let instrument = self.instrument(instrument, &[InstrumentKind::Rate])?;
                 let date = self.effective_by_today(*date)?;
                 self.state(Rate { instrument, date, rate: check_rate("rate", rate.0).map_err(invalid)? });
-                self.touch_dependants(instrument, |definition| start_of(definition, date + Days::new(1)));
             }
             Decision::CorrectAction { instrument, ex_date, action, amount, ratio, price, currency } => {
                 let columns = ActionColumns {
@@ -115,20 +108,19 @@ impl Planner<'_> {
             }
             Decision::SetConstituent { .. } => self.set_constituent(decision)?,
             Decision::DisregardTicks { instrument, from, to } => {
-                let (instrument, from, to) = self.touch_ticks(instrument, *from, *to)?;
+                let (instrument, from, to) = self.span_of_ticks(instrument, *from, *to)?;
                 self.state(TicksDisregarded { instrument, from, to });
             }
             Decision::AcceptTicks { instrument, from, to } => {
-                let (instrument, from, to) = self.touch_ticks(instrument, *from, *to)?;
+                let (instrument, from, to) = self.span_of_ticks(instrument, *from, *to)?;
                 self.state(TicksAccepted { instrument, from, to });
             }
             Decision::EndHalt { instrument, from, until } => self.end_halt(instrument, *from, *until)?,
             Decision::CancelHalt { instrument, from } => self.cancel_halt(instrument, *from)?,
             Decision::OverrideLevel { index, date, level } => self.override_close(index, *date, level.0)?,
             Decision::AcceptLateInputs { instrument, from } => {
-                let subject = subject(self.state, instrument)?;
-                let from = self.effective_by_today(*from)?;
-                self.touch_dependants(subject, |definition| start_of(definition, from).min(engine::midnight(from)));
+                subject(self.state, instrument)?;
+                self.effective_by_today(*from)?;
             }
             Decision::DoNotRestate { instrument, from, to } => {
                 self.decline(subject(self.state, instrument)?, *from, *to)?
@@ -155,11 +147,6 @@ impl Planner<'_> {
         Stated<T>: Into<Event>,
     {
         self.effects.events.push(crate::store::stated(value, &self.provenance));
-    }
-
-    pub fn touch(&mut self, index: IndexId, from: Time) {
-        let earliest = self.effects.touched.entry(index).or_insert(from);
-        *earliest = from.min(*earliest);
     }
 
     pub fn effective(&mut self, date: NaiveDate) -> Result<NaiveDate> {
@@ -190,12 +177,6 @@ impl Planner<'_> {
         indices.filter_map(|&index| Some(self.state.view().definition(index).ok()?.value)).collect()
     }
 
-    pub fn touch_dependants(&mut self, subject: Name, from: impl Fn(&Definition) -> Time) {
-        let touched =
-            Vec::from_iter(self.dependants(subject).into_iter().map(|definition| (definition.id, from(definition))));
-        self.effects.touched.extend(touched);
-    }
-
     fn override_close(&mut self, index: &str, date: NaiveDate, level: Decimal) -> Result<()> {
         let definition = self.state.index(index)?;
         let date = self.effective_by_today(date)?;
@@ -210,27 +191,18 @@ impl Planner<'_> {
             return Err(invalid(format!("{} is published {precision} at that level", definition.id)));
         }
         self.state(CloseOverridden { index: definition.id, date, level });
-        self.touch(definition.id, start_of(definition, date));
+
         Ok(())
     }
 
-    fn touch_ticks(&mut self, instrument: &str, from: Time, to: Time) -> Result<(InstrumentId, Time, Time)> {
+    fn span_of_ticks(&mut self, instrument: &str, from: Time, to: Time) -> Result<(InstrumentId, Time, Time)> {
         let instrument = self.instrument(instrument, PRICED)?;
         let from = self.instant(from)?;
         let to = self.instant(to)?;
         check_period(Some(from), Some(to))?;
         self.effective(from.date_naive())?;
-        self.touch_dependants(instrument, |_| from);
-        Ok((instrument, from, to))
-    }
 
-    /// From when an index has to be recalculated if it needs the rate of a currency on `date`. One that has not been
-    /// following that rate has to pick up its last tick.
-    pub fn needing_rate(&self, definition: &Definition, currency: Currency, date: NaiveDate) -> NaiveDate {
-        let pair = definition.rate_base().pair(currency);
-        let is_followed = currency.major().0 == definition.rate_base().major().0
-            || self.state.dependants_of(pair).contains(&definition.id);
-        if is_followed { date } else { date - RATE_REACH }
+        Ok((instrument, from, to))
     }
 
     /// Replaces the actions of one kind on one ex-date by this one, or by none.
@@ -257,22 +229,8 @@ impl Planner<'_> {
         if let Some(columns) = columns {
             self.state(Action { instrument, ex_date, terms: ActionTerms::new(kind, columns).map_err(invalid)? });
         }
-        let currency = columns.and_then(|columns| columns.currency);
-        for &index in self.state.dependants_of(instrument) {
-            let definition = self.state.view().definition(index)?.value;
-            let from = currency.map_or(ex_date, |currency| self.needing_rate(definition, currency, ex_date));
-            self.touch(index, start_of(definition, from));
-        }
-        if kind == ActionKind::Removal {
-            let view = self.state.view();
-            self.effects
-                .touched
-                .retain(|&index, _| view.definition(index).is_ok_and(|known| known.value.rules().has_members()));
-            if self.effects.touched.is_empty() {
-                return Err(invalid(format!(
-                    "{instrument} is in no basket: replace the underlying, or cease the index"
-                )));
-            }
+        if kind == ActionKind::Removal && !self.dependants(instrument).iter().any(|index| index.rules().has_members()) {
+            return Err(invalid(format!("{instrument} is in no basket: replace the underlying, or cease the index")));
         }
         Ok(())
     }
@@ -322,9 +280,8 @@ impl Planner<'_> {
                 return Err(invalid(format!("that is before the last suspension or resumption of {index}")));
             }
             self.state(Suspension { index, from, suspended });
-            self.touch(index, from);
         }
-        match self.effects.touched.is_empty() {
+        match self.effects.events.is_empty() {
             true if suspended => Err(Error::Conflict("that is suspended already".to_owned())),
             true => Err(Error::Conflict("that is not suspended".to_owned())),
             false => Ok(()),
@@ -334,8 +291,8 @@ impl Planner<'_> {
 
 /// An instrument; or an index, whose own inputs are its universes or constituents.
 fn subject(state: &State, name: &str) -> Result<Name> {
-    let instrument = state.view().instruments().resolve(name).map(|(id, _)| id).map_err(invalid);
-    instrument.or_else(|error| state.view().find_index(name).map(|definition| definition.id).ok_or(error))
+    let unknown = || state.view().instruments().resolve(name).map(|(id, _)| id).map_err(invalid);
+    record::subject_named(state.view(), name).map_or_else(unknown, Ok)
 }
 
 /// Whether approving `decision` answers the question that `draft` raised.

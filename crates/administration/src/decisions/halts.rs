@@ -46,7 +46,7 @@ impl Planner<'_> {
     fn amend(&mut self, amended: HaltAmended, differs_from: Time) -> Result<()> {
         self.effective(differs_from.date_naive())?;
         self.state(amended);
-        self.touch_dependants(amended.instrument, |_| differs_from);
+
         Ok(())
     }
 }

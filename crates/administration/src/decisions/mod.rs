@@ -22,7 +22,7 @@ use ledger::Connection;
 use record::{Case, Decision, DecisionStatus, Dropped, Event, Impact, Previewed, Proposed, Role};
 use uuid::Uuid;
 
-pub(crate) use self::{definitions::new_definitions, effects::start_of};
+pub(crate) use self::definitions::new_definitions;
 use self::{effects::Effects, simulation::simulate};
 use crate::{
     Error, LevelChange, Result,

@@ -3,10 +3,10 @@
 use chrono::{Days, NaiveDate};
 use engine::{Action, Definition, Exact, InstrumentId, Outlook, Ties, Time, View};
 use ledger::{Connection, read};
-use record::{ActionOutlook, Event, Topic};
+use record::{ActionOutlook, Event, Topic, start_of};
 use rust_decimal::Decimal;
 
-use super::{Effects, start_of};
+use super::Effects;
 use crate::{
     Result,
     store::{Snapshot, inputs::Window},

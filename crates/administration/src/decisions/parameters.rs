@@ -2,9 +2,9 @@
 
 use chrono::NaiveDate;
 use engine::{ActionKind, Definition, InstrumentKind, definition::Version};
-use record::Decision;
+use record::{Decision, start_of};
 
-use super::effects::{Planner, start_of};
+use super::effects::Planner;
 use crate::{Result, error::invalid};
 
 impl Planner<'_> {

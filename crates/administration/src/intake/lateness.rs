@@ -10,12 +10,11 @@ use engine::{
     Calendar, Definition, GRACE, IndexId, Known, Life, Name, Observation, Position, RecordedTick, Time, View, midnight,
 };
 use ledger::Connection;
-use record::{AlertKind, Decision, InputSpans, SYSTEM};
+use record::{AlertKind, Decision, InputSpans, SYSTEM, start_of};
 
 use super::facts::place;
 use crate::{
     Result,
-    decisions::start_of,
     store::{
         Draft, State, Write, alert,
         published::{Frontier, frontiers},

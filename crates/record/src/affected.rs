@@ -1,0 +1,207 @@
+//! Works out which indices a decision affects, and from when.
+//!
+//! An approval recalculates what this module finds, and the verifier checks that it did. A change here therefore
+//! changes whether old approvals verify.
+
+use std::collections::BTreeMap;
+
+use chrono::{Days, NaiveDate};
+use engine::{
+    ActionKind, Calendar, Currency, Definition, IndexId, Name, State, Time, TimeOfDay, View, definition::Version,
+    midnight,
+};
+
+use crate::{Decision, Event};
+
+/// Roll days and selection days are counted back from later days, so a calendar change reaches this far into the past.
+const CALENDAR_REACH: Days = Days::new(31);
+/// This is longer than any break in the ticks of an exchange rate.
+const RATE_REACH: Days = Days::new(7);
+
+/// Returns the first instant at which an index takes notice of market data dated `date`.
+pub fn start_of(definition: &Definition, date: NaiveDate) -> Time {
+    let time = if definition.rules().has_members() { TimeOfDay::START } else { definition.opens };
+    time.on(date, definition.time_zone)
+}
+
+/// A change of a definition or a calendar applies as the day begins, which can be hours before the open.
+fn local_midnight(definition: &Definition, date: NaiveDate) -> Time {
+    TimeOfDay::START.on(date, definition.time_zone)
+}
+
+/// Returns, for each index that a decision affects, the earliest instant at which its levels can change.
+///
+/// `view` is what was known before the decision, and `facts` are the events that carry it out. `dependants` gives the
+/// indices that use an instrument, or the inputs recorded under an index's id.
+pub fn affected_indices<'a>(
+    view: View<'_>,
+    decision: &Decision,
+    facts: impl IntoIterator<Item = &'a Event>,
+    dependants: &dyn Fn(Name) -> Vec<IndexId>,
+) -> BTreeMap<IndexId, Time> {
+    let mut search = Search { view, decision, dependants, found: BTreeMap::new() };
+    if let Decision::AcceptLateInputs { instrument, from } = decision
+        && let Some(subject) = subject_named(view, instrument)
+    {
+        search.add_dependants(subject, |definition| Some(start_of(definition, *from).min(midnight(*from))));
+    }
+    facts.into_iter().for_each(|fact| search.add_fact(fact));
+    search.found
+}
+
+/// Finds the instrument that a decision names, or else the index, whose own inputs are universes or constituents.
+pub fn subject_named(view: View<'_>, name: &str) -> Option<Name> {
+    let instrument = view.instruments().resolve(name).ok().map(|(id, _)| id);
+    instrument.or_else(|| Some(view.find_index(name)?.id))
+}
+
+/// Returns the first day on which two calendars differ, in whether it is open or in when it closes.
+pub fn first_difference(old: &Calendar, new: &Calendar) -> Option<NaiveDate> {
+    let early = old.early_closes.keys().chain(new.early_closes.keys());
+    let other_hours = early.filter(|date| old.early_closes.get(date) != new.early_closes.get(date));
+    other_hours.copied().chain(first_other_day(old, new)).min()
+}
+
+/// Returns the first day that is open in one calendar and not in the other.
+fn first_other_day(old: &Calendar, new: &Calendar) -> Option<NaiveDate> {
+    let days = old.closed.symmetric_difference(&new.closed).chain(old.open.symmetric_difference(&new.open));
+    days.copied().chain(old.to.min(new.to).succ_opt().filter(|_| new.to != old.to)).min()
+}
+
+/// Whether two definitions differ in more than the name, the ISIN and the WKN, on which no level depends.
+pub fn differ_in_rules(old: &Definition, new: &Definition) -> bool {
+    let Definition { name, isin, wkn, .. } = new.clone();
+    Definition { name, isin, wkn, ..old.clone() } != *new
+}
+
+/// Returns the versions that `one` has and `other` lacks. A version that is listed twice counts twice.
+pub(crate) fn versions_only_in<'a>(one: &'a Definition, other: &Definition) -> Vec<&'a Version> {
+    let mut only = Vec::from_iter(&one.versions);
+    for shared in &other.versions {
+        if let Some(place) = only.iter().position(|own| *own == shared) {
+            only.remove(place);
+        }
+    }
+    only
+}
+
+struct Search<'a> {
+    view: View<'a>,
+    decision: &'a Decision,
+    dependants: &'a dyn Fn(Name) -> Vec<IndexId>,
+    found: BTreeMap<IndexId, Time>,
+}
+
+impl Search<'_> {
+    fn add_fact(&mut self, fact: &Event) {
+        let view = self.view;
+        match fact {
+            Event::Fixing(stated) => self.add_day(stated.value.instrument, stated.value.date),
+            Event::Rate(stated) => self.add_day(stated.value.instrument, stated.value.date + Days::new(1)),
+            Event::Action(stated) => {
+                let engine::Action { instrument, ex_date, terms } = stated.value;
+                self.add_action(instrument, ex_date, terms.kind(), terms.columns().currency);
+            }
+            Event::ActionsCancelled(stated) => {
+                self.add_action(stated.value.instrument, stated.value.ex_date, stated.value.action, None);
+            }
+            Event::Constituent(stated) => {
+                let row = stated.value;
+                self.add_dependants(row.index, |definition| {
+                    Some(start_of(definition, first_day_with_rate(view, definition, Some(row.currency), row.date)))
+                });
+            }
+            Event::TicksDisregarded(stated) => {
+                self.add_dependants(stated.value.instrument, |_| Some(stated.value.from))
+            }
+            Event::TicksAccepted(stated) => self.add_dependants(stated.value.instrument, |_| Some(stated.value.from)),
+            Event::HaltAmended(stated) => {
+                let crate::HaltAmended { instrument, from, until } = stated.value;
+                // A halt that was cancelled before ends as it begins.
+                let old_end = view.halts(instrument).find(|&(start, _)| start == from).map_or(from, |(_, end)| end);
+                self.add_dependants(instrument, |_| Some(until.min(old_end)));
+            }
+            Event::CloseOverridden(stated) => {
+                self.add(stated.value.index, |definition| Some(start_of(definition, stated.value.date)));
+            }
+            Event::Suspension(stated) => self.add(stated.value.index, |_| Some(stated.value.from)),
+            Event::Definition(stated) => {
+                let decision = self.decision;
+                self.add(stated.value.id, |old| first_change_of_definition(view, decision, old, &stated.value));
+            }
+            Event::Calendar(stated) => self.add_calendar(&stated.value),
+            // The other facts change no level.
+            _ => {}
+        }
+    }
+
+    fn add(&mut self, index: IndexId, from: impl Fn(&Definition) -> Option<Time>) {
+        if let Some(from) = self.view.definition(index).ok().and_then(|known| from(known.value)) {
+            let earliest = self.found.entry(index).or_insert(from);
+            *earliest = from.min(*earliest);
+        }
+    }
+
+    fn add_dependants(&mut self, subject: Name, from: impl Fn(&Definition) -> Option<Time>) {
+        (self.dependants)(subject).into_iter().for_each(|index| self.add(index, &from));
+    }
+
+    fn add_day(&mut self, subject: Name, date: NaiveDate) {
+        self.add_dependants(subject, |definition| Some(start_of(definition, date)));
+    }
+
+    /// A share that is removed from baskets stays the underlying of its factor indices.
+    fn add_action(&mut self, share: Name, ex_date: NaiveDate, kind: ActionKind, currency: Option<Currency>) {
+        let view = self.view;
+        self.add_dependants(share, |definition| {
+            let applies = kind != ActionKind::Removal || definition.rules().has_members();
+            applies.then(|| start_of(definition, first_day_with_rate(view, definition, currency, ex_date)))
+        });
+    }
+
+    fn add_calendar(&mut self, new: &Calendar) {
+        let Ok(old) = self.view.calendar(new.id) else { return };
+        let Some(first_change) = first_difference(old.value, new) else { return };
+        let counted_back = first_other_day(old.value, new).map(|day| day - CALENDAR_REACH);
+        for user in self.view.definitions().filter(|definition| definition.calendars().contains(&new.id)) {
+            let reached = counted_back.filter(|_| user.rules().counts_back());
+            let from = reached.map_or(first_change, |reached| reached.min(first_change));
+            self.add(user.id, |definition| Some(local_midnight(definition, from)));
+        }
+    }
+}
+
+fn first_change_of_definition(view: View<'_>, decision: &Decision, old: &Definition, new: &Definition) -> Option<Time> {
+    match *decision {
+        // These two set only the definitions of indices that have no history.
+        Decision::RegisterIndex { .. } | Decision::LaunchIndex { .. } => None,
+        Decision::AdoptCatalogue { .. } if !differ_in_rules(old, new) => None,
+        Decision::AdoptCatalogue { from: Some(from), .. } => Some(local_midnight(old, from)),
+        Decision::AdoptCatalogue { from: None, .. } => Some(midnight(State::first_day(old))),
+        _ => {
+            let versions = versions_only_in(new, old).into_iter().chain(versions_only_in(old, new));
+            let version_days = versions.map(|version| {
+                let bought = version.joins.filter(|_| version.r_factor.is_none());
+                first_day_with_rate(view, old, bought.map(|listing| listing.currency), version.from)
+            });
+            let is_cessation = old.last_date != new.last_date || matches!(decision, Decision::CeaseIndex { .. });
+            let last_days = [old.last_date, new.last_date].into_iter().flatten().filter(|_| is_cessation);
+            version_days.chain(last_days).min().map(|date| local_midnight(old, date))
+        }
+    }
+}
+
+/// Returns the day from which an index is recalculated if it needs the rate of `currency` on `date`. An index that
+/// has not been following that rate has to pick up its last tick.
+fn first_day_with_rate(
+    view: View<'_>,
+    definition: &Definition,
+    currency: Option<Currency>,
+    date: NaiveDate,
+) -> NaiveDate {
+    let base = definition.rate_base();
+    let is_followed = currency.is_none_or(|currency| {
+        currency.major().0 == base.major().0 || view.inputs_of(definition.id).contains(&base.pair(currency))
+    });
+    if is_followed { date } else { date - RATE_REACH }
+}
