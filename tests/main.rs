@@ -24,6 +24,7 @@ mod feeds;
 mod fixture;
 mod forgeries;
 mod history;
+mod holds;
 mod http;
 mod ingestion;
 mod jobs;

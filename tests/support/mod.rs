@@ -11,6 +11,7 @@ mod round_the_clock;
 mod schema;
 mod silver;
 mod simulation;
+mod small_book;
 mod storm;
 mod subscription;
 mod template;
@@ -30,6 +31,7 @@ pub use self::{
     schema::first_misfit,
     silver::{quiet_silver, quiet_silver_on, silver_fixing},
     simulation::{Running, Simulation},
+    small_book::{SMALL_EQUITY, SMALL_FACTOR, small_equity, small_factor},
     storm::{ACTIONS, ENEL, FIXINGS, HALTS, RATES, Storm, file, tick_a_second},
     subscription::Subscription,
 };

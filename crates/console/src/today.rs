@@ -4,7 +4,7 @@ use administration::queries::{Attention, DueInput, InputKind, Task, TaskKind, To
 use axum::{Router, routing::get};
 use gateway::{
     App,
-    caller::{Caller, Staff},
+    caller::{Caller, Committee, Staff},
     problem::Result,
 };
 use maud::{Markup, html};
@@ -17,6 +17,7 @@ use super::{
         show::{self, PAGE_ROWS},
     },
 };
+use crate::committee::held;
 
 pub fn routes() -> Router<App> {
     Router::new().route("/today", get(async |session: Session<Staff>| of(&session).await))
@@ -28,6 +29,7 @@ pub async fn of<const ROLES: u8>(session: &Session<Caller<ROLES>>) -> Result<Pag
     let content = html! {
         div #today data-live {
             (figures(&today))
+            (held::card(&today.held_closes, Committee::admits(session.role())))
             (show::card("Indices that need a look", indices(&today.indices)))
             div.columns {
                 (show::card("Waiting for you", tasks(&today.waiting)))

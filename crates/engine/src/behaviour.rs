@@ -31,6 +31,8 @@ pub(crate) enum Rule {
     LargeDividendIsFlagged,
     /// An index stops following an instrument when the fact that brought it in is corrected.
     InputsOnlyGrow,
+    /// The state does not keep the last close, and no close is held for review.
+    ClosesAreReviewed,
 }
 
 impl Rule {
@@ -48,6 +50,7 @@ impl Rule {
             | Self::UnitErrorIsWithheld
             | Self::LargeDividendIsFlagged
             | Self::InputsOnlyGrow => Behaviour(2),
+            Self::ClosesAreReviewed => Behaviour(3),
         }
     }
 }

@@ -40,7 +40,7 @@ pub use self::{
     },
     method::{
         Due, Expected, Life, Occasion, Planned, Rules, State, Terms,
-        action::Outlook,
+        action::{Outlook, previous_price},
         basket::{BasketTerms, Selection, Standing, Verdict, select},
         cash::{Accrual, CashTerms},
         divisor::DivisorTerms,
@@ -49,7 +49,7 @@ pub use self::{
         factor::{Adjustment, FactorTerms, Origin, Parameters, RateTerm, Strike},
     },
     name::{CalendarId, Currency, IndexId, InstrumentId, InvalidCurrency, InvalidName, Name, check_isin},
-    output::{IndexEvent, Level, Outcome, Output, Reason, Series, Status, Unused, Warning},
+    output::{HeldClose, HoldCause, IndexEvent, Level, Outcome, Output, Reason, Series, Status, Unused, Warning},
     run::{Calculation, GRACE, Plan, RecordedTick, Runner, Started},
 };
 
@@ -63,4 +63,4 @@ pub type Position = u64;
 
 /// Recorded with every run. It goes up whenever the same inputs would give other outputs, and the old [`Behaviour`]
 /// stays available under the old number, so that what was published still verifies.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;

@@ -124,6 +124,9 @@ impl Search<'_> {
             Event::CloseOverridden(stated) => {
                 self.add(stated.value.index, |definition| Some(start_of(definition, stated.value.date)));
             }
+            Event::CloseReleased(stated) => {
+                self.add(stated.value.index, |definition| Some(start_of(definition, stated.value.date)));
+            }
             Event::Suspension(stated) => self.add(stated.value.index, |_| Some(stated.value.from)),
             Event::Definition(stated) => {
                 let decision = self.decision;

@@ -168,13 +168,29 @@ impl PublishedDay {
         }
     }
 
-    /// Whether licensees would see any level or event change if `run` put `new` in its place.
+    /// Whether licensees would see any level or event change if `run` put `new` in its place. Publishing a close that was
+    /// held changes nothing that they have had.
     pub fn is_altered_by(&self, new: &Self, run: &Run) -> bool {
         let mut settled = new.cadence.range(..=run.stamp.recorded_at - PUBLICATION_TIME);
         self.cadence.iter().any(|(time, mark)| new.cadence.get(time) != Some(mark))
             || settled.any(|(time, _)| !self.cadence.contains_key(time))
-            || !self.marks().eq(new.marks())
+            || !self.marks().eq(new.marks().filter(|(_, series, mark)| !self.holds(*series, mark.date)))
             || !self.announcements().eq(new.announcements())
+    }
+
+    /// Returns the dates of the closes that are held for review.
+    pub fn held_closes(&self) -> impl Iterator<Item = NaiveDate> {
+        self.others.iter().filter(|output| matches!(output.outcome, Outcome::CloseHeld(_))).map(|output| output.date)
+    }
+
+    /// Returns the dates of the closes that are published.
+    pub fn closes(&self) -> impl Iterator<Item = NaiveDate> {
+        self.marks().filter(|(_, series, _)| *series == Series::Close).map(|(.., mark)| mark.date)
+    }
+
+    /// Whether the level of a series and a date is held for review. A strategy level is held with its close.
+    fn holds(&self, series: Series, date: NaiveDate) -> bool {
+        matches!(series, Series::Close | Series::Strategy) && self.held_closes().any(|held| held == date)
     }
 
     /// Of the levels that are not at the cadence.
@@ -187,7 +203,7 @@ impl PublishedDay {
 
     fn announcements(&self) -> impl Iterator<Item = (Time, String)> {
         self.others.iter().filter_map(|Output { time, outcome, .. }| match outcome {
-            Outcome::Event(event) => Some((*time, event.to_string())),
+            Outcome::Event(event) if *event != engine::IndexEvent::CloseDelayed => Some((*time, event.to_string())),
             _ => None,
         })
     }

@@ -67,6 +67,8 @@ pub enum Decision {
     CancelHalt { instrument: String, from: Option<DateTime<Utc>> },
     /// Sets a close. Later levels chain from it.
     OverrideLevel { index: String, date: NaiveDate, level: Number },
+    /// Publishes the close of `date` that is held for review, as it is.
+    ReleaseClose { index: Option<String>, family: Option<String>, date: NaiveDate },
     /// Restates from `from` with the inputs that arrived late.
     AcceptLateInputs { instrument: String, from: NaiveDate },
     /// Leaves published levels as they are, and sets the late or conflicting inputs dated `from` to `to` aside for good.
@@ -191,6 +193,12 @@ pub enum Decision {
         unit_error_factor: Option<Number>,
         /// A dividend above this share of the price is withheld.
         dividend_percent: Option<Number>,
+        /// A live close that moves further than this from the one before is held for review.
+        hold_percent: Option<Number>,
+        /// A live close is held for review if one of its prices moves further than this, corporate actions apart.
+        hold_member_percent: Option<Number>,
+        /// Whether every live close is held for review.
+        hold_always: Option<bool>,
     },
     /// From a date, every index on `rate` uses `successor` plus `spread` instead.
     SuccessorRate { rate: String, successor: String, spread: Number, from: NaiveDate },

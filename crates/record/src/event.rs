@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    Disagreement, Envelope, Stream, Topic,
+    CloseReleased, Disagreement, Envelope, Stream, Topic,
     checkpoint::{CheckpointStamped, SignedCheckpoint},
     decision::{Approved, Drafted, Dropped, Previewed, Proposed},
     delivery::{MessagesDelivered, ReceiverChanged},
@@ -53,7 +53,7 @@ macro_rules! events {
         })*
 
         impl Event {
-            pub const KINDS: &[&str] = &[TICK, LEVEL, INDEX_EVENT, WARNING, UNUSED, DAY_ENDED, $($kind,)*];
+            pub const KINDS: &[&str] = &[TICK, LEVEL, INDEX_EVENT, WARNING, UNUSED, DAY_ENDED, CLOSE_HELD, $($kind,)*];
 
             pub fn kind(&self) -> &'static str {
                 match self {
@@ -76,7 +76,7 @@ macro_rules! events {
             pub(crate) fn payload_schemas(generator: &mut SchemaGenerator) -> Vec<(&'static str, Schema)> {
                 let mut schemas = vec![(TICK, generator.subschema_for::<TickPayload<'_>>())];
                 let determined = generator.subschema_for::<Determined>();
-                schemas.extend([LEVEL, INDEX_EVENT, WARNING, UNUSED, DAY_ENDED].map(|kind| (kind, determined.clone())));
+                schemas.extend([LEVEL, INDEX_EVENT, WARNING, UNUSED, DAY_ENDED, CLOSE_HELD].map(|kind| (kind, determined.clone())));
                 $(schemas.push(($kind, generator.subschema_for::<$payload>()));)*
                 schemas
             }
@@ -84,7 +84,7 @@ macro_rules! events {
             fn parse(envelope: &Envelope) -> Result<Self, String> {
                 let parsed = match (&*envelope.kind, envelope.version, envelope.stream.subject) {
                     (TICK, 1, Some(instrument)) => TickPayload::parse(&envelope.payload, instrument, envelope.applies_at),
-                    (LEVEL | INDEX_EVENT | WARNING | UNUSED | DAY_ENDED, 1, Some(index))
+                    (LEVEL | INDEX_EVENT | WARNING | UNUSED | DAY_ENDED | CLOSE_HELD, 1, Some(index))
                     | (LEVEL, PLACED_LEVEL_VERSION, Some(index)) => {
                         Determined::parse(&envelope.payload, index, envelope.applies_at)
                     }
@@ -103,6 +103,7 @@ pub const INDEX_EVENT: &str = "index_event_occurred";
 pub const WARNING: &str = "warning_raised";
 pub const UNUSED: &str = "inputs_not_used";
 pub const DAY_ENDED: &str = "day_ended";
+pub const CLOSE_HELD: &str = "close_held";
 pub const DAY_REVISED: &str = "day_revised";
 const RUN_PUBLISHED: &str = "run_published";
 
@@ -123,6 +124,7 @@ events! {
     InputsExcluded(Stated<InputSpans>) = "inputs_excluded",
     InputsLate(InputSpans) = "inputs_arrived_late",
     CloseOverridden(Stated<CloseOverridden>) = "close_overridden",
+    CloseReleased(Stated<CloseReleased>) = "close_released",
     Suspension(Stated<Suspension>) = "suspension_changed",
     Publicity(Stated<Publicity>) = "publicity_changed",
     EngineUpgraded(EngineUpgraded) = "engine_upgraded",
@@ -211,6 +213,7 @@ impl Event {
             Self::InputsExcluded(stated) => midnight(stated.value.from),
             Self::InputsLate(late) => midnight(late.from),
             Self::CloseOverridden(stated) => midnight(stated.value.date),
+            Self::CloseReleased(stated) => midnight(stated.value.date),
             Self::Suspension(stated) => stated.value.from,
             _ => now,
         }
@@ -239,6 +242,7 @@ impl Event {
             Self::InputsExcluded(stated) => data(stated.value.subject),
             Self::InputsLate(late) => data(late.subject),
             Self::CloseOverridden(stated) => data(stated.value.index),
+            Self::CloseReleased(stated) => data(stated.value.index),
             Self::Suspension(stated) => data(stated.value.index),
             Self::Publicity(stated) => data(stated.value.index),
             Self::RunStarted(run) => standing(Topic::Runs, Some(run.plan.index)),
@@ -296,6 +300,7 @@ impl Event {
             Self::HaltAmended(stated) => &stated.provenance,
             Self::InputsExcluded(stated) => &stated.provenance,
             Self::CloseOverridden(stated) => &stated.provenance,
+            Self::CloseReleased(stated) => &stated.provenance,
             Self::Suspension(stated) => &stated.provenance,
             Self::Publicity(stated) => &stated.provenance,
             _ => return None,
@@ -392,6 +397,7 @@ impl Determined {
             Outcome::Warning(_) => WARNING,
             Outcome::Unused(_) => UNUSED,
             Outcome::DayEnded(_) => DAY_ENDED,
+            Outcome::CloseHeld(_) => CLOSE_HELD,
         }
     }
 

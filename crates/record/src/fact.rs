@@ -83,6 +83,20 @@ pub struct CloseOverridden {
     pub level: Decimal,
 }
 
+/// The committee has reviewed a held close, and lets it be published.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct CloseReleased {
+    pub index: IndexId,
+    pub date: NaiveDate,
+}
+
+impl CloseReleased {
+    pub fn new(index: IndexId, date: NaiveDate) -> Self {
+        Self { index, date }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Suspension {
     pub index: IndexId,

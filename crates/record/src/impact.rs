@@ -23,6 +23,9 @@ pub struct Impact {
     /// Those that it disregards or accepts.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ticks: Option<CoveredTicks>,
+    /// What an approver should know before approving. None of it stops the approval.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]

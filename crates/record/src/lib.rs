@@ -34,12 +34,12 @@ pub use self::{
     delivery::{Channel, MessagesDelivered, News, ReceiverChanged, Told},
     envelope::{Encoder, Envelope, Hash},
     event::{
-        DAY_ENDED, DAY_REVISED, Determined, EngineUpgraded, Event, INDEX_EVENT, LEVEL, PAYLOAD_VERSION,
+        CLOSE_HELD, DAY_ENDED, DAY_REVISED, Determined, EngineUpgraded, Event, INDEX_EVENT, LEVEL, PAYLOAD_VERSION,
         PLACED_LEVEL_VERSION, RunCause, RunStarted, TICK, TickSource, UNUSED, WARNING, recorded_tick,
     },
     fact::{
-        ActionsCancelled, CloseOverridden, HaltAmended, InputSpans, Provenance, Publicity, Stated, Suspension,
-        TicksAccepted, TicksDisregarded, Withheld,
+        ActionsCancelled, CloseOverridden, CloseReleased, HaltAmended, InputSpans, Provenance, Publicity, Stated,
+        Suspension, TicksAccepted, TicksDisregarded, Withheld,
     },
     identity::{
         Identity, IdentityBound, InvitationAccepted, InvitationIssued, MembershipChanged, OrganisationAdded,

@@ -39,6 +39,9 @@ impl Decision {
             outlier_percent,
             unit_error_factor,
             dividend_percent,
+            hold_percent,
+            hold_member_percent,
+            hold_always,
         } = self
         else {
             return Err(OTHER_KIND.to_owned());
@@ -53,6 +56,9 @@ impl Decision {
             outlier_percent: value(outlier_percent),
             unit_error_factor: value(unit_error_factor),
             dividend_percent: value(dividend_percent),
+            hold_percent: value(hold_percent),
+            hold_member_percent: value(hold_member_percent),
+            hold_always,
         };
         // A family's tax rate is that of its net indices. Its short indices stay gross.
         let is_short = definition.rules().leverage().is_some_and(|leverage| leverage.is_sign_negative());

@@ -153,6 +153,8 @@ pub enum AlertKind {
     StampFailed,
     Restrike,
     CommitteeAccess,
+    CloseHeld,
+    HeldUntilOpen,
 }
 
 /// An alert is known by the position of this event.

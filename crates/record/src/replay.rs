@@ -69,7 +69,10 @@ impl<'a> Recalculation<'a> {
             let run = share.run;
             let replaced_something = published.outputs() > 0;
             let before = run.is_unchanged.then(|| published.clone());
+            check_published_through(run, day, &published)?;
+            let closes = Vec::from_iter(published.closes());
             published.publish(&share, day)?;
+            check_nothing_taken_back(run, &closes, &published)?;
             if before.is_some_and(|before| before.is_altered_by(&published, run)) {
                 let cause = format!("the run is said to change nothing, but changes {index} on {day}");
                 return Err(Disagreement::at(run.published.position, cause));
@@ -212,6 +215,30 @@ fn closed_days(
         days.extend(share.run.covers(day).then(|| (share.run.position(), published.others.clone())));
     }
     Ok(days)
+}
+
+/// A restatement says which closes had been published before it, and holds none of those for review. `before` is what
+/// stood as it came into force. If it counted a held close among them, that would be published with no release.
+fn check_published_through(run: &Run, day: NaiveDate, before: &PublishedDay) -> Result<(), Disagreement> {
+    let through = run.started.plan.published_through;
+    match before.held_closes().find(|date| Some(*date) <= through) {
+        Some(date) if run.covers(day) => Err(Disagreement::at(
+            run.position(),
+            format!("the run takes the {} close of {date} for published, although it was held", run.index()),
+        )),
+        _ => Ok(()),
+    }
+}
+
+/// Licensees keep a close that they have had, so a restatement cannot hold it for review.
+fn check_nothing_taken_back(run: &Run, published: &[NaiveDate], after: &PublishedDay) -> Result<(), Disagreement> {
+    match after.held_closes().find(|date| published.contains(date)) {
+        Some(date) => Err(Disagreement::at(
+            run.position(),
+            format!("the run holds the {} close of {date}, although it had been published", run.index()),
+        )),
+        None => Ok(()),
+    }
 }
 
 fn belongs_to_one_of(runs: &[Run], envelope: &Envelope) -> bool {

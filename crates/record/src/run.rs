@@ -83,6 +83,12 @@ impl Run {
         self.started.cause == RunCause::Restatement && !self.is_unchanged
     }
 
+    /// Whether a close of `date` that came into force with this run is a live close that licensees get for the first
+    /// time: one that was held for review, or one that fell due while the run's job was at work.
+    pub fn publishes_first(&self, date: NaiveDate) -> bool {
+        self.started.plan.published_through.is_some_and(|published| published < date)
+    }
+
     pub fn covers(&self, day: NaiveDate) -> bool {
         let Plan { from, until, .. } = self.started.plan;
         from <= day && until.is_none_or(|until| day < until)

@@ -119,6 +119,7 @@ impl Event {
             Self::CloseOverridden(stated) => {
                 format!("{} close of {} set to {}", stated.value.index, stated.value.date, stated.value.level)
             }
+            Self::CloseReleased(stated) => format!("{} close of {} released", stated.value.index, stated.value.date),
             Self::Suspension(stated) => format!(
                 "{} {} from {}",
                 stated.value.index,
@@ -261,6 +262,7 @@ impl Determined {
             Outcome::Unused(unused) => {
                 format!("{index} did not use {} of the {} prices: {}", unused.count, unused.instrument, unused.reason)
             }
+            Outcome::CloseHeld(held) => format!("{index} close of {date} {held}"),
             Outcome::DayEnded(_) => format!("{index} state at the end of {}", self.time.date_naive()),
         }
     }
@@ -363,6 +365,9 @@ impl Decision {
             Self::OverrideLevel { index, date, level } => {
                 format!("Override the {index} close of {date} with {}", level.0)
             }
+            Self::ReleaseClose { index, family, date } => {
+                format!("Release the {} close of {date}", target(index, family))
+            }
             Self::AcceptLateInputs { instrument, from } => {
                 format!("Restate from {from} with the late {instrument} inputs")
             }
@@ -406,6 +411,9 @@ impl Decision {
                 outlier_percent,
                 unit_error_factor,
                 dividend_percent,
+                hold_percent,
+                hold_member_percent,
+                hold_always,
             } => {
                 let changes = pairs([
                     ("fee", percent(fee)),
@@ -424,6 +432,9 @@ impl Decision {
                     ("outliers beyond", percent(outlier_percent)),
                     ("unit errors from a factor of", number(unit_error_factor)),
                     ("dividends up to", percent(dividend_percent)),
+                    ("hold a close that moves beyond", percent(hold_percent)),
+                    ("hold a close if a member moves beyond", percent(hold_member_percent)),
+                    ("hold every close", text(hold_always.map(|always| if always { "yes" } else { "no" }))),
                 ]);
                 format!("Change {} from {from}: {changes}", target(index, family))
             }

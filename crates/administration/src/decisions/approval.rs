@@ -8,7 +8,13 @@ use record::{Approved, Case, Decision, DecisionStatus, Dropped, Event, Impact, J
 use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
-use super::{Effects, MOST_REASON_CHARACTERS, Preview, effects::settles, latest_preview_on, restatement};
+use super::{
+    Effects, MOST_REASON_CHARACTERS, Preview,
+    effects::settles,
+    latest_preview_on,
+    releases::{HeldCloses, held_closes},
+    restatement,
+};
 use crate::{
     Error, Result,
     determine::{Comparison, Publication, Work},
@@ -66,8 +72,8 @@ async fn preview(connection: &mut Connection, id: Uuid, read: Option<Position>) 
     }
 }
 
-fn effects_of(case: &Case, state: &State, now: Time) -> Result<Effects> {
-    Effects::of(&case.decision, case.id, state, now)
+fn effects_of(case: &Case, state: &State, held: &HeldCloses, now: Time) -> Result<Effects> {
+    Effects::of(&case.decision, case.id, state, held, now)
         .map_err(|error| Error::Conflict(format!("it can no longer be carried out: {error}")))
 }
 
@@ -90,14 +96,14 @@ pub(crate) async fn carry_out(work: Work<'_>, approval: &Approval) -> Result<()>
     let preview = preview(&mut store.connection().await?, case.id, Some(approval.preview)).await?;
     // A definition file can be long to check, and what it does depends on no clock.
     let is_file = matches!(case.decision, Decision::RegisterIndex { .. });
-    let checked = is_file.then(|| effects_of(case, &before, store.now())).transpose()?;
+    let checked = is_file.then(|| effects_of(case, &before, &HeldCloses::new(), store.now())).transpose()?;
 
     let mut write = store.write().await?;
     approvable(&write.state, actor, case.id)?;
     let planned_at = write.now();
     let effects = match checked.filter(|_| write.state.has_same_facts_and_runs(&before)) {
         Some(effects) => effects,
-        None => effects_of(case, &write.state, planned_at)?,
+        None => plan(&mut write, case, planned_at).await?,
     };
     let frontiers = frontiers_of(&mut write, &effects).await?;
     let runs = restatement::runs(&effects, case.id, &write.state.book, &frontiers, planned_at)?;
@@ -126,6 +132,12 @@ pub(crate) async fn carry_out(work: Work<'_>, approval: &Approval) -> Result<()>
     write.commit().await.map(drop)
 }
 
+/// Works out what the decision does to the log as `write` has it.
+async fn plan(write: &mut Write<'_>, case: &Case, now: Time) -> Result<Effects> {
+    let held = held_closes(write.log.beside().await?, &write.state, &case.decision).await?;
+    effects_of(case, &write.state, &held, now)
+}
+
 async fn frontiers_of(write: &mut Write<'_>, effects: &Effects) -> Result<Frontiers> {
     frontiers(write.log.beside().await?, &write.state.book, effects.indices()).await
 }
@@ -141,8 +153,9 @@ async fn check_still_as_planned(
     let frontiers = frontiers_of(write, effects).await?;
     let needed = restatement::runs_needed(effects, case.id, &write.state.book, &frontiers, planned_at, write.now())?;
     let staged: BTreeSet<IndexId> = runs.iter().map(|run| run.plan.index).collect();
-    if effects_of(case, &write.state, planned_at)? != *effects
+    if plan(write, case, planned_at).await? != *effects
         || needed.iter().any(|run| !staged.contains(&run.plan.index))
+        || runs.iter().any(|run| restatement::could_take_close_back(effects, &write.state.book, &frontiers, run))
     {
         return Err(Error::Overtaken("what the decision does has changed while the job was at work".to_owned()));
     }

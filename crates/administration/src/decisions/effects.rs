@@ -14,6 +14,7 @@ use record::{
 use rust_decimal::Decimal;
 use uuid::Uuid;
 
+use super::releases::HeldCloses;
 use crate::{
     Error, Result, State,
     error::{check_days, check_period, invalid},
@@ -32,6 +33,7 @@ pub(super) struct Effects {
 
 pub(super) struct Planner<'a> {
     pub state: &'a State,
+    pub held: &'a HeldCloses,
     pub now: Time,
     pub provenance: Provenance,
     pub effects: Effects,
@@ -41,9 +43,10 @@ pub(super) const PRICED: &[InstrumentKind] =
     &[InstrumentKind::Share, InstrumentKind::Spot, InstrumentKind::Futures, InstrumentKind::Fx];
 
 impl Effects {
-    pub fn of(decision: &Decision, id: Uuid, state: &State, now: Time) -> Result<Self> {
+    pub fn of(decision: &Decision, id: Uuid, state: &State, held: &HeldCloses, now: Time) -> Result<Self> {
         let mut planner = Planner {
             state,
+            held,
             now,
             provenance: Provenance { decision: Some(id), ..Provenance::default() },
             effects: Self::default(),
@@ -118,6 +121,9 @@ impl Planner<'_> {
             Decision::EndHalt { instrument, from, until } => self.end_halt(instrument, *from, *until)?,
             Decision::CancelHalt { instrument, from } => self.cancel_halt(instrument, *from)?,
             Decision::OverrideLevel { index, date, level } => self.override_close(index, *date, level.0)?,
+            Decision::ReleaseClose { index, family, date } => {
+                self.release_closes(self.state.indices(index.as_deref(), family.as_deref())?, *date)?
+            }
             Decision::AcceptLateInputs { instrument, from } => {
                 subject(self.state, instrument)?;
                 self.effective_by_today(*from)?;

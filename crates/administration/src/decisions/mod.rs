@@ -11,6 +11,7 @@ mod halts;
 mod outlook;
 mod parameters;
 mod publicity;
+mod releases;
 mod restatement;
 mod simulation;
 mod ticks;

@@ -1,12 +1,15 @@
 //! Which indices a decision recalculates, and from when.
 
-use chrono::{Days, TimeDelta};
+use chrono::{Days, NaiveDate, TimeDelta};
 use engine::{Definition, IndexId, Life, Plan, State, Time, midnight};
 use record::{Book, Event, RunCause, RunStarted};
 use uuid::Uuid;
 
 use super::Effects;
-use crate::{Error, Result, store::published::Frontiers};
+use crate::{
+    Error, Result,
+    store::published::{Frontier, Frontiers},
+};
 
 /// A decision that recalculates takes a while to come into force. It also takes in the indices that it begins to
 /// affect within this time, rather than have to start again for them.
@@ -50,7 +53,14 @@ pub(super) fn runs_needed(
             let from =
                 frontier.map_or(State::first_day(definition(effects, book, index)?), |frontier| frontier.next_day);
             runs.push(run(
-                Plan { index, from, fresh: frontier.is_none(), until: None, launched_at: Some(now) },
+                Plan {
+                    index,
+                    from,
+                    fresh: frontier.is_none(),
+                    until: None,
+                    launched_at: Some(now),
+                    published_through: None,
+                },
                 RunCause::Launch,
             ));
         }
@@ -70,10 +80,29 @@ pub(super) fn runs_needed(
             Life::Running | Life::Ended => continue,
         };
         let from = affected.date_naive().min(latest_start).max(first.started.plan.from);
+        let published_through = published_through(definition(effects, book, index)?, frontier);
         runs.push(run(
-            Plan { index, from, fresh: from == first.started.plan.from, until, launched_at },
+            Plan { index, from, fresh: from == first.started.plan.from, until, launched_at, published_through },
             RunCause::Restatement,
         ));
     }
     Ok(runs)
+}
+
+/// Returns the date up to which no close may be held for review any more.
+fn published_through(definition: &Definition, frontier: &Frontier) -> Option<NaiveDate> {
+    frontier.last_close.or_else(|| definition.start_date.pred_opt())
+}
+
+/// Whether the run that `staged` replaces has published a close meanwhile, which `staged` might hold for review.
+pub(super) fn could_take_close_back(
+    effects: &Effects,
+    book: &Book,
+    frontiers: &Frontiers,
+    staged: &RunStarted,
+) -> bool {
+    let Plan { index, published_through, .. } = staged.plan;
+    let last_close = frontiers.get(&index).and_then(|frontier| frontier.last_close);
+    let newer = last_close.filter(|_| staged.cause == RunCause::Restatement && last_close > published_through);
+    newer.is_some_and(|date| definition(effects, book, index).is_ok_and(|own| own.on(date).limits.has_hold()))
 }

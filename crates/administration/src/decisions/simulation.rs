@@ -7,7 +7,7 @@ use engine::{IndexId, Stamp};
 use record::{Decision, Impact, Run};
 use uuid::Uuid;
 
-use super::{Effects, outlook::outlook, restatement, ticks, values::changed_values};
+use super::{Effects, outlook::outlook, releases::held_closes, restatement, ticks, values::changed_values};
 use crate::{
     LevelChange, Result,
     determine::{Comparison, Redo},
@@ -36,7 +36,8 @@ pub(super) async fn simulate(
         let snapshot = store.refresh_on(&mut connection).await?;
         let book = &snapshot.state.book;
         let now = store.now().max(snapshot.head.recorded_at);
-        let effects = Effects::of(&decision, id, &snapshot.state, now)?;
+        let held = held_closes(&mut connection, &snapshot.state, &decision).await?;
+        let effects = Effects::of(&decision, id, &snapshot.state, &held, now)?;
         let ticks = ticks::covered(&mut connection, book, &effects, now).await?;
         let frontiers = frontiers(&mut connection, book, effects.indices()).await?;
         let started = restatement::runs(&effects, id, book, &frontiers, now)?;

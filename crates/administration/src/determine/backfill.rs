@@ -79,7 +79,14 @@ fn plan(
         } else if until <= from {
             notes.push(format!("{index} is determined through {} already", from - Days::new(1)));
         } else {
-            let plan = Plan { index, from, fresh: frontier.is_none(), until: Some(until), launched_at: None };
+            let plan = Plan {
+                index,
+                from,
+                fresh: frontier.is_none(),
+                until: Some(until),
+                launched_at: None,
+                published_through: None,
+            };
             runs.push(RunStarted { plan, cause: RunCause::Backfill, decision: None, engine: engine::VERSION }.into());
         }
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, NaiveDate, Utc};
-use engine::{IndexId, Outcome, Output, Series, Time};
+use engine::{IndexEvent, IndexId, Outcome, Output, Series, Time};
 use record::{CloseChange, DatedEvent, Impact, IndexImpact, Mark, PUBLICATION_TIME, RunCause, basis_points};
 use rust_decimal::Decimal;
 use serde::Serialize;
@@ -99,6 +99,7 @@ impl RedoneDay {
 pub(crate) struct Comparison {
     impacts: BTreeMap<IndexId, IndexImpact>,
     changed_closes: usize,
+    warnings: Vec<String>,
 }
 
 impl Comparison {
@@ -106,6 +107,7 @@ impl Comparison {
         Self {
             impacts: indices.into_iter().map(|index| (index, IndexImpact::none(index))).collect(),
             changed_closes: 0,
+            warnings: Vec::new(),
         }
     }
 
@@ -121,6 +123,10 @@ impl Comparison {
                 Outcome::Level(level) if level.series == Series::Close => {
                     impact.through = impact.through.max(Some(date))
                 }
+                Outcome::CloseHeld(held) if is_new => {
+                    self.warnings.push(format!("the {index} close of {date} would be {held}"))
+                }
+                Outcome::Event(IndexEvent::CloseDelayed) => {}
                 Outcome::Event(event) => {
                     let event = DatedEvent { date, event: event.name().to_owned() };
                     if is_new { count(event, appearing, vanishing) } else { count(event, vanishing, appearing) }
@@ -154,7 +160,7 @@ impl Comparison {
             impact.events_appearing.sort();
             impact.events_vanishing.sort();
         }
-        Impact { indices, ..Impact::default() }
+        Impact { indices, warnings: self.warnings, ..Impact::default() }
     }
 }
 

@@ -22,6 +22,7 @@ pub(crate) struct Concerns {
     withheld_ticks: BTreeMap<(InstrumentId, NaiveDate), (Time, String)>,
     /// Each with its message.
     restrikes: Vec<(IndexId, Time, String)>,
+    holds: Vec<AlertRaised>,
 }
 
 /// A kind, a subject and a message.
@@ -73,6 +74,12 @@ impl Concerns {
             Outcome::Event(event @ IndexEvent::Failed { .. }) => {
                 (AlertKind::CalculationFailed, index, format!("{index}: {event}"))
             }
+            Outcome::CloseHeld(held) => {
+                let message =
+                    format!("the {index} close of {} is {held}. Release it, or correct its inputs", output.date);
+                self.holds.push(alert(AlertKind::CloseHeld, index, output.date, vec![index], message));
+                return;
+            }
             Outcome::Unused(unused) if unused.reason == Reason::Late => (
                 AlertKind::LateData,
                 unused.instrument,
@@ -90,11 +97,12 @@ impl Concerns {
         let mut drafts = Vec::new();
         let withheld_ticks = std::mem::take(&mut self.withheld_ticks);
         let restrikes = self.restrike_alerts(write, pass);
+        let holds = std::mem::take(&mut self.holds);
         let mut alerts = self.alerts(&write.state);
         alerts.retain(|alert| {
             pass == Pass::First || matches!(alert.kind, AlertKind::WipeOut | AlertKind::CalculationFailed)
         });
-        alerts.extend(restrikes);
+        alerts.extend(restrikes.into_iter().chain(holds));
         for ((instrument, date), (time, message)) in withheld_ticks.into_iter().take(MOST_DRAFTS_FOR_UNITS) {
             let withheld = alert(AlertKind::UnitError, instrument, date, Vec::new(), message.clone());
             let is_old =

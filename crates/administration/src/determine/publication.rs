@@ -7,10 +7,11 @@
 use std::{collections::BTreeMap, mem};
 
 use chrono::{Days, NaiveDate};
-use engine::{GRACE, IndexId, Life, Outcome, Output, Position, Runner, Stamp, midnight};
+use engine::{GRACE, IndexEvent, IndexId, Life, Outcome, Output, Position, Runner, Stamp, midnight};
 use ledger::{Connection, Draft, StreamEnd};
 use record::{
-    Book, Envelope, Event, JobFinished, NoticeIssued, PublishedDay, Reached, Run, RunCause, RunPublished, SYSTEM, Topic,
+    AlertKind, Book, Envelope, Event, JobFinished, NoticeIssued, PublishedDay, Reached, Run, RunCause, RunPublished,
+    SYSTEM, Topic,
 };
 
 use super::{
@@ -43,6 +44,8 @@ struct Incoming {
     contested: BTreeMap<NaiveDate, Edition>,
     runner: Option<Runner>,
     scheduled: Vec<NoticeIssued>,
+    /// The notices of the closes that this run holds for review.
+    delayed: Vec<NoticeIssued>,
     alteration: Alteration,
 }
 
@@ -61,6 +64,7 @@ impl Incoming {
             contested: BTreeMap::new(),
             runner: None,
             scheduled: Vec::new(),
+            delayed: Vec::new(),
             alteration: Alteration::new(run),
         }
     }
@@ -74,6 +78,9 @@ impl Incoming {
                 Outcome::DayEnded(state) => {
                     self.reached =
                         Reached { next_day: output.time.date_naive() + Days::new(1), life: state.life, outputs: 0 };
+                }
+                Outcome::Event(event @ IndexEvent::CloseDelayed) => {
+                    self.delayed.push(NoticeIssued { index, effective: output.date, event: event.clone() });
                 }
                 Outcome::Event(event) if self.run.started.plan.launched_at.is_some() => {
                     let effective = effective_date(event, output.date);
@@ -211,11 +218,17 @@ impl<'a> Publication<'a> {
     pub async fn publish(self, write: &mut Write<'_>) -> Result<Vec<String>> {
         let is_first_time = self.incoming.values().any(|incoming| incoming.run.started.cause != RunCause::Restatement);
         let mut events = vec![JobFinished { job: self.job }.into()];
-        for (index, Incoming { run, places, reached, runner, scheduled, mut alteration, .. }) in self.incoming {
+        for (index, Incoming { run, places, reached, runner, scheduled, delayed, mut alteration, .. }) in self.incoming
+        {
             let is_unchanged = !alteration.settle();
             events
                 .push(RunPublished { index, run: run.position(), reached, places: places.taken, is_unchanged }.into());
             events.extend(scheduled.into_iter().filter(|_| !is_unchanged).map(Event::from));
+            // A close that was held before this run has had its alert, and its notice with it.
+            let is_new = |notice: &NoticeIssued| {
+                !write.state.alerts.was_raised(AlertKind::CloseHeld, index, notice.effective.to_string())
+            };
+            events.extend(delayed.into_iter().filter(is_new).map(Event::from));
             if let Some(runner) = runner {
                 self.work.handover.offer(index, ReadyRunner { runner, started: run.stamp, position: self.position });
             }

@@ -88,8 +88,8 @@ impl History<'_> {
         // The clock counts as well as the log: what fell due while no server was running is determined without this input.
         let grace = self.today.limits.grace() - GRACE;
         let wait = TimeDelta::minutes(self.today.fixing_wait_minutes.into()) + grace;
-        let has_closed =
-            |date| Some(date) <= self.frontier.last_close || definition.fixes_at(date) + wait < self.determined_until;
+        let last_close = self.frontier.held.map(|(_, last)| last).or(self.frontier.last_close);
+        let has_closed = |date| Some(date) <= last_close || definition.fixes_at(date) + wait < self.determined_until;
         let counts = |date| rules.has_members() || self.calendar.is_open(date) != Ok(false);
         let (date, is_late) = match observation {
             Observation::Tick(tick) => (

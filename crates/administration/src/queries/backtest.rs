@@ -247,7 +247,7 @@ impl Backtest {
                     });
                 }
                 Outcome::Warning(warning) => _ = warnings.entry(kind_of(&warning)).or_default().insert(date),
-                Outcome::Level(_) | Outcome::Unused(_) | Outcome::DayEnded(_) => {}
+                Outcome::Level(_) | Outcome::Unused(_) | Outcome::DayEnded(_) | Outcome::CloseHeld(_) => {}
             }
         }
         let warnings = warnings.into_iter().filter_map(|(warning, dates)| {

@@ -189,7 +189,9 @@ impl Reader {
         } else {
             return Ok(None);
         };
-        if calculation.date() <= date || calculation.state().life != Life::Running {
+        // What follows a held close would give its value away.
+        let state = calculation.state();
+        if calculation.date() <= date || state.life != Life::Running || state.held_since().is_some() {
             return Ok(None);
         }
         calculation.refresh(view)?;

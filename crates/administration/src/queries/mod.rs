@@ -5,6 +5,7 @@ mod derived;
 mod disclosures;
 mod explain;
 mod feeds;
+mod held;
 mod histories;
 mod instruments;
 mod levels;
@@ -27,6 +28,7 @@ pub use self::{
     disclosures::{Candidate, Selection, Statement},
     explain::Which,
     feeds::{Changes, Correction, Notice},
+    held::{Contributor, HeldClose},
     instruments::{CorporateAction, Fixing, Instrument, InstrumentDetails, Tick, TradingHalt},
     levels::{IndexEvent, Level, Range},
     standing::{Condition, Standing},

@@ -82,6 +82,8 @@ pub struct Standing {
     pub in_hours: bool,
     pub launched_at: Option<DateTime<Utc>>,
     pub wiped_out_at: Option<DateTime<Utc>>,
+    /// The date of the first close that is held for review, if one is.
+    pub delayed_close: Option<NaiveDate>,
     pub latest: Option<Level>,
     /// Against the last close of an earlier day, allowing for a split in between.
     pub change_percent: Option<Decimal>,
@@ -112,6 +114,7 @@ struct Signs<'a> {
     at: Time,
     launched_at: Option<Time>,
     frontier: Option<&'a Frontier>,
+    delayed_close: Option<NaiveDate>,
     wiped_out_at: Option<Time>,
     /// Newest first.
     turns: &'a [Turn],
@@ -186,8 +189,12 @@ impl Reader {
             let watch = watches.get(&index);
             let frontier = frontiers.get(&index);
             let mut inputs = watch.map(|watch| watch.inputs(&last_ticks)).unwrap_or_default();
+            let definition = view.definition(index)?.value;
+            let first_held = frontier.and_then(|frontier| frontier.held).map(|(first, _)| first);
+            let delayed_close = first_held.filter(|&first| definition.fixes_at(first) <= at);
             let signs = Signs {
-                definition: view.definition(index)?.value,
+                definition,
+                delayed_close,
                 at,
                 launched_at: launched_at(index),
                 frontier,
@@ -200,6 +207,7 @@ impl Reader {
             };
             let (condition, cause) = self.condition(&signs);
             let Signs { launched_at, wiped_out_at, silence, delay, .. } = signs;
+
             let is_calculated = !matches!(condition, Condition::Failed | Condition::WipedOut | Condition::Ended);
             let stale = match condition {
                 Condition::WipedOut | Condition::Ended => false,
@@ -224,6 +232,7 @@ impl Reader {
                 in_hours,
                 launched_at,
                 wiped_out_at,
+                delayed_close,
                 latest,
                 change_percent: change.map(|points| (points / Decimal::ONE_HUNDRED).round_dp(2)),
                 barrier_price,
@@ -244,6 +253,11 @@ impl Reader {
         let wipe_out = signs.wiped_out_at.map(|time| format!("it was wiped out at {}", shown(time)));
         if life == Life::Failed || turned(&["failed"]).is_some() {
             return (Condition::Failed, Some("its calculation has stopped".to_owned()));
+        }
+        // A close that is held can be the one that ends the index, and must not show by that.
+        let held = signs.delayed_close.map(|date| format!("the close of {date} is delayed"));
+        if held.is_some() && life == Life::Ended {
+            return (Condition::Held, held);
         }
         if life == Life::Ended || turned(&["ceased", "discontinued"]).is_some() {
             return (Condition::Ended, wipe_out);
@@ -271,6 +285,7 @@ impl Reader {
             (Condition::Halted, halt),
             (Condition::Stale, signs.silence.clone().or(delay)),
             (Condition::Restriking, window),
+            (Condition::Held, held),
             (Condition::Held, unclosed.map(|(date, _)| format!("the close of {date} is waiting for its inputs"))),
         ];
         troubles.into_iter().find(|(_, cause)| cause.is_some()).unwrap_or((Condition::Live, None))

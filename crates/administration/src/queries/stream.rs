@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::{
-    Level, Notice, Reader,
+    Level, Notice, Range, Reader,
     feeds::{NoticeRow, notices},
     histories::{LevelRow, Stretch, histories, histories_of_stated},
 };
@@ -134,13 +134,15 @@ impl Reader {
         limit: u32,
     ) -> Result<(Vec<Message>, Position)> {
         found.add(self.notices_after(&mut connection, indices, after, limit).await?);
-        drop(connection);
         found.messages.retain(|message| match message {
             Message::Notice(notice) => notice.kind != "restatement",
             Message::Level(level) => !level.backfilled && level.decision.is_none(),
             Message::Restatement(_) => true,
         });
-        found.messages.extend(self.restatements(indices, Window { after, through: found.through }).await?);
+        let window = Window { after, through: found.through };
+        found.messages.extend(self.released_closes(&mut connection, indices, window).await?);
+        drop(connection);
+        found.messages.extend(self.restatements(indices, window).await?);
         self.finish(found, after).await
     }
 
@@ -162,6 +164,36 @@ impl Reader {
             .iter()
             .map(newest_first)
             .flat_map(move |runs| runs.take_while(move |run| run.published.position + run.places > after))
+    }
+
+    /// Returns the live closes that a decision has published for the first time, such as those that were held. To a
+    /// licensee they are closes like any other.
+    async fn released_closes(
+        &self,
+        connection: &mut Connection,
+        indices: &[IndexId],
+        window: Window,
+    ) -> Result<Vec<Message>> {
+        let unpublished_closes = |run: &Run| {
+            let definition = self.state.view().definition(run.index()).ok()?.value;
+            let first = run.started.plan.published_through?.succ_opt()?;
+            let times = Range::days(definition, Some(first), None).until(run.published.recorded_at).times();
+            Some(Stretch { index: run.index(), series: Series::Close, times })
+        };
+        let runs = self.runs_reaching_past(indices, window.after).filter(|run| run.published.position < window.through);
+        let stretches = Vec::from_iter(runs.filter_map(unpublished_closes));
+        let mut messages = Vec::new();
+        for (index, history) in histories(connection, &self.state.book, &stretches).await? {
+            let Some(first) = history.publications.first().filter(|first| window.holds(first.stamp.position)) else {
+                continue;
+            };
+            let close = self.level(index, &history, first)?;
+            let is_first = self.state.book.run(index, first.run).is_some_and(|run| run.publishes_first(close.date));
+            if is_first && close.decision.is_some() && !close.backfilled {
+                messages.push(Message::Level(close));
+            }
+        }
+        Ok(messages)
     }
 
     /// Each takes the position of its last index's publication.

@@ -11,7 +11,7 @@ use utoipa::ToSchema;
 use uuid::Uuid;
 
 use super::{
-    InputKind, InputState, Reader, Standing, Upcoming,
+    HeldClose, InputKind, InputState, Reader, Standing, Upcoming,
     watch::{LastTicks, Watched},
 };
 use crate::{Principal, Result, State};
@@ -23,6 +23,8 @@ pub struct Today {
     pub at: DateTime<Utc>,
     /// How many indices are launched and have not ended.
     pub running: usize,
+    /// The closes that wait for the committee.
+    pub held_closes: Vec<HeldClose>,
     /// Those in trouble first. A fixing or a rate that the calculation day before has not had is among them.
     pub inputs: Vec<DueInput>,
     /// Those in trouble or near a barrier, the worst first.
@@ -123,6 +125,8 @@ impl Reader {
         let (standings, last_ticks) = self.standings_with_ticks(&launched).await?;
         let inputs = self.due_inputs(&standings, &last_ticks);
         let running = standings.values().filter(|standing| standing.condition != super::Condition::Ended).count();
+        let delayed = standings.iter().filter(|(_, standing)| standing.delayed_close.is_some());
+        let held_closes = self.held_closes(&Vec::from_iter(delayed.map(|(&index, _)| index))).await?;
         let mut indices = Vec::new();
         for (index, standing) in standings {
             // One that ended with its wipe-out is still news on the next morning, or after a weekend.
@@ -141,6 +145,7 @@ impl Reader {
         Ok(Today {
             at,
             running,
+            held_closes,
             inputs,
             indices,
             waiting: self.state.waiting_for(principal, today),

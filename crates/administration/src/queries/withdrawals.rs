@@ -49,6 +49,8 @@ impl Reader {
                 found.insert(key(&event), WithdrawnEvent { event, withdrawal, position: run.published.position });
             }
         }
+        // A delay ends when its close is published, which withdraws nothing.
+        found.retain(|_, own| own.event.details != engine::IndexEvent::CloseDelayed);
         for standing in self.events(index, range).await? {
             found.remove(&key(&standing));
         }

@@ -1,7 +1,7 @@
 //! The leader's daily duties.
 
 use chrono::{Days, TimeDelta};
-use engine::Behaviour;
+use engine::{Behaviour, IndexId};
 use record::{AlertKind, AlertRaised, EngineUpgraded, SYSTEM};
 use tokio::sync::watch;
 
@@ -10,11 +10,16 @@ use crate::{
     decisions::adoption,
     office::people,
     proof::{checkpoints, stamps},
-    store::{State, Store, alert},
+    store::{
+        State, Store, alert,
+        published::{Frontier, frontiers},
+    },
 };
 
 const EVERY: TimeDelta = TimeDelta::minutes(1);
 const CALENDAR_WARNING: Days = Days::new(120);
+/// An alert is raised this long before an index opens on a close that is still held.
+const HOLD_WARNING: TimeDelta = TimeDelta::hours(1);
 
 pub(super) async fn keep_house_while_leading(store: Store, mut is_leader: watch::Receiver<bool>) {
     while is_leader.wait_for(|leads| *leads).await.is_ok() {
@@ -29,7 +34,8 @@ pub(super) async fn keep_house_while_leading(store: Store, mut is_leader: watch:
 pub(crate) async fn keep_house(store: &Store) -> Result<()> {
     let state = store.refresh().await?.state;
     let today = store.now().date_naive();
-    let alerts = calendars_running_out(&state, today).chain(overdue(&state, today));
+    let holds = holds_near_open(store, &state).await?;
+    let alerts = calendars_running_out(&state, today).chain(overdue(&state, today)).chain(holds);
     let alerts = Vec::from_iter(alerts.filter(|alert| state.alerts.is_news(alert)));
     if !alerts.is_empty() {
         let mut write = store.write().await?;
@@ -56,6 +62,23 @@ async fn upgrade_engine(store: &Store, state: &State) -> Result<()> {
         store.record(SYSTEM, |_| Ok(EngineUpgraded { engine: engine::VERSION }.into())).await?;
     }
     Ok(())
+}
+
+/// Returns an alert for each index that is about to open, or has opened, on a close that is still held.
+async fn holds_near_open(store: &Store, state: &State) -> Result<Vec<AlertRaised>> {
+    let ever_held = state.alerts.subjects_of(AlertKind::CloseHeld);
+    let frontiers = frontiers(&mut store.connection().await?, &state.book, ever_held).await?;
+    let warning = |(index, frontier): (IndexId, Frontier)| {
+        let (first, last) = frontier.held?;
+        let opens = state.next_open(index, last).filter(|opens| *opens - HOLD_WARNING <= store.now())?;
+        let message = format!(
+            "the {index} close of {first} is still held, and the index opens at {}. Its levels and restrikes then \
+             build on the held close, and its later closes are held too: release it, or correct its inputs",
+            engine::timestamp(opens)
+        );
+        Some(alert(AlertKind::HeldUntilOpen, index, last, vec![index], message))
+    };
+    Ok(frontiers.into_iter().filter_map(warning).collect())
 }
 
 fn calendars_running_out(state: &State, today: chrono::NaiveDate) -> impl Iterator<Item = AlertRaised> {

@@ -1,6 +1,6 @@
 //! The alerts on record, and the raising of new ones and of drafts.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use engine::{IndexId, Name, Position, Stamp, Time};
 use record::{Act, AlertKind, AlertRaised, Decision, Drafted, Event, Role, SYSTEM};
@@ -52,6 +52,12 @@ impl Alerts {
             }
             _ => {}
         }
+    }
+
+    /// Returns each subject about which an alert of this kind has been raised.
+    pub(crate) fn subjects_of(&self, kind: AlertKind) -> BTreeSet<Name> {
+        let of_kind = self.latest.range((kind, None, String::new())..).take_while(|((own, ..), _)| *own == kind);
+        of_kind.filter_map(|((_, subject, _), _)| *subject).collect()
     }
 
     pub(crate) fn was_raised(&self, kind: AlertKind, subject: Name, occasion: String) -> bool {

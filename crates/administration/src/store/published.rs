@@ -67,6 +67,8 @@ pub struct Frontier {
     pub life: Life,
     pub last_close: Option<NaiveDate>,
     pub wiped_out_at: Option<Time>,
+    /// The dates of the first and the last close that are held for review. Every close between them is held too.
+    pub held: Option<(NaiveDate, NaiveDate)>,
 }
 
 pub type Frontiers = BTreeMap<IndexId, Frontier>;
@@ -83,6 +85,7 @@ pub async fn frontiers(
         life: String,
         last_close: Option<NaiveDate>,
         wiped_out_at: Option<Time>,
+        held: Option<Vec<NaiveDate>>,
     }
     let wanted =
         Vec::from_iter(indices.into_iter().filter(|index| book.runs.contains_key(index)).map(|id| id.to_string()));
@@ -101,12 +104,16 @@ pub async fn frontiers(
              SELECT min(time) FROM index_events
              WHERE index_id = frontiers.index_id AND event IN ('floored', 'terminated') AND "
             + stands("index_events")
-            + ") AS wiped_out_at FROM frontiers WHERE index_id = ANY($3)",
+            + ") AS wiped_out_at, ARRAY(
+            SELECT date FROM index_events WHERE index_id = frontiers.index_id AND event = 'close_delayed' AND "
+            + stands("index_events")
+            + " ORDER BY time) AS held FROM frontiers WHERE index_id = ANY($3)",
         &wanted,
     );
     let rows = query.fetch_all(connection).await?;
-    let frontiers = rows.into_iter().filter_map(|Row { index_id, next_day, life, last_close, wiped_out_at }| {
-        Some((index_id.parse().ok()?, Frontier { next_day, life: life.parse().ok()?, last_close, wiped_out_at }))
+    let frontiers = rows.into_iter().filter_map(|Row { index_id, next_day, life, last_close, wiped_out_at, held }| {
+        let held = held.and_then(|dates| Some((*dates.first()?, *dates.last()?)));
+        Some((index_id.parse().ok()?, Frontier { next_day, life: life.parse().ok()?, last_close, wiped_out_at, held }))
     });
     Ok(frontiers.collect())
 }

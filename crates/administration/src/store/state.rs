@@ -6,7 +6,7 @@ use std::{
 };
 
 use chrono::NaiveDate;
-use engine::{Definition, IndexId, Name, Position, Stamp, View, definition::Limits};
+use engine::{Definition, IndexId, Name, Position, Stamp, Time, View, definition::Limits};
 use ledger::{Connection, Head, read};
 use record::{Book, Event, Stream, Topic};
 use uuid::Uuid;
@@ -84,6 +84,13 @@ impl State {
 
     pub(crate) fn dependants_of(&self, subject: Name) -> &[IndexId] {
         self.dependants().get(&subject).map_or(&[], Vec::as_slice)
+    }
+
+    /// Returns when an index opens on its first calculation day after `date`, if its calendar reaches that far.
+    pub(crate) fn next_open(&self, index: IndexId, date: NaiveDate) -> Option<Time> {
+        let definition = self.view().definition_on(index, date.succ_opt()?).ok()?.value;
+        let next = self.view().calendar(definition.calendar).ok()?.value.shift(date, 1).ok()?;
+        Some(definition.opens.on(next, definition.time_zone))
     }
 
     /// The strictest that any index on an instrument has on `date`.

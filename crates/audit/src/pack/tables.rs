@@ -259,6 +259,9 @@ impl<'a> Tables<'a> {
                 Outcome::Warning(warning) => {
                     self.add_index_event(&envelope, &determined, stands, warning.name(), warning)?
                 }
+                Outcome::CloseHeld(held) => {
+                    self.add_index_event(&envelope, &determined, stands, record::CLOSE_HELD, held)?
+                }
                 Outcome::Unused(unused) if stands => {
                     self.findings.disregarded += unused.count;
                     if matches!(unused.reason, Reason::Disregarded { .. }) {
@@ -279,6 +282,8 @@ impl<'a> Tables<'a> {
         self.findings.restated_levels += intraday.filter(is_restated).count() as u64;
         let events = |wanted: bool| {
             let found = others.iter().filter_map(|(_, determined, stands)| match &determined.outcome {
+                // A delay ends when its close is published, which withdraws nothing.
+                Outcome::Event(engine::IndexEvent::CloseDelayed) => None,
                 Outcome::Event(event) if *stands == wanted => Some((determined.time, event.to_string())),
                 _ => None,
             });

@@ -112,6 +112,9 @@ fn is_effect(decision: &Decision, event: &Event, book: &Book, view: View<'_>, no
         (Decision::OverrideLevel { index, date, level }, Event::CloseOverridden(stated)) => {
             names_index(view, index, stated.value.index) && (stated.value.date, stated.value.level) == (*date, level.0)
         }
+        (Decision::ReleaseClose { index, family, date }, Event::CloseReleased(stated)) => {
+            is_target(view, index, family, stated.value.index) && stated.value.date == *date
+        }
         (Decision::DoNotRestate { instrument, from, to }, Event::InputsExcluded(stated)) => {
             let spans = &stated.value;
             (names(instrument, spans.subject) || names_index(view, instrument, spans.subject))
@@ -204,6 +207,7 @@ fn required(decision: &Decision) -> Required<'_> {
         }
         Decision::OverrideLevel { index, .. } => OfIndex("close_overridden", index),
         Decision::SetConstituent { index, .. } => OfIndex("constituent_recorded", index),
+        Decision::ReleaseClose { .. } => OfEachIndex("close_released"),
         Decision::Suspend { .. } | Decision::Resume { .. } => OfEachIndex("suspension_changed"),
         Decision::MakePublic { .. } | Decision::MakePrivate { .. } => OfEachIndex("publicity_changed"),
         Decision::ReplaceUnderlying { .. }

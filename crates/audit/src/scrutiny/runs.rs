@@ -16,6 +16,11 @@ pub(super) fn check(book: &Book, run: &Run, approval: Option<&mut Approval>) -> 
     let goes_back = earlier.last().is_some_and(|previous| previous.started.engine > run.started.engine);
     require(!goes_back, || format!("the run takes {index} back to an earlier engine"))?;
 
+    // The recalculation checks `published_through` against the closes. Only a restatement has any.
+    let is_restatement = cause == RunCause::Restatement;
+    require(is_restatement || plan.published_through.is_none(), || {
+        format!("the run exempts closes of {index} from review")
+    })?;
     let carrying_on = match previous {
         None => Some(Plan { from: State::first_day(definition), fresh: true, ..plan }),
         Some(previous) => previous.until.map(|from| Plan { from, fresh: false, ..plan }),
@@ -33,7 +38,12 @@ pub(super) fn check(book: &Book, run: &Run, approval: Option<&mut Approval>) -> 
             approval.take_restatement(book, index)?;
             earlier.first().zip(previous).map(|(first, previous)| {
                 let first_day = first.started.plan.from;
-                Plan { from: plan.from.max(first_day), fresh: plan.from == first_day, ..previous }
+                Plan {
+                    from: plan.from.max(first_day),
+                    fresh: plan.from == first_day,
+                    published_through: plan.published_through,
+                    ..previous
+                }
             })
         }
         (RunCause::Backfill, Some(_)) => return Err("a backfill carries out no decision".to_owned()),

@@ -31,6 +31,7 @@ impl Recording {
             }
         }
         let plan = Plan {
+            published_through: None,
             index: scenario.index,
             from: State::first_day(scenario.definition()),
             fresh: true,

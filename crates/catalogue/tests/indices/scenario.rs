@@ -288,6 +288,7 @@ fn describe(output: &Output) -> Option<String> {
         Outcome::Event(event) => event.name().to_owned(),
         Outcome::Warning(warning) => format!("warning {}", warning.name()),
         Outcome::Unused(unused) => format!("unused {} {:?}", unused.count, unused.reason),
+        Outcome::CloseHeld(held) => format!("close {held}"),
         Outcome::DayEnded(_) => return None,
     };
     Some(format!("{} {text}", output.date.format("%m-%d")))

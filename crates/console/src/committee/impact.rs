@@ -31,7 +31,9 @@ pub async fn preview(
     is_open: bool,
 ) -> Result<Markup> {
     let named = impact.indices.iter().find(|own| Some(own.index.as_str()) == focus);
-    let grounds = html! { (values(impact)) (ticks(impact)) (outlook(impact)) };
+    let grounds = html! {
+    @for warning in &impact.warnings { p.banner.warning { (show::sentence(warning)) "." } }
+    (values(impact)) (ticks(impact)) (outlook(impact)) };
     let Some(focus) = named.or_else(|| impact.most_affected()) else {
         return Ok(html! { (grounds) section.card { (show::empty("No published level is affected.")) } });
     };

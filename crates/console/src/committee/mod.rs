@@ -2,6 +2,7 @@
 
 mod alerts;
 mod decision;
+pub mod held;
 mod impact;
 mod jobs;
 mod layouts;

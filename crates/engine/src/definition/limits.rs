@@ -7,14 +7,23 @@ use serde::{Deserialize, Serialize};
 
 use crate::Exact;
 
-/// Declares each limit once: as a value with its default, and as a change in a dated version.
+/// Declares each limit once: as a value, and as a change in a dated version. The optional ones have no default.
 macro_rules! limits {
-    ($($(#[$doc:meta])* $name:ident: $type:ty = $default:expr,)*) => {
+    (
+        $($(#[$doc:meta])* $name:ident: $type:ty = $default:expr,)*
+        ;
+        $($(#[$optional_doc:meta])* $optional:ident: $optional_type:ty,)*
+    ) => {
         /// A stored definition leaves out defaults, so these never change.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
         #[serde(deny_unknown_fields, default)]
         pub struct Limits {
             $($(#[$doc])* pub $name: $type,)*
+            $(
+                $(#[$optional_doc])*
+                #[serde(skip_serializing_if = "Option::is_none")]
+                pub $optional: Option<$optional_type>,
+            )*
         }
 
         #[serde_with::skip_serializing_none]
@@ -22,22 +31,27 @@ macro_rules! limits {
         #[serde(deny_unknown_fields)]
         pub struct LimitChanges {
             $(pub $name: Option<$type>,)*
+            $(pub $optional: Option<$optional_type>,)*
         }
 
         impl Default for Limits {
             fn default() -> Self {
-                Self { $($name: $default,)* }
+                Self { $($name: $default,)* $($optional: None,)* }
             }
         }
 
         impl Limits {
             pub(super) fn changed(self, changes: LimitChanges) -> Self {
-                Self { $($name: changes.$name.unwrap_or(self.$name),)* }
+                Self {
+                    $($name: changes.$name.unwrap_or(self.$name),)*
+                    $($optional: changes.$optional.or(self.$optional),)*
+                }
             }
 
-            /// For an instrument that two indices depend on.
+            /// Combines the limits of two indices for an instrument that both depend on. A hold belongs to one
+            /// index, so the result has none.
             pub fn strictest(self, other: Self) -> Self {
-                Self { $($name: self.$name.min(other.$name),)* }
+                Self { $($name: self.$name.min(other.$name),)* $($optional: None,)* }
             }
         }
     };
@@ -60,6 +74,13 @@ limits! {
     unit_error_factor: Decimal = dec!(50),
     /// A dividend above this share of the price is withheld.
     dividend_percent: Decimal = dec!(25),
+    ;
+    /// A live close that moves further than this from the one before is held for review.
+    hold_percent: Decimal,
+    /// A live close is held for review if one of its prices moves further than this, corporate actions apart.
+    hold_member_percent: Decimal,
+    /// If this is true, every live close is held for review.
+    hold_always: bool,
 }
 
 impl Limits {
@@ -79,6 +100,11 @@ impl Limits {
     /// Whether a dividend that takes a price from `before` to `after` is too large to be taken on trust.
     pub fn is_large_dividend(self, before: &Exact, after: &Exact) -> bool {
         before.clone() - after > Exact::percent(self.dividend_percent) * before
+    }
+
+    /// Whether a live close can be held for review under these limits.
+    pub fn has_hold(self) -> bool {
+        self.hold_percent.is_some() || self.hold_member_percent.is_some() || self.hold_always == Some(true)
     }
 
     pub(super) fn is_default(&self) -> bool {

@@ -103,6 +103,7 @@ struct IndexFacts {
     universes: BTreeMap<NaiveDate, History<Arc<Universe>>>,
     constituents: BTreeMap<InstrumentId, ConstituentFacts>,
     overrides: BTreeMap<NaiveDate, History<Decimal>>,
+    releases: BTreeMap<NaiveDate, History<()>>,
     /// `true` suspends from that time, `false` resumes.
     suspensions: History<(Time, bool)>,
 }
@@ -238,6 +239,12 @@ impl Facts {
     pub fn override_close(&mut self, learned: impl Into<Learned>, index: IndexId, date: NaiveDate, level: Decimal) {
         let learned = learned.into();
         self.index(learned, index).overrides.entry(date).or_default().push(entry(learned, level));
+    }
+
+    /// Lets the close of `date` be published, whatever the limits of its index.
+    pub fn release_close(&mut self, learned: impl Into<Learned>, index: IndexId, date: NaiveDate) {
+        let learned = learned.into();
+        self.index(learned, index).releases.entry(date).or_default().push(entry(learned, ()));
     }
 
     pub fn set_suspended(&mut self, learned: impl Into<Learned>, index: IndexId, from: Time, suspended: bool) {

@@ -240,6 +240,11 @@ impl<'a> View<'a> {
         self.newest(self.facts.by_index.get(&index)?.overrides.get(&date)).map(copied)
     }
 
+    /// Returns the position at which the committee released the close of `date`, if it has.
+    pub fn release_of(self, index: IndexId, date: NaiveDate) -> Option<Position> {
+        Some(self.newest(self.facts.by_index.get(&index)?.releases.get(&date))?.position)
+    }
+
     /// The universes of an index, oldest first.
     pub fn universes(self, index: IndexId) -> impl DoubleEndedIterator<Item = Known<&'a Arc<Universe>>> {
         let histories = self.facts.by_index.get(&index).into_iter().flat_map(|facts| facts.universes.values());

@@ -127,3 +127,13 @@ impl Outlook {
         Ok(Self { before, after })
     }
 }
+
+/// Returns the date of an instrument's last fixing before `date`, and that fixing after the corporate actions through
+/// `date`. This is the price that the instrument would have on `date` if its market had not moved.
+pub fn previous_price(view: View<'_>, instrument: InstrumentId, date: NaiveDate) -> Option<(NaiveDate, Exact)> {
+    let (fixed_on, fixing) = view.values_back_from(instrument, date.pred_opt()?).next()?;
+    let actions = view.actions(instrument, (Bound::Excluded(fixed_on), Bound::Included(date)));
+    let Some(last) = actions.last() else { return Some((fixed_on, fixing.value.into())) };
+    let adjusted = Outlook::of(view, last.value, (fixed_on, fixing.value), Decimal::ZERO).ok()?.after;
+    adjusted.is_positive().then_some((fixed_on, adjusted))
+}

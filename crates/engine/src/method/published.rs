@@ -35,6 +35,10 @@ pub(crate) fn last_level(
     for output in outputs.iter().rev() {
         match &output.outcome {
             Outcome::Level(level) if is_wanted(level) => return Some((Published { date: output.date, level }, since)),
+            Outcome::CloseHeld(held) if is_wanted(&held.level) => {
+                return Some((Published { date: output.date, level: &held.level }, since));
+            }
+            Outcome::Event(IndexEvent::CloseDelayed) => {}
             Outcome::Event(event) => since.insert(0, event),
             _ => {}
         }

@@ -1,11 +1,12 @@
 //! What a calculation keeps. It is stored in the log at the end of each day.
 
 use chrono::{Days, NaiveDate};
+use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    Definition, Fault, Output, TimeOfDay,
+    Definition, Fault, IndexEvent, Outcome, Output, TimeOfDay,
     method::{Method, MethodState, dispatch, published::last_close},
 };
 
@@ -56,6 +57,33 @@ pub struct State {
     /// Of the latest day that has started.
     pub(crate) is_calculation_day: bool,
     pub(crate) method: MethodState,
+    #[serde(default, skip_serializing_if = "Closes::is_empty")]
+    pub(crate) closes: Closes,
+}
+
+/// What a run keeps of its closes, in order to review the next one.
+#[serde_with::skip_serializing_none]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Closes {
+    /// The last close, published or held, after any split of the level.
+    pub last: Option<Decimal>,
+    /// The date of the first close that is held.
+    pub held_since: Option<NaiveDate>,
+}
+
+impl Closes {
+    fn is_empty(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// Whether this agrees with the last close among a day's outputs. An older engine keeps nothing here.
+    fn follows_from(self, outputs: &[Output]) -> bool {
+        let is_held = outputs.iter().any(|output| matches!(output.outcome, Outcome::CloseHeld(_)));
+        let Some((close, since)) = last_close(outputs) else { return true };
+        let is_split =
+            since.iter().any(|event| matches!(event, IndexEvent::Split { .. } | IndexEvent::ReverseSplit { .. }));
+        self.held_since.is_some() == is_held && self.last.is_none_or(|last| is_split || last == close.level.value)
+    }
 }
 
 impl State {
@@ -63,7 +91,14 @@ impl State {
     pub fn initial(definition: &Definition) -> Result<Self, Fault> {
         let method = definition.table().ok_or(Fault::StateOfAnotherKind)?.initial_state(definition);
         let date = definition.start_date - WARM_UP;
-        Ok(Self { life: Life::Running, date, next: Stage::Start, is_calculation_day: false, method })
+        Ok(Self {
+            life: Life::Running,
+            date,
+            next: Stage::Start,
+            is_calculation_day: false,
+            method,
+            closes: Closes::default(),
+        })
     }
 
     /// Whether it agrees with the closes, restrikes and events of the UTC day that it ends. An audit of a later period
@@ -71,7 +106,14 @@ impl State {
     pub fn follows_from(&self, definition: &Definition, outputs: &[Output]) -> bool {
         let agrees =
             dispatch!(&self.method, definition, |method, rules| method.follows_from(rules, definition, outputs));
-        agrees == Ok(true) && last_close(outputs).is_none_or(|(close, _)| close.is_as_its_terms_give(definition))
+        agrees == Ok(true)
+            && self.closes.follows_from(outputs)
+            && last_close(outputs).is_none_or(|(close, _)| close.is_as_its_terms_give(definition))
+    }
+
+    /// Returns the date of the first close that is held for review, if one is.
+    pub fn held_since(&self) -> Option<NaiveDate> {
+        self.closes.held_since
     }
 
     /// The UTC day from which a new index follows prices.

@@ -1,5 +1,6 @@
 //! What a calculation determines. These types are stored in the log, so they hold values and never prose.
 
+mod held;
 mod words;
 
 use chrono::NaiveDate;
@@ -7,6 +8,7 @@ use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use self::held::{HeldClose, HoldCause};
 use crate::{Action, Exact, Fault, InstrumentId, Position, Quote, Selection, State, Terms, Time};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -26,6 +28,8 @@ pub enum Outcome {
     Unused(Unused),
     /// A UTC day is over. Any later day can be recalculated from this state.
     DayEnded(Box<State>),
+    /// A close was calculated and not published. Only staff may see it.
+    CloseHeld(Box<HeldClose>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -155,6 +159,8 @@ pub enum IndexEvent {
     },
     /// There is no close: a VWAP window runs overnight, trading is halted, or the index is suspended.
     CloseCancelled,
+    /// The close is held for review. This is all that licensees learn of it until it is published.
+    CloseDelayed,
     Floored {
         level: Decimal,
     },

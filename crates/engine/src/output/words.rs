@@ -42,6 +42,7 @@ impl fmt::Display for IndexEvent {
             }
             Self::Rebalance { holdings, .. } => write!(f, "Rebalanced to {} members", holdings.len()),
             Self::CloseCancelled => f.write_str("No close today"),
+            Self::CloseDelayed => f.write_str("The close is delayed"),
             Self::Floored { level } => write!(f, "Wiped out, and fixed at {level}"),
             Self::Terminated => f.write_str("Wiped out: today's close of zero is the last"),
             Self::Discontinued => f.write_str("Discontinued after its wipe-out"),

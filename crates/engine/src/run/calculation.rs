@@ -10,7 +10,7 @@ use crate::{
     behaviour::Rule,
     method::{
         Method, TickEffect, dispatch,
-        state::Stage,
+        state::{Closes, Stage},
         step::{Context, Day, Journal},
     },
 };
@@ -329,6 +329,10 @@ impl Calculation {
     pub(crate) fn fail(&mut self) {
         self.state.life = Life::Failed;
         self.next_moment = Time::MAX_UTC;
+    }
+
+    pub(super) fn closes_mut(&mut self) -> &mut Closes {
+        &mut self.state.closes
     }
 
     pub(crate) fn day(&self) -> &Day {

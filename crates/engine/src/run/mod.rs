@@ -1,6 +1,7 @@
 //! Drives any method, and names none.
 
 mod calculation;
+mod hold;
 mod plan;
 mod runner;
 mod used;

@@ -18,6 +18,9 @@ pub struct Plan {
     pub until: Option<NaiveDate>,
     /// Levels are published at the cadence from this time on.
     pub launched_at: Option<Time>,
+    /// A restatement has here the date of the last close that was published before it. A close that licensees have
+    /// had is never held for review, whatever the restatement makes of it.
+    pub published_through: Option<NaiveDate>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

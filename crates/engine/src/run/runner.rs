@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use chrono::{Days, NaiveDate, TimeDelta};
 
 use super::{
+    hold::Review,
     plan::{Plan, RecordedTick, Started},
     used::{Place, Used},
 };
@@ -328,7 +329,7 @@ impl Runner {
                 Next::Midnight => self.end_day(facts, outputs),
                 Next::Moment => {
                     self.sealed = self.sealed.max(time);
-                    self.calculation.pass_moment(view, outputs)
+                    self.pass_moment(view, outputs)
                 }
                 Next::Cadence => self.publish(view, time, outputs),
                 Next::Tick => self.queue.pop_front().map_or(Ok(()), |first| self.take_tick(view, first, None, outputs)),
@@ -337,6 +338,19 @@ impl Runner {
                 self.fail(cause, time, outputs);
             }
         }
+    }
+
+    /// Passes the calculation's next moment, and holds its close back if that needs a review.
+    fn pass_moment(&mut self, view: View<'_>, outputs: &mut Vec<Output>) -> Result<(), Fault> {
+        if !view.has(Rule::ClosesAreReviewed) {
+            return self.calculation.pass_moment(view, outputs);
+        }
+        let day = self.calculation.day().clone();
+        let mut new = Vec::new();
+        let passed = self.calculation.pass_moment(view, &mut new);
+        Review { view, plan: self.plan, day: &day }.apply(self.calculation.closes_mut(), &mut new)?;
+        outputs.append(&mut new);
+        passed
     }
 
     /// `before` is the time of the next tick of its instrument, if that has been used already.

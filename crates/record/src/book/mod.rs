@@ -305,6 +305,7 @@ impl Book {
             | Event::HaltAmended(_)
             | Event::InputsExcluded(_)
             | Event::CloseOverridden(_)
+            | Event::CloseReleased(_)
             | Event::Suspension(_)
             | Event::Publicity(_) => true,
             _ => false,
@@ -383,6 +384,7 @@ pub fn state_fact(facts: &mut Facts, learned: impl Into<Learned>, event: &Event)
         Event::CloseOverridden(stated) => {
             facts.override_close(learned, stated.value.index, stated.value.date, stated.value.level)
         }
+        Event::CloseReleased(stated) => facts.release_close(learned, stated.value.index, stated.value.date),
         Event::Suspension(stated) => {
             facts.set_suspended(learned, stated.value.index, stated.value.from, stated.value.suspended)
         }

@@ -126,7 +126,7 @@ impl Projections {
                 recorded_at,
                 run: signed(run),
             }),
-            Outcome::DayEnded(_) | Outcome::Warning(_) | Outcome::Unused(_) => {}
+            Outcome::DayEnded(_) | Outcome::Warning(_) | Outcome::Unused(_) | Outcome::CloseHeld(_) => {}
         }
     }
 
@@ -148,7 +148,7 @@ impl Projections {
                     self.announce(stamp, index, effective, event);
                 }
             }
-            Outcome::Level(_) | Outcome::Warning(_) | Outcome::Unused(_) => {}
+            Outcome::Level(_) | Outcome::Warning(_) | Outcome::Unused(_) | Outcome::CloseHeld(_) => {}
         }
     }
 
@@ -236,7 +236,7 @@ fn trail_entry(book: &Book, stream: Stream, event: &Event) -> Option<(Option<Str
             Outcome::Level(_) | Outcome::DayEnded(_) => return None,
             Outcome::Event(event) => (Some(event.name().to_owned()), Vec::new()),
             Outcome::Warning(warning) => (Some(warning.name().to_owned()), Vec::new()),
-            Outcome::Unused(_) => (None, Vec::new()),
+            Outcome::Unused(_) | Outcome::CloseHeld(_) => (None, Vec::new()),
         },
         Event::DataSubmitted(_) | Event::DayRevised(_) => return None,
         Event::Instrument(stated) => (None, vec![stated.value.id]),

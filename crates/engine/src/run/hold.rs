@@ -1,0 +1,127 @@
+//! Holds a live close back for review.
+//!
+//! A hold changes what is published, and nothing that is calculated: later levels build on the held close. Releasing it
+//! therefore changes no other level, while correcting it restates the levels since.
+
+use chrono::Days;
+use rust_decimal::Decimal;
+
+use super::Plan;
+use crate::{
+    Exact, Fault, HeldClose, HoldCause, IndexEvent, Level, Outcome, Output, Series, Source, Status, Terms, Ties, View,
+    method::{state::Closes, step::Day},
+    previous_price,
+};
+
+/// Reviews the outputs of one moment of a live or back-filled run.
+pub(super) struct Review<'a> {
+    pub view: View<'a>,
+    pub plan: Plan,
+    /// The day in which the moment falls.
+    pub day: &'a Day,
+}
+
+impl Review<'_> {
+    /// Notes the close or the split among `outputs`, and takes the close out of them if it has to be held.
+    pub fn apply(&self, closes: &mut Closes, outputs: &mut Vec<Output>) -> Result<(), Fault> {
+        let mut held = None;
+        for (place, output) in outputs.iter().enumerate() {
+            match &output.outcome {
+                Outcome::Level(level) if level.series == Series::Close => {
+                    let causes = if self.is_live(output) { self.causes(closes, level)? } else { Vec::new() };
+                    let previous = closes.last.replace(level.value);
+                    held = (!causes.is_empty()).then(|| (place, HeldClose { level: level.clone(), previous, causes }));
+                }
+                Outcome::Event(IndexEvent::Split { factor } | IndexEvent::ReverseSplit { factor }) => {
+                    closes.last = closes.last.map(|last| (factor.clone() * last).held()).transpose()?;
+                }
+                _ => {}
+            }
+        }
+        if let Some((place, held)) = held {
+            closes.held_since.get_or_insert(self.day.date);
+            withhold(outputs, place, held);
+        }
+        Ok(())
+    }
+
+    fn is_live(&self, close: &Output) -> bool {
+        self.plan.launched_at.is_some_and(|launched_at| launched_at <= close.time)
+            && Some(close.date) > self.plan.published_through
+    }
+
+    /// Closes are published in order, so even one that the committee has set or released waits for an earlier one.
+    fn causes(&self, closes: &Closes, close: &Level) -> Result<Vec<HoldCause>, Fault> {
+        let mut causes = Vec::from_iter(closes.held_since.map(|date| HoldCause::EarlierClose { date }));
+        if close.status == Status::Overridden || self.view.release_of(self.plan.index, self.day.date).is_some() {
+            return Ok(causes);
+        }
+        let definition = &self.day.definition.value;
+        let limits = definition.limits;
+        if let Some(limit) = limits.hold_percent.filter(|_| self.day.date > definition.start_date) {
+            causes.extend(index_move(closes.last, close.value, limit)?);
+        }
+        if let Some(limit) = limits.hold_member_percent {
+            causes.extend(self.member_move(close, limit)?);
+        }
+        causes.extend((limits.hold_always == Some(true)).then_some(HoldCause::Always));
+        Ok(causes)
+    }
+
+    /// Measures each price against its instrument's last fixing before today, after the corporate actions since.
+    fn member_move(&self, close: &Level, limit: Decimal) -> Result<Option<HoldCause>, Fault> {
+        let today = self.day.date;
+        let day_before = self.day.calendar.value.shift(today, -1).unwrap_or(today - Days::new(1));
+        let moves = close.terms.prices().into_iter().filter_map(|(instrument, price)| {
+            let (fixed_on, previous) = previous_price(self.view, instrument, today)?;
+            // An instrument that closes on its ticks can have a last fixing that is years old.
+            let is_comparable = fixed_on >= day_before || matches!(price.source, Source::Fixing { .. });
+            Some((instrument, percent_move(&previous, price.value).ok().filter(|_| is_comparable)?))
+        });
+        let largest = moves.max_by_key(|(_, percent)| size(percent));
+        let Some((instrument, percent)) = largest.filter(|(_, percent)| size(percent) > limit.into()) else {
+            return Ok(None);
+        };
+        Ok(Some(HoldCause::MemberMoved { instrument, percent: shown(&percent)?, limit }))
+    }
+}
+
+fn index_move(previous: Option<Decimal>, close: Decimal, limit: Decimal) -> Result<Option<HoldCause>, Fault> {
+    if previous == Some(close) {
+        return Ok(None);
+    }
+    let Some(percent) = previous.and_then(|previous| percent_move(&previous.into(), close).ok()) else {
+        return Ok(Some(HoldCause::NothingToCompare));
+    };
+    let is_beyond = size(&percent) > limit.into();
+    Ok(is_beyond.then_some(HoldCause::IndexMoved { percent: shown(&percent)?, limit }))
+}
+
+fn percent_move(from: &Exact, to: Decimal) -> Result<Exact, Fault> {
+    ((Exact::from(to) - from) * 100).over(size(from))
+}
+
+fn size(value: &Exact) -> Exact {
+    value.clone().max(Exact::ZERO - value)
+}
+
+fn shown(percent: &Exact) -> Result<Decimal, Fault> {
+    percent.round(2, Ties::AwayFromZero)
+}
+
+/// Replaces the close at `place`, and removes what would give its value away: the strategy level, and a wipe-out that
+/// its fixing has caused. A wipe-out by a tick is a restrike, and never waits.
+fn withhold(outputs: &mut Vec<Output>, place: usize, held: HeldClose) {
+    let is_wiped_out_by_fixing = matches!(
+        &held.level.terms,
+        Terms::WipedOut { cause, .. } if matches!(cause.price.source, Source::Fixing { .. })
+    );
+    let Output { time, date, .. } = outputs[place];
+    let replacement = [Outcome::CloseHeld(Box::new(held)), Outcome::Event(IndexEvent::CloseDelayed)];
+    outputs.splice(place..=place, replacement.map(|outcome| Output { time, date, outcome }));
+    outputs.retain(|output| match &output.outcome {
+        Outcome::Level(level) => level.series != Series::Strategy,
+        Outcome::Event(IndexEvent::Floored { .. } | IndexEvent::Terminated) => !is_wiped_out_by_fixing,
+        _ => true,
+    });
+}
