@@ -9,6 +9,7 @@ mod alerts;
 mod alterations;
 mod awkward_days;
 mod baskets;
+mod clocks;
 mod command_line;
 mod compatibility;
 mod console;

@@ -123,7 +123,7 @@ pub async fn grant_service_rights(connection: &mut Connection, role: &str) -> Re
          GRANT SELECT ON _sqlx_migrations, jobs_number_seq, {partitions} TO {role};
          GRANT SELECT, INSERT ON events, verifications TO {role};
          GRANT SELECT, INSERT, UPDATE (length, hash, last_position, latest) ON streams TO {role};
-         GRANT SELECT, UPDATE ON head TO {role};
+         GRANT SELECT, UPDATE ON head, clock TO {role};
          GRANT SELECT, INSERT, UPDATE, DELETE
              ON names, documents, jobs, arrivals, levels, editions, index_events, frontiers, notices, trail, tree,
                  idempotency_keys, identities, sessions, receivers, shelf

@@ -155,6 +155,7 @@ pub enum AlertKind {
     CommitteeAccess,
     CloseHeld,
     HeldUntilOpen,
+    ServerClock,
 }
 
 /// An alert is known by the position of this event.

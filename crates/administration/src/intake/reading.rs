@@ -111,6 +111,10 @@ impl Parsed {
         self.rows.iter().filter(is_history).nth(MOST_ROWS_AT_ONCE).is_some()
     }
 
+    pub fn has_only_ticks(&self) -> bool {
+        self.rows.iter().all(|row| matches!(row.observation, Observation::Tick(_)))
+    }
+
     pub(super) fn key(&self) -> Option<(Uuid, String)> {
         Some((self.actor, self.idempotency_key.clone()?))
     }

@@ -1,12 +1,13 @@
 //! The leader's daily duties.
 
 use chrono::{Days, TimeDelta};
-use engine::{Behaviour, IndexId};
+use engine::{Behaviour, IndexId, Time};
 use record::{AlertKind, AlertRaised, EngineUpgraded, SYSTEM};
 use tokio::sync::watch;
 
 use crate::{
     Result,
+    clock::TOLERANCE,
     decisions::adoption,
     office::people,
     proof::{checkpoints, stamps},
@@ -32,10 +33,12 @@ pub(super) async fn keep_house_while_leading(store: Store, mut is_leader: watch:
 }
 
 pub(crate) async fn keep_house(store: &Store) -> Result<()> {
-    let state = store.refresh().await?.state;
+    let snapshot = store.refresh().await?;
+    let wrong_clock = wrong_clock(store, snapshot.head.recorded_at);
+    let state = snapshot.state;
     let today = store.now().date_naive();
     let holds = holds_near_open(store, &state).await?;
-    let alerts = calendars_running_out(&state, today).chain(overdue(&state, today)).chain(holds);
+    let alerts = calendars_running_out(&state, today).chain(overdue(&state, today)).chain(holds).chain(wrong_clock);
     let alerts = Vec::from_iter(alerts.filter(|alert| state.alerts.is_news(alert)));
     if !alerts.is_empty() {
         let mut write = store.write().await?;
@@ -79,6 +82,30 @@ async fn holds_near_open(store: &Store, state: &State) -> Result<Vec<AlertRaised
         Some(alert(AlertKind::HeldUntilOpen, index, last, vec![index], message))
     };
     Ok(frontiers.into_iter().filter_map(warning).collect())
+}
+
+/// Returns an alert if the leader's wall clock has been rejected, or if the log's time is in its future.
+fn wrong_clock(store: &Store, log_time: Time) -> Option<AlertRaised> {
+    let clock = &store.config().clock;
+    let now = clock.now();
+    let (occasion, message) = if let Some(step) = clock.step().filter(|step| step.has_settled) {
+        let message = format!(
+            "the leading server's system clock has jumped by {} s, and the other clocks have not. Levels go on by its \
+             monotonic clock: set the system clock before the server restarts",
+            step.size.num_seconds()
+        );
+        (format!("step of {}", now.date_naive()), message)
+    } else if !clock.is_simulated() && log_time - now > TOLERANCE {
+        let log_time = engine::timestamp(log_time);
+        let message = format!(
+            "the log has reached {log_time}, which is ahead of the leading server's clock. Levels and restrikes wait \
+             for that time: check this clock, and suspend the indices if it is right"
+        );
+        (log_time, message)
+    } else {
+        return None;
+    };
+    Some(AlertRaised { kind: AlertKind::ServerClock, subject: None, occasion, indices: Vec::new(), message })
 }
 
 fn calendars_running_out(state: &State, today: chrono::NaiveDate) -> impl Iterator<Item = AlertRaised> {

@@ -19,6 +19,8 @@ const BEAT: Duration = Duration::from_millis(100);
 const USUAL_WAIT: Duration = Duration::from_millis(100);
 /// Once the database is back, the others get this long to announce what they received while it was away.
 const TIME_TO_ANNOUNCE: Duration = Duration::from_secs(1);
+/// How often the leader updates the clock against which other processes check theirs.
+const RECORD_CLOCK_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(super) async fn contend(store: Store, health: Arc<Health>, leadership: watch::Sender<bool>) {
     loop {
@@ -41,6 +43,7 @@ async fn take_part(
 ) -> Result<std::convert::Infallible> {
     let mut session = store.primary().session().await?;
     let connected_at = Instant::now();
+    let mut recorded_clock_at = connected_at;
     // A session before this one can have left an announcement behind.
     let mut has_announced = true;
     loop {
@@ -57,12 +60,17 @@ async fn take_part(
                 tracing::warn!("stepping aside: this server cannot write");
                 lock::resign(&mut session).await?;
             }
-            (false, true) if lock::try_lead(&mut session).await? => {
+            (false, true) if store.check_clock().await.is_ok() && lock::try_lead(&mut session).await? => {
+                store.record_clock(&mut session).await?;
                 tracing::info!("determining levels");
                 leadership.send_replace(true);
             }
             // Another server leads, so nothing is due of this one.
             (false, true) => health.expect(Time::MAX_UTC),
+            (true, true) if recorded_clock_at.elapsed() > RECORD_CLOCK_INTERVAL => {
+                store.record_clock(&mut session).await?;
+                recorded_clock_at = Instant::now();
+            }
             _ => _ = sqlx::raw_sql("SELECT").execute(&mut session).await?,
         }
         *heard_at = asked_at;

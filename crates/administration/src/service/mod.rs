@@ -103,7 +103,13 @@ impl Service {
 
     async fn record(&self, submission: Submission) -> Result<Receipt> {
         let submission = Arc::new(submission);
-        let parsed = match self.parse(&submission).await? {
+        let mut outcome = self.parse(&submission).await?;
+        // Just after a step of the wall clock, the time is in doubt. Ticks that are current by the steady clock go ahead,
+        // so that restrikes are not delayed. Whatever else might be refused or withheld as early waits for the answer.
+        if !outcome.as_ref().is_ok_and(Parsed::has_only_ticks) && self.store().wait_out_clock_step().await? {
+            outcome = self.parse(&submission).await?;
+        }
+        let parsed = match outcome {
             Ok(parsed) => parsed,
             Err(refusal) => {
                 return Err(intake::refuse(self.store(), submission.actor, Some(&submission.source), refusal).await);

@@ -135,6 +135,7 @@ impl Writer {
         if trouble.as_ref().is_some_and(|trouble| !trouble.is_locked_out) {
             self.probe().await?;
         }
+        self.store.check_clock().await?;
         let leads = *self.is_leader.borrow();
         let mut live = match self.live.take() {
             kept if leads => Some(kept.unwrap_or_default().follow(&self.store, &self.handover).await?),

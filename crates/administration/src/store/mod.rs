@@ -4,6 +4,7 @@
 mod access;
 mod alerts;
 mod arrivals;
+mod clock_check;
 pub mod inputs;
 pub mod projections;
 pub mod published;
@@ -21,7 +22,7 @@ use std::{
     path::PathBuf,
     sync::{
         Arc, Mutex, OnceLock,
-        atomic::{AtomicUsize, Ordering},
+        atomic::{AtomicBool, AtomicUsize, Ordering},
     },
 };
 
@@ -83,6 +84,8 @@ struct Shared {
     /// Writers other than the live one queue here, so that it never has more than one of them ahead of it.
     turn: tokio::sync::Mutex<()>,
     arrivals: Arrivals,
+    /// Whether this process's clock has been checked against the others, so that it may write.
+    is_clock_checked: AtomicBool,
     computing: Semaphore,
     tree: Tree,
     /// How many loose values the facts had when this process last shelved them.
@@ -108,6 +111,7 @@ impl Store {
             memory: Mutex::default(),
             turn: tokio::sync::Mutex::default(),
             arrivals: Arrivals::default(),
+            is_clock_checked: AtomicBool::default(),
             computing: Semaphore::new(MOST_COMPUTATIONS),
             tree: Tree::default(),
             shelved: AtomicUsize::default(),

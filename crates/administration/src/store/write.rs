@@ -35,6 +35,7 @@ pub(crate) struct Write<'a> {
 impl Store {
     /// Its time is the moment of asking. Writers are served in order, so none overtakes what an earlier one brings.
     pub async fn write(&self) -> Result<Write<'_>> {
+        self.check_clock().await?;
         let asked_at = self.now();
         let turn = self.0.turn.lock().await;
         let mut write = self.lock(PATIENCE, |_| false).await?;

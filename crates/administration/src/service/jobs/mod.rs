@@ -96,6 +96,8 @@ impl Jobs {
     }
 
     async fn add(&self, actor: Uuid, task: &Task, summary: &str) -> Result<Job> {
+        // The leading server would take the job up, and carry out what a process with a wrong clock has asked for.
+        self.store().check_clock().await?;
         table::add(&mut self.store().connection().await?, actor, task, summary, self.store().now()).await
     }
 

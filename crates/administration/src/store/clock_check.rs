@@ -1,0 +1,139 @@
+//! Checks this process's clock against the other clocks that the ledger has, before it may move the log's time.
+//!
+//! The log's time never goes back. An event that is recorded a day early therefore makes every index publish that
+//! day at once, and ignore ticks until real time has caught up.
+
+use std::{sync::atomic::Ordering, time::Duration};
+
+use chrono::TimeDelta;
+use engine::Time;
+use ledger::{Connection, lock};
+
+use super::Store;
+use crate::{Error, Result, clock::TOLERANCE};
+
+const POLL_INTERVAL: Duration = Duration::from_millis(100);
+
+/// The other clocks. Each is given by how far it is ahead of the database's clock.
+#[derive(Clone, Copy)]
+struct OtherClocks {
+    /// The clock by which the log has been written lately. A new ledger has none.
+    ledger: Option<TimeDelta>,
+    /// Whether that is the clock of another server, which is leading now.
+    is_running: bool,
+}
+
+impl OtherClocks {
+    /// Returns the clock that contradicts this one, and how far this one is ahead of it.
+    ///
+    /// A clock is accepted if it agrees with the database's or with the ledger's. The database's clock alone is evidence
+    /// against it only if the ledger has agreed with the database so far.
+    fn contradicting(self, own: TimeDelta) -> Option<(&'static str, TimeDelta)> {
+        let ledger = self.ledger?;
+        if own.abs() <= TOLERANCE || (own - ledger).abs() <= TOLERANCE {
+            None
+        } else if ledger.abs() <= TOLERANCE {
+            Some(("the database's", own))
+        } else {
+            self.is_running.then_some(("the leading server's", own - ledger))
+        }
+    }
+}
+
+impl Store {
+    /// Refuses to let this process write if its clock has been ahead since it started. Has its clock follow a step of the
+    /// wall clock, once that has lasted and no other clock contradicts it.
+    ///
+    /// This needs the database only at the first call and after a step.
+    pub async fn check_clock(&self) -> Result<()> {
+        let clock = &self.0.config.clock;
+        let is_checked = self.0.is_clock_checked.load(Ordering::Relaxed);
+        let step = clock.step().filter(|step| step.has_settled);
+        if clock.is_simulated() || (is_checked && step.is_none()) {
+            return Ok(());
+        }
+        let mut connection = self.connection().await?;
+        let (database_time, others) = self.other_clocks(&mut connection).await?;
+        let own = clock.now() + step.map_or(TimeDelta::zero(), |step| step.size) - database_time;
+        match (others.contradicting(own), step) {
+            (None, Some(step)) => {
+                tracing::warn!(seconds = step.size.num_seconds(), "following the jump of the system clock");
+                clock.follow(step);
+            }
+            // The monotonic clock carries on from a time that was checked.
+            (Some(_), Some(_)) if is_checked => return Ok(()),
+            (Some((other, ahead)), _) if ahead > TimeDelta::zero() || step.is_some() => {
+                return Err(Error::Unavailable(format!(
+                    "this machine's clock is {} s ahead of {other}, so nothing is recorded by it: set the clock, and \
+                     try again",
+                    ahead.num_seconds()
+                )));
+            }
+            // A clock that is behind cannot move the log's time.
+            _ => {}
+        }
+        if others.ledger.is_none() {
+            self.record_clock(&mut connection).await?;
+        }
+        self.0.is_clock_checked.store(true, Ordering::Relaxed);
+        Ok(())
+    }
+
+    /// Waits until a step of the wall clock has been followed, rejected or undone. Says whether there was one.
+    pub async fn wait_out_clock_step(&self) -> Result<bool> {
+        let clock = &self.0.config.clock;
+        let has_stepped = clock.step().is_some();
+        while clock.step().is_some_and(|step| !step.has_settled) {
+            tokio::time::sleep(POLL_INTERVAL).await;
+        }
+        self.check_clock().await.map(|()| has_stepped)
+    }
+
+    /// Makes this process's clock the one against which the others are checked.
+    pub async fn record_clock(&self, connection: &mut Connection) -> Result<()> {
+        if self.0.config.clock.is_simulated() {
+            return Ok(());
+        }
+        let statement = sqlx::query!(
+            "UPDATE clock SET ahead_microseconds = ahead, process = $2
+             FROM (SELECT (extract(epoch FROM $1 - clock_timestamp()) * 1e6)::bigint AS ahead) measured
+             WHERE process IS DISTINCT FROM $2 OR abs(ahead_microseconds - ahead) > 1e6",
+            self.now(),
+            self.process()
+        );
+        statement.execute(connection).await?;
+        Ok(())
+    }
+
+    async fn other_clocks(&self, connection: &mut Connection) -> Result<(Time, OtherClocks)> {
+        let has_leader = lock::has_leader(connection).await?;
+        let query = sqlx::query!(r#"SELECT clock_timestamp() AS "now!", ahead_microseconds, process FROM clock"#);
+        let row = query.fetch_one(connection).await?;
+        let is_running = has_leader && row.process != Some(self.process());
+        Ok((row.now, OtherClocks { ledger: row.ahead_microseconds.map(TimeDelta::microseconds), is_running }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn contradicting(own_hours: i64, ledger_hours: Option<i64>, is_running: bool) -> Option<&'static str> {
+        let others = OtherClocks { ledger: ledger_hours.map(TimeDelta::hours), is_running };
+        others.contradicting(TimeDelta::hours(own_hours)).map(|(other, _)| other)
+    }
+
+    #[test]
+    fn a_clock_needs_one_other_to_agree_with_it() {
+        assert_eq!(contradicting(24, Some(0), false), Some("the database's"));
+        assert_eq!(contradicting(-3, Some(-5), true), Some("the leading server's"));
+        assert_eq!(contradicting(0, Some(-5), true), None);
+        assert_eq!(contradicting(-5, Some(-5), true), None);
+    }
+
+    #[test]
+    fn a_database_whose_clock_has_always_differed_is_no_evidence() {
+        assert_eq!(contradicting(24, Some(-5), false), None);
+        assert_eq!(contradicting(24, None, false), None);
+    }
+}
