@@ -19,6 +19,7 @@ mod deliveries;
 mod desk;
 mod downloads;
 mod downtime;
+mod early_inputs;
 mod explanations;
 mod faults;
 mod feeds;

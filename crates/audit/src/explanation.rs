@@ -234,6 +234,7 @@ impl Evidence<'_> {
                     "it looks like another unit, and was withheld".to_owned()
                 }
                 Withheld::Implausible => "it is implausible, and was withheld".to_owned(),
+                Withheld::Early => "it was recorded before its day had begun".to_owned(),
                 Withheld::NeedsDecision => "it needs a committee decision".to_owned(),
             },
             Event::Fixing(_) | Event::Rate(_) | Event::Action(_) if position > self.position() => {

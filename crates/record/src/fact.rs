@@ -33,6 +33,8 @@ pub enum Withheld {
     NeedsDecision,
     /// It is too far from the latest price to be taken on one sender's word.
     Implausible,
+    /// It is a fixing or a rate that was recorded before its day had begun.
+    Early,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]

@@ -9,6 +9,7 @@ mod delivery;
 mod envelope;
 mod event;
 mod fact;
+mod grounds;
 mod identity;
 mod impact;
 mod job;
@@ -41,6 +42,7 @@ pub use self::{
         ActionsCancelled, CloseOverridden, CloseReleased, HaltAmended, InputSpans, Provenance, Publicity, Stated,
         Suspension, TicksAccepted, TicksDisregarded, Withheld,
     },
+    grounds::{comparable_fixing, implausible_action, is_still_to_come},
     identity::{
         Identity, IdentityBound, InvitationAccepted, InvitationIssued, MembershipChanged, OrganisationAdded,
         PersonConfirmed, StrictModeChanged, StrictStep,

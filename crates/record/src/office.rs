@@ -156,6 +156,7 @@ pub enum AlertKind {
     CloseHeld,
     HeldUntilOpen,
     ServerClock,
+    EarlyData,
 }
 
 /// An alert is known by the position of this event.

@@ -242,6 +242,7 @@ impl Event {
                 format!("{summary} (not used: it conflicts with position {position})")
             }
             Some(Withheld::NeedsDecision) => format!("{summary} (not used: it needs a committee decision)"),
+            Some(Withheld::Early) => format!("{summary} (not used: its day had not begun)"),
             Some(Withheld::Implausible) => format!("{summary} (not used: it is implausible)"),
             None => summary,
         }

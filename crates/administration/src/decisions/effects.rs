@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use chrono::{Days, NaiveDate, SubsecRound};
 use engine::{
-    Action, ActionColumns, ActionKind, ActionTerms, Definition, Fixing, IndexId, InstrumentId, InstrumentKind, Name,
-    Rate, Time, check_date, check_positive, check_rate, definition::CorrectionPolicy,
+    Action, ActionColumns, ActionKind, ActionTerms, Fixing, IndexId, InstrumentId, InstrumentKind, Name, Rate, Time,
+    check_date, check_positive, check_rate, definition::CorrectionPolicy,
 };
 use record::{
     ActionsCancelled, CloseOverridden, Decision, Event, Number, Provenance, Stated, Suspension, TicksAccepted,
@@ -73,12 +73,12 @@ impl Planner<'_> {
         match decision {
             Decision::CorrectFixing { instrument, date, price } => {
                 let instrument = self.instrument(instrument, PRICED)?;
-                let date = self.effective_by_today(*date)?;
+                let date = self.effective_once_begun(instrument, *date)?;
                 self.state(Fixing { instrument, date, price: check_positive("price", price.0).map_err(invalid)? });
             }
             Decision::CorrectRate { instrument, date, rate } => {
                 let instrument = self.instrument(instrument, &[InstrumentKind::Rate])?;
-                let date = self.effective_by_today(*date)?;
+                let date = self.effective_once_begun(instrument, *date)?;
                 self.state(Rate { instrument, date, rate: check_rate("rate", rate.0).map_err(invalid)? });
             }
             Decision::CorrectAction { instrument, ex_date, action, amount, ratio, price, currency } => {
@@ -174,13 +174,16 @@ impl Planner<'_> {
         self.effective(date)
     }
 
-    pub fn instant(&self, time: Time) -> Result<Time> {
-        check_date("the time", time.date_naive()).map(|_| time.trunc_subsecs(6)).map_err(invalid)
+    fn effective_once_begun(&mut self, instrument: InstrumentId, date: NaiveDate) -> Result<NaiveDate> {
+        let date = self.effective(date)?;
+        if record::is_still_to_come(date, self.now, self.state.users_of(instrument)) {
+            return Err(invalid(format!("{date} is in the future: a value can be set once its day has begun")));
+        }
+        Ok(date)
     }
 
-    fn dependants(&self, subject: Name) -> Vec<&Definition> {
-        let indices = self.state.dependants_of(subject).iter();
-        indices.filter_map(|&index| Some(self.state.view().definition(index).ok()?.value)).collect()
+    pub fn instant(&self, time: Time) -> Result<Time> {
+        check_date("the time", time.date_naive()).map(|_| time.trunc_subsecs(6)).map_err(invalid)
     }
 
     fn override_close(&mut self, index: &str, date: NaiveDate, level: Decimal) -> Result<()> {
@@ -235,7 +238,7 @@ impl Planner<'_> {
         if let Some(columns) = columns {
             self.state(Action { instrument, ex_date, terms: ActionTerms::new(kind, columns).map_err(invalid)? });
         }
-        if kind == ActionKind::Removal && !self.dependants(instrument).iter().any(|index| index.rules().has_members()) {
+        if kind == ActionKind::Removal && !self.state.users_of(instrument).any(|index| index.rules().has_members()) {
             return Err(invalid(format!("{instrument} is in no basket: replace the underlying, or cease the index")));
         }
         Ok(())
@@ -244,7 +247,7 @@ impl Planner<'_> {
     fn decline(&mut self, subject: Name, from: NaiveDate, to: NaiveDate) -> Result<()> {
         check_days(Some(self.effective(from)?), Some(to))?;
         let dependants = Vec::from_iter(
-            self.dependants(subject).into_iter().filter(|index| self.state.book.runs.contains_key(&index.id)).cloned(),
+            self.state.users_of(subject).filter(|index| self.state.book.runs.contains_key(&index.id)).cloned(),
         );
         if let Some(strict) =
             dependants.iter().find(|definition| definition.correction_policy == CorrectionPolicy::AlwaysRestate)

@@ -187,7 +187,7 @@ impl Destination for Aside<'_> {
     }
 
     fn now(&self) -> Time {
-        self.now
+        self.store.now()
     }
 
     fn position(&self) -> Position {

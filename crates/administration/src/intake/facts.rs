@@ -11,7 +11,7 @@ use record::{AlertKind, Decision, Event, Number, Provenance, Stream, Topic, With
 use super::{
     Intake,
     destination::{Destination, Spans, widen},
-    plausibility::{implausible, remark},
+    plausibility::{implausible, is_early, remark},
 };
 use crate::{
     Result,
@@ -175,7 +175,11 @@ impl Intake {
         let mut in_force = Vec::new();
         for Row { line, observation, twins, .. } in rows {
             let earlier = recorded.get(&place(observation)).map_or(&[][..], Vec::as_slice);
-            if earlier.iter().filter(|(_, event)| states(event, observation)).count() > *twins as usize {
+            let is_early = is_early(destination.state(), destination.now(), observation);
+            // A value that was withheld for being early counts once it is sent again on its day.
+            let is_twin =
+                |event: &Event| states(event, observation) && (is_early || withheld(event) != Some(Withheld::Early));
+            if earlier.iter().filter(|(_, event)| is_twin(event)).count() > *twins as usize {
                 self.receipt.repeated += 1;
                 continue;
             }
@@ -215,6 +219,10 @@ impl Intake {
                 alert: AlertKind::DecisionNeeded,
                 cause: None,
             });
+        }
+        if is_early(state, now, observation) {
+            let cause = Some("Check its date, and send it again on its day".to_owned());
+            return Some(Objection { withheld: Withheld::Early, alert: AlertKind::EarlyData, cause });
         }
         if let Some(position) = self.rival(state.view(), observation) {
             let rival = earlier.iter().find(|(own, _)| *own == position);
@@ -256,15 +264,17 @@ impl Intake {
         let (subject, time) = place(observation);
         if self.drafts.len() < MOST_DRAFTS_FOR_CONFLICTS {
             self.alerts.push(alert(objection.alert, subject, time.date_naive(), Vec::new(), message.clone()));
-            self.drafts.extend(correction(observation).map(|decision| Draft {
-                subject,
-                decision,
-                reason: message.clone(),
-            }));
+            // Nobody can know a price before its day, so there is nothing for the committee to approve.
+            let decision = correction(observation).filter(|_| objection.withheld != Withheld::Early);
+            self.drafts.extend(decision.map(|decision| Draft { subject, decision, reason: message.clone() }));
         }
         self.receipt.withheld += 1;
         self.warn(message);
     }
+}
+
+fn withheld(event: &Event) -> Option<Withheld> {
+    event.provenance()?.withheld
 }
 
 fn source_of(event: &Event) -> &str {

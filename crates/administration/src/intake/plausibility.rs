@@ -1,17 +1,16 @@
 //! What one sender can get wrong. The worst is withheld for the committee; the rest is used, with an alert.
 
 use chrono::{NaiveDate, TimeDelta};
-use engine::{
-    Action, ActionColumns, ActionTerms, Exact, Fixing, Halt, Known, Observation, Outlook, Ties, Time, Universe,
-    definition::Limits, timestamp,
-};
-use record::{AlertKind, AlertRaised};
+use engine::{Action, Fixing, Halt, Known, Observation, Time, Universe, definition::Limits, timestamp};
+use record::{AlertKind, AlertRaised, comparable_fixing, implausible_action, is_still_to_come};
 use rust_decimal::Decimal;
 
 use crate::store::{State, alert};
 
 /// An older fixing is history, which is full of big days and may come ahead of the splits that explain it.
 const FRESH_DAYS: i64 = 3;
+/// A settlement can come hours before the index that uses it closes. A fixing that is earlier than this raises an alert.
+const MAX_LEAD: TimeDelta = TimeDelta::hours(4);
 
 /// Why a price is an outlier after the one before it, if it is.
 pub(crate) fn outlier(limits: Limits, before: Decimal, price: Decimal) -> Option<String> {
@@ -23,7 +22,10 @@ pub(crate) fn outlier(limits: Limits, before: Decimal, price: Decimal) -> Option
 /// Why a fact cannot go into force on its sender's word, if it cannot, and the kind of alert that says so.
 pub(super) fn implausible(state: &State, now: Time, observation: &Observation) -> Option<(AlertKind, String)> {
     match *observation {
-        Observation::Action(action) => Some((AlertKind::ImplausibleAction, implausible_action(state, now, action)?)),
+        Observation::Action(action) => {
+            let limits = state.limits_of(action.instrument, now.date_naive());
+            Some((AlertKind::ImplausibleAction, implausible_action(state.view(), limits, action)?))
+        }
         Observation::Fixing(fixing) if is_fresh(fixing.date, now) => {
             odd_fixing(state, now, fixing).filter(|(kind, _)| *kind == AlertKind::UnitError)
         }
@@ -31,11 +33,22 @@ pub(super) fn implausible(state: &State, now: Time, observation: &Observation) -
     }
 }
 
+/// Whether an observation is a fixing or a rate whose day has not begun.
+pub(super) fn is_early(state: &State, now: Time, observation: &Observation) -> bool {
+    match *observation {
+        Observation::Fixing(Fixing { instrument, date, .. })
+        | Observation::Rate(engine::Rate { instrument, date, .. }) => {
+            is_still_to_come(date, now, state.users_of(instrument))
+        }
+        _ => false,
+    }
+}
+
 /// The alert for a fact that has just gone into force, if it calls for one.
 pub(super) fn remark(state: &State, now: Time, fact: &Known<Observation>) -> Option<AlertRaised> {
     match fact.value {
         Observation::Fixing(fixing @ Fixing { instrument, date, .. }) => {
-            let (kind, cause) = odd_fixing(state, now, fixing)?;
+            let (kind, cause) = odd_fixing(state, now, fixing).or_else(|| long_before_its_time(state, now, fixing))?;
             let message = format!("{instrument} fixing of {date}: {cause}. It is used as it is");
             Some(alert(kind, instrument, date, Vec::new(), message))
         }
@@ -51,63 +64,37 @@ fn is_fresh(date: NaiveDate, now: Time) -> bool {
 }
 
 /// A unit error wherever it is, and an outlier only if it is fresh. A corporate action since explains either.
-fn odd_fixing(state: &State, now: Time, Fixing { instrument, date, price }: Fixing) -> Option<(AlertKind, String)> {
-    let (quoted_on, Known { value: before, .. }) =
-        state.view().values_back_from(instrument, date.pred_opt()?).next()?;
+fn odd_fixing(state: &State, now: Time, fixing: Fixing) -> Option<(AlertKind, String)> {
+    let Fixing { instrument, date, price } = fixing;
+    let before = comparable_fixing(state.view(), fixing)?;
     // Most rows of a long history end here, with no need for the indices' limits.
     if !is_fresh(date, now) && before.max(price) < before.min(price).checked_mul(Decimal::TEN)? {
         return None;
     }
     let limits = state.limits_of(instrument, now.date_naive());
-    let odd = if limits.is_unit_error(before, price) {
+    Some(if limits.is_unit_error(before, price) {
         (AlertKind::UnitError, format!("{price} after {before} looks like pence for pounds, or the reverse"))
     } else {
         (AlertKind::Outlier, outlier(limits, before, price).filter(|_| is_fresh(date, now))?)
-    };
-    state.view().actions(instrument, quoted_on.succ_opt()?..=date).is_empty().then_some(odd)
+    })
 }
 
-/// Judged against the share's last fixing before the ex-date. A split needs none.
-fn implausible_action(state: &State, now: Time, action: Action) -> Option<String> {
-    let limits = state.limits_of(action.instrument, now.date_naive());
-    if let ActionTerms::Split { ratio } | ActionTerms::WriteDown { ratio } = action.terms {
-        let factor = limits.unit_error_factor;
-        return limits
-            .is_unit_error(ratio, Decimal::ONE)
-            .then(|| format!("it changes the price by a factor of {factor} or more"));
+/// Objects to a fixing that comes hours before every live index on its instrument strikes its close. That is usually
+/// yesterday's price under today's date. A member of an equity index is not judged, since its exchange may close early.
+fn long_before_its_time(
+    state: &State,
+    now: Time,
+    Fixing { instrument, date, .. }: Fixing,
+) -> Option<(AlertKind, String)> {
+    if date < now.date_naive() {
+        return None;
     }
-    // A ratio of 5 for five percent would take five sixths off the price.
-    if let ActionTerms::StockDividend { ratio } = action.terms {
-        return (ratio > Decimal::ONE).then(|| format!("it gives {ratio} further shares for each one held"));
-    }
-    let (quoted_on, fixing) = state.view().values_back_from(action.instrument, action.ex_date.pred_opt()?).next()?;
-    let outlook = |action: Action| Outlook::of(state.view(), action, (quoted_on, fixing.value), Decimal::ZERO).ok();
-    let Outlook { before, after } = outlook(action).or_else(|| outlook(one_for_one(action)?))?;
-    let shown = |price: &Exact| price.round(4, Ties::AwayFromZero).map(|price| price.normalize()).ok();
-    let price = shown(&before)?;
-    match action.terms {
-        ActionTerms::Dividend { .. } | ActionTerms::SpecialDividend { .. }
-            if limits.is_large_dividend(&before, &after) =>
-        {
-            Some(format!("it is more than {}% of the price of {price}", limits.dividend_percent))
-        }
-        // A subscription price of zero is a bonus issue.
-        ActionTerms::Rights { price: subscription, .. }
-            if !subscription.is_zero() && limits.is_unit_error(subscription, price) =>
-        {
-            Some(format!("its subscription price looks like another unit than the price of {price}"))
-        }
-        ActionTerms::Rights { .. } if limits.is_unit_error(shown(&after)?, price) => {
-            Some(format!("it leaves next to nothing of the price of {price}"))
-        }
-        _ => None,
-    }
-}
-
-/// Until an exchange rate has a fixing, an amount is judged as if it were in the share's own currency.
-fn one_for_one(action: Action) -> Option<Action> {
-    let columns = ActionColumns { currency: None, ..action.terms.columns() };
-    Some(Action { terms: ActionTerms::new(action.terms.kind(), columns).ok()?, ..action })
+    let chain = state.view().instruments().get(instrument)?.id;
+    let live = state.users_of(instrument).filter(|index| state.book.launched_at(index.id).is_some());
+    let on_it = live.filter(|index| index.on(date).rules().underlying() == Some(chain));
+    let first_close = on_it.map(|index| index.fixes_at(date)).min().filter(|first| now + MAX_LEAD < *first)?;
+    let cause = format!("it has come long before its fixing time, {}, so check its date", timestamp(first_close));
+    Some((AlertKind::EarlyData, cause))
 }
 
 /// The closes on record do not move with it, as happens when a vendor has adjusted them.

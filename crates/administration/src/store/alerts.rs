@@ -67,13 +67,20 @@ impl Alerts {
     /// A state of affairs is reported once. Bad data is reported again if more comes after the acknowledgement.
     pub(crate) fn is_news(&self, alert: &AlertRaised) -> bool {
         use AlertKind::{
-            ConflictingData, DataRefused, DecisionNeeded, ImplausibleAction, LateData, Outlier, UnitError,
+            ConflictingData, DataRefused, DecisionNeeded, EarlyData, ImplausibleAction, LateData, Outlier, UnitError,
         };
         let earlier =
             self.latest.get(&(alert.kind, alert.subject, alert.occasion.clone())).and_then(|id| self.all.get(id));
         let recurs = matches!(
             alert.kind,
-            ConflictingData | DataRefused | DecisionNeeded | ImplausibleAction | LateData | Outlier | UnitError
+            ConflictingData
+                | DataRefused
+                | DecisionNeeded
+                | EarlyData
+                | ImplausibleAction
+                | LateData
+                | Outlier
+                | UnitError
         );
         earlier.is_none_or(|earlier| recurs && earlier.acknowledged.is_some())
     }

@@ -86,6 +86,11 @@ impl State {
         self.dependants().get(&subject).map_or(&[], Vec::as_slice)
     }
 
+    /// Returns the definitions of the indices that depend on an instrument, or on the inputs recorded for an index.
+    pub(crate) fn users_of(&self, subject: Name) -> impl Iterator<Item = &Definition> {
+        self.dependants_of(subject).iter().filter_map(|&index| Some(self.view().definition(index).ok()?.value))
+    }
+
     /// Returns when an index opens on its first calculation day after `date`, if its calendar reaches that far.
     pub(crate) fn next_open(&self, index: IndexId, date: NaiveDate) -> Option<Time> {
         let definition = self.view().definition_on(index, date.succ_opt()?).ok()?.value;

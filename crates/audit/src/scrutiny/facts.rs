@@ -37,7 +37,7 @@ impl<'a> Together<'a> {
             Some(Withheld::ConflictsWith(other)) => {
                 require(other < stamp.position, || "it conflicts with something that came later".to_owned())
             }
-            Some(Withheld::NeedsDecision | Withheld::Implausible) => Ok(()),
+            Some(Withheld::NeedsDecision | Withheld::Implausible | Withheld::Early) => Ok(()),
             None => require(self.is_news(event), || {
                 format!("\"{}\" is put in force with no decision, where one is needed", event.summary())
             }),
