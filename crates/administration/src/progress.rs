@@ -69,3 +69,25 @@ pub(crate) async fn apart<T: Send + 'static>(work: impl Future<Output = Result<T
     })?;
     outcome.await.unwrap_or_else(|_| Err(Error::Io(std::io::Error::other("the work stopped on an internal error"))))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The test's runtime has one thread, so it would hang if the endless loop ran there, or never stopped.
+    #[tokio::test]
+    async fn endless_work_leaves_the_runtime_free_and_stops_with_its_caller() {
+        let (started, has_started) = oneshot::channel();
+        let (alive, has_stopped) = oneshot::channel::<()>();
+        let work = tokio::spawn(apart::<()>(async move {
+            let _alive = alive;
+            _ = started.send(());
+            loop {
+                tokio::task::coop::consume_budget().await;
+            }
+        }));
+        assert!(has_started.await.is_ok());
+        work.abort();
+        assert!(has_stopped.await.is_err());
+    }
+}

@@ -1,12 +1,10 @@
-//! What is derived on request rather than stored: the level at each tick, the next day's parameters, and holdings.
-
-use std::cmp::Ordering;
+//! The next day's parameters and the holdings, which are derived on request and not stored.
 
 use audit::explanation::Member;
-use chrono::{DateTime, Days, NaiveDate, Utc};
+use chrono::{Days, NaiveDate};
 use engine::{Calculation, Definition, Exact, IndexId, Life, Position, Ties, Time};
-use ledger::{Connection, read};
-use record::{Run, Stream, Ticks, Topic};
+use ledger::Connection;
+use record::{Run, Ticks};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -14,18 +12,12 @@ use utoipa::ToSchema;
 use super::Reader;
 use crate::{
     Error, Result,
+    progress::apart,
     store::{
         inputs::ticks_of_days,
         published::{Frontier, frontiers, opening_of},
     },
 };
-
-#[derive(Clone, Debug, Serialize, ToSchema)]
-pub struct TickLevel {
-    pub time: DateTime<Utc>,
-    pub level: Decimal,
-    pub status: &'static str,
-}
 
 /// What a factor index moves from on its next calculation day, after any split, roll or corporate action.
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -76,7 +68,7 @@ impl Reader {
     }
 
     /// The run that a day stands in, and how far the index has been determined.
-    async fn run_and_frontier(
+    pub(super) async fn run_and_frontier(
         &self,
         connection: &mut Connection,
         index: IndexId,
@@ -95,66 +87,25 @@ impl Reader {
         ticks_of_days(connection, &self.state.book, self.state.view().inputs_of(index), day..=day, through).await
     }
 
-    /// Hands out the level at each tick of one UTC day, on the inputs that the published levels of that day rest on.
-    pub(super) async fn replay_ticks(
-        &self,
-        index: IndexId,
-        day: NaiveDate,
-        mut take: impl FnMut(Time, NaiveDate, engine::Level),
-    ) -> Result<Option<Run>> {
+    /// Replays one UTC day of a run through `until`, on a thread of its own.
+    async fn calculation_at(&self, run: Run, day: NaiveDate, until: Time) -> Result<Calculation> {
         let _room = self.store.room_to_compute().await;
-        let mut connection = self.connection().await?;
-        let Some((run, frontier)) = self.run_and_frontier(&mut connection, index, day).await? else { return Ok(None) };
-        let streams = read::families(&mut connection, &[Stream::daily(Topic::Levels, index, day)].into()).await?;
-        let last_direct = streams.iter().find(|end| end.stream.job.is_none()).map(|end| end.last_position);
-        let through = match day.cmp(&frontier.next_day) {
-            Ordering::Equal if frontier.life == Life::Running => self.head,
-            Ordering::Less => run.published.position.max(last_direct.unwrap_or_default()),
-            _ => return Ok(None),
-        };
-        let facts = &self.state.book.facts;
-        let view = facts.as_of(through).under(run.behaviour_on(facts, day)?);
-        let mut calculation = match opening_of(&mut connection, &self.state.book, run, day).await? {
-            Some(state) => Calculation::resume(view, index, state)?,
-            None => Calculation::start(view, index)?,
-        };
-        let late = self
-            .state
-            .book
-            .late
-            .iter()
-            .filter(|(position, late)| *position > run.stamp.position && (late.from..=late.to).contains(&day));
-        let late = Vec::from_iter(late.flat_map(|(_, late)| &late.positions));
-        let ticks = self.ticks(&mut connection, index, day, through).await?;
-        let mut outputs = Vec::new();
-        for engine::RecordedTick { position, tick, .. } in ticks.in_order_of_time() {
-            if view.disregarding(tick, *position).is_some()
-                || late.iter().any(|(first, last)| (first..=last).contains(&position))
-            {
-                continue;
-            }
-            if calculation.advance(view, tick.time, &mut outputs).is_err() {
-                break;
-            }
-            if calculation.unit_error(view, tick).is_some() {
-                continue;
-            }
-            match calculation.tick_level(view, tick, *position, &mut outputs) {
-                Ok(level) => level.into_iter().for_each(|level| take(tick.time, calculation.date(), level)),
-                Err(_) => break,
-            }
-            outputs.clear();
-        }
-        Ok(Some(*run))
-    }
-
-    pub async fn tick_levels(&self, index: IndexId, day: NaiveDate) -> Result<Vec<TickLevel>> {
-        let mut levels = Vec::new();
-        self.replay_ticks(index, day, |time, _, level| {
-            levels.push(TickLevel { time, level: level.value, status: level.status.into() })
+        let reader = self.clone();
+        apart(async move {
+            let book = &reader.state.book;
+            let mut connection = reader.connection().await?;
+            let opening = opening_of(&mut connection, book, &run, day).await?;
+            let ticks = reader.ticks(&mut connection, run.index(), day, reader.head).await?;
+            drop(connection);
+            let now = engine::Stamp { position: reader.head, recorded_at: reader.store.now() };
+            let discarded = &mut Vec::new();
+            let mut runner = run.runner(&book.facts, day, opening)?;
+            runner.stop_after(until);
+            run.feed(&mut runner, &book.facts, &ticks, discarded);
+            runner.pass_time(&book.facts, now, discarded);
+            Ok(runner.calculation().clone())
         })
-        .await?;
-        Ok(levels)
+        .await
     }
 
     /// The calculation at the open after `date`, if that day is over and the index goes on.
@@ -177,15 +128,8 @@ impl Reader {
             };
             Calculation::resume(view, index, state)?
         } else if day < frontier.next_day || is_in_progress {
-            let opening = opening_of(&mut connection, book, run, day).await?;
-            let ticks = self.ticks(&mut connection, index, day, self.head).await?;
-            let now = engine::Stamp { position: self.head, recorded_at: self.store.now() };
-            let discarded = &mut Vec::new();
-            let mut runner = run.runner(&book.facts, day, opening)?;
-            runner.stop_after(ends);
-            run.feed(&mut runner, &book.facts, &ticks, discarded);
-            runner.pass_time(&book.facts, now, discarded);
-            runner.calculation().clone()
+            drop(connection);
+            self.calculation_at(*run, day, ends).await?
         } else {
             return Ok(None);
         };

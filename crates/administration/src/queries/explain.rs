@@ -1,7 +1,5 @@
 //! Gathers the evidence for an explanation.
 
-use std::sync::Arc;
-
 use audit::explanation::{Evidence, Explanation, Withdrawn, priced, references};
 use chrono::{Days, NaiveDate};
 use engine::{Definition, INSTANT, InstrumentId, Outcome, Output, Position, Series, Time, midnight};
@@ -9,7 +7,7 @@ use ledger::{Connection, read};
 use record::{Determined, Envelope, Event, LevelHistory, Mark, Publication, Run, Stream, Topic};
 
 use super::{Range, Reader, WithdrawnEvent};
-use crate::{Error, Result, office::people, store::published::opening_of};
+use crate::{Error, Result, office::people, progress::apart, store::published::opening_of};
 
 /// One level of an index.
 #[derive(Clone, Copy, Debug)]
@@ -75,9 +73,10 @@ impl Reader {
                 return self.explain_level(run, (history.time, publication.mark.date, &level), recorded).await;
             }
         } else if let (Which::Intraday(wanted), None, None) = (which, revision, as_known_at) {
-            let mut derived = None;
-            let keep = |time, date, level| derived = (time == wanted).then_some((date, level)).or(derived.take());
-            if let Some((run, (date, level))) = self.replay_ticks(index, wanted.date_naive(), keep).await?.zip(derived)
+            let replayed =
+                self.replay_ticks(index, wanted.date_naive(), wanted..=wanted, |_, date, level| (date, level));
+            if let Some((run, mut levels)) = replayed.await?
+                && let Some((date, level)) = levels.pop()
             {
                 return self.explain_level(&run, (wanted, date, &level), None).await;
             }
@@ -115,11 +114,16 @@ impl Reader {
 
     async fn replay_day(&self, run: Run, day: NaiveDate) -> Result<Vec<Output>> {
         let _room = self.store.room_to_compute().await;
-        let mut connection = self.connection().await?;
-        let opening = opening_of(&mut connection, &self.state.book, &run, day).await?;
-        let ticks = self.ticks(&mut connection, run.index(), day, self.head).await?;
-        let facts = Arc::clone(&self.state.book.facts);
-        Ok(tokio::task::spawn_blocking(move || run.complete_day(&facts, day, opening, &ticks)).await??)
+        let reader = self.clone();
+        apart(async move {
+            let book = &reader.state.book;
+            let mut connection = reader.connection().await?;
+            let opening = opening_of(&mut connection, book, &run, day).await?;
+            let ticks = reader.ticks(&mut connection, run.index(), day, reader.head).await?;
+            drop(connection);
+            Ok(run.complete_day(&book.facts, day, opening, &ticks)?)
+        })
+        .await
     }
 
     /// The facts in force of some instruments that apply on one day.

@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 use super::{LastTick, Range, Reader};
 use crate::{
     Error, Result, State,
+    progress::apart,
     store::{
         inputs::ticks_of_days,
         ticks::{Order, TickSpan, last_ticks},
@@ -172,8 +173,12 @@ impl Reader {
         read: impl FnOnce(Vec<&RecordedTick>) -> T,
     ) -> Result<T> {
         let _room = self.store.room_to_compute().await;
-        let mut connection = self.connection().await?;
-        let ticks: Ticks = ticks_of_days(&mut connection, &self.state.book, [instrument], day..=day, self.head).await?;
+        let reader = self.clone();
+        let loading = apart(async move {
+            let mut connection = reader.connection().await?;
+            ticks_of_days(&mut connection, &reader.state.book, [instrument], day..=day, reader.head).await
+        });
+        let ticks: Ticks = loading.await?;
         Ok(read(ticks.in_order_of_time().collect()))
     }
 

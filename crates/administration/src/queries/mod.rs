@@ -11,6 +11,7 @@ mod instruments;
 mod levels;
 mod standing;
 mod stream;
+mod tick_levels;
 mod today;
 mod trail;
 mod upcoming;
@@ -24,7 +25,7 @@ use ledger::Connection;
 
 pub use self::{
     backtest::{Backtest, BacktestClose, BacktestEvent},
-    derived::{Composition, Moment, NextDay, TickLevel},
+    derived::{Composition, Moment, NextDay},
     disclosures::{Candidate, Selection, Statement},
     explain::Which,
     feeds::{Changes, Correction, Notice},
@@ -33,6 +34,7 @@ pub use self::{
     levels::{IndexEvent, Level, Range},
     standing::{Condition, Standing},
     stream::{Message, RestatedIndex, Restatement},
+    tick_levels::TickLevel,
     today::{Attention, DueInput, LastTick, Task, TaskKind, Today},
     trail::{TrailEntry, TrailFilter, Verification},
     upcoming::{Upcoming, UpcomingKind},

@@ -56,6 +56,8 @@ use crate::{Clock, Result};
 
 /// Previews, dry runs, replays of a day and long files that one process works on at once. More wait their turn.
 const MOST_COMPUTATIONS: usize = 3;
+/// So many requests for the levels at each tick are worked on at once. They can take long, so they have their own queue.
+const MAX_TICK_REPLAYS: usize = 2;
 
 #[derive(Clone)]
 pub struct Config {
@@ -87,6 +89,7 @@ struct Shared {
     /// Whether this process's clock has been checked against the others, so that it may write.
     is_clock_checked: AtomicBool,
     computing: Semaphore,
+    tick_replays: Semaphore,
     tree: Tree,
     /// How many loose values the facts had when this process last shelved them.
     shelved: AtomicUsize,
@@ -113,6 +116,7 @@ impl Store {
             arrivals: Arrivals::default(),
             is_clock_checked: AtomicBool::default(),
             computing: Semaphore::new(MOST_COMPUTATIONS),
+            tick_replays: Semaphore::new(MAX_TICK_REPLAYS),
             tree: Tree::default(),
             shelved: AtomicUsize::default(),
             stamp_authority: OnceLock::new(),
@@ -167,6 +171,11 @@ impl Store {
     /// Bounds the memory, the cores and the connections that requests can take from live work.
     pub async fn room_to_compute(&self) -> Option<SemaphorePermit<'_>> {
         self.0.computing.acquire().await.ok()
+    }
+
+    /// Waits for a turn to derive the levels at each tick of a day.
+    pub async fn turn_to_replay_ticks(&self) -> Option<SemaphorePermit<'_>> {
+        self.0.tick_replays.acquire().await.ok()
     }
 
     pub fn primary(&self) -> &Pool {
