@@ -50,6 +50,7 @@ mod shelves;
 mod stamps;
 mod standings;
 mod tampering;
+mod unreadable;
 mod upgrade;
 mod watching;
 mod withholding;

@@ -41,6 +41,14 @@ impl Error {
     }
 }
 
+/// Separates damage to the events that were read, which trying again will not mend, from every other error.
+pub(crate) fn unless_damaged<T>(result: Result<T>) -> Result<std::result::Result<T, record::Disagreement>> {
+    match result {
+        Err(Error::Ledger(ledger::Error::Disagreement(damage))) => Ok(Err(damage)),
+        other => other.map(Ok),
+    }
+}
+
 impl From<ledger::Error> for Error {
     fn from(error: ledger::Error) -> Self {
         const UNTRANSLATABLE_CHARACTER: &str = "22P05";

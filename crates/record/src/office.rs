@@ -157,6 +157,7 @@ pub enum AlertKind {
     HeldUntilOpen,
     ServerClock,
     EarlyData,
+    CannotResume,
 }
 
 /// An alert is known by the position of this event.

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use chrono::{DateTime, Days, NaiveDate, Utc};
 use engine::{Definition, Exact, IndexId, Life, Outcome, Series, Ties, Time, midnight};
 use ledger::{Connection, read};
-use record::{Determined, basis_points};
+use record::{AlertKind, Determined, basis_points};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -114,6 +114,8 @@ struct Signs<'a> {
     at: Time,
     launched_at: Option<Time>,
     frontier: Option<&'a Frontier>,
+    /// Whether a server has found its record damaged, and it has published nothing since.
+    cannot_resume: bool,
     delayed_close: Option<NaiveDate>,
     wiped_out_at: Option<Time>,
     /// Newest first.
@@ -192,8 +194,12 @@ impl Reader {
             let definition = view.definition(index)?.value;
             let first_held = frontier.and_then(|frontier| frontier.held).map(|(first, _)| first);
             let delayed_close = first_held.filter(|&first| definition.fixes_at(first) <= at);
+            let published_at = latest.as_ref().map(|level| level.published_at);
+            let mut failures = self.state.alerts.about(AlertKind::CannotResume, index);
+            let cannot_resume = failures.any(|alert| published_at <= Some(alert.raised_at) && alert.raised_at <= at);
             let signs = Signs {
                 definition,
+                cannot_resume,
                 delayed_close,
                 at,
                 launched_at: launched_at(index),
@@ -251,7 +257,7 @@ impl Reader {
         let life = if midnight(frontier.next_day) <= at { frontier.life } else { Life::Running };
         let turned = |events: &[&str]| turns.iter().find(|turn| events.contains(&turn.event.as_str()));
         let wipe_out = signs.wiped_out_at.map(|time| format!("it was wiped out at {}", shown(time)));
-        if life == Life::Failed || turned(&["failed"]).is_some() {
+        if life == Life::Failed || signs.cannot_resume || turned(&["failed"]).is_some() {
             return (Condition::Failed, Some("its calculation has stopped".to_owned()));
         }
         // A close that is held can be the one that ends the index, and must not show by that.
@@ -362,8 +368,11 @@ async fn recorded_levels(
 ) -> Result<BTreeMap<IndexId, engine::Level>> {
     let mut levels = BTreeMap::new();
     for envelope in read::at(connection, Vec::from_iter(latest.values().map(|level| level.event))).await? {
-        if let Determined { index, outcome: Outcome::Level(level), .. } = Determined::decode(&envelope)? {
-            levels.insert(index, level);
+        // One level that cannot be read must not take the status of every other index with it.
+        match Determined::decode(&envelope) {
+            Ok(Determined { index, outcome: Outcome::Level(level), .. }) => _ = levels.insert(index, level),
+            Ok(_) => {}
+            Err(damage) => tracing::error!(%damage, "a level cannot be read: run `indexledger verify`"),
         }
     }
     Ok(levels)

@@ -54,6 +54,13 @@ impl Alerts {
         }
     }
 
+    /// Returns the alerts of one kind about one subject: for each occasion, the latest.
+    pub(crate) fn about(&self, kind: AlertKind, subject: Name) -> impl Iterator<Item = &Alert> {
+        let from_first = self.latest.range((kind, Some(subject), String::new())..);
+        let own = from_first.take_while(move |((own_kind, own, _), _)| (*own_kind, *own) == (kind, Some(subject)));
+        own.filter_map(|(_, position)| self.all.get(position))
+    }
+
     /// Returns each subject about which an alert of this kind has been raised.
     pub(crate) fn subjects_of(&self, kind: AlertKind) -> BTreeSet<Name> {
         let of_kind = self.latest.range((kind, None, String::new())..).take_while(|((own, ..), _)| *own == kind);

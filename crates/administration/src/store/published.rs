@@ -122,16 +122,17 @@ pub async fn frontiers(
 ///
 /// A run records a state only where it differs, so this is the newest that it or an earlier run has recorded.
 pub async fn opening_of(connection: &mut Connection, book: &Book, run: &Run, day: NaiveDate) -> Result<Option<State>> {
-    Ok(openings_of(connection, book, &[*run], day).await?.remove(&run.index()))
+    Ok(openings_of(connection, book, &[*run], day).await?.remove(&run.index()).transpose()?)
 }
 
-/// The same, for runs of several indices. A new index on its first day is left out.
+/// Returns the opening states of runs of several indices. A new index on its first day is left out. A state that is
+/// missing or cannot be read is an error for its own index alone.
 pub async fn openings_of(
     connection: &mut Connection,
     book: &Book,
     runs: &[Run],
     day: NaiveDate,
-) -> Result<BTreeMap<IndexId, State>> {
+) -> Result<BTreeMap<IndexId, std::result::Result<State, Disagreement>>> {
     let continuing = runs.iter().filter(|run| !(run.started.plan.fresh && day == run.started.plan.from));
     let wanted = BTreeMap::from_iter(continuing.map(|run| (run.index(), run.position())));
     if wanted.is_empty() {
@@ -143,18 +144,22 @@ pub async fn openings_of(
     let in_force = streams.into_iter().filter(|end| book.is_in_force(end.stream));
     let envelopes =
         read::applying(connection, &Vec::from_iter(in_force.map(|end| (end, last_instant..=last_instant)))).await?;
-    let mut states = BTreeMap::new();
+    let mut recorded = BTreeMap::<_, Vec<_>>::new();
     for envelope in envelopes.iter().filter(|envelope| envelope.kind == record::DAY_ENDED) {
-        if let Determined { index, run, outcome: Outcome::DayEnded(state), .. } = Determined::decode(envelope)? {
-            states.insert((index, run), *state);
-        }
+        recorded.entry(envelope.stream.subject).or_default().push(envelope);
     }
-    let opening = |(index, run): (IndexId, Position)| {
+    let opening = |index: IndexId, wanted_run: Position| {
+        let mut states = BTreeMap::new();
+        for envelope in recorded.get(&Some(index)).into_iter().flatten() {
+            if let Determined { run, outcome: Outcome::DayEnded(state), .. } = Determined::decode(envelope)? {
+                states.insert(run, *state);
+            }
+        }
+        states.retain(|&run, _| run <= wanted_run);
         let missing = || Disagreement::new(format!("the log has no state of {index} for the start of {day}"));
-        let (_, state) = states.range((index, 0)..=(index, run)).next_back().ok_or_else(missing)?;
-        Ok((index, state.clone()))
+        states.into_values().next_back().ok_or_else(missing)
     };
-    wanted.into_iter().map(opening).collect()
+    Ok(wanted.into_iter().map(|(index, run)| (index, opening(index, run))).collect())
 }
 
 /// The newest event in the trail with this kind and detail.

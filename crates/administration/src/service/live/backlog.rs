@@ -6,14 +6,15 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use chrono::{Days, NaiveDate};
 use engine::{Fault, IndexId, InstrumentId, Life, Output, midnight};
 use ledger::{Connection, read};
-use record::{Run, Stream, Ticks, Topic, closing_state, is_over};
+use record::{AlertKind, AlertRaised, Disagreement, Run, Stream, Ticks, Topic, closing_state, is_over};
 
 use super::Running;
 use crate::{
     Result,
+    error::unless_damaged,
     service::monitor::Monitor,
     store::{
-        Snapshot,
+        Snapshot, alert,
         inputs::ticks_of_days,
         published::{frontiers, openings_of},
     },
@@ -29,6 +30,8 @@ type Group = (NaiveDate, BTreeSet<InstrumentId>);
 pub(super) struct Backlog {
     waiting: BTreeMap<Group, Vec<Run>>,
     owed: VecDeque<OwedDay>,
+    /// An alert for each run that could not be taken up. It stays out until the server restarts or the index is restated.
+    pub failures: Vec<AlertRaised>,
 }
 
 /// What is still to be published of a day that is over.
@@ -95,7 +98,14 @@ impl Backlog {
             }
             let is_past = is_over(day, snapshot.head.recorded_at);
             let days = day..=if is_past { day } else { NaiveDate::MAX };
-            let ticks = ticks_of_days(connection, book, inputs.clone(), days, snapshot.position).await?;
+            let ticks =
+                match unless_damaged(ticks_of_days(connection, book, inputs.clone(), days, snapshot.position).await)? {
+                    Ok(ticks) => ticks,
+                    Err(damage) => {
+                        self.failures.extend(runs.iter().map(|run| cannot_resume(run, day, &damage)));
+                        continue;
+                    }
+                };
             monitor.recall(&ticks);
             let mut starts = Vec::new();
             while room > 0
@@ -106,15 +116,18 @@ impl Backlog {
                     starts = DayStart::of_each(connection, snapshot, next, day).await?;
                 }
                 let Some((_, start)) = runs.pop().zip(starts.pop()) else { break };
-                let outputs = match is_past {
-                    true => start
-                        .complete(snapshot, &ticks, &inputs)
-                        .map(|owed| self.owed.push_back_mut(owed).outputs.len()),
-                    false => start.resume(snapshot, &ticks).map(|running| resumed.push_mut(running).outputs.len()),
-                };
+                let outputs = start.map_err(|damage| damage.to_string()).and_then(|start| {
+                    match is_past {
+                        true => start
+                            .complete(snapshot, &ticks, &inputs)
+                            .map(|owed| self.owed.push_back_mut(owed).outputs.len()),
+                        false => start.resume(snapshot, &ticks).map(|running| resumed.push_mut(running).outputs.len()),
+                    }
+                    .map_err(|fault| fault.to_string())
+                });
                 match outputs {
                     Ok(outputs) => room = room.saturating_sub(outputs),
-                    Err(fault) => tracing::error!(index = %run.index(), %fault, "cannot resume"),
+                    Err(cause) => self.failures.push(cannot_resume(&run, day, &cause)),
                 }
             }
             if !runs.is_empty() {
@@ -141,6 +154,15 @@ impl Backlog {
     }
 }
 
+fn cannot_resume(run: &Run, day: NaiveDate, cause: &dyn std::fmt::Display) -> AlertRaised {
+    let index = run.index();
+    let message = format!(
+        "{index} has stopped, because it cannot be resumed on {day}: {cause}. Run `indexledger verify`, restore the \
+         events that it names from a backup, and restart the server"
+    );
+    alert(AlertKind::CannotResume, index, format!("run {} on {day}", run.position()), vec![index], message)
+}
+
 /// What the log has of a run's first day that has not ended.
 struct DayStart {
     run: Run,
@@ -157,13 +179,13 @@ impl DayStart {
         snapshot: &Snapshot,
         runs: &[Run],
         day: NaiveDate,
-    ) -> Result<Vec<Self>> {
+    ) -> Result<Vec<std::result::Result<Self, Disagreement>>> {
         let mut openings = openings_of(connection, &snapshot.state.book, runs, day).await?;
         let live = published_live(connection, runs, day).await?;
         let start = |&run: &Run| {
             let by_job = run.reached.filter(|reached| reached.next_day == day).map_or(0, |reached| reached.outputs);
             let since = live.get(&run.index()).map_or(0, |&count| count as usize);
-            Self { run, day, opening: openings.remove(&run.index()), published: by_job + since }
+            Ok(Self { run, day, opening: openings.remove(&run.index()).transpose()?, published: by_job + since })
         };
         Ok(runs.iter().map(start).collect())
     }

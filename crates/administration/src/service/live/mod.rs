@@ -213,6 +213,7 @@ impl Live {
         write.append_live(events, &mut self.abridger).await?;
         mem::take(&mut self.late).record(write).await?;
         concerns.report(write, Pass::First).await?;
+        write.raise(mem::take(&mut self.backlog.failures)).await?;
         if !self.is_behind {
             let calculations = self.indices.iter().map(|running| (running.run.index(), running.runner.calculation()));
             let alerts = self.monitor.alerts(&write.state, calculations, now);
