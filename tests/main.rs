@@ -8,6 +8,7 @@ mod access;
 mod alerts;
 mod alterations;
 mod awkward_days;
+mod backup_feeds;
 mod baskets;
 mod clocks;
 mod command_line;

@@ -33,6 +33,8 @@ pub(crate) enum Rule {
     InputsOnlyGrow,
     /// The state does not keep the last close, and no close is held for review.
     ClosesAreReviewed,
+    /// A tick that triggers a restrike after later levels have been published gives no warning.
+    LateTriggerIsFlagged,
 }
 
 impl Rule {
@@ -50,7 +52,7 @@ impl Rule {
             | Self::UnitErrorIsWithheld
             | Self::LargeDividendIsFlagged
             | Self::InputsOnlyGrow => Behaviour(2),
-            Self::ClosesAreReviewed => Behaviour(3),
+            Self::ClosesAreReviewed | Self::LateTriggerIsFlagged => Behaviour(3),
         }
     }
 }

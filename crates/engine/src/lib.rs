@@ -29,6 +29,7 @@ pub use self::{
         calendar::{Calendar, TimeOfDay, midnight, timestamp},
         constituent::Constituent,
         country::check_country,
+        feed::FeedRanking,
         futures::Contract,
         instrument::{Instrument, InstrumentKind, Instruments, UnknownInstrument, check_share_name, venue_of},
         observation::{

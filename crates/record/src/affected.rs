@@ -115,6 +115,7 @@ impl Search<'_> {
                 self.add_dependants(stated.value.instrument, |_| Some(stated.value.from))
             }
             Event::TicksAccepted(stated) => self.add_dependants(stated.value.instrument, |_| Some(stated.value.from)),
+            Event::FeedsRanked(stated) => self.add_dependants(stated.value.instrument, |_| Some(stated.value.from)),
             Event::HaltAmended(stated) => {
                 let crate::HaltAmended { instrument, from, until } = stated.value;
                 // A halt that was cancelled before ends as it begins.

@@ -61,6 +61,17 @@ pub enum Decision {
     DisregardTicks { instrument: String, from: DateTime<Utc>, to: DateTime<Utc> },
     /// Has the ticks stamped `from` through `to` used, though they were withheld for looking like another unit.
     AcceptTicks { instrument: String, from: DateTime<Utc>, to: DateTime<Utc> },
+    /// Ranks the feeds of an instrument, so that a backup counts only while a better feed is silent or stuck.
+    RankFeeds {
+        instrument: String,
+        /// The names or ids of the feed accounts, the best first. If you give none, every tick counts again.
+        #[serde(default)]
+        feeds: Vec<String>,
+        /// If you omit this, the ranking applies from the approval.
+        from: Option<DateTime<Utc>>,
+        /// A feed is stuck once it has sent no new price for this long. The default is 60.
+        stuck_seconds: Option<u16>,
+    },
     /// Ends a trading halt at `until`, or at the approval. Without `from`, it is the halt that covers that time.
     EndHalt { instrument: String, from: Option<DateTime<Utc>>, until: Option<DateTime<Utc>> },
     /// Cancels the halt that began at `from`, or the one in force, so that its ticks count.

@@ -2,8 +2,8 @@
 
 use chrono::NaiveDate;
 use engine::{
-    Action, Calendar, Constituent, Definition, Fixing, Halt, IndexId, Instrument, InstrumentId, Outcome, Output, Plan,
-    Position, Rate, RecordedTick, Stamp, Tick, Time, Universe, midnight,
+    Action, Calendar, Constituent, Definition, FeedRanking, Fixing, Halt, IndexId, Instrument, InstrumentId, Outcome,
+    Output, Plan, Position, Rate, RecordedTick, Stamp, Tick, Time, Universe, midnight,
 };
 use rust_decimal::Decimal;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
@@ -120,6 +120,7 @@ events! {
     ActionsCancelled(Stated<ActionsCancelled>) = "actions_cancelled",
     TicksDisregarded(Stated<TicksDisregarded>) = "ticks_disregarded",
     TicksAccepted(Stated<TicksAccepted>) = "ticks_accepted",
+    FeedsRanked(Stated<FeedRanking>) = "feeds_ranked",
     HaltAmended(Stated<HaltAmended>) = "halt_amended",
     InputsExcluded(Stated<InputSpans>) = "inputs_excluded",
     InputsLate(InputSpans) = "inputs_arrived_late",
@@ -209,6 +210,7 @@ impl Event {
             Self::ActionsCancelled(stated) => midnight(stated.value.ex_date),
             Self::TicksDisregarded(stated) => stated.value.from,
             Self::TicksAccepted(stated) => stated.value.from,
+            Self::FeedsRanked(stated) => stated.value.from,
             Self::HaltAmended(stated) => stated.value.from,
             Self::InputsExcluded(stated) => midnight(stated.value.from),
             Self::InputsLate(late) => midnight(late.from),
@@ -238,6 +240,7 @@ impl Event {
             Self::ActionsCancelled(stated) => data(stated.value.instrument),
             Self::TicksDisregarded(stated) => data(stated.value.instrument),
             Self::TicksAccepted(stated) => data(stated.value.instrument),
+            Self::FeedsRanked(stated) => data(stated.value.instrument),
             Self::HaltAmended(stated) => data(stated.value.instrument),
             Self::InputsExcluded(stated) => data(stated.value.subject),
             Self::InputsLate(late) => data(late.subject),
@@ -297,6 +300,7 @@ impl Event {
             Self::ActionsCancelled(stated) => &stated.provenance,
             Self::TicksDisregarded(stated) => &stated.provenance,
             Self::TicksAccepted(stated) => &stated.provenance,
+            Self::FeedsRanked(stated) => &stated.provenance,
             Self::HaltAmended(stated) => &stated.provenance,
             Self::InputsExcluded(stated) => &stated.provenance,
             Self::CloseOverridden(stated) => &stated.provenance,
@@ -359,7 +363,8 @@ impl<'a> TickPayload<'a> {
 pub fn recorded_tick(envelope: &Envelope, finished: Option<Stamp>) -> Result<RecordedTick, Disagreement> {
     match Event::decode(envelope)? {
         Event::Tick(tick, _) => {
-            Ok(RecordedTick { position: envelope.position, stamp: finished.unwrap_or(envelope.stamp()), tick })
+            let stamp = finished.unwrap_or(envelope.stamp());
+            Ok(RecordedTick { position: envelope.position, stamp, feed: envelope.actor, tick })
         }
         _ => Err(Disagreement::at(envelope.position, "a tick stream holds something that is not a tick")),
     }

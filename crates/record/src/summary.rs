@@ -92,6 +92,11 @@ impl Event {
                 let TicksAccepted { instrument, from, to } = stated.value;
                 format!("{instrument} ticks from {} to {} accepted", timestamp(from), timestamp(to))
             }
+            Self::FeedsRanked(stated) => {
+                let engine::FeedRanking { instrument, from, feeds, .. } = &stated.value;
+                let order = list(feeds).unwrap_or_else(|| "all alike".to_owned());
+                format!("The feeds of {instrument} rank from {}: {order}", timestamp(*from))
+            }
             Self::EngineUpgraded(upgraded) => {
                 format!("Live indices go on under engine {} from the next UTC day", upgraded.engine)
             }
@@ -305,6 +310,8 @@ impl Decision {
                 let end = until.map(|until| format!(" at {}", timestamp(until))).unwrap_or_default();
                 format!("End the {instrument} halt{}{end}", since(from))
             }
+            // Licensees are sent this summary, so it does not name the administrator's vendors.
+            Self::RankFeeds { instrument, from, .. } => format!("Rank the feeds of {instrument}{}", since(from)),
             Self::CancelHalt { instrument, from } => format!("Cancel the {instrument} halt{}", since(from)),
             Self::AddMember { index, from, instrument, .. } => format!("Add {instrument} to {index} on {from}"),
             Self::ReplaceMember { index, from, member, instrument, .. } => {

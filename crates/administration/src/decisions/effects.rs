@@ -118,6 +118,9 @@ impl Planner<'_> {
                 let (instrument, from, to) = self.span_of_ticks(instrument, *from, *to)?;
                 self.state(TicksAccepted { instrument, from, to });
             }
+            Decision::RankFeeds { instrument, feeds, from, stuck_seconds } => {
+                self.rank_feeds(instrument, feeds, *from, *stuck_seconds)?
+            }
             Decision::EndHalt { instrument, from, until } => self.end_halt(instrument, *from, *until)?,
             Decision::CancelHalt { instrument, from } => self.cancel_halt(instrument, *from)?,
             Decision::OverrideLevel { index, date, level } => self.override_close(index, *date, level.0)?,

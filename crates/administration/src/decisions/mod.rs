@@ -7,6 +7,7 @@ mod calendars;
 mod constituents;
 mod definitions;
 mod effects;
+mod feeds;
 mod halts;
 mod outlook;
 mod parameters;
@@ -69,7 +70,7 @@ impl State {
 /// Records a proposal together with its first preview. One that could not be carried out is refused.
 pub(crate) async fn propose(store: &Store, actor: Uuid, decision: Decision, reason: &str) -> Result<Case> {
     let reason = check_proposer(store, actor, reason).await?;
-    let decision = ticks::with_whole_second(store, decision).await?;
+    let decision = as_recorded(store, decision).await?;
     open_proposal(store, actor, Uuid::new_v4(), decision, reason).await
 }
 
@@ -103,6 +104,11 @@ pub(crate) async fn reject(store: &Store, actor: Uuid, id: Uuid, reason: &str) -
 
 pub(crate) async fn withdraw(store: &Store, actor: Uuid, id: Uuid, reason: &str) -> Result<Case> {
     drop_case(store, actor, id, DecisionStatus::Withdrawn, reason).await
+}
+
+/// Puts a decision into the form in which it is recorded.
+async fn as_recorded(store: &Store, decision: Decision) -> Result<Decision> {
+    feeds::with_feed_ids(store, ticks::with_whole_second(store, decision).await?).await
 }
 
 async fn open_decision(store: &Store, id: Uuid) -> Result<Decision> {

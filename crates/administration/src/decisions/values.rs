@@ -42,6 +42,16 @@ pub(super) fn changed_values(book: &Book, effects: &Effects) -> Vec<ValueChange>
             let new = (until > from).then(|| halt_end(until));
             change(format!("End of the {instrument} halt from {}", timestamp(from)), old, new)
         }
+        Event::FeedsRanked(stated) => {
+            let new = &stated.value;
+            let order = |ranking: &engine::FeedRanking| {
+                let feeds = Vec::from_iter(ranking.feeds.iter().map(ToString::to_string));
+                (!feeds.is_empty())
+                    .then(|| format!("{}; stuck after {} s", feeds.join(", then "), ranking.stuck_seconds))
+            };
+            let old = view.feed_ranking(new.instrument, new.from).and_then(order);
+            change(format!("Feeds of {}", new.instrument), old, order(new))
+        }
         Event::Publicity(stated) => {
             let Publicity { index, delay_minutes } = stated.value;
             let [old, new] =

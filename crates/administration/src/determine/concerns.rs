@@ -23,6 +23,8 @@ pub(crate) struct Concerns {
     /// Each with its message.
     restrikes: Vec<(IndexId, Time, String)>,
     holds: Vec<AlertRaised>,
+    /// The ticks that triggered a restrike behind published levels, each with its indices and its message.
+    late_triggers: BTreeMap<(InstrumentId, Time), (Vec<IndexId>, String)>,
 }
 
 /// A kind, a subject and a message.
@@ -55,6 +57,14 @@ impl Concerns {
                     | Warning::NotJoined { .. }
                     | Warning::CapNotMet { .. }
                     | Warning::MembersUnchanged { .. } => (AlertKind::Selection, index),
+                    Warning::LateTrigger { instrument, .. } => {
+                        let (indices, _) = self
+                            .late_triggers
+                            .entry((instrument, output.time))
+                            .or_insert((Vec::new(), warning.to_string()));
+                        indices.push(index);
+                        return;
+                    }
                     Warning::UnitError { instrument, time, .. } => {
                         self.withheld_ticks
                             .entry((instrument, time.date_naive()))
@@ -98,6 +108,7 @@ impl Concerns {
         let withheld_ticks = std::mem::take(&mut self.withheld_ticks);
         let restrikes = self.restrike_alerts(write, pass);
         let holds = std::mem::take(&mut self.holds);
+        let late_triggers = std::mem::take(&mut self.late_triggers);
         let mut alerts = self.alerts(&write.state);
         alerts.retain(|alert| {
             pass == Pass::First || matches!(alert.kind, AlertKind::WipeOut | AlertKind::CalculationFailed)
@@ -112,6 +123,12 @@ impl Concerns {
                 drafts.push(Draft { subject: instrument, decision, reason: message });
                 alerts.push(withheld);
             }
+        }
+        for ((instrument, time), (indices, warning)) in late_triggers {
+            let message = format!("{warning}. Restate them, or disregard the tick of {}", timestamp(time));
+            let decision = Decision::AcceptLateInputs { instrument: instrument.to_string(), from: time.date_naive() };
+            drafts.push(Draft { subject: instrument, decision, reason: message.clone() });
+            alerts.push(alert(AlertKind::LateData, instrument, timestamp(time), indices, message));
         }
         let messages = alerts.iter().map(|alert| alert.message.clone()).collect();
         write.raise(alerts).await?;

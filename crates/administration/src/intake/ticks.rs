@@ -10,17 +10,20 @@ use foldhash::HashMap;
 use market_data::Row;
 use record::{Event, Stream, TickSource, Topic};
 use rust_decimal::Decimal;
+use uuid::Uuid;
 
 use super::{
     Intake,
     destination::{Destination, Spans, widen},
 };
-use crate::Result;
+use crate::{Result, State};
 
-type Key = (InstrumentId, Time, Decimal, [Option<Decimal>; 3], Option<String>);
+type Key = (InstrumentId, Time, Decimal, [Option<Decimal>; 3], Option<String>, Option<Uuid>);
 
-fn key(tick: &Tick, trade_id: &Option<String>) -> Key {
-    (tick.instrument, tick.time, tick.price, [tick.volume, tick.bid, tick.ask], trade_id.clone())
+/// Where feeds are ranked, the same tick from two of them is two ticks: only one of them may count.
+fn key(state: &State, feed: Uuid, tick: &Tick, trade_id: &Option<String>) -> Key {
+    let feed = state.view().feed_ranking(tick.instrument, tick.time).map(|_| feed);
+    (tick.instrument, tick.time, tick.price, [tick.volume, tick.bid, tick.ask], trade_id.clone(), feed)
 }
 
 /// The recorded ticks that some batches could be repeating.
@@ -56,7 +59,10 @@ impl Held {
         }
         for envelope in destination.recorded(&all).await? {
             if let Event::Tick(tick, source) = Event::decode(&envelope)? {
-                held.positions.entry(key(&tick, &source.trade_id)).or_default().push(envelope.position);
+                held.positions
+                    .entry(key(destination.state(), envelope.actor, &tick, &source.trade_id))
+                    .or_default()
+                    .push(envelope.position);
             }
         }
         held.positions.values_mut().for_each(|equal| equal.sort_unstable());
@@ -107,13 +113,19 @@ impl Intake {
         let mut new = Vec::with_capacity(ticks.len());
         let mut recorded = Vec::with_capacity(ticks.len());
         let mut trades = foldhash::HashSet::default();
+        let feed = self.actor;
         let as_recorded = |tick: &Tick, position, recorded_at| RecordedTick {
             position,
             stamp: Stamp { position, recorded_at },
+            feed,
             tick: *tick,
         };
         for (tick, trade_id) in ticks {
-            let equal = if held.positions.is_empty() { None } else { held.positions.get(&key(tick, trade_id)) };
+            let equal = if held.positions.is_empty() {
+                None
+            } else {
+                held.positions.get(&key(destination.state(), feed, tick, trade_id))
+            };
             let twin = match equal {
                 Some(equal) if trade_id.is_none() => self.claimed.claim_first(equal, self.first),
                 _ => equal.and_then(|equal| equal.first().copied()),
@@ -123,7 +135,9 @@ impl Intake {
                     recorded.push(as_recorded(tick, position, destination.now()))
                 }
                 Some(_) => self.receipt.repeated += 1,
-                None if trade_id.is_some() && !trades.insert(key(tick, trade_id)) => self.receipt.repeated += 1,
+                None if trade_id.is_some() && !trades.insert(key(destination.state(), feed, tick, trade_id)) => {
+                    self.receipt.repeated += 1
+                }
                 None => new.push((tick, trade_id)),
             }
         }
@@ -133,7 +147,7 @@ impl Intake {
         let positions = destination.append(self.actor, new.iter().map(event).collect()).await?;
         for (position, (tick, trade_id)) in positions.into_iter().zip(new) {
             if !held.contested.is_empty() && held.contested.contains(&stream_of(tick)) {
-                held.positions.entry(key(tick, trade_id)).or_default().push(position);
+                held.positions.entry(key(destination.state(), feed, tick, trade_id)).or_default().push(position);
             }
             recorded.push(as_recorded(tick, position, destination.now()));
         }

@@ -84,7 +84,7 @@ impl Reader {
             if calculation.advance(view, tick.time, &mut outputs).is_err() {
                 break;
             }
-            if calculation.unit_error(view, tick).is_some() {
+            if calculation.unit_error(view, tick).is_some() || !calculation.choose_feed(view, recorded) {
                 continue;
             }
             let level = match times.contains(&tick.time) {

@@ -102,6 +102,13 @@ fn is_effect(decision: &Decision, event: &Event, book: &Book, view: View<'_>, no
             let TicksAccepted { instrument, from, to } = stated.value;
             names(named, instrument) && is_at(*first, from) && is_at(*last, to)
         }
+        (Decision::RankFeeds { instrument, feeds, from, stuck_seconds }, Event::FeedsRanked(stated)) => {
+            let found = &stated.value;
+            let feeds = feeds.iter().filter_map(|id| id.parse().ok()).collect();
+            names(instrument, found.instrument)
+                && is_at(from.unwrap_or(now), found.from)
+                && *found == engine::FeedRanking::new(found.instrument, found.from, feeds, *stuck_seconds)
+        }
         (Decision::EndHalt { instrument, from, until }, Event::HaltAmended(stated)) => {
             let end = until.unwrap_or(now);
             is_halt_meant(view, instrument, *from, end, stated.value) && is_at(end, stated.value.until)
@@ -205,6 +212,7 @@ fn required(decision: &Decision) -> Required<'_> {
         Decision::EndHalt { instrument, .. } | Decision::CancelHalt { instrument, .. } => {
             OfInstrument("halt_amended", instrument)
         }
+        Decision::RankFeeds { instrument, .. } => OfInstrument("feeds_ranked", instrument),
         Decision::OverrideLevel { index, .. } => OfIndex("close_overridden", index),
         Decision::SetConstituent { index, .. } => OfIndex("constituent_recorded", index),
         Decision::ReleaseClose { .. } => OfEachIndex("close_released"),

@@ -55,7 +55,11 @@ impl Recording {
             }
             input.add_to(&mut facts, self.plan.index, *stamp);
             if let Some(tick) = input.tick() {
-                runner.receive(&facts, RecordedTick { position: stamp.position, stamp: *stamp, tick }, &mut outputs);
+                runner.receive(
+                    &facts,
+                    RecordedTick { position: stamp.position, stamp: *stamp, feed: Default::default(), tick },
+                    &mut outputs,
+                );
             }
             last = *stamp;
         }
@@ -112,7 +116,7 @@ impl Recording {
 
 fn ticks(entries: &[(Stamp, Input)]) -> impl Iterator<Item = RecordedTick> {
     entries.iter().filter_map(|(stamp, input)| {
-        Some(RecordedTick { position: stamp.position, stamp: *stamp, tick: input.tick()? })
+        Some(RecordedTick { position: stamp.position, stamp: *stamp, feed: Default::default(), tick: input.tick()? })
     })
 }
 

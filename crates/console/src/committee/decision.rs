@@ -45,7 +45,7 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Q
     let content = html! {
         @if let Some(job) = failed.filter(|_| session.visit.form.action.is_empty()) { (jobs::of_approval(job)) }
         div.columns {
-            (show::card("Decision", particulars(case, &names)))
+            (show::card("Decision", particulars(session.state(), case, &names)))
             @if let Some(job) = running { (show::card("Approval", jobs::of_approval(job))) }
             @if may_act { (show::card("Your decision", steps(&session, case, preview.as_ref().map_or(0, |preview| preview.position)))) }
         }
@@ -65,7 +65,8 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Q
         .subtitle(html! { (show::badge(case.status)) (show::words(case.decision.kind())) " · " (id) }))
 }
 
-fn particulars(case: &Case, names: &Names) -> Markup {
+fn particulars(state: &administration::State, case: &Case, names: &Names) -> Markup {
+    let spell_out = |text: &str| state.spell_out(text, names);
     let act = |act: Act| {
         html! {
             (show::name(names.actor(act.by).name)) ", " a href={ "/trail/" (act.position) } { (show::time(act.at)) }
@@ -75,7 +76,7 @@ fn particulars(case: &Case, names: &Names) -> Markup {
     html! {
         dl.facts {
             @for (name, value) in decision.as_object().into_iter().flatten().filter(|(name, _)| *name != "kind") {
-                (show::fact(&show::words(name), parameter(value)))
+                (show::fact(&show::words(name), parameter(value, &spell_out)))
             }
             (show::fact("Reason", html! { span.text #reason dir="auto" { (case.reason) } }))
             (show::fact("Indices", show::indices(&case.indices)))
@@ -88,12 +89,12 @@ fn particulars(case: &Case, names: &Names) -> Markup {
     }
 }
 
-fn parameter(value: &Value) -> Markup {
+fn parameter(value: &Value, spell_out: &dyn Fn(&str) -> String) -> Markup {
     html! {
         @match value {
             Value::String(text) if text.contains('\n') => pre.long tabindex="0" { (text) },
-            Value::String(text) => (text),
-            Value::Array(items) => { @for item in items { (parameter(item)) " " } },
+            Value::String(text) => (spell_out(text)),
+            Value::Array(items) => { @for item in items { (parameter(item, spell_out)) " " } },
             other => (other),
         }
     }

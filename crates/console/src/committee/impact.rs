@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use administration::queries::Range;
+use audit::Names;
 use chrono::Days;
 use engine::{Series, Status, Time};
 use gateway::{
@@ -31,9 +32,10 @@ pub async fn preview(
     is_open: bool,
 ) -> Result<Markup> {
     let named = impact.indices.iter().find(|own| Some(own.index.as_str()) == focus);
+    let names = session.administration().names().await?;
     let grounds = html! {
     @for warning in &impact.warnings { p.banner.warning { (show::sentence(warning)) "." } }
-    (values(impact)) (ticks(impact)) (outlook(impact)) };
+    (values(impact, &names)) (ticks(impact)) (outlook(impact)) };
     let Some(focus) = named.or_else(|| impact.most_affected()) else {
         return Ok(html! { (grounds) section.card { (show::empty("No published level is affected.")) } });
     };
@@ -61,13 +63,13 @@ pub async fn preview(
     })
 }
 
-fn values(impact: &Impact) -> Markup {
+fn values(impact: &Impact, names: &Names) -> Markup {
     let rows = html! {
         @for value in &impact.values {
             tr {
                 td.text { (show::sentence(&value.what)) }
-                td.text.muted { (value.old.as_deref().unwrap_or("None")) }
-                td.text { (value.new.as_deref().unwrap_or("None")) }
+                td.text.muted { (names.spell_out(value.old.as_deref().unwrap_or("None"))) }
+                td.text { (names.spell_out(value.new.as_deref().unwrap_or("None"))) }
             }
         }
     };

@@ -27,8 +27,8 @@ use self::{
 };
 pub use self::{packed::PackedPage, view::View};
 use crate::{
-    Action, ActionKind, ActionTerms, Behaviour, Calendar, CalendarId, Definition, Halt, IndexId, Instrument,
-    InstrumentId, Instruments, Name, Observation, Position, Time, Universe, market::ByInstrument,
+    Action, ActionKind, ActionTerms, Behaviour, Calendar, CalendarId, Definition, FeedRanking, Halt, IndexId,
+    Instrument, InstrumentId, Instruments, Name, Observation, Position, Time, Universe, market::ByInstrument,
 };
 
 /// Where and when something entered the log.
@@ -81,6 +81,7 @@ struct InstrumentFacts {
     halts: BTreeMap<Time, History<HaltEnd>>,
     disregarded_ticks: History<(Time, Time)>,
     accepted_ticks: History<(Time, Time)>,
+    feed_rankings: History<FeedRanking>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -134,6 +135,8 @@ pub struct Facts {
     value_changes: Changes,
     other_changes: Changes,
     loose_values: usize,
+    /// Most ledgers rank no feeds, and this saves them a search for each tick.
+    has_feed_rankings: bool,
 }
 
 fn entry<T>(learned: Learned, value: T) -> Entry<T> {
@@ -211,6 +214,12 @@ impl Facts {
     pub fn accept_ticks(&mut self, learned: impl Into<Learned>, instrument: InstrumentId, from: Time, to: Time) {
         let learned = learned.into();
         self.instrument(learned, instrument).accepted_ticks.push(entry(learned, (from, to)));
+    }
+
+    pub fn rank_feeds(&mut self, learned: impl Into<Learned>, ranking: FeedRanking) {
+        let learned = learned.into();
+        self.has_feed_rankings = true;
+        self.instrument(learned, ranking.instrument).feed_rankings.push(entry(learned, ranking));
     }
 
     /// Sets the end of the halt with that start. One that ends as it begins is cancelled.

@@ -11,8 +11,8 @@ use rust_decimal::Decimal;
 
 use super::{ActionEntry, Entry, Facts, HaltEnd, History, Known, values::Statement};
 use crate::{
-    Action, ActionKind, Behaviour, Calendar, CalendarId, Currency, Definition, Exact, Fault, Halt, IndexId,
-    InstrumentId, InstrumentKind, Instruments, Position, Tick, Time, Universe, behaviour::Rule,
+    Action, ActionKind, Behaviour, Calendar, CalendarId, Currency, Definition, Exact, Fault, FeedRanking, Halt,
+    IndexId, InstrumentId, InstrumentKind, Instruments, Position, Tick, Time, Universe, behaviour::Rule,
 };
 
 #[derive(Clone, Copy)]
@@ -276,6 +276,17 @@ impl<'a> View<'a> {
         let facts = self.facts.by_instrument.get(&tick.instrument);
         let mut spans = facts.into_iter().flat_map(|facts| self.visible(&facts.accepted_ticks));
         spans.any(|span| (span.value.0..=span.value.1).contains(&tick.time))
+    }
+
+    /// Returns the ranking of an instrument's feeds that applies to a tick stamped `time`, if they are ranked then.
+    pub fn feed_ranking(self, instrument: InstrumentId, time: Time) -> Option<&'a FeedRanking> {
+        if !self.facts.has_feed_rankings {
+            return None;
+        }
+        let rankings =
+            self.visible(&self.facts.by_instrument.get(&instrument)?.feed_rankings).map(|entry| &entry.value);
+        let latest = rankings.filter(|ranking| ranking.from <= time).max_by_key(|ranking| ranking.from);
+        latest.filter(|ranking| !ranking.feeds.is_empty())
     }
 
     fn versions(self, index: IndexId) -> Result<Known<&'a super::Versions>, Fault> {

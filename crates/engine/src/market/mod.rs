@@ -6,6 +6,7 @@ mod by_instrument;
 pub mod calendar;
 pub mod constituent;
 pub mod country;
+pub mod feed;
 pub mod futures;
 pub mod instrument;
 pub mod observation;

@@ -11,6 +11,7 @@ pub mod divisor;
 pub mod equity;
 pub mod explanation;
 pub mod factor;
+pub(crate) mod feeds;
 mod inputs;
 pub(crate) mod published;
 mod rules;

@@ -1,12 +1,15 @@
 //! What a calculation keeps. It is stored in the log at the end of each day.
 
+use std::collections::BTreeMap;
+
 use chrono::{Days, NaiveDate};
 use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::feeds::Feeds;
 use crate::{
-    Definition, Fault, IndexEvent, Outcome, Output, TimeOfDay,
+    Definition, Fault, IndexEvent, InstrumentId, Outcome, Output, TimeOfDay,
     method::{Method, MethodState, dispatch, published::last_close},
 };
 
@@ -59,6 +62,9 @@ pub struct State {
     pub(crate) method: MethodState,
     #[serde(default, skip_serializing_if = "Closes::is_empty")]
     pub(crate) closes: Closes,
+    /// This has an entry for each instrument whose feeds are ranked.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) feeds: BTreeMap<InstrumentId, Feeds>,
 }
 
 /// What a run keeps of its closes, in order to review the next one.
@@ -98,6 +104,7 @@ impl State {
             is_calculation_day: false,
             method,
             closes: Closes::default(),
+            feeds: BTreeMap::new(),
         })
     }
 

@@ -230,6 +230,11 @@ pub enum Warning {
         cap: Decimal,
         members: usize,
     },
+    /// A tick has triggered a restrike after the levels through `through` were published without it.
+    LateTrigger {
+        instrument: InstrumentId,
+        through: Time,
+    },
     NoUniverse,
     EmptySelection,
     NoCutOffDay,
@@ -263,5 +268,9 @@ pub enum Reason {
     WipedOut,
     Late,
     UnitError,
-    Disregarded { decision: Position },
+    Disregarded {
+        decision: Position,
+    },
+    /// Another feed of the instrument was in use.
+    OtherFeedInUse,
 }

@@ -85,6 +85,13 @@ impl fmt::Display for Warning {
             Self::CapNotMet { cap, members } => {
                 write!(f, "{members} members cannot meet a cap of {cap}%: they get equal weights")
             }
+            Self::LateTrigger { instrument, through } => {
+                let through = crate::timestamp(*through);
+                write!(
+                    f,
+                    "a late {instrument} tick has triggered a restrike, and the levels through {through} are on the old base"
+                )
+            }
             Self::NoUniverse => f.write_str("no universe is recorded for the selection: the members stay"),
             Self::EmptySelection => f.write_str("no candidate in the universe is eligible: the members stay"),
             Self::NoCutOffDay => {
@@ -102,6 +109,7 @@ impl fmt::Display for Reason {
             Self::Halted => f.write_str("during a trading halt"),
             Self::Suspended => f.write_str("while the index was suspended"),
             Self::CloseCancelled => f.write_str("on a day whose close was cancelled"),
+            Self::OtherFeedInUse => f.write_str("sent by a feed that was not in use"),
             Self::WipedOut => f.write_str("after the wipe-out"),
             Self::Late => f.write_str("received after a later moment had been determined"),
             Self::UnitError => f.write_str("withheld, since they look like another unit"),

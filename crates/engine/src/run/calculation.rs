@@ -4,12 +4,14 @@ use std::ops::Range;
 
 use chrono::{Days, NaiveDate};
 
+use super::RecordedTick;
 use crate::{
     Batch, Expected, Fault, Holdings, IndexEvent, IndexId, Level, Life, Outcome, Output, Parameters, Position, Reason,
     State, Tick, Time, Unused, View, Warning,
     behaviour::Rule,
     method::{
         Method, TickEffect, dispatch,
+        feeds::Feeds,
         state::{Closes, Stage},
         step::{Context, Day, Journal},
     },
@@ -157,6 +159,23 @@ impl Calculation {
         let is_withheld =
             self.state.life == Life::Running && view.has(Rule::UnitErrorIsWithheld) && !view.accepts(tick);
         is_withheld.then_some(Warning::UnitError { instrument: tick.instrument, time: tick.time, price, last })
+    }
+
+    /// Takes note of which feed has sent a tick, and says whether that feed is in use. Every feed is, unless the
+    /// instrument's feeds are ranked.
+    pub fn choose_feed(&mut self, view: View<'_>, RecordedTick { feed, tick, .. }: &RecordedTick) -> bool {
+        let Some(ranking) = view.feed_ranking(tick.instrument, tick.time) else { return true };
+        self.state
+            .feeds
+            .entry(tick.instrument)
+            .or_insert_with(|| Feeds::new(*feed, tick.time))
+            .take(ranking, *feed, tick)
+    }
+
+    /// Says what [`Self::choose_feed`] would, and changes nothing.
+    pub(super) fn admits_feed(&self, view: View<'_>, RecordedTick { feed, tick, .. }: &RecordedTick) -> bool {
+        let ranked = view.feed_ranking(tick.instrument, tick.time).zip(self.state.feeds.get(&tick.instrument));
+        ranked.is_none_or(|(ranking, feeds)| feeds.admits(ranking, *feed, tick))
     }
 
     /// The intraday level, if there is one at `time`. Time must have passed up to then.

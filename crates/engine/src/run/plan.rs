@@ -29,6 +29,8 @@ pub struct RecordedTick {
     pub position: Position,
     /// When it became known: as it was recorded, or as the job that imported it ended.
     pub stamp: Stamp,
+    /// The account that sent it.
+    pub feed: uuid::Uuid,
     pub tick: Tick,
 }
 

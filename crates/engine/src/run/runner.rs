@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     Calculation, Facts, Fault, INSTANT, IndexEvent, InstrumentId, Level, Life, Outcome, Output, Position, Reason,
-    Stamp, State, Status, Time, View, Warning, behaviour::Rule, midnight,
+    Stamp, State, Status, Time, View, Warning, behaviour::Rule, method::TickEffect, midnight,
 };
 
 /// How long a UTC day waits for ticks that were stamped in it and are still on their way. Within the day, each index
@@ -53,6 +53,8 @@ pub struct Runner {
     last_withheld: Option<Position>,
     /// No cadence level is owed before this.
     cadence_from: Time,
+    /// The time of the last cadence level that was published, other than an estimate during the wait for a fixing.
+    last_level_at: Time,
     /// Nothing but ticks happens before this. It spares nearly every tick the search for what comes next.
     quiet_until: Time,
     /// Nothing that belongs to a later time is done.
@@ -94,6 +96,7 @@ impl Runner {
             unit_errors: BTreeMap::new(),
             last_withheld: None,
             cadence_from: midnight(day),
+            last_level_at: Time::MIN_UTC,
             quiet_until: Time::MIN_UTC,
             last_instant: Time::MAX_UTC,
             finished,
@@ -226,6 +229,11 @@ impl Runner {
         let view = self.view(facts);
         let place = if tick.time < self.sealed { Place::TooLate } else { self.used.place(&tick, self.room(view)) };
         match place {
+            // A backup that lags behind the feed in use has delayed nothing.
+            Place::TooLate if !self.calculation.admits_feed(view, &recorded) => {
+                self.calculation.choose_feed(view, &recorded);
+                self.calculation.skip(&tick, position, Reason::OtherFeedInUse);
+            }
             Place::TooLate if view.disregarding(&tick, position).is_none() => {
                 self.calculation.skip(&tick, position, Reason::Late);
                 return true;
@@ -370,10 +378,18 @@ impl Runner {
             self.withhold(recorded, warning, outputs);
             return Ok(());
         }
+        if !self.calculation.choose_feed(view, &recorded) {
+            self.calculation.skip(&tick, position, Reason::OtherFeedInUse);
+            return Ok(());
+        }
         let effect = match before {
             Some(next) => self.calculation.take_straggler(view, &tick, position, next, outputs)?,
             None => self.calculation.take_tick(view, &tick, position, outputs)?,
         };
+        if effect == TickEffect::Triggered && tick.time < self.last_level_at && view.has(Rule::LateTriggerIsFlagged) {
+            let warning = Warning::LateTrigger { instrument: tick.instrument, through: self.last_level_at };
+            outputs.push(Output { time: tick.time, date: self.calculation.date(), outcome: Outcome::Warning(warning) });
+        }
         for again in self.used.note(recorded, effect, self.room(view)).into_iter().rev() {
             self.queue.insert(self.queue.partition_point(|queued| queued.tick.time < again.tick.time), again);
         }
@@ -402,6 +418,9 @@ impl Runner {
         } else {
             self.calculation.level(view, time)?
         };
+        if level.as_ref().is_some_and(|level| level.status != Status::Held) {
+            self.last_level_at = time;
+        }
         outputs.extend(level.map(|level| Output {
             time,
             date: self.calculation.date(),
@@ -414,9 +433,14 @@ impl Runner {
     fn held_level(&self, view: View<'_>, time: Time) -> Option<Level> {
         let mut estimate = self.calculation.clone();
         let discarded = &mut Vec::new();
-        for RecordedTick { tick, position, .. } in self.queue.iter().take_while(|queued| queued.tick.time < time) {
+        for recorded @ RecordedTick { tick, position, .. } in
+            self.queue.iter().take_while(|queued| queued.tick.time < time)
+        {
             estimate.advance(view, tick.time, discarded).ok()?;
-            if view.disregarding(tick, *position).is_none() && estimate.unit_error(view, tick).is_none() {
+            if view.disregarding(tick, *position).is_none()
+                && estimate.unit_error(view, tick).is_none()
+                && estimate.choose_feed(view, recorded)
+            {
                 estimate.tick(view, tick, *position, discarded).ok()?;
             }
         }

@@ -302,6 +302,7 @@ impl Book {
             Event::ActionsCancelled(_)
             | Event::TicksDisregarded(_)
             | Event::TicksAccepted(_)
+            | Event::FeedsRanked(_)
             | Event::HaltAmended(_)
             | Event::InputsExcluded(_)
             | Event::CloseOverridden(_)
@@ -370,6 +371,7 @@ pub fn state_fact(facts: &mut Facts, learned: impl Into<Learned>, event: &Event)
         Event::TicksAccepted(stated) => {
             facts.accept_ticks(learned, stated.value.instrument, stated.value.from, stated.value.to)
         }
+        Event::FeedsRanked(stated) => facts.rank_feeds(learned, stated.value.clone()),
         Event::HaltAmended(stated) => {
             let HaltAmended { instrument, from, until } = stated.value;
             facts.amend_halt(learned, Halt { instrument, from, until });

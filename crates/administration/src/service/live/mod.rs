@@ -171,7 +171,7 @@ impl Live {
         self.route(state);
         let mut withheld = 0;
         for recorded in ticks {
-            let RecordedTick { position, tick, stamp } = recorded;
+            let RecordedTick { position, tick, stamp, .. } = recorded;
             let Some(places) = self.routes.get(&tick.instrument) else { continue };
             let mut is_withheld = false;
             for &place in places {

@@ -1,0 +1,63 @@
+//! Chooses the feed whose ticks count, for an instrument whose feeds are ranked.
+//!
+//! One feed is in use at a time. A better feed takes over with its next new price. A worse one takes over only when
+//! the feed in use is silent or stuck, and it has a newer price itself. A repeated price never takes over, so a stuck
+//! feed cannot overwrite a working one.
+
+use std::collections::BTreeMap;
+
+use rust_decimal::Decimal;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use uuid::Uuid;
+
+use crate::{FeedRanking, Tick, Time};
+
+/// What an index has heard from the feeds of one instrument.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Feeds {
+    in_use: Uuid,
+    /// When the feed in use took over, or last changed its price.
+    fresh_at: Time,
+    prices: BTreeMap<Uuid, FeedPrice>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+struct FeedPrice {
+    price: Decimal,
+    /// This is absent while the feed has only ever sent one price.
+    changed_at: Option<Time>,
+}
+
+impl Feeds {
+    /// Begins with the feed that has sent the first tick.
+    pub fn new(feed: Uuid, time: Time) -> Self {
+        Self { in_use: feed, fresh_at: time, prices: BTreeMap::new() }
+    }
+
+    /// Whether a tick from `feed` counts.
+    pub fn admits(&self, ranking: &FeedRanking, feed: Uuid, tick: &Tick) -> bool {
+        let last = self.prices.get(&feed);
+        let is_new = last.is_none_or(|last| last.price != tick.price);
+        let has_moved_since = last.is_some_and(|last| last.changed_at > Some(self.fresh_at));
+        let is_needed = tick.time - self.fresh_at >= ranking.stuck_after();
+        feed == self.in_use
+            || (is_new && ranking.prefers(feed, self.in_use))
+            || (is_needed && (is_new || has_moved_since))
+    }
+
+    /// Takes note of a tick, and says whether it counts.
+    pub fn take(&mut self, ranking: &FeedRanking, feed: Uuid, tick: &Tick) -> bool {
+        let counts = self.admits(ranking, feed, tick);
+        let last = self.prices.entry(feed).or_insert(FeedPrice { price: tick.price, changed_at: None });
+        let has_changed = last.price != tick.price;
+        if has_changed {
+            *last = FeedPrice { price: tick.price, changed_at: Some(tick.time) };
+        }
+        if counts && (has_changed || feed != self.in_use) {
+            self.in_use = feed;
+            self.fresh_at = self.fresh_at.max(tick.time);
+        }
+        counts
+    }
+}
