@@ -23,6 +23,7 @@ mod downtime;
 mod early_inputs;
 mod explanations;
 mod faults;
+mod feed_tokens;
 mod feeds;
 mod fixture;
 mod forgeries;

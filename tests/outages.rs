@@ -48,8 +48,13 @@ async fn ticks_at_the_close(
         simulation.clock.set(time(&format!("2024-03-05T22:59:{second}Z")));
         let csv = format!("instrument,time,price\nXAGUSD,2024-03-05T22:59:{second}Z,{price}\n");
         let source = market_data::Source::from_bytes("feed", csv.into_bytes());
-        let submission =
-            administration::Submission { actor, source, options: Default::default(), idempotency_key: None };
+        let submission = administration::Submission {
+            actor,
+            source,
+            token: None,
+            options: Default::default(),
+            idempotency_key: None,
+        };
         let service = service.clone();
         let mut sending = Box::pin(async move { service.submit(submission).await.unwrap().late });
         // A short submission has arrived by the time that it first waits.

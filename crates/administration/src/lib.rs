@@ -39,7 +39,7 @@ pub use self::{
         entitlements::Grant,
         registers::NewEntry,
         sessions::{RECENT_SIGN_IN, SESSION_LASTS, Session},
-        tokens::{NewToken, USUAL_TOKEN_DAYS},
+        tokens::{NewToken, TokenScope, USUAL_TOKEN_DAYS},
     },
     progress::Progress,
     proof::{export::Export, verify::verify},

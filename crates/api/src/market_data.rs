@@ -99,7 +99,13 @@ async fn submit_market_data(
             .into());
     };
     let source = Source::from_bytes(&source_name, bytes.into());
-    let submission = Submission { actor: caller.person(), source, options, idempotency_key: key.map(str::to_owned) };
+    let submission = Submission {
+        actor: caller.person(),
+        source,
+        options,
+        idempotency_key: key.map(str::to_owned),
+        token: Some(caller.principal.token),
+    };
     Ok(Json(match dry_run {
         Some(true) => app.service().dry_run(submission).await?.receipt,
         _ => app.service().submit(submission).await?,

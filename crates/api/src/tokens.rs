@@ -1,13 +1,13 @@
 //! Tokens, and console sessions.
 
-use administration::{NewToken, USUAL_TOKEN_DAYS};
+use administration::{NewToken, TokenScope, USUAL_TOKEN_DAYS};
 use axum::{Json, extract::State, http::StatusCode};
 use chrono::{DateTime, Utc};
 use gateway::{
     App,
     caller::{Admin, Anyone},
     extract::{Body, Path},
-    problem::Result,
+    problem::{Problem, Result},
 };
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -32,6 +32,10 @@ struct TokenRequest {
     /// 90, if left out.
     #[schema(minimum = 1, maximum = 3660)]
     days: Option<u32>,
+    /// A feed's token may then send market data only for these instruments, and for the inputs of `indices`.
+    instruments: Option<Vec<String>>,
+    /// A feed's token may then send only what these indices depend on, and `instruments`.
+    indices: Option<Vec<String>>,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -61,7 +65,9 @@ async fn issue_token(
     Path(IdPath { id }): Path<IdPath>,
     Body(body): Body<TokenRequest>,
 ) -> Result<(StatusCode, Json<IssuedToken>)> {
-    let token = app.administration().issue_token(caller.person(), id, body.days.unwrap_or(USUAL_TOKEN_DAYS)).await?;
+    let days = body.days.unwrap_or(USUAL_TOKEN_DAYS);
+    let scope = TokenScope::new(body.instruments.unwrap_or_default(), body.indices.unwrap_or_default());
+    let token = app.administration().issue_limited_token(caller.person(), Uuid::new_v4(), id, days, &scope).await?;
     Ok(issued(token))
 }
 
@@ -91,6 +97,9 @@ async fn issue_own_token(
     caller: Anyone,
     Body(body): Body<TokenRequest>,
 ) -> Result<(StatusCode, Json<IssuedToken>)> {
+    if body.instruments.is_some() || body.indices.is_some() {
+        return Err(Problem::invalid("only an admin limits a token: your own has the limit of the one that you send"));
+    }
     let days = body.days.unwrap_or(USUAL_TOKEN_DAYS);
     Ok(issued(app.administration().issue_own_token(caller.principal, Uuid::new_v4(), days).await?))
 }

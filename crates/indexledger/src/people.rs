@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use administration::{Administration, Error, Grant, State, USUAL_TOKEN_DAYS};
+use administration::{Administration, Error, Grant, State, TokenScope, USUAL_TOKEN_DAYS};
 use anyhow::{Context, Result};
 use chrono::NaiveDate;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
@@ -112,7 +112,8 @@ async fn list(ledger: &Administration) -> Result<()> {
                 if token.is_revoked {
                     "revoked".to_owned()
                 } else {
-                    format!("until {}", token.expires_at.date_naive())
+                    let limit = state.access.limit_of(token).map(|limit| format!(", only {}", limit.describe()));
+                    format!("until {}{}", token.expires_at.date_naive(), limit.unwrap_or_default())
                 }
             )?;
         }
@@ -148,6 +149,12 @@ pub enum Token {
         person: String,
         #[arg(long, default_value_t = USUAL_TOKEN_DAYS)]
         days: u32,
+        /// Let a feed's token send market data only for this instrument. It can be repeated
+        #[arg(long = "instrument", value_name = "INSTRUMENT")]
+        instruments: Vec<String>,
+        /// Let a feed's token send only what this index depends on. It can be repeated
+        #[arg(long = "index", value_name = "INDEX")]
+        indices: Vec<String>,
     },
     /// Revoke a token, by the id that `person list` shows
     Revoke { id: Uuid },
@@ -156,8 +163,10 @@ pub enum Token {
 impl Token {
     pub async fn run(self, ledger: &Administration, actor: Uuid) -> Result<()> {
         match self {
-            Self::Issue { person, days } => {
-                say!("{}", ledger.issue_token(actor, ledger.find_person(&person).await?, days).await?.secret)?
+            Self::Issue { person, days, instruments, indices } => {
+                let person = ledger.find_person(&person).await?;
+                let scope = TokenScope::new(instruments, indices);
+                say!("{}", ledger.issue_limited_token(actor, Uuid::new_v4(), person, days, &scope).await?.secret)?
             }
             Self::Revoke { id } => ledger.revoke_token(actor, id).await?,
         }

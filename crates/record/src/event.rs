@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    CloseReleased, Disagreement, Envelope, Stream, Topic,
+    CloseReleased, Disagreement, Envelope, Stream, TokenLimited, Topic,
     checkpoint::{CheckpointStamped, SignedCheckpoint},
     decision::{Approved, Drafted, Dropped, Previewed, Proposed},
     delivery::{MessagesDelivered, ReceiverChanged},
@@ -156,6 +156,7 @@ events! {
     Receiver(ReceiverChanged) = "receiver_changed",
     Delivered(MessagesDelivered) = "messages_delivered",
     TokenIssued(TokenIssued) = "token_issued",
+    TokenLimited(TokenLimited) = "token_limited",
     TokenRevoked(TokenRevoked) = "token_revoked",
     Entitlement(Entitlement) = "entitlement_granted",
     EntitlementRevoked(EntitlementRevoked) = "entitlement_revoked",
@@ -264,6 +265,7 @@ impl Event {
             | Self::PersonConfirmed(_)
             | Self::StrictMode(_) => standing(Topic::People, None),
             Self::TokenIssued(_)
+            | Self::TokenLimited(_)
             | Self::TokenRevoked(_)
             | Self::Entitlement(_)
             | Self::EntitlementRevoked(_)

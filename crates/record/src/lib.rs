@@ -58,7 +58,7 @@ pub use self::{
     office::{
         AlertAcknowledged, AlertKind, AlertRaised, BadRow, DataRefused, DataSubmitted, Document, Entitlement,
         EntitlementRevoked, LayoutSet, LayoutUsed, PackExported, PersonAdded, PersonDeactivated, PersonNamed, Receipt,
-        Register, RegisterEntry, RegisterStep, Role, SYSTEM, SaltedName, Step, TokenIssued, TokenRevoked,
+        Register, RegisterEntry, RegisterStep, Role, SYSTEM, SaltedName, Step, TokenIssued, TokenLimited, TokenRevoked,
     },
     replay::{Recalculation, closing_states},
     revisions::{Editions, LevelHistory, LevelStatement, Publication},

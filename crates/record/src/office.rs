@@ -84,6 +84,28 @@ pub struct TokenIssued {
     pub parent: Option<Uuid>,
 }
 
+/// Limits the market data that a feed's token may send. It is recorded together with the token.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct TokenLimited {
+    pub id: Uuid,
+    pub instruments: Vec<Name>,
+    /// The token may send whatever one of these indices depends on.
+    pub indices: Vec<IndexId>,
+}
+
+impl TokenLimited {
+    pub fn new(id: Uuid, instruments: Vec<Name>, indices: Vec<IndexId>) -> Self {
+        Self { id, instruments, indices }
+    }
+
+    /// Lists the instruments and the indices in words.
+    pub fn describe(&self) -> String {
+        let inputs = self.indices.iter().map(|index| format!("the inputs of {index}"));
+        Vec::from_iter(self.instruments.iter().map(ToString::to_string).chain(inputs)).join(", ")
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct TokenRevoked {
     pub id: Uuid,
@@ -158,6 +180,7 @@ pub enum AlertKind {
     ServerClock,
     EarlyData,
     CannotResume,
+    TokenExpiring,
 }
 
 /// An alert is known by the position of this event.

@@ -201,6 +201,7 @@ impl Event {
             Self::TokenIssued(token) => {
                 format!("Token {} issued to {}, until {}", token.id, token.person, token.expires_at.date_naive())
             }
+            Self::TokenLimited(limit) => format!("Token {} limited to {}", limit.id, limit.describe()),
             Self::TokenRevoked(token) => format!("Token {} revoked", token.id),
             Self::Entitlement(grant) => format!(
                 "{} entitled to {}",

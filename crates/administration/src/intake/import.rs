@@ -79,7 +79,7 @@ impl Import {
                 ControlFlow::Continue(())
             };
             let (reading, repeated) =
-                read(source, options, &state, now, &mut repeats, sink).map_err(|error| (number, error))?;
+                read(source, options, &state, now, None, &mut repeats, sink).map_err(|error| (number, error))?;
             let sha256 = Hash(source.sha256().map_err(|error| (number, error))?);
             // Later files may name the instruments that this one introduces.
             for event in introductions.into_iter().filter_map(|fact| facts::event(fact, &Provenance::default())) {
@@ -232,7 +232,7 @@ async fn take_file(
     let now = aside.now();
     let reader = tokio::task::spawn_blocking(move || {
         let mut batch = Vec::new();
-        read(&source, &options, &state, now, &mut repeats, |row| {
+        read(&source, &options, &state, now, None, &mut repeats, |row| {
             batch.push(row);
             let is_abandoned = batch.len() == BATCH_ROWS
                 && sender.blocking_send(mem::replace(&mut batch, Vec::with_capacity(BATCH_ROWS))).is_err();

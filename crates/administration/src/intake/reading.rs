@@ -4,10 +4,10 @@ use std::ops::ControlFlow;
 
 use engine::{Observation, Time, midnight};
 use market_data::{NamedLayout, Options, ReadError, Reading, Repeats, Row, Source};
-use record::{Hash, LayoutUsed};
+use record::{Hash, LayoutUsed, TokenLimited};
 use uuid::Uuid;
 
-use super::{admit, refusal::MOST_KEPT_BYTES};
+use super::{admit, facts::place, refusal::MOST_KEPT_BYTES};
 use crate::store::State;
 
 /// A request is held in memory. Larger loads are for `import`.
@@ -21,6 +21,8 @@ pub struct Submission {
     pub options: Options,
     /// A second submission with the same actor and key gets the first one's receipt.
     pub idempotency_key: Option<String>,
+    /// The hash of the token with which it was sent. If that token is limited, every row has to be within its limit.
+    pub token: Option<Hash>,
 }
 
 /// A source in which nothing is wrong.
@@ -45,12 +47,14 @@ pub(super) fn read(
     options: &Options,
     state: &State,
     now: Time,
+    limit: Option<&TokenLimited>,
     repeats: &mut Repeats,
     mut sink: impl FnMut(Row) -> ControlFlow<()>,
 ) -> Result<(Reading, u64), ReadError> {
     let mut repeated = 0;
     let reading = market_data::read_checked(source, options, state.view().instruments(), |row| {
         admit(&row, state.view(), now)?;
+        limit.map_or(Ok(()), |limit| check_within(limit, state, place(&row.observation).0))?;
         if repeats.is_new(source.name(), &row).map_err(|contradiction| contradiction.cause)? {
             return Ok(sink(row));
         }
@@ -59,6 +63,16 @@ pub(super) fn read(
     })?;
     repeats.end_source(&reading)?;
     Ok((reading, repeated))
+}
+
+/// Refuses a row about `subject`, an instrument or an index, unless the sender's token covers it.
+fn check_within(limit: &TokenLimited, state: &State, subject: engine::Name) -> Result<(), String> {
+    let chain = state.view().instruments().get(subject).map(|instrument| instrument.id);
+    let is_listed = limit.instruments.iter().any(|&listed| listed == subject || Some(listed) == chain);
+    if is_listed || state.dependants_of(subject).iter().any(|index| limit.indices.contains(index)) {
+        return Ok(());
+    }
+    Err(format!("this token may not send {subject}. It is limited to {}: ask an admin for another", limit.describe()))
 }
 
 pub(super) fn layout_used(options: &Options) -> Option<LayoutUsed> {
@@ -79,10 +93,13 @@ impl Submission {
     pub(crate) fn parse(&self, state: &State, now: Time) -> Result<Parsed, ReadError> {
         let name = self.source.name().to_owned();
         let mut rows = Vec::new();
-        let (reading, repeated) = read(&self.source, &self.options, state, now, &mut Repeats::default(), |row| {
-            rows.push(row);
-            if rows.len() > MOST_REQUEST_ROWS { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        })?;
+        let token = self.token.and_then(|hash| state.access.tokens.get(&hash));
+        let limit = token.and_then(|token| state.access.limit_of(token));
+        let (reading, repeated) =
+            read(&self.source, &self.options, state, now, limit, &mut Repeats::default(), |row| {
+                rows.push(row);
+                if rows.len() > MOST_REQUEST_ROWS { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            })?;
         if rows.len() > MOST_REQUEST_ROWS {
             let cause =
                 format!("a request holds at most {MOST_REQUEST_ROWS} rows: split it, or use `indexledger import`");

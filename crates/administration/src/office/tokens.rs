@@ -2,7 +2,7 @@
 
 use chrono::TimeDelta;
 use engine::Time;
-use record::{Event, Hash, TokenIssued, TokenRevoked};
+use record::{Event, Hash, Role, TokenIssued, TokenLimited, TokenRevoked};
 use uuid::Uuid;
 
 use crate::{
@@ -47,8 +47,58 @@ pub async fn issue_token(store: &Store, actor: Uuid, person: Uuid, days: u32) ->
 }
 
 pub async fn issue_token_as(store: &Store, actor: Uuid, id: Uuid, person: Uuid, days: u32) -> Result<NewToken> {
+    issue_limited_token(store, actor, id, person, days, &TokenScope::default()).await
+}
+
+/// The market data that a feed's token may send. If both lists are empty, it may send any.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct TokenScope {
+    pub instruments: Vec<String>,
+    /// The token may send whatever one of these indices depends on.
+    pub indices: Vec<String>,
+}
+
+impl TokenScope {
+    pub fn new(instruments: Vec<String>, indices: Vec<String>) -> Self {
+        Self { instruments, indices }
+    }
+
+    fn limit(&self, state: &State, id: Uuid, person: Uuid) -> Result<Option<TokenLimited>> {
+        if self.instruments.is_empty() && self.indices.is_empty() {
+            return Ok(None);
+        }
+        if state.active_role(person)? != Role::Feed {
+            return Err(invalid(
+                "only a feed's token is limited to instruments or indices: a licensee gets entitlements",
+            ));
+        }
+        let instrument = |name: &String| match state.view().instruments().resolve(name) {
+            // A chain of futures stands for all of its contracts.
+            Ok((id, _)) | Err(engine::UnknownInstrument::ContractNeeded(id)) => Ok(id),
+            Err(unknown) => Err(invalid(unknown)),
+        };
+        let index = |name: &String| state.index(name).map(|definition| definition.id).map_err(invalid);
+        let instruments = self.instruments.iter().map(instrument).collect::<Result<_>>()?;
+        Ok(Some(TokenLimited::new(id, instruments, self.indices.iter().map(index).collect::<Result<_>>()?)))
+    }
+}
+
+pub async fn issue_limited_token(
+    store: &Store,
+    actor: Uuid,
+    id: Uuid,
+    person: Uuid,
+    days: u32,
+    scope: &TokenScope,
+) -> Result<NewToken> {
     let token = NewToken::new(id, store.now(), days)?;
-    store.change_access(actor, |state| token.event(state, person, None)).await.map(|()| token)
+    let mut write = store.write().await?;
+    let mut events = vec![token.event(&write.state, person, None)?];
+    events.extend(scope.limit(&write.state, id, person)?.map(Event::from));
+    write.change_access(actor, events).await?;
+    write.commit().await?;
+    Ok(token)
 }
 
 pub async fn issue_own_token(store: &Store, principal: Principal, id: Uuid, days: u32) -> Result<NewToken> {

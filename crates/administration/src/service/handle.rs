@@ -23,7 +23,7 @@ use super::{
 };
 use crate::{
     Alert, Backfilled, Config, Entry, Error, Export, Grant, Imported, Job, LevelChange, NewEntry, NewToken, Pending,
-    Preview, Principal, Progress, Result, Session, Snapshot, Surroundings, decisions,
+    Preview, Principal, Progress, Result, Session, Snapshot, Surroundings, TokenScope, decisions,
     delivery::{Delivery, NewReceiver, Receiver, receivers},
     intake,
     office::{alerts, entitlements, identities, layouts, people, registers, roll, sessions, tokens},
@@ -178,7 +178,9 @@ room! { tokens with store:
     fn issue_token(actor: Uuid, person: Uuid, days: u32) -> NewToken;
     /// Under an id that the caller has chosen, so that asking twice issues one token.
     fn issue_token_as(actor: Uuid, id: Uuid, person: Uuid, days: u32) -> NewToken;
-    fn revoke_token(actor: Uuid, id: Uuid) -> ();
+    /// Issues a token under an id that the caller has chosen. A feed's token can be limited to some market data.
+        fn issue_limited_token(actor: Uuid, id: Uuid, person: Uuid, days: u32, scope: &'a TokenScope) -> NewToken;
+        fn revoke_token(actor: Uuid, id: Uuid) -> ();
     /// It expires no later than the token by which it was asked for.
     fn issue_own_token(principal: Principal, id: Uuid, days: u32) -> NewToken;
     fn revoke_own_token(person: Uuid, id: Uuid) -> ();

@@ -2,11 +2,11 @@
 
 use chrono::{Days, TimeDelta};
 use engine::{Behaviour, IndexId, Time};
-use record::{AlertKind, AlertRaised, EngineUpgraded, SYSTEM};
+use record::{AlertKind, AlertRaised, EngineUpgraded, Role, SYSTEM};
 use tokio::sync::watch;
 
 use crate::{
-    Result,
+    Result, Token,
     clock::TOLERANCE,
     decisions::adoption,
     office::people,
@@ -19,6 +19,8 @@ use crate::{
 
 const EVERY: TimeDelta = TimeDelta::minutes(1);
 const CALENDAR_WARNING: Days = Days::new(120);
+/// An alert is raised this long before a feed's token expires, and again on its last day.
+const TOKEN_WARNING: TimeDelta = TimeDelta::days(14);
 /// An alert is raised this long before an index opens on a close that is still held.
 const HOLD_WARNING: TimeDelta = TimeDelta::hours(1);
 
@@ -38,7 +40,11 @@ pub(crate) async fn keep_house(store: &Store) -> Result<()> {
     let state = snapshot.state;
     let today = store.now().date_naive();
     let holds = holds_near_open(store, &state).await?;
-    let alerts = calendars_running_out(&state, today).chain(overdue(&state, today)).chain(holds).chain(wrong_clock);
+    let alerts = calendars_running_out(&state, today)
+        .chain(overdue(&state, today))
+        .chain(holds)
+        .chain(wrong_clock)
+        .chain(expiring_tokens(&state, store.now()));
     let alerts = Vec::from_iter(alerts.filter(|alert| state.alerts.is_news(alert)));
     if !alerts.is_empty() {
         let mut write = store.write().await?;
@@ -106,6 +112,23 @@ fn wrong_clock(store: &Store, log_time: Time) -> Option<AlertRaised> {
         return None;
     };
     Some(AlertRaised { kind: AlertKind::ServerClock, subject: None, occasion, indices: Vec::new(), message })
+}
+
+/// Returns an alert for each token of a feed that is about to expire. Revoking a token that has been replaced ends them.
+fn expiring_tokens(state: &State, now: Time) -> impl Iterator<Item = AlertRaised> {
+    let is_of_feed =
+        |token: &&Token| !token.is_revoked && state.active_role(token.person).is_ok_and(|role| role == Role::Feed);
+    state.access.tokens.values().filter(is_of_feed).filter_map(move |&Token { id, person, expires_at, .. }| {
+        let left = Some(expires_at - now).filter(|left| (TimeDelta::zero()..=TOKEN_WARNING).contains(left))?;
+        let stage = if left <= TimeDelta::days(1) { "last day" } else { "last weeks" };
+        let message = format!(
+            "a token of the feed {person} expires at {}, and its market data is refused from then on. Have an admin \
+             issue a new token, and revoke this one ({id}) once the feed has switched",
+            engine::timestamp(expires_at)
+        );
+        let occasion = format!("{id}, {stage}");
+        Some(AlertRaised { kind: AlertKind::TokenExpiring, subject: None, occasion, indices: Vec::new(), message })
+    })
 }
 
 fn calendars_running_out(state: &State, today: chrono::NaiveDate) -> impl Iterator<Item = AlertRaised> {

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use engine::{Definition, IndexId, Stamp, Time};
-use record::{Entitlement, Event, Hash, InvitationIssued, Role, TokenIssued};
+use record::{Entitlement, Event, Hash, InvitationIssued, Role, TokenIssued, TokenLimited};
 use uuid::Uuid;
 
 use super::State;
@@ -12,6 +12,8 @@ use crate::{Error, Result};
 #[derive(Clone, Default)]
 pub struct Access {
     pub tokens: HashMap<Hash, Token>,
+    /// The limits of the tokens that have any, by the token's id.
+    pub token_limits: BTreeMap<Uuid, TokenLimited>,
     /// By person, the latest, until it is accepted.
     pub invitations: BTreeMap<Uuid, InvitationIssued>,
     /// Their names.
@@ -75,6 +77,7 @@ impl Access {
                     Token { id, person, issued_at: stamp.recorded_at, expires_at, is_revoked: false, parent },
                 );
             }
+            Event::TokenLimited(limit) => _ = self.token_limits.insert(limit.id, (**limit).clone()),
             Event::TokenRevoked(revoked) => self.revoke_with_descendants(revoked.id),
             Event::Entitlement(grant) => self.entitlements.extend([(grant.id, (**grant).clone())]),
             Event::EntitlementRevoked(revoked) => {
@@ -89,6 +92,18 @@ impl Access {
             },
             _ => {}
         }
+    }
+
+    /// Returns the limit of a token. A token that its holder has issued by means of another has the limit of that one.
+    pub fn limit_of<'a>(&'a self, token: &'a Token) -> Option<&'a TokenLimited> {
+        let parent = |child: &&Token| {
+            let id = child.parent?;
+            self.tokens.values().find(|own| own.id == id)
+        };
+        if self.token_limits.is_empty() {
+            return None;
+        }
+        std::iter::successors(Some(token), parent).find_map(|own| self.token_limits.get(&own.id))
     }
 
     fn revoke_with_descendants(&mut self, id: Uuid) {

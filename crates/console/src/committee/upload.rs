@@ -77,7 +77,8 @@ pub async fn upload(session: Session<Committee>) -> Result<Page> {
     };
     let reading = form.parse::<ReadingQuery>()?;
     let source = Source::from_bytes(reading.source.as_deref().unwrap_or(name), content);
-    let submission = Submission { actor: session.person(), source, options: options(&session)?, idempotency_key: None };
+    let submission =
+        Submission { actor: session.person(), source, options: options(&session)?, idempotency_key: None, token: None };
     let result = if form.text("mode") == RECORD {
         // A reload sends the same form again, and gets the first receipt.
         let submission = Submission { idempotency_key: Some(form.fingerprint().to_string()), ..submission };

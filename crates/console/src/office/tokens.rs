@@ -1,6 +1,6 @@
 //! A person's tokens, which they or an administrator issue and revoke.
 
-use administration::{NewToken, USUAL_TOKEN_DAYS};
+use administration::{NewToken, TokenScope, USUAL_TOKEN_DAYS};
 use axum::response::Redirect;
 use engine::Time;
 use gateway::{
@@ -40,7 +40,7 @@ pub fn table(person: &Person, now: Time, visit: &Visit, issuer: Option<Issuer>) 
             tr {
                 td { (show::time(token.issued_at)) }
                 td { (show::time(token.expires_at)) }
-                td { (show::badge(status(token))) }
+                td.text { (show::badge(status(token))) @if let Some(limit) = &token.limited_to { "Only " (limit) } }
                 td.number {
                     @if issuer.is_some() && status(token) == "active" {
                         @let question = Some("Revoke this token, and end its sessions and streams?");
@@ -51,9 +51,15 @@ pub fn table(person: &Person, now: Time, visit: &Visit, issuer: Option<Issuer>) 
         }
     };
     let days = Field::required("days", "Valid for days", Control::Integer).initially(USUAL_TOKEN_DAYS);
+    let mut fields = vec![Field::once(), days];
+    if issuer == Some(Issuer::Admin) && person.role == record::Role::Feed {
+        let hint = "Separate them with commas. With neither instruments nor indices, the token may send anything.";
+        fields.push(Field::optional("instruments", "Only these instruments", Control::Text));
+        fields.push(Field::optional("indices", "Only the inputs of these indices", Control::Text).hint(hint));
+    }
     html! {
         (show::table(&["Issued (UTC)", "Expires (UTC)", "Status", ""], rows, "No token has been issued."))
-        @if issuer.is_some() { (visit.post(&issue, &[Field::once(), days], "Issue a token")) }
+        @if issuer.is_some() { (visit.post(&issue, &fields, "Issue a token")) }
     }
 }
 
@@ -74,7 +80,11 @@ pub async fn issue(session: Session<Admin>, Path(id): Path<Uuid>) -> Result<Page
     let administration = session.administration();
     let visit = &session.visit;
     let name = administration.names().await?.actor(id).name;
-    let token = administration.issue_token_as(session.person(), visit.form.once(), id, days(visit)?).await?;
+    let list =
+        |name| visit.form.text(name).split([',', ' ']).filter(|item| !item.is_empty()).map(str::to_owned).collect();
+    let scope = TokenScope::new(list("instruments"), list("indices"));
+    let token =
+        administration.issue_limited_token(session.person(), visit.form.once(), id, days(visit)?, &scope).await?;
     Ok(issued(&token, &name, &format!("/people/{id}")))
 }
 

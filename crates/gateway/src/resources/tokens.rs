@@ -12,6 +12,8 @@ pub struct Token {
     pub issued_at: DateTime<Utc>,
     pub expires_at: DateTime<Utc>,
     pub revoked: bool,
+    /// The market data that it may send, in words. It is null for a token with no limit.
+    pub limited_to: Option<String>,
 }
 
 /// Oldest first.
@@ -22,6 +24,7 @@ pub fn tokens_of(state: &Ledger, person: Uuid) -> Vec<Token> {
         issued_at: token.issued_at,
         expires_at: token.expires_at,
         revoked: token.is_revoked,
+        limited_to: state.access.limit_of(token).map(|limit| limit.describe()),
     }));
     tokens.sort_by_key(|token| token.issued_at);
     tokens

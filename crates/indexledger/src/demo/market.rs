@@ -169,7 +169,9 @@ impl Market {
             for (source, options) in
                 [rates, fixings, ticks].into_iter().filter(|csv| csv.lines().count() > 1).map(generated)
             {
-                if let Err(error) = service.submit(Submission { actor, source, options, idempotency_key: None }).await {
+                if let Err(error) =
+                    service.submit(Submission { actor, source, token: None, options, idempotency_key: None }).await
+                {
                     tracing::warn!(%error, "the simulated feed was refused");
                 }
             }
