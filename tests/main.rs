@@ -43,6 +43,7 @@ mod outages;
 mod packs;
 mod people;
 mod postgres;
+mod previews;
 mod publicity;
 mod receipts;
 mod registers;

@@ -190,22 +190,33 @@ struct Reason {
     reason: String,
 }
 
-/// Makes a draft your own proposal.
+/// The reason for a draft, and any of its fields that you want to change.
+#[derive(ToSchema)]
+#[schema(examples(json!({"reason": "The vendor has confirmed 1.75.", "amount": "1.75"})))]
+#[expect(dead_code, reason = "it only describes the request")]
+struct DraftProposal {
+    reason: String,
+    #[serde(flatten)]
+    changes: std::collections::HashMap<String, serde_json::Value>,
+}
+
+/// Makes a draft your own proposal. Any field of the decision that you send takes the place of the drafted one.
 #[utoipa::path(
     post,
     path = "/v1/decisions/{id}/propose",
     tag = "decisions",
     params(IdPath),
-    request_body = Reason,
+    request_body = DraftProposal,
     responses((status = 200, description = "Proposed", body = DecisionResponse))
 )]
 async fn propose_draft(
     State(app): State<App>,
     caller: Committee,
     Path(IdPath { id }): Path<IdPath>,
-    Body(Reason { reason }): Body<Reason>,
+    Body(changes): Body<serde_json::Map<String, serde_json::Value>>,
 ) -> Result<Json<DecisionResponse>> {
-    describe(&app, &app.administration().propose_draft(caller.signatory()?, id, &reason).await?).await
+    let Proposal { decision, reason } = Proposal::from_draft(&caller.state().case(id)?.decision, changes)?;
+    describe(&app, &app.administration().propose_edited_draft(caller.signatory()?, id, decision, &reason).await?).await
 }
 
 /// Previews an open decision again, on the present facts.

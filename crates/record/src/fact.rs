@@ -78,6 +78,13 @@ pub struct InputSpans {
     pub positions: Vec<(Position, Position)>,
 }
 
+impl InputSpans {
+    /// Returns how many inputs there are.
+    pub fn count(&self) -> u64 {
+        self.positions.iter().map(|(first, last)| last.saturating_sub(*first) + 1).sum()
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct CloseOverridden {
     pub index: IndexId,

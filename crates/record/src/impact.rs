@@ -1,11 +1,15 @@
 //! What a decision would change.
 
+use std::collections::BTreeMap;
+
 use chrono::{DateTime, NaiveDate, Utc};
 use engine::{Exact, IndexId, Position, Status, Ties};
 use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+use crate::Hash;
 
 /// A close published since a preview may be this many basis points off the last previewed change.
 const TOLERANCE_BASIS_POINTS: Decimal = Decimal::ONE;
@@ -20,6 +24,13 @@ pub struct Impact {
     /// Each value that it sets, beside the one in force.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub values: Vec<ValueChange>,
+    /// If there are more values than are listed, this is the hash of all their old values.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<String>)]
+    pub old_values_hash: Option<Hash>,
+    /// The inputs that arrived late, are still undecided, and would be used because their days are recalculated.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub late_inputs: Vec<LateInputs>,
     /// Those that it disregards or accepts.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ticks: Option<CoveredTicks>,
@@ -35,6 +46,40 @@ pub struct ValueChange {
     pub old: Option<String>,
     /// Null where it is taken away.
     pub new: Option<String>,
+}
+
+/// The late inputs of one instrument, or of one index, that a decision would take in.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]
+#[non_exhaustive]
+pub struct LateInputs {
+    pub subject: String,
+    pub from: NaiveDate,
+    pub to: NaiveDate,
+    pub count: u64,
+}
+
+impl LateInputs {
+    /// Adds up the spans of one subject. It returns `None` if there are none.
+    pub fn total<'a>(spans: impl Iterator<Item = &'a crate::InputSpans>) -> Option<Self> {
+        let each = spans.map(|spans| Self {
+            subject: spans.subject.to_string(),
+            from: spans.from,
+            to: spans.to,
+            count: spans.count(),
+        });
+        each.reduce(|all, one| Self {
+            from: all.from.min(one.from),
+            to: all.to.max(one.to),
+            count: all.count + one.count,
+            ..all
+        })
+    }
+}
+
+impl std::fmt::Display for LateInputs {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "{} of the {} inputs dated {} to {}", self.count, self.subject, self.from, self.to)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]
@@ -179,15 +224,40 @@ impl Impact {
         self.indices.iter().rev().max_by_key(|impact| impact.severity())
     }
 
+    /// Says which value has changed since it was previewed, if one has. The approver has agreed to replace the old value
+    /// that the preview showed, and no other.
+    pub fn changed_old_value(&self, previewed: &Self) -> Option<String> {
+        let old_values = |impact: &Self| {
+            BTreeMap::from_iter(impact.values.iter().map(|value| (value.what.clone(), value.old.clone())))
+        };
+        let (now, then) = (old_values(self), old_values(previewed));
+        let shown = |value: &Option<String>| value.clone().unwrap_or_else(|| "none".to_owned());
+        match now.keys().chain(then.keys()).find(|what| now.get(*what) != then.get(*what)) {
+            Some(what) => Some(match now.get(what).zip(then.get(what)) {
+                Some((now, then)) => format!("\"{what}\" was {} and is now {}", shown(then), shown(now)),
+                None => format!("\"{what}\" has changed"),
+            }),
+            None => (self.old_values_hash != previewed.old_values_hash)
+                .then(|| "a value that it replaces has changed".to_owned()),
+        }
+    }
+
     /// How this differs materially from what was previewed, if it does.
     pub fn material_difference(&self, previewed: &Self) -> Option<String> {
+        // A feed can go on being late while a proposal waits, so only a subject or an earlier day is news.
+        let is_previewed = |late: &&LateInputs| {
+            previewed.late_inputs.iter().any(|own| own.subject == late.subject && own.from <= late.from)
+        };
+        let more_late = self.late_inputs.iter().find(|late| !is_previewed(late));
+        let more_late = more_late.map(|late| format!("it would also take in {late}, which arrived late"));
         let of = |impact: &Self, index| {
             impact.indices.iter().find(|own| own.index == index).cloned().unwrap_or_else(|| IndexImpact::none(index))
         };
-        self.indices.iter().chain(&previewed.indices).find_map(|&IndexImpact { index, .. }| {
+        let other_levels = self.indices.iter().chain(&previewed.indices).find_map(|&IndexImpact { index, .. }| {
             of(self, index)
                 .material_difference(&of(previewed, index))
                 .map(|difference| format!("in {index}, {difference}"))
-        })
+        });
+        self.changed_old_value(previewed).or(other_levels).or(more_late)
     }
 }

@@ -48,8 +48,8 @@ pub use self::{
         PersonConfirmed, StrictModeChanged, StrictStep,
     },
     impact::{
-        ActionOutlook, CloseChange, CoveredTick, CoveredTicks, DatedEvent, Impact, IndexImpact, ValueChange,
-        basis_points,
+        ActionOutlook, CloseChange, CoveredTick, CoveredTicks, DatedEvent, Impact, IndexImpact, LateInputs,
+        ValueChange, basis_points,
     },
     job::{
         DayRevised, JobAbandoned, JobFinished, JobKind, JobStarted, NoticeIssued, Reached, RevisedLevel, RunPublished,

@@ -53,8 +53,8 @@ fn delay(minutes: u16) -> String {
     }
 }
 
-fn spans(InputSpans { subject, from, to, positions }: &InputSpans) -> String {
-    let count: u64 = positions.iter().map(|(first, last)| last.saturating_sub(*first) + 1).sum();
+fn spans(spans @ InputSpans { subject, from, to, .. }: &InputSpans) -> String {
+    let count = spans.count();
     format!("{count} of the {subject} inputs dated {from} to {to}")
 }
 

@@ -11,16 +11,17 @@ use uuid::Uuid;
 use super::{
     Effects, MOST_REASON_CHARACTERS, Preview,
     effects::settles,
-    latest_preview_on,
+    late_inputs, latest_preview_on,
     releases::{HeldCloses, held_closes},
     restatement,
+    values::changed_values,
 };
 use crate::{
     Error, Result,
     determine::{Comparison, Publication, Work},
     error::required_text,
     store::{
-        State, Store, Write,
+        Draft, State, Store, Write,
         published::{Frontiers, frontiers},
     },
 };
@@ -107,8 +108,10 @@ pub(crate) async fn carry_out(work: Work<'_>, approval: &Approval) -> Result<()>
     };
     let frontiers = frontiers_of(&mut write, &effects).await?;
     let runs = restatement::runs(&effects, case.id, &write.state.book, &frontiers, planned_at)?;
+    let late_inputs = late_inputs::taken_in(&write.state, &case.decision, &runs);
+    let planned = Impact { late_inputs, ..changed_values(&write.state.book, &effects) };
     if runs.is_empty() {
-        check_as_previewed(&Impact::default(), &preview)?;
+        check_as_previewed(&planned, &preview)?;
         approve(&mut write, actor, case, approval, &effects).await?;
         write.append(actor, effects.events).await?;
     } else {
@@ -120,15 +123,18 @@ pub(crate) async fn carry_out(work: Work<'_>, approval: &Approval) -> Result<()>
         let mut comparison = Comparison::new(runs.iter().map(|run| run.plan.index));
         let mut publication =
             Publication::prepare(work, job, began, &frontiers, |redone| comparison.add(redone)).await?;
-        check_as_previewed(&comparison.finish(), &preview)?;
+        check_as_previewed(&Impact { indices: comparison.finish().indices, ..planned }, &preview)?;
 
         write = publication.record().await?;
         approvable(&write.state, actor, case.id)?;
         check_still_as_planned(&mut write, case, &effects, &runs, planned_at).await?;
+        if let Some(change) = changed_values(&write.state.book, &effects).changed_old_value(&preview.impact) {
+            return Err(Error::Overtaken(format!("while the job was at work, {change}")));
+        }
         approve(&mut write, actor, case, approval, &effects).await?;
         publication.publish(&mut write).await?;
     }
-    supersede_drafts(&mut write, case).await?;
+    supersede_drafts(&mut write, case, &Vec::from_iter(runs.iter().map(|run| run.plan.index))).await?;
     write.commit().await.map(drop)
 }
 
@@ -180,12 +186,31 @@ async fn approve(
     write.append(actor, vec![approved.into()]).await.map(drop)
 }
 
-async fn supersede_drafts(write: &mut Write<'_>, approved: &Case) -> Result<()> {
-    let drafts = write.state.book.decisions.values().filter(|case| case.status == DecisionStatus::Draft);
-    let settled = drafts.filter(|draft| settles(&approved.decision, &draft.decision, &write.state));
-    let reason = format!("settled by decision {}", approved.id);
-    let dropped = settled
-        .map(|draft| Dropped { id: draft.id, status: DecisionStatus::Superseded, reason: reason.clone() }.into());
-    let events = dropped.collect();
-    write.append(SYSTEM, events).await.map(drop)
+/// Closes the drafts that an approval has answered. If it has taken late inputs into some of their indices only, a new
+/// draft says which are left.
+async fn supersede_drafts(write: &mut Write<'_>, approved: &Case, restated: &[IndexId]) -> Result<()> {
+    let state = &write.state;
+    let mut dropped = Vec::new();
+    let mut reopened = Vec::new();
+    for draft in state.book.decisions.values().filter(|case| case.status == DecisionStatus::Draft) {
+        let reason = if settles(&approved.decision, &draft.decision, state) {
+            format!("settled by decision {}", approved.id)
+        } else if let Some(late_inputs::Progress { subject, remaining }) = late_inputs::progress(state, draft, restated)
+        {
+            if !remaining.is_empty() {
+                let remaining = record::some_of(&Vec::from_iter(remaining.iter().map(ToString::to_string)));
+                let reason = format!(
+                    "Decision {} has taken the late {subject} inputs into some indices. These still lack them: {remaining}",
+                    approved.id
+                );
+                reopened.push(Draft { subject, decision: draft.decision.clone(), reason });
+            }
+            format!("decision {} has taken these late inputs in", approved.id)
+        } else {
+            continue;
+        };
+        dropped.push(Dropped { id: draft.id, status: DecisionStatus::Superseded, reason }.into());
+    }
+    write.append(SYSTEM, dropped).await?;
+    write.open_drafts(reopened).await
 }

@@ -9,6 +9,7 @@ mod definitions;
 mod effects;
 mod feeds;
 mod halts;
+mod late_inputs;
 mod outlook;
 mod parameters;
 mod publicity;
@@ -77,6 +78,24 @@ pub(crate) async fn propose(store: &Store, actor: Uuid, decision: Decision, reas
 pub(crate) async fn propose_draft(store: &Store, actor: Uuid, id: Uuid, reason: &str) -> Result<Case> {
     let decision = store.refresh().await?.state.case_in(id, &[DecisionStatus::Draft])?.decision.clone();
     open_proposal(store, actor, id, decision, check_proposer(store, actor, reason).await?).await
+}
+
+/// Makes a draft the actor's own proposal, with other values than it was drafted with.
+pub(crate) async fn propose_edited_draft(
+    store: &Store,
+    actor: Uuid,
+    id: Uuid,
+    decision: Decision,
+    reason: &str,
+) -> Result<Case> {
+    let kind = store.refresh().await?.state.case_in(id, &[DecisionStatus::Draft])?.decision.kind();
+    if decision.kind() != kind {
+        return Err(invalid(format!(
+            "this draft is a {kind}: propose another kind of decision separately, and dismiss it"
+        )));
+    }
+    let reason = check_proposer(store, actor, reason).await?;
+    open_proposal(store, actor, id, as_recorded(store, decision).await?, reason).await
 }
 
 pub(crate) async fn preview(store: &Store, actor: Uuid, id: Uuid) -> Result<Case> {

@@ -7,7 +7,9 @@ use engine::{IndexId, Stamp};
 use record::{Decision, Impact, Run};
 use uuid::Uuid;
 
-use super::{Effects, outlook::outlook, releases::held_closes, restatement, ticks, values::changed_values};
+use super::{
+    Effects, late_inputs, outlook::outlook, releases::held_closes, restatement, ticks, values::changed_values,
+};
 use crate::{
     LevelChange, Result,
     determine::{Comparison, Redo},
@@ -42,6 +44,7 @@ pub(super) async fn simulate(
         let frontiers = frontiers(&mut connection, book, effects.indices()).await?;
         let started = restatement::runs(&effects, id, book, &frontiers, now)?;
 
+        let late_inputs = late_inputs::taken_in(&snapshot.state, &decision, &started);
         let mut stamps = (snapshot.position + 1..).map(|position| Stamp { position, recorded_at: now });
         let mut facts = Arc::clone(&book.facts);
         for (event, stamp) in effects.events.iter().zip(&mut stamps).filter(|_| !started.is_empty()) {
@@ -68,7 +71,13 @@ pub(super) async fn simulate(
             }
         }
         let outlook = outlook(&mut connection, &snapshot, &effects, now).await?;
-        let impact = Impact { outlook, values: changed_values(book, &effects), ticks, ..comparison.finish() };
+        let Impact { indices, mut warnings, .. } = comparison.finish();
+        warnings.extend(
+            late_inputs
+                .iter()
+                .map(|late| format!("this also takes in {late}, which arrived late and await a decision")),
+        );
+        let impact = Impact { indices, outlook, ticks, warnings, late_inputs, ..changed_values(book, &effects) };
         Ok(Simulated { indices: effects.indices(), impact, changes })
     })
     .await

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::NaiveDate;
-use engine::{ActionKind, Halt, InstrumentId, Name, Time, View, timestamp};
-use record::{ActionsCancelled, Book, Event, HaltAmended, Publicity, ValueChange};
+use engine::{ActionKind, Definition, Halt, InstrumentId, Name, Time, View, definition::Version, timestamp};
+use record::{ActionsCancelled, Book, Event, HaltAmended, Hash, Impact, Publicity, ValueChange};
 use serde::Serialize;
 use serde_json::Value;
 
@@ -13,7 +13,16 @@ use super::Effects;
 /// A decision on a large family sets the same in each of its indices.
 const MOST_LISTED: usize = 200;
 
-pub(super) fn changed_values(book: &Book, effects: &Effects) -> Vec<ValueChange> {
+/// Returns an impact that holds only the values which a decision sets.
+pub(super) fn changed_values(book: &Book, effects: &Effects) -> Impact {
+    let mut values = all_changed_values(book, effects);
+    let old_values = || Vec::from_iter(values.iter().map(|value| (&value.what, &value.old)));
+    let old_values_hash = (values.len() > MOST_LISTED).then(|| Hash::of(serde_json::json!(old_values()).to_string()));
+    values.truncate(MOST_LISTED);
+    Impact { values, old_values_hash, ..Impact::default() }
+}
+
+fn all_changed_values(book: &Book, effects: &Effects) -> Vec<ValueChange> {
     let view = book.facts.latest();
     let change = |what: String, old: Option<String>, new: Option<String>| vec![ValueChange { what, old, new }];
     let sets_action = effects.events.iter().any(|event| matches!(event, Event::Action(_)));
@@ -72,15 +81,16 @@ pub(super) fn changed_values(book: &Book, effects: &Effects) -> Vec<ValueChange>
         Event::Definition(stated) => {
             let Ok(old) = view.definition(stated.value.id) else { return Vec::new() };
             let date = effects.effective.unwrap_or(NaiveDate::MAX);
-            differences(stated.value.id, &old.value.on(date), &stated.value.on(date))
+            let [old, new] = [old.value, &stated.value].map(|definition| definition_values(definition, date));
+            differences(stated.value.id, old, new)
         }
         Event::Calendar(stated) => match view.calendar(stated.value.id) {
-            Ok(old) => differences(stated.value.id, &**old.value, &stated.value),
+            Ok(old) => differences(stated.value.id, leaves(&**old.value), leaves(&stated.value)),
             Err(_) => Vec::new(),
         },
         _ => Vec::new(),
     });
-    changes.take(MOST_LISTED).collect()
+    changes.collect()
 }
 
 const CONSTITUENT_FIGURES: [&str; 5] = ["member", "shares", "free_float", "weight", "withholding_tax"];
@@ -102,12 +112,31 @@ fn halt_end(until: Time) -> String {
     if until == Halt::NO_END { "no end yet".to_owned() } else { timestamp(until) }
 }
 
-/// Going by the serialised form means that no field can be left out.
-fn differences<T: Serialize>(subject: Name, old: &T, new: &T) -> Vec<ValueChange> {
-    let [mut old, mut new] = [old, new].map(leaves);
+/// Returns the values of a definition on `date`. Going by the serialised form means that no field can be left out.
+fn definition_values(definition: &Definition, date: NaiveDate) -> BTreeMap<String, String> {
+    let mut in_force = definition.on(date);
+    let versions = std::mem::take(&mut in_force.versions);
+    let mut values = leaves(&in_force);
+    // These stay in their versions, and are not applied to any field of the definition.
+    for Version { from, member, joins, underlying, r_factor, withholding_tax, .. } in versions {
+        let newcomer = underlying.or(joins.map(|listing| listing.instrument));
+        let of_newcomer = newcomer.zip(r_factor);
+        values.extend(of_newcomer.map(|(id, factor)| (format!("R-factor of {id} on {from}"), factor.to_string())));
+        let replaced = member.map_or("as a further member".to_owned(), |member| format!("in place of {member}"));
+        values.extend(joins.map(|listing| (format!("{} joins on {from}", listing.instrument), replaced)));
+        values
+            .extend(member.zip(withholding_tax).map(|(id, tax)| (format!("withholding_tax of {id}"), tax.to_string())));
+    }
+    values
+}
+
+fn differences(
+    subject: Name,
+    mut old: BTreeMap<String, String>,
+    mut new: BTreeMap<String, String>,
+) -> Vec<ValueChange> {
     let paths = BTreeSet::from_iter(old.keys().chain(new.keys()).cloned());
-    let own = paths.into_iter().filter(|path| !path.starts_with("versions"));
-    let all = own.map(|path| ValueChange {
+    let all = paths.into_iter().map(|path| ValueChange {
         old: old.remove(&path),
         new: new.remove(&path),
         what: format!("{subject}: {path}"),

@@ -142,7 +142,7 @@ impl Late {
     }
 
     pub fn count(&self) -> u64 {
-        self.found.values().flat_map(|(spans, _)| &spans.positions).map(|(first, last)| last - first + 1).sum()
+        self.found.values().map(|(spans, _)| spans.count()).sum()
     }
 
     pub(super) async fn check(

@@ -145,7 +145,9 @@ room! { decisions with store:
     fn propose(actor: Uuid, decision: Decision, reason: &'a str) -> Case;
     /// Makes a draft the actor's own proposal.
     fn propose_draft(actor: Uuid, id: Uuid, reason: &'a str) -> Case;
-    /// Previews an open decision again on the present facts, and records that.
+    /// Makes a draft the actor's own proposal, with other values. The kind of decision stays.
+        fn propose_edited_draft(actor: Uuid, id: Uuid, decision: Decision, reason: &'a str) -> Case;
+        /// Previews an open decision again on the present facts, and records that.
     fn preview(actor: Uuid, id: Uuid) -> Case;
     /// Every level of one index on one UTC day that an open decision would change now.
     fn preview_levels(id: Uuid, index: IndexId, day: NaiveDate) -> Vec<LevelChange>;

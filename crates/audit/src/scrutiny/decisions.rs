@@ -10,9 +10,11 @@ pub(super) fn check(book: &Book, envelope: &Envelope, event: &Event) -> Ruling {
     match event {
         Event::Drafted(draft) => require(known(&draft.id).is_none(), || again(draft.id)),
         Event::Proposed(proposed) => {
-            let is_new_or_as_drafted = known(&proposed.id)
-                .is_none_or(|case| case.status == DecisionStatus::Draft && case.decision == proposed.decision);
-            require(is_new_or_as_drafted, || again(proposed.id))
+            // A member may edit the values of a draft, which has no force, while proposing it.
+            let is_new_or_drafted = known(&proposed.id).is_none_or(|case| {
+                case.status == DecisionStatus::Draft && case.decision.kind() == proposed.decision.kind()
+            });
+            require(is_new_or_drafted, || again(proposed.id))
         }
         Event::Previewed(previewed) => {
             require(known(&previewed.id).is_some(), || format!("decision {} is not on record", previewed.id))

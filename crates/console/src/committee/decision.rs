@@ -114,6 +114,7 @@ fn steps(session: &Session<Staff>, case: &Case, preview: u64) -> Markup {
         @if session.signatory().is_err() { (session.sign_in_again()) }
         @if case.status == DecisionStatus::Draft {
             (form("propose", reason("Reason").initially(&case.reason), "Propose as your own"))
+            p { a href={ "/decisions/new/" (case.decision.kind()) "?draft=" (case.id) } { "Change its values first" } }
             (drop("reject", "Dismiss"))
         } @else if case.opened.by == session.person() {
             p { "This is your proposal. Another committee member has to approve it." }

@@ -42,10 +42,14 @@ pub async fn form(session: Session<Committee>, Path(kind): Path<String>) -> Resu
     let kind = Kind::named(&kind)?;
     let reason = Field::required("reason", "Reason", Control::Prose)
         .hint("It stays on record, and licensees read it in the explanation of each level that it changes.");
+    let draft = draft_id(session.visit.asked("draft").as_deref())?.map(|id| session.state().case(id)).transpose()?;
+    let drafted = draft.map_or(Value::Null, |case| serde_json::json!(case.decision));
     let prefilled = |parameter: &Parameter| {
-        field(&session, parameter).initially(session.visit.asked(&parameter.name).unwrap_or_default())
+        let asked = session.visit.asked(&parameter.name).map(|text| text.to_string());
+        field(&session, parameter).initially(asked.unwrap_or_else(|| as_typed(&drafted[&parameter.name])))
     };
-    let fields = Vec::from_iter(kind.parameters.iter().map(prefilled).chain([reason]));
+    let hidden = draft.map(|case| Field::hidden("draft", case.id));
+    let fields = Vec::from_iter(kind.parameters.iter().map(prefilled).chain([reason]).chain(hidden));
     let form = session.visit.post(&format!("/decisions/new/{}", kind.name), &fields, "Propose and preview");
     Ok(Page::new(show::words(&kind.name), html! { section.card.form { (form) } }).subtitle(description(kind)))
 }
@@ -63,8 +67,29 @@ pub async fn propose(session: Session<Committee>, Path(kind): Path<String>) -> R
         }
     }
     let Proposal { decision, reason } = Proposal::from_fields(fields)?;
-    let case = session.administration().propose(session.signatory()?, decision, &reason).await?;
+    let case = match draft_id(form.get("draft"))? {
+        Some(draft) => {
+            session.administration().propose_edited_draft(session.signatory()?, draft, decision, &reason).await?
+        }
+        None => session.administration().propose(session.signatory()?, decision, &reason).await?,
+    };
     Ok(Redirect::to(&format!("/decisions/{}", case.id)))
+}
+
+fn draft_id(text: Option<&str>) -> Result<Option<uuid::Uuid>> {
+    text.map(|text| text.parse().map_err(|_| gateway::problem::Problem::not_found("there is no such draft")))
+        .transpose()
+}
+
+/// Shows a field of a decision as someone would type it.
+fn as_typed(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        Value::Bool(is_so) => if *is_so { "yes" } else { "no" }.to_owned(),
+        Value::String(text) => text.clone(),
+        Value::Array(items) => Vec::from_iter(items.iter().map(as_typed)).join(", "),
+        Value::Number(_) | Value::Object(_) => value.to_string(),
+    }
 }
 
 /// What was typed, as the API would have been sent it.

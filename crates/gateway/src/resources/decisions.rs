@@ -50,6 +50,13 @@ pub struct Proposal {
 }
 
 impl Proposal {
+    /// Puts `changes`, which hold the reason too, over the fields of a drafted decision.
+    pub fn from_draft(draft: &Decision, changes: serde_json::Map<String, serde_json::Value>) -> Result<Self> {
+        let mut fields = serde_json::json!(draft).as_object().cloned().unwrap_or_default();
+        fields.extend(changes);
+        Self::from_fields(fields)
+    }
+
     /// By hand, since serde cannot both flatten and refuse unknown fields. A misspelt field must not pass unnoticed.
     pub fn from_fields(mut fields: serde_json::Map<String, serde_json::Value>) -> Result<Self> {
         let Some(serde_json::Value::String(reason)) = fields.remove("reason") else {

@@ -1,0 +1,57 @@
+//! Late inputs that a decision takes in on its way, because a restatement uses all that was recorded before it.
+
+use std::collections::BTreeSet;
+
+use chrono::NaiveDate;
+use engine::{IndexId, Name, Position};
+use record::{Case, Decision, InputSpans, LateInputs, Run, RunCause, RunStarted, subject_named};
+
+use crate::State;
+
+/// Whether an index had determined `from` by `position`, and has not been recalculated from there since.
+fn still_lacks(state: &State, index: IndexId, position: Position, from: NaiveDate) -> bool {
+    let runs = state.book.runs_of(index);
+    let (earlier, later) = runs.split_at(runs.partition_point(|run| run.position() < position));
+    let reaches = |run: &Run| run.started.plan.until.is_none_or(|until| from < until);
+    let goes_back = |run: &Run| run.started.plan.fresh || run.started.plan.from <= from;
+    earlier.last().is_some_and(reaches) && !later.iter().any(goes_back)
+}
+
+/// Returns the undecided late inputs that `runs` would use, apart from those that `decision` is about.
+pub(super) fn taken_in(state: &State, decision: &Decision, runs: &[RunStarted]) -> Vec<LateInputs> {
+    let own = match decision {
+        Decision::AcceptLateInputs { instrument, .. } => subject_named(state.view(), instrument),
+        _ => None,
+    };
+    let is_taken_in = |position: Position, late: &InputSpans| {
+        let restated = runs.iter().filter(|run| run.cause == RunCause::Restatement && run.plan.from <= late.to);
+        let mut users = restated.filter(|run| state.dependants_of(late.subject).contains(&run.plan.index));
+        Some(late.subject) != own && users.any(|run| still_lacks(state, run.plan.index, position, late.from))
+    };
+    let taken = state.book.late.iter().filter(|(position, late)| is_taken_in(*position, late));
+    let taken = Vec::from_iter(taken.map(|(_, late)| late));
+    let subjects = BTreeSet::from_iter(taken.iter().map(|late| late.subject));
+    let of_subject = |subject| LateInputs::total(taken.iter().copied().filter(|late| late.subject == subject));
+    subjects.into_iter().filter_map(of_subject).collect()
+}
+
+/// What an approval has done about the late inputs that a draft offers to accept.
+pub(super) struct Progress {
+    pub subject: Name,
+    /// The indices whose levels still lack them.
+    pub remaining: Vec<IndexId>,
+}
+
+/// Returns `None` unless `draft` is about late inputs that one of the `restated` indices has just taken in. `state`
+/// has the approval's runs.
+pub(super) fn progress(state: &State, draft: &Case, restated: &[IndexId]) -> Option<Progress> {
+    let Decision::AcceptLateInputs { ref instrument, from } = draft.decision else { return None };
+    let subject = subject_named(state.view(), instrument)?;
+    // More late inputs for the same day open no second draft.
+    let later = state.book.late.iter().filter(|(_, late)| (late.subject, late.from) == (subject, from));
+    let position = later.map(|(position, _)| *position).fold(draft.opened.position, Position::max);
+    let users = state.dependants_of(subject);
+    let remaining = Vec::from_iter(users.iter().copied().filter(|&index| still_lacks(state, index, position, from)));
+    let has_taken_them_in = |index: &IndexId| users.contains(index) && !remaining.contains(index);
+    restated.iter().any(has_taken_them_in).then_some(Progress { subject, remaining })
+}
