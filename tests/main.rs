@@ -31,6 +31,7 @@ mod history;
 mod holds;
 mod http;
 mod ingestion;
+mod interruptions;
 mod jobs;
 mod layouts;
 mod limits;

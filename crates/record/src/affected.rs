@@ -116,6 +116,12 @@ impl Search<'_> {
             }
             Event::TicksAccepted(stated) => self.add_dependants(stated.value.instrument, |_| Some(stated.value.from)),
             Event::FeedsRanked(stated) => self.add_dependants(stated.value.instrument, |_| Some(stated.value.from)),
+            Event::Insolvency(stated) => {
+                let crate::Insolvency { instrument, from } = stated.value;
+                // A later declaration takes the place of an earlier one.
+                let from = view.insolvency(instrument).map_or(from, |earlier| earlier.value.min(from));
+                self.add_dependants(instrument, |definition| Some(start_of(definition, from).min(midnight(from))));
+            }
             Event::HaltAmended(stated) => {
                 let crate::HaltAmended { instrument, from, until } = stated.value;
                 // A halt that was cancelled before ends as it begins.

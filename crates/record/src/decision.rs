@@ -96,6 +96,8 @@ pub enum Decision {
         calendar: Option<String>,
         withholding_tax: Option<Number>,
     },
+    /// Declares a share's issuer insolvent. From `from` on, its factor indices run on their carry on days without a price.
+    DeclareInsolvency { instrument: String, from: NaiveDate },
     /// Takes a share out of the indices that hold it, at `price` or at its last price.
     RemoveMember { instrument: String, ex_date: NaiveDate, price: Option<Number> },
     /// Brings a share into a basket at the start of `from`. It gets an equal part, to which each member contributes.

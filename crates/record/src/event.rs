@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    CloseReleased, Disagreement, Envelope, Stream, TokenLimited, Topic,
+    CloseReleased, Disagreement, Envelope, Insolvency, Stream, TokenLimited, Topic,
     checkpoint::{CheckpointStamped, SignedCheckpoint},
     decision::{Approved, Drafted, Dropped, Previewed, Proposed},
     delivery::{MessagesDelivered, ReceiverChanged},
@@ -121,6 +121,7 @@ events! {
     TicksDisregarded(Stated<TicksDisregarded>) = "ticks_disregarded",
     TicksAccepted(Stated<TicksAccepted>) = "ticks_accepted",
     FeedsRanked(Stated<FeedRanking>) = "feeds_ranked",
+    Insolvency(Stated<Insolvency>) = "insolvency_declared",
     HaltAmended(Stated<HaltAmended>) = "halt_amended",
     InputsExcluded(Stated<InputSpans>) = "inputs_excluded",
     InputsLate(InputSpans) = "inputs_arrived_late",
@@ -212,6 +213,7 @@ impl Event {
             Self::TicksDisregarded(stated) => stated.value.from,
             Self::TicksAccepted(stated) => stated.value.from,
             Self::FeedsRanked(stated) => stated.value.from,
+            Self::Insolvency(stated) => midnight(stated.value.from),
             Self::HaltAmended(stated) => stated.value.from,
             Self::InputsExcluded(stated) => midnight(stated.value.from),
             Self::InputsLate(late) => midnight(late.from),
@@ -242,6 +244,7 @@ impl Event {
             Self::TicksDisregarded(stated) => data(stated.value.instrument),
             Self::TicksAccepted(stated) => data(stated.value.instrument),
             Self::FeedsRanked(stated) => data(stated.value.instrument),
+            Self::Insolvency(stated) => data(stated.value.instrument),
             Self::HaltAmended(stated) => data(stated.value.instrument),
             Self::InputsExcluded(stated) => data(stated.value.subject),
             Self::InputsLate(late) => data(late.subject),
@@ -303,6 +306,7 @@ impl Event {
             Self::TicksDisregarded(stated) => &stated.provenance,
             Self::TicksAccepted(stated) => &stated.provenance,
             Self::FeedsRanked(stated) => &stated.provenance,
+            Self::Insolvency(stated) => &stated.provenance,
             Self::HaltAmended(stated) => &stated.provenance,
             Self::InputsExcluded(stated) => &stated.provenance,
             Self::CloseOverridden(stated) => &stated.provenance,

@@ -92,6 +92,20 @@ pub struct CloseOverridden {
     pub level: Decimal,
 }
 
+/// From `from` on, the factor indices on a share go on without its price.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Insolvency {
+    pub instrument: InstrumentId,
+    pub from: NaiveDate,
+}
+
+impl Insolvency {
+    pub fn new(instrument: InstrumentId, from: NaiveDate) -> Self {
+        Self { instrument, from }
+    }
+}
+
 /// The committee has reviewed a held close, and lets it be published.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]

@@ -39,8 +39,8 @@ pub use self::{
         PLACED_LEVEL_VERSION, RunCause, RunStarted, TICK, TickSource, UNUSED, WARNING, recorded_tick,
     },
     fact::{
-        ActionsCancelled, CloseOverridden, CloseReleased, HaltAmended, InputSpans, Provenance, Publicity, Stated,
-        Suspension, TicksAccepted, TicksDisregarded, Withheld,
+        ActionsCancelled, CloseOverridden, CloseReleased, HaltAmended, InputSpans, Insolvency, Provenance, Publicity,
+        Stated, Suspension, TicksAccepted, TicksDisregarded, Withheld,
     },
     grounds::{comparable_fixing, implausible_action, is_still_to_come},
     identity::{

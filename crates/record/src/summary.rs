@@ -97,6 +97,7 @@ impl Event {
                 let order = list(feeds).unwrap_or_else(|| "all alike".to_owned());
                 format!("The feeds of {instrument} rank from {}: {order}", timestamp(*from))
             }
+            Self::Insolvency(stated) => format!("{} is insolvent from {}", stated.value.instrument, stated.value.from),
             Self::EngineUpgraded(upgraded) => {
                 format!("Live indices go on under engine {} from the next UTC day", upgraded.engine)
             }
@@ -392,6 +393,7 @@ impl Decision {
                     r_factor.0
                 )
             }
+            Self::DeclareInsolvency { instrument, from } => format!("Declare {instrument} insolvent from {from}"),
             Self::RemoveMember { instrument, ex_date, price } => {
                 format!(
                     "Remove {instrument} on {ex_date} at {}",

@@ -121,6 +121,7 @@ impl Planner<'_> {
             Decision::RankFeeds { instrument, feeds, from, stuck_seconds } => {
                 self.rank_feeds(instrument, feeds, *from, *stuck_seconds)?
             }
+            Decision::DeclareInsolvency { instrument, from } => self.declare_insolvency(instrument, *from)?,
             Decision::EndHalt { instrument, from, until } => self.end_halt(instrument, *from, *until)?,
             Decision::CancelHalt { instrument, from } => self.cancel_halt(instrument, *from)?,
             Decision::OverrideLevel { index, date, level } => self.override_close(index, *date, level.0)?,

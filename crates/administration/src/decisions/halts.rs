@@ -1,4 +1,4 @@
-//! The committee's word on a trading halt, which no feed overrules.
+//! The decisions about a share that is not trading: the end of a halt, which no feed overrules, and an insolvency.
 
 use engine::{InstrumentId, Time, timestamp};
 use record::HaltAmended;
@@ -21,6 +21,22 @@ impl Planner<'_> {
         let instrument = self.instrument(instrument, PRICED)?;
         let (from, _) = self.halt(instrument, from, self.now)?;
         self.amend(HaltAmended { instrument, from, until: from }, from)
+    }
+
+    /// ICF Leva 3, 3.3.
+    pub(super) fn declare_insolvency(&mut self, instrument: &str, from: chrono::NaiveDate) -> Result<()> {
+        let instrument = self.instrument(instrument, &[engine::InstrumentKind::Share])?;
+        let from = self.effective(from)?;
+        if !self.state.users_of(instrument).any(|index| index.on(from).rules().underlying() == Some(instrument)) {
+            return Err(invalid(format!(
+                "no factor index is on {instrument} on {from}: take it out of a basket with `remove_member`"
+            )));
+        }
+        if self.state.view().insolvency(instrument).is_some_and(|earlier| earlier.value == from) {
+            return Err(crate::Error::Conflict(format!("{instrument} is insolvent from {from} already")));
+        }
+        self.state(record::Insolvency::new(instrument, from));
+        Ok(())
     }
 
     /// The halt that began at `from`, or else the only one that covers `time`.

@@ -61,6 +61,11 @@ fn all_changed_values(book: &Book, effects: &Effects) -> Vec<ValueChange> {
             let old = view.feed_ranking(new.instrument, new.from).and_then(order);
             change(format!("Feeds of {}", new.instrument), old, order(new))
         }
+        Event::Insolvency(stated) => {
+            let record::Insolvency { instrument, from, .. } = stated.value;
+            let old = view.insolvency(instrument).map(|old| old.value.to_string());
+            change(format!("{instrument} is insolvent from"), old, Some(from.to_string()))
+        }
         Event::Publicity(stated) => {
             let Publicity { index, delay_minutes } = stated.value;
             let [old, new] =

@@ -185,7 +185,10 @@ impl Reader {
         let names = people::names(&self.store).await?;
         let withdrawn = self.withdrawn_on(run, date, time).await?;
         let mut connection = self.connection().await?;
-        let referenced = Vec::from_iter(references(level).into_iter().map(|(_, position)| position));
+        let mut referenced = Vec::from_iter(references(level).into_iter().map(|(_, position)| position));
+        // No term cites an insolvency, but its decision is why a price stands still.
+        let insolvencies = priced(&level.terms).into_iter().filter_map(|share| self.state.view().insolvency(share));
+        referenced.extend(insolvencies.filter(|from| from.value <= date).map(|from| from.position));
         let referenced = decoded(read::at(&mut connection, referenced).await?)?;
         let mut surrounding = decoded(self.facts_of_day(&mut connection, priced(&level.terms), date).await?)?;
         surrounding.extend(decoded(self.remarks_of_day(&mut connection, run, time.date_naive()).await?)?);

@@ -109,6 +109,9 @@ fn is_effect(decision: &Decision, event: &Event, book: &Book, view: View<'_>, no
                 && is_at(from.unwrap_or(now), found.from)
                 && *found == engine::FeedRanking::new(found.instrument, found.from, feeds, *stuck_seconds)
         }
+        (Decision::DeclareInsolvency { instrument, from }, Event::Insolvency(stated)) => {
+            names(instrument, stated.value.instrument) && stated.value.from == *from
+        }
         (Decision::EndHalt { instrument, from, until }, Event::HaltAmended(stated)) => {
             let end = until.unwrap_or(now);
             is_halt_meant(view, instrument, *from, end, stated.value) && is_at(end, stated.value.until)
@@ -213,6 +216,7 @@ fn required(decision: &Decision) -> Required<'_> {
             OfInstrument("halt_amended", instrument)
         }
         Decision::RankFeeds { instrument, .. } => OfInstrument("feeds_ranked", instrument),
+        Decision::DeclareInsolvency { instrument, .. } => OfInstrument("insolvency_declared", instrument),
         Decision::OverrideLevel { index, .. } => OfIndex("close_overridden", index),
         Decision::SetConstituent { index, .. } => OfIndex("constituent_recorded", index),
         Decision::ReleaseClose { .. } => OfEachIndex("close_released"),

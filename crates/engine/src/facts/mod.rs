@@ -82,6 +82,8 @@ struct InstrumentFacts {
     disregarded_ticks: History<(Time, Time)>,
     accepted_ticks: History<(Time, Time)>,
     feed_rankings: History<FeedRanking>,
+    /// The dates from which the committee has declared the issuer insolvent.
+    insolvencies: History<NaiveDate>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -214,6 +216,11 @@ impl Facts {
     pub fn accept_ticks(&mut self, learned: impl Into<Learned>, instrument: InstrumentId, from: Time, to: Time) {
         let learned = learned.into();
         self.instrument(learned, instrument).accepted_ticks.push(entry(learned, (from, to)));
+    }
+
+    pub fn declare_insolvency(&mut self, learned: impl Into<Learned>, instrument: InstrumentId, from: NaiveDate) {
+        let learned = learned.into();
+        self.instrument(learned, instrument).insolvencies.push(entry(learned, from));
     }
 
     pub fn rank_feeds(&mut self, learned: impl Into<Learned>, ranking: FeedRanking) {

@@ -181,7 +181,18 @@ impl<'a> View<'a> {
             && self.actions(instrument, dates).iter().any(|action| action.value.terms.kind() == kind)
     }
 
-    /// Each halt's start and end. One that has no end yet ends at [`Halt::NO_END`].
+    /// Returns the date from which a share's issuer is insolvent, if the committee has declared that.
+    pub fn insolvency(self, instrument: InstrumentId) -> Option<Known<NaiveDate>> {
+        self.newest(Some(&self.facts.by_instrument.get(&instrument)?.insolvencies)).map(copied)
+    }
+
+    /// Whether a share's issuer has been declared insolvent from `date` or earlier.
+    pub fn is_insolvent(self, instrument: InstrumentId, date: NaiveDate) -> bool {
+        self.insolvency(instrument).is_some_and(|from| from.value <= date)
+    }
+
+    /// Returns each halt's start and end. One that has no end yet ends at [`Halt::NO_END`]. An insolvency ends every
+    /// halt, since the index then goes on with or without prices.
     #[inline]
     pub fn halts(self, instrument: InstrumentId) -> impl Iterator<Item = (Time, Time)> {
         let halts = self.facts.by_instrument.get(&instrument).map(|facts| facts.halts.iter());
@@ -191,6 +202,7 @@ impl<'a> View<'a> {
                 until if until == Halt::NO_END => self.end_by(history.iter().filter(|entry| self.knows(entry)))?,
                 until => until,
             };
+            let until = self.insolvency(instrument).map_or(until, |since| until.min(crate::midnight(since.value)));
             (from < until).then_some((from, until))
         })
     }

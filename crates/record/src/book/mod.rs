@@ -302,6 +302,7 @@ impl Book {
             Event::ActionsCancelled(_)
             | Event::TicksDisregarded(_)
             | Event::TicksAccepted(_)
+            | Event::Insolvency(_)
             | Event::FeedsRanked(_)
             | Event::HaltAmended(_)
             | Event::InputsExcluded(_)
@@ -372,6 +373,7 @@ pub fn state_fact(facts: &mut Facts, learned: impl Into<Learned>, event: &Event)
             facts.accept_ticks(learned, stated.value.instrument, stated.value.from, stated.value.to)
         }
         Event::FeedsRanked(stated) => facts.rank_feeds(learned, stated.value.clone()),
+        Event::Insolvency(stated) => facts.declare_insolvency(learned, stated.value.instrument, stated.value.from),
         Event::HaltAmended(stated) => {
             let HaltAmended { instrument, from, until } = stated.value;
             facts.amend_halt(learned, Halt { instrument, from, until });

@@ -1,19 +1,22 @@
 //! What a factor index is due to receive, and has planned.
 
+use chrono::NaiveDate;
+
 use super::{
     Factor,
     definition::{FixingSource, RateDay, Splits},
     splits::review_day,
 };
-use crate::{Contract, Due, Expected, InstrumentId, Occasion, Planned};
+use crate::{Contract, Due, Expected, InstrumentId, Occasion, Planned, method::step::within};
 
 impl Factor {
     pub(super) fn due_on(&self, occasion: Occasion<'_>) -> Vec<Due> {
         let instrument = self.contract_on(occasion).map_or(self.underlying, Contract::id);
         let expected = Expected { instrument, must_tick: true };
-        let mut due = vec![Due::Ticks { expected, until: occasion.closes(), rate: None }];
-        if self.has_fixing(occasion) {
-            due.push(Due::Fixing { instrument });
+        let mut due = Vec::new();
+        if !occasion.view.is_insolvent(instrument, occasion.date) {
+            due.push(Due::Ticks { expected, until: occasion.closes(), rate: None });
+            due.extend(self.has_fixing(occasion).then_some(Due::Fixing { instrument }));
         }
         due.extend(self.roll_on(occasion).map(|(_, next)| Due::Fixing { instrument: next }));
         let days_back = match self.carry.rate_day {
@@ -38,14 +41,26 @@ impl Factor {
             && calendar.is_none_or(|calendar| calendar.value.is_open(date) == Ok(true))
     }
 
-    fn contract_on(&self, Occasion { calendar, date, .. }: Occasion<'_>) -> Option<Contract> {
-        self.roll.as_ref()?.held_on(self.underlying, date, calendar).ok()
+    /// Returns the contract that is held through the day. Only a close rolls, so this is the contract of the first day
+    /// after the last close that was not suspended.
+    fn contract_on(&self, occasion: Occasion<'_>) -> Option<Contract> {
+        let roll = self.roll.as_ref()?;
+        let day_before =
+            |date: &NaiveDate| occasion.calendar.shift(*date, -1).ok().filter(|&before| is_suspended(occasion, before));
+        let first_day = std::iter::successors(Some(occasion.date), day_before).last()?;
+        roll.held_on(self.underlying, first_day, occasion.calendar).ok()
     }
 
     fn roll_on(&self, occasion: Occasion<'_>) -> Option<(InstrumentId, InstrumentId)> {
         let roll = self.roll.as_ref()?;
         let held = self.contract_on(occasion)?;
-        let is_today = roll.day_of(held, occasion.calendar) == Ok(occasion.date);
+        let is_today = roll.day_of(held, occasion.calendar).is_ok_and(|day| day <= occasion.date)
+            && !is_suspended(occasion, occasion.date);
         is_today.then(|| (held.id(), roll.after(held).id()))
     }
+}
+
+/// Whether a suspension cancels the close of `date`. It never cancels the first close.
+fn is_suspended(Occasion { view, definition, .. }: Occasion<'_>, date: NaiveDate) -> bool {
+    date > definition.start_date && within(&view.suspensions(definition.id), definition.fixes_at(date))
 }

@@ -8,8 +8,10 @@ use crate::{
     Adjustment, Contract, Exact, FactorTerms, Fault, IndexEvent, InstrumentId, Origin, Quote, Reason, Series, Source,
     Status, Strike, Terms, Ties, Warning,
     definition::{Factor, FixingSource},
-    method::action::StandIn,
-    method::step::{Context, Journal},
+    method::{
+        action::StandIn,
+        step::{Context, Journal},
+    },
 };
 
 /// After this many calculation days without a rate, the committee has to name a successor.
@@ -109,7 +111,10 @@ impl FactorState {
         let has_taken_actions = last.is_some() && self.strike.is_some();
         let price =
             if has_taken_actions { price } else { self.bring_forward(rules, context, instrument, price, journal)? };
-        if self.is_fixing_holiday(rules, context)? {
+        // ICF Leva 3, 3.3: an insolvent share needs no price, and on a day without one only the carry moves the index.
+        let is_unpriced =
+            context.view.is_insolvent(instrument, context.day.date) && context.date_of(price.source) < context.day.date;
+        if is_unpriced || self.is_fixing_holiday(rules, context)? {
             return Ok((price, Status::Official));
         }
         journal.warn(Warning::MissingFixing { instrument });

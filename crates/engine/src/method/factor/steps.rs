@@ -66,8 +66,10 @@ impl Method for FactorState {
         stretch.len()
     }
 
-    fn expected(&self, _: &Factor, _: Context<'_>) -> Vec<Expected> {
-        let is_priced = self.strike.is_some() && self.wiped_out.is_none();
+    fn expected(&self, _: &Factor, context: Context<'_>) -> Vec<Expected> {
+        let is_priced = self.strike.is_some()
+            && self.wiped_out.is_none()
+            && !context.view.is_insolvent(self.instrument, context.day.date);
         Vec::from_iter(is_priced.then_some(Expected { instrument: self.instrument, must_tick: true }))
     }
 
