@@ -10,6 +10,7 @@ mod alterations;
 mod awkward_days;
 mod backup_feeds;
 mod baskets;
+mod cancellations;
 mod clocks;
 mod command_line;
 mod compatibility;

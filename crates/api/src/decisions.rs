@@ -62,6 +62,8 @@ struct DecisionResponse {
     closed_by: Option<Actor>,
     closed_at: Option<DateTime<Utc>>,
     closing_note: Option<String>,
+    /// The approved decision that has cancelled this one.
+    cancelled_by: Option<Uuid>,
     /// The latest preview. Lists leave it out.
     #[serde(skip_serializing_if = "Option::is_none")]
     preview: Option<Preview>,
@@ -92,6 +94,7 @@ fn summarise(case: &Case, names: &Names) -> DecisionResponse {
         closed_by: case.closed.map(|act| names.actor(act.by)),
         closed_at: case.closed.map(|act| act.at),
         closing_note: case.closing_note.clone(),
+        cancelled_by: case.cancelled_by,
         preview: None,
     }
 }

@@ -11,7 +11,7 @@ use engine::{
     midnight,
 };
 
-use crate::{Decision, Event};
+use crate::{Book, Decision, Event};
 
 /// Roll days and selection days are counted back from later days, so a calendar change reaches this far into the past.
 const CALENDAR_REACH: Days = Days::new(31);
@@ -34,6 +34,7 @@ fn local_midnight(definition: &Definition, date: NaiveDate) -> Time {
 /// `view` is what was known before the decision, and `facts` are the events that carry it out. `dependants` gives the
 /// indices that use an instrument, or the inputs recorded under an index's id.
 pub fn affected_indices<'a>(
+    book: &Book,
     view: View<'_>,
     decision: &Decision,
     facts: impl IntoIterator<Item = &'a Event>,
@@ -44,6 +45,14 @@ pub fn affected_indices<'a>(
         && let Some(subject) = subject_named(view, instrument)
     {
         search.add_dependants(subject, |definition| Some(start_of(definition, *from).min(midnight(*from))));
+    }
+    if let Decision::CancelDecision { decision } = decision {
+        // Taking a fact back reaches as far as stating it did. Definitions and calendars are stated anew instead.
+        let cancelled =
+            book.decisions.get(decision).into_iter().flat_map(|case| case.facts.iter().map(|fact| &fact.value));
+        cancelled
+            .filter(|fact| !matches!(fact, Event::Definition(_) | Event::Calendar(_)))
+            .for_each(|fact| search.add_fact(fact));
     }
     facts.into_iter().for_each(|fact| search.add_fact(fact));
     search.found
@@ -118,8 +127,8 @@ impl Search<'_> {
             Event::FeedsRanked(stated) => self.add_dependants(stated.value.instrument, |_| Some(stated.value.from)),
             Event::Insolvency(stated) => {
                 let crate::Insolvency { instrument, from } = stated.value;
-                // A later declaration takes the place of an earlier one.
-                let from = view.insolvency(instrument).map_or(from, |earlier| earlier.value.min(from));
+                // A declaration takes the place of an earlier one, which its cancellation brings back.
+                let from = view.insolvency_dates(instrument).fold(from, NaiveDate::min);
                 self.add_dependants(instrument, |definition| Some(start_of(definition, from).min(midnight(from))));
             }
             Event::HaltAmended(stated) => {

@@ -90,7 +90,7 @@ pub enum Decision {
     ReplaceUnderlying {
         index: String,
         from: NaiveDate,
-        /// `ISIN.MIC`. One that is not known yet is added, in the index's currency.
+        /// `ISIN.MIC`. One that is not known yet is added, in the currency of its exchange.
         instrument: String,
         r_factor: Number,
         calendar: Option<String>,
@@ -124,7 +124,7 @@ pub enum Decision {
         index: String,
         from: NaiveDate,
         member: String,
-        /// `ISIN.MIC`. One that is not known yet is added, in the member's currency.
+        /// `ISIN.MIC`. One that is not known yet is added, in the currency of its exchange.
         instrument: String,
         r_factor: Option<Number>,
         /// In percent. By default, the member's.
@@ -246,6 +246,11 @@ pub enum Decision {
     },
     /// Takes an index's public pages and routes away.
     MakePrivate { index: Option<String>, family: Option<String> },
+    /// Takes back an approved decision, before or after its date. Levels that it has changed are restated.
+    CancelDecision {
+        /// The id of the decision.
+        decision: Uuid,
+    },
     /// Ends an index after the close of `last_date`.
     CeaseIndex { index: Option<String>, family: Option<String>, last_date: NaiveDate },
 }
@@ -253,6 +258,48 @@ pub enum Decision {
 impl Decision {
     pub fn kind(&self) -> &'static str {
         self.into()
+    }
+
+    /// Whether `cancel_decision` can take it back. A further decision of the same kind, or of its opposite, undoes the others.
+    pub fn can_be_cancelled(&self) -> bool {
+        match self {
+            Self::CorrectAction { .. }
+            | Self::CancelAction { .. }
+            | Self::RFactor { .. }
+            | Self::RemoveMember { .. }
+            | Self::DisregardTicks { .. }
+            | Self::AcceptTicks { .. }
+            | Self::RankFeeds { .. }
+            | Self::OverrideLevel { .. }
+            | Self::ReplaceUnderlying { .. }
+            | Self::DeclareInsolvency { .. }
+            | Self::AddMember { .. }
+            | Self::ReplaceMember { .. }
+            | Self::FollowMember { .. }
+            | Self::ChangeSelection { .. }
+            | Self::SetVenue { .. }
+            | Self::SetConstituent { .. }
+            | Self::ScheduleRebalance { .. }
+            | Self::Suspend { .. }
+            | Self::Resume { .. }
+            | Self::ChangeParameters { .. }
+            | Self::SuccessorRate { .. }
+            | Self::AmendCalendar { .. }
+            | Self::CeaseIndex { .. } => true,
+            Self::CorrectFixing { .. }
+            | Self::CorrectRate { .. }
+            | Self::EndHalt { .. }
+            | Self::CancelHalt { .. }
+            | Self::ReleaseClose { .. }
+            | Self::AcceptLateInputs { .. }
+            | Self::DoNotRestate { .. }
+            | Self::RegisterIndex { .. }
+            | Self::AdoptCatalogue { .. }
+            | Self::LaunchIndex { .. }
+            | Self::MakePublic { .. }
+            | Self::MakePrivate { .. }
+            | Self::CancelDecision { .. } => false,
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    CloseReleased, Disagreement, Envelope, Insolvency, Stream, TokenLimited, Topic,
+    CloseReleased, Disagreement, Envelope, FactsCancelled, Insolvency, Stream, TokenLimited, Topic,
     checkpoint::{CheckpointStamped, SignedCheckpoint},
     decision::{Approved, Drafted, Dropped, Previewed, Proposed},
     delivery::{MessagesDelivered, ReceiverChanged},
@@ -122,6 +122,7 @@ events! {
     TicksAccepted(Stated<TicksAccepted>) = "ticks_accepted",
     FeedsRanked(Stated<FeedRanking>) = "feeds_ranked",
     Insolvency(Stated<Insolvency>) = "insolvency_declared",
+    FactsCancelled(Stated<FactsCancelled>) = "facts_cancelled",
     HaltAmended(Stated<HaltAmended>) = "halt_amended",
     InputsExcluded(Stated<InputSpans>) = "inputs_excluded",
     InputsLate(InputSpans) = "inputs_arrived_late",
@@ -245,6 +246,7 @@ impl Event {
             Self::TicksAccepted(stated) => data(stated.value.instrument),
             Self::FeedsRanked(stated) => data(stated.value.instrument),
             Self::Insolvency(stated) => data(stated.value.instrument),
+            Self::FactsCancelled(stated) => data(stated.value.subject),
             Self::HaltAmended(stated) => data(stated.value.instrument),
             Self::InputsExcluded(stated) => data(stated.value.subject),
             Self::InputsLate(late) => data(late.subject),
@@ -307,6 +309,7 @@ impl Event {
             Self::TicksAccepted(stated) => &stated.provenance,
             Self::FeedsRanked(stated) => &stated.provenance,
             Self::Insolvency(stated) => &stated.provenance,
+            Self::FactsCancelled(stated) => &stated.provenance,
             Self::HaltAmended(stated) => &stated.provenance,
             Self::InputsExcluded(stated) => &stated.provenance,
             Self::CloseOverridden(stated) => &stated.provenance,

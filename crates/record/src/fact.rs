@@ -106,6 +106,14 @@ impl Insolvency {
     }
 }
 
+/// The facts about one instrument or index that a cancelled decision had stated. They count as never recorded.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct FactsCancelled {
+    pub subject: Name,
+    pub positions: Vec<Position>,
+}
+
 /// The committee has reviewed a held close, and lets it be published.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]

@@ -21,6 +21,9 @@ pub struct Impact {
     /// What a corporate action that is still to come would do at the latest price.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub outlook: Vec<ActionOutlook>,
+    /// For a decision that is still to take effect: the first close after that, if prices stayed as they are.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub level_outlook: Vec<LevelOutlook>,
     /// Each value that it sets, beside the one in force.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub values: Vec<ValueChange>,
@@ -46,6 +49,27 @@ pub struct ValueChange {
     pub old: Option<String>,
     /// Null where it is taken away.
     pub new: Option<String>,
+}
+
+/// A close that is still to come, at the latest prices. Prices move, so an approval does not compare it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]
+#[non_exhaustive]
+pub struct LevelOutlook {
+    pub index: String,
+    pub date: NaiveDate,
+    /// The close without the decision. It is null if there would be none.
+    pub old: Option<Decimal>,
+    /// The close with the decision. It is null if there would be none.
+    pub new: Option<Decimal>,
+    pub change_percent: Option<Decimal>,
+    /// What would happen by then only with the decision, in words.
+    pub events: Vec<String>,
+}
+
+impl LevelOutlook {
+    pub fn new(index: IndexId, date: NaiveDate, [old, new]: [Option<Decimal>; 2], events: Vec<String>) -> Self {
+        Self { index: index.to_string(), date, old, new, change_percent: change_percent(old, new), events }
+    }
 }
 
 /// The late inputs of one instrument, or of one index, that a decision would take in.
@@ -152,6 +176,11 @@ pub struct DatedEvent {
 /// `(new / old - 1) * 10000`, to two decimals.
 pub fn basis_points(old: Option<Decimal>, new: Option<Decimal>) -> Option<Decimal> {
     ((Exact::from(new?).over(old?).ok()? - 1) * 10_000).round(2, Ties::AwayFromZero).ok()
+}
+
+/// Returns `(new / old - 1) * 100`, to two decimals.
+pub fn change_percent(old: Option<Decimal>, new: Option<Decimal>) -> Option<Decimal> {
+    ((Exact::from(new?).over(old?).ok()? - 1) * 100).round(2, Ties::AwayFromZero).ok()
 }
 
 impl IndexImpact {

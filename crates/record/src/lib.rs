@@ -2,6 +2,7 @@
 
 mod affected;
 mod book;
+mod cancellation;
 mod checkpoint;
 mod day;
 mod decision;
@@ -39,8 +40,8 @@ pub use self::{
         PLACED_LEVEL_VERSION, RunCause, RunStarted, TICK, TickSource, UNUSED, WARNING, recorded_tick,
     },
     fact::{
-        ActionsCancelled, CloseOverridden, CloseReleased, HaltAmended, InputSpans, Insolvency, Provenance, Publicity,
-        Stated, Suspension, TicksAccepted, TicksDisregarded, Withheld,
+        ActionsCancelled, CloseOverridden, CloseReleased, FactsCancelled, HaltAmended, InputSpans, Insolvency,
+        Provenance, Publicity, Stated, Suspension, TicksAccepted, TicksDisregarded, Withheld,
     },
     grounds::{comparable_fixing, implausible_action, is_still_to_come},
     identity::{
@@ -49,12 +50,13 @@ pub use self::{
     },
     impact::{
         ActionOutlook, CloseChange, CoveredTick, CoveredTicks, DatedEvent, Impact, IndexImpact, LateInputs,
-        ValueChange, basis_points,
+        LevelOutlook, ValueChange, basis_points, change_percent,
     },
     job::{
         DayRevised, JobAbandoned, JobFinished, JobKind, JobStarted, NoticeIssued, Reached, RevisedLevel, RunPublished,
     },
     keys::{Endorsement, KeyAdded, PublicKey, Purpose, SecretKey, Signature, is_retired, trusted_keys},
+    meaning::with_version,
     office::{
         AlertAcknowledged, AlertKind, AlertRaised, BadRow, DataRefused, DataSubmitted, Document, Entitlement,
         EntitlementRevoked, LayoutSet, LayoutUsed, PackExported, PersonAdded, PersonDeactivated, PersonNamed, Receipt,

@@ -16,6 +16,18 @@ fn time_zone(name: &str) -> Result<chrono_tz::Tz, String> {
     name.parse().map_err(|_| format!("{name:?} is not a time zone such as Europe/Paris"))
 }
 
+/// Adds a version to a definition. It takes the place of one that brings in the same listing on the same day by an
+/// R-factor, and so corrects that factor.
+pub fn with_version(definition: &Definition, version: Version) -> Definition {
+    let succession = |own: &Version| {
+        own.r_factor.map(|_| (own.from, own.underlying, own.member, own.joins.map(|listing| listing.instrument)))
+    };
+    let mut changed = definition.clone();
+    changed.versions.retain(|own| succession(own).is_none() || succession(own) != succession(&version));
+    changed.versions.push(version);
+    changed
+}
+
 impl Decision {
     /// The version that a `change_parameters` adds to a definition. `member` is the one that it names.
     pub fn parameters(&self, definition: &Definition, member: Option<InstrumentId>) -> Result<Version, String> {

@@ -98,6 +98,10 @@ impl Event {
                 format!("The feeds of {instrument} rank from {}: {order}", timestamp(*from))
             }
             Self::Insolvency(stated) => format!("{} is insolvent from {}", stated.value.instrument, stated.value.from),
+            Self::FactsCancelled(stated) => {
+                let positions = list(&stated.value.positions).unwrap_or_default();
+                format!("What was decided about {} at {positions} no longer counts", stated.value.subject)
+            }
             Self::EngineUpgraded(upgraded) => {
                 format!("Live indices go on under engine {} from the next UTC day", upgraded.engine)
             }
@@ -466,6 +470,7 @@ impl Decision {
                 ]);
                 format!("Amend calendar {calendar}: {changes}")
             }
+            Self::CancelDecision { decision } => format!("Cancel decision {decision}"),
             Self::RegisterIndex { .. } => "Register a definition file".to_owned(),
             Self::LaunchIndex { index, family, start_date } => {
                 format!(

@@ -8,7 +8,7 @@ use engine::{
 use record::{Decision, Number};
 use rust_decimal::Decimal;
 
-use super::effects::Planner;
+use super::{effects::Planner, listings::Successor};
 use crate::{Result, error::invalid};
 
 const MEMBER_KINDS: &[InstrumentKind] = &[InstrumentKind::Share, InstrumentKind::Spot];
@@ -94,17 +94,19 @@ impl<'a> Planner<'a> {
         if view.values_back_from(instrument, eve).next().is_none() {
             return Err(invalid(format!("{instrument} has no fixing before {from}: record one first")));
         }
-        let pair = definition.currency.pair(currency);
-        let has_rate = currency.major().0 == definition.currency
-            || self.state.dependants_of(pair).contains(&definition.id)
-            || view.values_back_from(pair, eve).next().is_some();
-        if !has_rate {
-            return Err(invalid(format!("{pair} has no fixing before {from}: record one first")));
-        }
+        self.check_has_rate(definition, currency, from)?;
 
         let withholding_tax = self.tax(definition, from, instrument, withholding_tax)?;
         let joins = Listing { instrument, currency, withholding_tax };
         self.add_version(definition.id, Version { from, member, joins: Some(joins), ..Version::default() }, Vec::new())
+    }
+
+    fn check_has_rate(&self, definition: &Definition, currency: engine::Currency, from: NaiveDate) -> Result<()> {
+        let pair = definition.currency.pair(currency);
+        let has_rate = currency.major().0 == definition.currency
+            || self.state.dependants_of(pair).contains(&definition.id)
+            || self.state.view().values_back_from(pair, from - Days::new(1)).next().is_some();
+        if has_rate { Ok(()) } else { Err(invalid(format!("{pair} has no fixing before {from}: record one first"))) }
     }
 
     fn follow(
@@ -118,11 +120,12 @@ impl<'a> Planner<'a> {
     ) -> Result<()> {
         let (definition, _) = self.basket(index)?;
         let member = self.member(definition, member)?;
-        let id: InstrumentId = self.instrument(new_id, MEMBER_KINDS).or_else(|_| new_id.parse().map_err(invalid))?;
-        let known = self.state.view().instruments().get(id);
-        let added = known.is_none().then(|| Instrument { id, aliases: Vec::new(), ..member.clone() });
+        let Successor { id, currency, added } = self.successor(new_id, member)?;
+        let added = added.map(|new| Instrument { name: member.name.clone(), kind: member.kind, ..new });
+        let from = self.effective(from)?;
+        self.check_has_rate(definition, currency, from)?;
         let withholding_tax = self.tax(definition, from, member.id, withholding_tax)?;
-        let joins = Listing { instrument: id, currency: known.unwrap_or(member).currency, withholding_tax };
+        let joins = Listing { instrument: id, currency, withholding_tax };
         let version = Version {
             from,
             member: Some(member.id),

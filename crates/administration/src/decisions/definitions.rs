@@ -1,11 +1,11 @@
 //! The decisions that change definitions, or begin and end an index.
 
 use catalogue::Catalogue;
-use chrono::NaiveDate;
-use engine::{Definition, IndexId, Instrument, InstrumentId, InstrumentKind, check_date, definition::Version};
+use chrono::{Days, NaiveDate};
+use engine::{Definition, IndexId, Instrument, InstrumentKind, check_date, definition::Version};
 use record::{Decision, Number};
 
-use super::effects::Planner;
+use super::{effects::Planner, listings::Successor};
 use crate::{Error, Result, State, error::invalid};
 
 const MOST_DEFINITION_BYTES: usize = 1 << 20;
@@ -22,6 +22,9 @@ pub(crate) fn new_definitions(state: &State, text: &str) -> Result<Catalogue> {
     }
     catalogue.instruments.retain(|instrument| !state.view().instruments().has(instrument));
     catalogue.calendars.retain(|calendar| state.view().calendar(calendar.id).is_err());
+    let view = state.view();
+    let from_file = std::mem::take(&mut catalogue.indices).into_iter();
+    catalogue.indices = from_file.map(|definition| state.book.keeping_decisions(view, definition)).collect();
     if catalogue == Catalogue::default() {
         return Err(invalid("the file defines nothing new"));
     }
@@ -59,25 +62,17 @@ impl Planner<'_> {
             }
             Decision::ReplaceUnderlying { index, from, instrument, r_factor, calendar, withholding_tax } => {
                 let definition = self.state.index(index)?;
-                let id: InstrumentId = self
-                    .instrument(instrument, &[InstrumentKind::Share, InstrumentKind::Spot])
-                    .or_else(|_| instrument.parse().map_err(invalid))?;
-                let known = self.state.view().instruments().get(id);
-                if known.is_some_and(|known| known.currency != definition.currency)
-                    || definition.on(*from).rules().underlying() == Some(id)
-                {
+                self.effective(*from)?;
+                let old = definition.on(*from - Days::new(1)).rules().underlying();
+                let old = old.and_then(|id| self.state.view().instruments().get(id));
+                let old = old.ok_or_else(|| invalid(format!("{} has no underlying to change", definition.id)))?;
+                let Successor { id, currency, added } = self.successor(instrument, old)?;
+                if currency != definition.currency || id == old.id {
                     return Err(invalid(format!(
-                        "the new underlying must be another instrument, quoted in {}",
+                        "the new underlying must be another instrument, quoted in {}, and {id} is quoted in {currency}",
                         definition.currency
                     )));
                 }
-                let added = known.is_none().then(|| Instrument {
-                    aliases: Vec::new(),
-                    id,
-                    kind: InstrumentKind::Share,
-                    name: id.to_string(),
-                    currency: definition.currency,
-                });
                 let calendar = calendar.as_deref().map(str::parse).transpose().map_err(invalid)?;
                 let version = Version {
                     from: *from,
@@ -98,8 +93,12 @@ impl Planner<'_> {
                 let last_date = self.effective(*last_date)?;
                 self.state.indices(index.as_deref(), family.as_deref())?.into_iter().try_for_each(|index| {
                     let old = self.state.view().definition(index)?.value;
-
-                    self.set(Catalogue {
+if last_date < self.today_of(old) && self.state.book.launched_at(index).is_some() {
+    self.effects.warnings.push(format!(
+        "the cessation of {index} is backdated: every level that it has published since {last_date} is withdrawn, and its licensees have had no notice"
+    ));
+}
+self.set(Catalogue {
                         indices: vec![Definition { last_date: Some(last_date), ..old.clone() }],
                         ..Catalogue::default()
                     })
@@ -116,15 +115,21 @@ impl Planner<'_> {
     }
 
     pub(super) fn add_version(&mut self, index: IndexId, version: Version, instruments: Vec<Instrument>) -> Result<()> {
-        let mut definition = self.state.view().definition(index)?.value.clone();
         self.effective(version.from)?;
-        definition.versions.push(version);
+        let definition = record::with_version(self.state.view().definition(index)?.value, version);
         self.set(Catalogue { indices: vec![definition], instruments, ..Catalogue::default() })
     }
 
     fn register(&mut self, text: &str) -> Result<()> {
         let catalogue = new_definitions(self.state, text)?;
         self.effects.notified = catalogue.indices.iter().map(|index| index.id).collect();
+        for (kept, in_file) in catalogue.indices.iter().zip(Catalogue::parse(text).map_err(invalid)?.indices) {
+            if *kept != in_file {
+                self.effects.warnings.push(format!(
+            "{} keeps what earlier decisions have changed in it, which the file lacks: `cancel_decision` takes such a change back", kept.id
+        ));
+            }
+        }
         self.set(catalogue)
     }
 

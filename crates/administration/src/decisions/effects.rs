@@ -29,6 +29,8 @@ pub(super) struct Effects {
     /// Those that licensees should hear about although nothing of theirs is recalculated.
     pub notified: Vec<IndexId>,
     pub effective: Option<NaiveDate>,
+    /// These are shown in the preview.
+    pub warnings: Vec<String>,
 }
 
 pub(super) struct Planner<'a> {
@@ -57,7 +59,16 @@ impl Effects {
             .map_err(|error| if let Error::NotFound(cause) = error { Error::Invalid(cause) } else { error })?;
         let Planner { mut effects, .. } = planner;
         let dependants = |subject| state.dependants_of(subject).to_vec();
-        effects.touched = affected_indices(state.view(), decision, &effects.events, &dependants);
+        effects.touched = affected_indices(&state.book, state.view(), decision, &effects.events, &dependants);
+        if let Decision::CancelDecision { .. } = decision {
+            effects.effective = effects
+                .touched
+                .iter()
+                .filter_map(|(&index, from)| {
+                    Some(from.with_timezone(&state.view().definition(index).ok()?.value.time_zone).date_naive())
+                })
+                .min();
+        }
         effects.notified.retain(|index| !effects.touched.contains_key(index));
         Ok(effects)
     }
@@ -147,6 +158,7 @@ impl Planner<'_> {
             Decision::MakePrivate { index, family } => {
                 self.set_publicity(self.state.indices(index.as_deref(), family.as_deref())?, None)?
             }
+            Decision::CancelDecision { decision } => self.cancel(*decision)?,
             _ => self.plan_definitions(decision)?,
         }
         Ok(())

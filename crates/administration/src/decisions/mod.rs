@@ -1,16 +1,20 @@
 //! Committee decisions: proposed with a reason, previewed, and approved by a second member.
 
+mod action_outlook;
 pub mod adoption;
 pub mod approval;
 mod baskets;
 mod calendars;
+mod cancellation;
 mod constituents;
 mod definitions;
 mod effects;
 mod feeds;
 mod halts;
 mod late_inputs;
-mod outlook;
+mod level_outlook;
+mod listings;
+mod old_prices;
 mod parameters;
 mod publicity;
 mod releases;

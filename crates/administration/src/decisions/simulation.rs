@@ -8,7 +8,8 @@ use record::{Decision, Impact, Run};
 use uuid::Uuid;
 
 use super::{
-    Effects, late_inputs, outlook::outlook, releases::held_closes, restatement, ticks, values::changed_values,
+    Effects, action_outlook::outlook, late_inputs, level_outlook::Previewed, old_prices, releases::held_closes,
+    restatement, ticks, values::changed_values,
 };
 use crate::{
     LevelChange, Result,
@@ -16,6 +17,8 @@ use crate::{
     progress::apart,
     store::{Store, published::frontiers},
 };
+
+const MAX_WARNINGS: usize = 50;
 
 pub(super) struct Simulated {
     pub indices: Vec<IndexId>,
@@ -47,13 +50,16 @@ pub(super) async fn simulate(
         let late_inputs = late_inputs::taken_in(&snapshot.state, &decision, &started);
         let mut stamps = (snapshot.position + 1..).map(|position| Stamp { position, recorded_at: now });
         let mut facts = Arc::clone(&book.facts);
-        for (event, stamp) in effects.events.iter().zip(&mut stamps).filter(|_| !started.is_empty()) {
+        for (event, stamp) in
+            effects.events.iter().zip(&mut stamps).filter(|_| !frontiers.is_empty() || !started.is_empty())
+        {
             record::state_fact(Arc::make_mut(&mut facts), stamp, event);
         }
         let runs = started.into_iter().zip(stamps).map(|(started, stamp)| Run::new(stamp, started, None));
         let runs = Vec::from_iter(runs.filter(|run| only.is_none_or(|(index, _)| run.index() == index)));
 
-        let mut redo = Redo::begin(&mut connection, Arc::clone(book), facts, &runs, snapshot.position).await?;
+        let mut redo =
+            Redo::begin(&mut connection, Arc::clone(book), Arc::clone(&facts), &runs, snapshot.position).await?;
         let mut comparison = Comparison::new(runs.iter().map(Run::index));
         let mut changes = Vec::new();
         while let Some(redone) = redo.next(&mut connection).await? {
@@ -70,14 +76,35 @@ pub(super) async fn simulate(
                 }
             }
         }
+        if only.is_some() {
+            return Ok(Simulated { indices: effects.indices(), impact: Impact::default(), changes });
+        }
         let outlook = outlook(&mut connection, &snapshot, &effects, now).await?;
-        let Impact { indices, mut warnings, .. } = comparison.finish();
+        let previewed =
+            Previewed { id, effects: &effects, snapshot: &snapshot, facts: &facts, frontiers: &frontiers, now };
+        let coming = previewed.outlook(&mut connection).await?;
+        let Impact { indices, warnings: of_held_closes, .. } = comparison.finish();
+        let of_prices =
+            old_prices::warnings(&mut connection, facts.latest(), &effects.launched, now.date_naive()).await?;
+        let mut warnings = [effects.warnings.clone(), coming.warnings, of_held_closes, of_prices].concat();
         warnings.extend(
             late_inputs
                 .iter()
                 .map(|late| format!("this also takes in {late}, which arrived late and await a decision")),
         );
-        let impact = Impact { indices, outlook, ticks, warnings, late_inputs, ..changed_values(book, &effects) };
+        if warnings.len() > MAX_WARNINGS {
+            let more = warnings.split_off(MAX_WARNINGS).len();
+            warnings.push(format!("there are {more} more warnings"));
+        }
+        let impact = Impact {
+            indices,
+            outlook,
+            level_outlook: coming.levels,
+            ticks,
+            warnings,
+            late_inputs,
+            ..changed_values(book, &effects)
+        };
         Ok(Simulated { indices: effects.indices(), impact, changes })
     })
     .await

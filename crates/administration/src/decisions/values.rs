@@ -66,6 +66,11 @@ fn all_changed_values(book: &Book, effects: &Effects) -> Vec<ValueChange> {
             let old = view.insolvency(instrument).map(|old| old.value.to_string());
             change(format!("{instrument} is insolvent from"), old, Some(from.to_string()))
         }
+        Event::FactsCancelled(stated) => {
+            let facts = book.decisions.values().flat_map(|case| case.facts.iter());
+            let cancelled = facts.filter(|fact| stated.value.positions.contains(&fact.position));
+            cancelled.flat_map(|fact| change(fact.value.summary(), Some("in force".to_owned()), None)).collect()
+        }
         Event::Publicity(stated) => {
             let Publicity { index, delay_minutes } = stated.value;
             let [old, new] =

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use chrono::{DateTime, NaiveDate, Utc};
 use engine::{Exact, IndexId, InstrumentId, Outcome, Position, Ties, View, previous_price};
 use ledger::read;
-use record::{Determined, Topic, basis_points};
+use record::{Determined, Topic, change_percent};
 use rust_decimal::Decimal;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -71,20 +71,17 @@ impl Reader {
                 }
             }
             let by_date = BTreeMap::from_iter(newest.into_iter().map(|((date, _), found)| (date, found)));
-            closes.extend(by_date.range(first..=last).map(|(&date, (position, held))| {
-                HeldClose {
-                    index: index.to_string(),
-                    family: definition.family.clone(),
-                    date,
-                    provisional: held.level.value,
-                    previous: held.previous,
-                    change_percent: basis_points(held.previous, Some(held.level.value))
-                        .map(|points| (points / Decimal::ONE_HUNDRED).round_dp(2)),
-                    causes: held.causes.iter().map(ToString::to_string).collect(),
-                    contributors: contributors(self.state.view(), definition.rate_base(), date, held),
-                    next_open: self.state.next_open(index, date),
-                    position: *position,
-                }
+            closes.extend(by_date.range(first..=last).map(|(&date, (position, held))| HeldClose {
+                index: index.to_string(),
+                family: definition.family.clone(),
+                date,
+                provisional: held.level.value,
+                previous: held.previous,
+                change_percent: change_percent(held.previous, Some(held.level.value)),
+                causes: held.causes.iter().map(ToString::to_string).collect(),
+                contributors: contributors(self.state.view(), definition.rate_base(), date, held),
+                next_open: self.state.next_open(index, date),
+                position: *position,
             }));
         }
         Ok(closes)

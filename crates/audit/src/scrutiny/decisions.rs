@@ -23,6 +23,14 @@ pub(super) fn check(book: &Book, envelope: &Envelope, event: &Event) -> Ruling {
             let Some(case) = known(&approved.id) else { return Ok(()) };
             let is_after_preview = (case.opened.position + 1..envelope.position).contains(&approved.preview);
             require(is_after_preview, || format!("decision {} is approved on no preview of its proposal", case.id))?;
+            if let record::Decision::CancelDecision { decision } = &case.decision {
+                let is_in_force =
+                    |own: &record::Case| own.status == DecisionStatus::Approved && own.cancelled_by.is_none();
+                let may = known(decision).is_some_and(|own| is_in_force(own) && own.decision.can_be_cancelled());
+                require(may, || {
+                    format!("decision {decision} is cancelled, but is not in force or cannot be cancelled")
+                })?;
+            }
             let summary = case.decision.summary();
             require(approved.summary == summary, || {
                 format!("the approval says {:?}, but is of {summary:?}", approved.summary)

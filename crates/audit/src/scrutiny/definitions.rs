@@ -6,16 +6,16 @@ use engine::{
     Definition, Instrument, InstrumentKind, Time, View,
     definition::{Listing, Rebalance, Version},
 };
-use record::{Decision, Event, Number};
+use record::{Book, Decision, Event, Number, with_version};
 use rust_decimal::Decimal;
 
 use super::effects::{is_target, names, names_index};
 
 /// `view` is what was known at the approval, and `now` is when the fact was worked out.
-pub(super) fn is_effect(decision: &Decision, event: &Event, view: View<'_>, now: Time) -> bool {
+pub(super) fn is_effect(decision: &Decision, event: &Event, book: &Book, view: View<'_>, now: Time) -> bool {
     match (decision, event) {
         (Decision::RegisterIndex { definition }, _) => {
-            Catalogue::parse(definition).is_ok_and(|file| is_in_file(&file, event, view))
+            Catalogue::parse(definition).is_ok_and(|file| is_in_file(&file, event, book, view))
         }
         // What was adopted is in the release that ran at the time, and not in the log.
         (Decision::AdoptCatalogue { family, .. }, Event::Definition(stated)) => {
@@ -43,11 +43,16 @@ pub(super) fn is_effect(decision: &Decision, event: &Event, view: View<'_>, now:
 }
 
 /// A file adds calendars, and replaces none.
-fn is_in_file(file: &Catalogue, event: &Event, view: View<'_>) -> bool {
+fn is_in_file(file: &Catalogue, event: &Event, book: &Book, view: View<'_>) -> bool {
     match event {
         Event::Instrument(stated) => file.instruments.contains(&stated.value),
         Event::Calendar(stated) => file.calendars.contains(&stated.value) && view.calendar(stated.value.id).is_err(),
-        Event::Definition(stated) => file.indices.contains(&stated.value),
+        // Formats 1 and 2 recorded a definition as the file had it, even if decisions had changed the one before.
+        Event::Definition(stated) => file
+            .indices
+            .iter()
+            .filter(|own| own.id == stated.value.id)
+            .any(|own| *own == stated.value || book.keeping_decisions(view, own.clone()) == stated.value),
         _ => false,
     }
 }
@@ -61,8 +66,13 @@ fn changed(decision: &Decision, old: &Definition, new: &Definition, view: View<'
         Decision::LaunchIndex { start_date, .. } => Definition { start_date: start_date?, ..old.clone() },
         Decision::CeaseIndex { last_date, .. } => Definition { last_date: Some(last_date), ..old.clone() },
         _ => {
+            let version = version(decision, old, new.versions.last()?, now)?;
+            if new.versions.len() <= old.versions.len() {
+                return Some(with_version(old, version));
+            }
+            // Formats 1 and 2 only ever added a version, even beside one that it should have corrected.
             let mut changed = old.clone();
-            changed.versions.push(version(decision, old, new.versions.last()?, now)?);
+            changed.versions.push(version);
             changed
         }
     })

@@ -78,6 +78,10 @@ fn action_of(decision: &Decision) -> Option<(&str, NaiveDate, ActionKind, Option
 fn is_effect(decision: &Decision, event: &Event, book: &Book, view: View<'_>, now: Time) -> bool {
     let value = |number: &Option<Number>| number.map(|number| number.0);
     match (decision, event) {
+        (Decision::CancelDecision { decision }, _) => {
+            let provenance = event.provenance().cloned().unwrap_or_default();
+            cancellation(book, view, *decision, &provenance).contains(event)
+        }
         (Decision::CorrectFixing { instrument, date, price }, Event::Fixing(stated)) => {
             names(instrument, stated.value.instrument) && (stated.value.date, stated.value.price) == (*date, price.0)
         }
@@ -172,8 +176,14 @@ fn is_effect(decision: &Decision, event: &Event, book: &Book, view: View<'_>, no
             };
             names_index(view, index, row.index) && names(instrument, row.instrument) && row == decided
         }
-        _ => definitions::is_effect(decision, event, view, now),
+        _ => definitions::is_effect(decision, event, book, view, now),
     }
+}
+
+/// Returns the facts that cancel a decision, as far as its own facts are at hand.
+fn cancellation(book: &Book, view: View<'_>, decision: Uuid, provenance: &record::Provenance) -> Vec<Event> {
+    let case = book.decisions.get(&decision);
+    case.and_then(|case| book.cancellation(view, case, provenance).ok()).unwrap_or_default()
 }
 
 /// The halt that began at `from`, or else one that covers `time`.
@@ -198,6 +208,7 @@ enum Required<'a> {
     OfEachIndex(&'static str),
     OfIndex(&'static str, &'a str),
     OfCalendar(&'a str),
+    ToCancel(Uuid),
     Nothing,
 }
 
@@ -234,6 +245,7 @@ fn required(decision: &Decision) -> Required<'_> {
         | Decision::RegisterIndex { .. }
         | Decision::CeaseIndex { .. } => OfEachIndex("definition_set"),
         Decision::AmendCalendar { calendar, .. } => OfCalendar(calendar),
+        Decision::CancelDecision { decision } => Required::ToCancel(*decision),
         Decision::AcceptLateInputs { .. }
         | Decision::DoNotRestate { .. }
         | Decision::AdoptCatalogue { .. }
@@ -307,6 +319,13 @@ impl Approval {
             Required::OfEachIndex(kind) => self.indices.iter().all(|&index| !sees(index) || has(kind, index)),
             Required::OfCalendar(text) => {
                 text.parse().is_ok_and(|id| view.calendar(id).is_err() || has("calendar_set", id))
+            }
+            Required::ToCancel(decision) => {
+                let facts = cancellation(book, view, decision, &record::Provenance::default());
+                let is_recorded =
+                    |fact: &Event| subject(fact, Time::MIN_UTC).is_some_and(|subject| has(fact.kind(), subject));
+                let has_facts = book.decisions.get(&decision).is_some_and(|case| !case.facts.is_empty());
+                facts.is_empty() != has_facts && facts.iter().all(is_recorded)
             }
             Required::Nothing => true,
         };

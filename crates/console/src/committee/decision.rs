@@ -36,6 +36,8 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Q
     let running = job.as_ref().filter(|job| job.cause().is_none());
     let failed = job.as_ref().filter(|job| job.cause().is_some());
     let may_act = is_open && running.is_none() && Committee::admits(session.role());
+    let is_in_force = case.status == DecisionStatus::Approved && case.cancelled_by.is_none();
+    let may_cancel = is_in_force && case.decision.can_be_cancelled() && Committee::admits(session.role());
     let impact = match &preview {
         Some(preview) => {
             impact::preview(&session, id, &preview.impact, preview.at, focus.index.as_deref(), is_open).await?
@@ -47,6 +49,12 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Q
         div.columns {
             (show::card("Decision", particulars(session.state(), case, &names)))
             @if let Some(job) = running { (show::card("Approval", jobs::of_approval(job))) }
+            @if may_cancel {
+                (show::card("If this was a mistake", html! {
+                    p { "A further decision takes it back, and restates any level that it has changed." }
+                    p { a href={ "/decisions/new/cancel_decision?decision=" (id) } { "Propose to cancel it" } }
+                }))
+            }
             @if may_act { (show::card("Your decision", steps(&session, case, preview.as_ref().map_or(0, |preview| preview.position)))) }
         }
         div.heading {
@@ -61,7 +69,7 @@ pub async fn page(session: Session<Staff>, Path(id): Path<Uuid>, Query(focus): Q
         }
         (impact)
     };
-    Ok(Page::new(case.decision.summary(), content)
+    Ok(Page::new(session.state().spell_out(&case.decision.summary(), &names), content)
         .subtitle(html! { (show::badge(case.status)) (show::words(case.decision.kind())) " · " (id) }))
 }
 
@@ -83,6 +91,9 @@ fn particulars(state: &administration::State, case: &Case, names: &Names) -> Mar
             (show::fact(if case.opened.by == record::SYSTEM { "Drafted by" } else { "Proposed by" }, act(case.opened)))
             @if let Some(closed) = case.closed {
                 (show::fact(&format!("{} by", show::words(case.status)), act(closed)))
+            }
+            @if let Some(id) = case.cancelled_by {
+                (show::fact("Cancelled by", html! { a href={ "/decisions/" (id) } { "Decision " (id) } }))
             }
             @if let Some(note) = &case.closing_note { (show::fact("Note", html! { span.text { (note) } })) }
         }

@@ -35,7 +35,7 @@ pub async fn preview(
     let names = session.administration().names().await?;
     let grounds = html! {
     @for warning in &impact.warnings { p.banner.warning { (show::sentence(warning)) "." } }
-    (values(impact, &names)) (ticks(impact)) (outlook(impact)) };
+    (values(impact, &names)) (ticks(impact)) (outlook(impact)) (level_outlook(impact)) };
     let Some(focus) = named.or_else(|| impact.most_affected()) else {
         return Ok(html! { (grounds) section.card { (show::empty("No published level is affected.")) } });
     };
@@ -105,6 +105,27 @@ fn outlook(impact: &Impact) -> Markup {
     };
     let titles = ["Index", "Ex-date", ">Latest price", ">Adjusted", ">Change", ">Level, if the price stays"];
     html! { @if !impact.outlook.is_empty() { (show::card("At the latest price", show::table(&titles, rows, ""))) } }
+}
+
+fn level_outlook(impact: &Impact) -> Markup {
+    let rows = html! {
+        @for own in &impact.level_outlook {
+            tr {
+                td.id { (own.index) }
+                td.tight { (own.date) }
+                td.number.muted { (show::optional(own.old)) }
+                td.number { (show::optional(own.new)) }
+                td.number { (show::change(own.change_percent, "%")) }
+                td.text { (own.events.join(". ")) }
+            }
+        }
+    };
+    let titles = ["Index", "Close of", ">Without it", ">With it", ">Change", "What happens"];
+    html! {
+        @if !impact.level_outlook.is_empty() {
+            (show::card("The first close after it, if prices stay as they are", show::table(&titles, rows, "")))
+        }
+    }
 }
 
 fn summary(session: &Session<Staff>, impact: &Impact, focus: &IndexImpact) -> Markup {

@@ -18,7 +18,10 @@ impl<'a> View<'a> {
     /// The ex-date of each removal that was stated or cancelled, and the position from which that was known.
     pub(crate) fn news_of_removal(self, instrument: InstrumentId) -> impl Iterator<Item = (NaiveDate, Position)> {
         let removals = self.action_entries(instrument).filter(|(_, entry)| is_about_removal(entry.value));
-        removals.map(|(date, entry)| (date, entry.since))
+        removals.flat_map(move |(date, entry)| {
+            let taken_back = self.exclusion(entry.position).map(|exclusion| exclusion.since);
+            [entry.since].into_iter().chain(taken_back).map(move |since| (date, since))
+        })
     }
 
     /// All that has been stated of one thing, oldest first.

@@ -186,6 +186,12 @@ impl<'a> View<'a> {
         self.newest(Some(&self.facts.by_instrument.get(&instrument)?.insolvencies)).map(copied)
     }
 
+    /// Returns the date of each declaration of insolvency, including those that a later one has replaced.
+    pub fn insolvency_dates(self, instrument: InstrumentId) -> impl Iterator<Item = NaiveDate> {
+        let facts = self.facts.by_instrument.get(&instrument).into_iter();
+        facts.flat_map(move |facts| self.visible(&facts.insolvencies)).map(|entry| entry.value)
+    }
+
     /// Whether a share's issuer has been declared insolvent from `date` or earlier.
     pub fn is_insolvent(self, instrument: InstrumentId, date: NaiveDate) -> bool {
         self.insolvency(instrument).is_some_and(|from| from.value <= date)
@@ -307,8 +313,13 @@ impl<'a> View<'a> {
     }
 
     fn excluding(self, position: Position) -> Option<Position> {
+        self.exclusion(position).map(|exclusion| exclusion.position)
+    }
+
+    /// Returns the entry by which the fact or the tick at `position` counts as never recorded, if there is one.
+    pub(super) fn exclusion(self, position: Position) -> Option<&'a Entry<std::ops::RangeInclusive<Position>>> {
         let mut exclusions = self.facts.exclusions.iter().filter(|exclusion| self.knows(exclusion));
-        exclusions.find(|exclusion| exclusion.value.contains(&position)).map(|exclusion| exclusion.position)
+        exclusions.find(|exclusion| exclusion.value.contains(&position))
     }
 
     fn visible<T>(self, history: &'a History<T>) -> impl DoubleEndedIterator<Item = &'a Entry<T>> {

@@ -6,7 +6,7 @@ mod strict;
 use std::{collections::BTreeMap, sync::Arc};
 
 use chrono::NaiveDate;
-use engine::{Behaviour, Facts, Halt, IndexId, Learned, Observation, Position, Stamp, Time};
+use engine::{Behaviour, Facts, Halt, IndexId, Known, Learned, Observation, Position, Stamp, Time};
 use uuid::Uuid;
 
 pub use self::{
@@ -65,6 +65,10 @@ pub struct Case {
     pub closed: Option<Act>,
     /// The approver's comment, or why it was dropped.
     pub closing_note: Option<String>,
+    /// The facts that carried it out, if it can be cancelled.
+    pub facts: Arc<Vec<Known<Event>>>,
+    /// The approved decision that has cancelled it.
+    pub cancelled_by: Option<Uuid>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -130,6 +134,11 @@ impl Book {
             Event::Approved(approved) => {
                 self.close(approved.id, DecisionStatus::Approved, approved.comment.clone(), act);
                 self.decisions.entry(approved.id).and_modify(|case| case.indices.clone_from(&approved.indices));
+                if let Some(&Decision::CancelDecision { decision }) =
+                    self.decisions.get(&approved.id).map(|case| &case.decision)
+                {
+                    self.decisions.entry(decision).and_modify(|case| case.cancelled_by = Some(approved.id));
+                }
             }
             Event::Dropped(dropped) => self.close(dropped.id, dropped.status, Some(dropped.reason.clone()), act),
             Event::PersonAdded(added) => {
@@ -227,6 +236,10 @@ impl Book {
             },
             _ => {}
         }
+        let case = event.provenance().and_then(|provenance| self.decisions.get_mut(&provenance.decision?));
+        if let Some(case) = case.filter(|case| case.decision.can_be_cancelled()) {
+            Arc::make_mut(&mut case.facts).push(Known { position: learned.position, value: event.clone() });
+        }
         state_fact(Arc::make_mut(&mut self.facts), learned, event);
     }
 
@@ -302,6 +315,7 @@ impl Book {
             Event::ActionsCancelled(_)
             | Event::TicksDisregarded(_)
             | Event::TicksAccepted(_)
+            | Event::FactsCancelled(_)
             | Event::Insolvency(_)
             | Event::FeedsRanked(_)
             | Event::HaltAmended(_)
@@ -334,8 +348,19 @@ impl Book {
         let decision = decision.clone();
         let reason = reason.to_owned();
         let indices = indices.to_vec();
-        self.decisions
-            .insert(id, Case { id, decision, reason, indices, status, opened, closed: None, closing_note: None });
+        let case = Case {
+            id,
+            decision,
+            reason,
+            indices,
+            status,
+            opened,
+            closed: None,
+            closing_note: None,
+            facts: Arc::default(),
+            cancelled_by: None,
+        };
+        self.decisions.insert(id, case);
     }
 
     fn close(&mut self, id: Uuid, status: DecisionStatus, note: Option<String>, act: Act) {
@@ -374,6 +399,11 @@ pub fn state_fact(facts: &mut Facts, learned: impl Into<Learned>, event: &Event)
         }
         Event::FeedsRanked(stated) => facts.rank_feeds(learned, stated.value.clone()),
         Event::Insolvency(stated) => facts.declare_insolvency(learned, stated.value.instrument, stated.value.from),
+        Event::FactsCancelled(stated) => {
+            for &position in &stated.value.positions {
+                facts.exclude(learned, stated.value.subject, position..=position);
+            }
+        }
         Event::HaltAmended(stated) => {
             let HaltAmended { instrument, from, until } = stated.value;
             facts.amend_halt(learned, Halt { instrument, from, until });

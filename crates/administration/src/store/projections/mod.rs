@@ -70,7 +70,7 @@ impl Projections {
                 kind: book.decisions.get(&approved.id).map_or("decision", |case| case.decision.kind()),
                 indices: joined(&approved.indices),
                 effective: approved.effective,
-                message: approved.summary.clone(),
+                message: notice_of(book, approved),
             }),
             Event::DataSubmitted(data) => {
                 if let Some(key) = data.idempotency_key.clone() {
@@ -210,6 +210,15 @@ impl Projections {
             message,
         });
     }
+}
+
+/// Licensees cannot look a decision up by its id, so the notice of a cancellation says what is cancelled.
+fn notice_of(book: &Book, approved: &record::Approved) -> String {
+    let cancelled = book.decisions.get(&approved.id).and_then(|case| match case.decision {
+        record::Decision::CancelDecision { decision } => book.decisions.get(&decision),
+        _ => None,
+    });
+    cancelled.map_or_else(|| approved.summary.clone(), |case| format!("Cancelled: {}", case.decision.summary()))
 }
 
 async fn set_frontiers(connection: &mut Connection, frontiers: &Reached) -> Result<()> {

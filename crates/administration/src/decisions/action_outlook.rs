@@ -37,7 +37,8 @@ pub(super) async fn outlook(
     Ok(outlooks)
 }
 
-async fn latest_price(
+/// Returns an instrument's last usable tick or fixing, with its date.
+pub(super) async fn latest_price(
     connection: &mut Connection,
     snapshot: &Snapshot,
     instrument: InstrumentId,

@@ -1,0 +1,187 @@
+//! Shows what a decision that is still to take effect would do, since no published level shows that yet.
+//!
+//! Each index is calculated twice, with and without the decision, up to its first close on or after the decision's
+//! date. Prices stay as they are. A listing that the decision brings in closes at its own latest price, which is what
+//! reveals a wrong R-factor.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use chrono::{Days, NaiveDate};
+use engine::{
+    Calculation, Definition, Facts, Fixing, IndexEvent, IndexId, Observation, Outcome, Output, Position, Series, Stamp,
+    Time,
+};
+use ledger::Connection;
+use record::{Event, LevelOutlook, Run, RunCause};
+use rust_decimal::Decimal;
+use uuid::Uuid;
+
+use super::{Effects, action_outlook::latest_price, restatement};
+use crate::{Result, Snapshot, determine::Redo, store::published::Frontiers};
+
+/// A decision on a large family does much the same to each of its indices.
+const MAX_INDICES: usize = 50;
+const MAX_DAYS_AHEAD: Days = Days::new(3 * 366);
+/// A decision that moves a close by this many percent at unchanged prices gets a warning.
+const LARGE_CHANGE: Decimal = Decimal::TWO;
+
+#[derive(Default)]
+pub(super) struct Outlook {
+    pub levels: Vec<LevelOutlook>,
+    pub warnings: Vec<String>,
+}
+
+/// A decision as it is being previewed.
+pub(super) struct Previewed<'a> {
+    pub id: Uuid,
+    pub effects: &'a Effects,
+    pub snapshot: &'a Snapshot,
+    /// The facts with the decision's own, which take the positions after the snapshot's.
+    pub facts: &'a Arc<Facts>,
+    pub frontiers: &'a Frontiers,
+    pub now: Time,
+}
+
+impl Previewed<'_> {
+    pub async fn outlook(&self, connection: &mut Connection) -> Result<Outlook> {
+        let mut outlook = Outlook::default();
+        let runs = self.runs()?;
+        if runs.is_empty() {
+            return Ok(outlook);
+        }
+        let old_facts = &self.snapshot.state.book.facts;
+        let mut without = self.calculations(connection, old_facts, &runs).await?;
+        for (index, with) in self.calculations(connection, self.facts, &runs).await? {
+            let Some((without, date)) = without.remove(&index).zip(self.first_close(index)) else { continue };
+            let new_facts = self.with_successor_prices(connection, index, date, &mut outlook.warnings).await?;
+            let [old, new] =
+                [(without, &**old_facts), (with, &new_facts)].map(|(now, facts)| through(now, facts, date));
+            let only_new = events(&new).filter(|event| !events(&old).any(|own| own.name() == event.name()));
+            let only_new = Vec::from_iter(only_new);
+            let ends_it = |event: &&&IndexEvent| {
+                matches!(event, IndexEvent::Floored { .. } | IndexEvent::Terminated | IndexEvent::Failed { .. })
+            };
+            let described = only_new.iter().map(ToString::to_string).collect();
+            let level = LevelOutlook::new(index, date, [close(&old, date), close(&new, date)], described);
+            if let Some(end) = only_new.iter().find(ends_it) {
+                outlook.warnings.push(format!("at the latest prices, this ends {index} by {date}. {end}"));
+            } else if let Some(change) = level.change_percent.filter(|change| change.abs() >= LARGE_CHANGE) {
+                outlook
+                    .warnings
+                    .push(format!("at the latest prices, this moves the {index} close of {date} by {change:+}%"));
+            }
+            outlook.levels.push(level);
+        }
+        Ok(outlook)
+    }
+
+    /// Returns runs that bring the live indices up to the present, if the decision sets anything from a date.
+    fn runs(&self) -> Result<Vec<Run>> {
+        let is_dated = |event: &Event| {
+            !matches!(
+                event,
+                Event::Fixing(_)
+                    | Event::Rate(_)
+                    | Event::TicksDisregarded(_)
+                    | Event::TicksAccepted(_)
+                    | Event::FeedsRanked(_)
+                    | Event::CloseReleased(_)
+            )
+        };
+        if !self.effects.events.iter().any(is_dated) {
+            return Ok(Vec::new());
+        }
+        let book = &self.snapshot.state.book;
+        let all = restatement::runs_needed(self.effects, self.id, book, self.frontiers, self.now, Time::MAX_UTC)?;
+        let live = all.into_iter().filter(|run| run.cause == RunCause::Restatement && run.plan.launched_at.is_some());
+        let coming = live.filter(|run| self.first_close(run.plan.index).is_some()).take(MAX_INDICES);
+        Ok(coming.map(|started| Run::new(self.stamp(), started, None)).collect())
+    }
+
+    /// Returns a place in the log after the decision's facts.
+    fn stamp(&self) -> Stamp {
+        Stamp { position: self.snapshot.position + self.effects.events.len() as Position + 1, recorded_at: self.now }
+    }
+
+    /// Returns the first calculation day on or after the decision's date, unless its close has been struck.
+    fn first_close(&self, index: IndexId) -> Option<NaiveDate> {
+        let view = self.facts.latest();
+        let from = self.effects.effective.filter(|from| *from <= self.now.date_naive() + MAX_DAYS_AHEAD)?;
+        let definition = view.definition_on(index, from).ok()?.value;
+        let date = view.calendar(definition.calendar).ok()?.value.shift(from.pred_opt()?, 1).ok()?;
+        (self.now < definition.fixes_at(date)).then_some(date)
+    }
+
+    async fn calculations(
+        &self,
+        connection: &mut Connection,
+        facts: &Arc<Facts>,
+        runs: &[Run],
+    ) -> Result<BTreeMap<IndexId, Calculation>> {
+        let book = Arc::clone(&self.snapshot.state.book);
+        let mut redo = Redo::begin(connection, book, Arc::clone(facts), runs, self.snapshot.position).await?;
+        let mut calculations = BTreeMap::new();
+        while let Some(day) = redo.next(connection).await? {
+            calculations.extend(day.runner.map(|runner| (day.run.index(), runner.calculation().clone())));
+        }
+        Ok(calculations)
+    }
+
+    /// Returns the facts with a fixing of `date` for each listing that the decision brings in by an R-factor.
+    async fn with_successor_prices(
+        &self,
+        connection: &mut Connection,
+        index: IndexId,
+        date: NaiveDate,
+        warnings: &mut Vec<String>,
+    ) -> Result<Facts> {
+        let mut facts = Facts::clone(self.facts);
+        let old: &Definition = self.snapshot.state.view().definition(index)?.value;
+        let versions = &self.facts.latest().definition(index)?.value.versions;
+        for version in versions.iter().filter(|version| version.r_factor.is_some() && !old.versions.contains(version)) {
+            let Some(instrument) = version.underlying.or(version.joins.map(|listing| listing.instrument)) else {
+                continue;
+            };
+            if let Some((_, price)) = latest_price(connection, self.snapshot, instrument, self.now).await? {
+                facts.observe(self.stamp(), Observation::Fixing(Fixing { instrument, date, price }));
+                continue;
+            }
+            let mut warning = format!("{instrument} has no price on record, so its R-factor cannot be checked");
+            if let Some((leaver, factor)) = version.member.or(old.on(date).rules().underlying()).zip(version.r_factor)
+                && let Some((_, price)) = latest_price(connection, self.snapshot, leaver, self.now).await?
+                && let Some(implied) = price.checked_mul(factor)
+            {
+                warning += &format!(
+                    ". It is right if {instrument} is worth {} while {leaver} is at {price}",
+                    implied.normalize()
+                );
+            }
+            warnings.push(warning);
+        }
+        Ok(facts)
+    }
+}
+
+/// Lets time pass with no more ticks or fixings, until `date` is over. A fault ends the outputs as it would live.
+fn through(mut calculation: Calculation, facts: &Facts, date: NaiveDate) -> Vec<Output> {
+    let view = facts.latest();
+    let mut outputs = Vec::new();
+    if let Err(cause) = calculation.refresh(view).and_then(|()| calculation.finish_day(view, date, &mut outputs)) {
+        outputs.push(Output { time: Time::MAX_UTC, date, outcome: Outcome::Event(IndexEvent::Failed { cause }) });
+    }
+    outputs
+}
+
+fn events(outputs: &[Output]) -> impl Iterator<Item = &IndexEvent> {
+    outputs.iter().filter_map(|output| match &output.outcome {
+        Outcome::Event(event) => Some(event),
+        _ => None,
+    })
+}
+
+fn close(outputs: &[Output], date: NaiveDate) -> Option<Decimal> {
+    outputs.iter().find_map(|output| match &output.outcome {
+        Outcome::Level(level) if level.series == Series::Close && output.date == date => Some(level.value),
+        _ => None,
+    })
+}
