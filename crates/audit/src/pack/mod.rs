@@ -1,6 +1,7 @@
 //! The audit pack. `docs/audit-pack.md` specifies the format.
 
 mod disclosure;
+mod format;
 mod levels;
 mod manual;
 mod origin;
@@ -22,7 +23,7 @@ pub use self::{disclosure::Disclosure, verify::verify, write::PackWriter};
 pub use crate::archive::{MANIFEST, MANIFEST_SIGNATURE, ManifestSignature};
 
 /// Packs of every format up to this one verify.
-pub const FORMAT: u32 = 2;
+pub const FORMAT: u32 = format::Format::CURRENT.number();
 pub const CHECKPOINT: &str = "checkpoint.json";
 pub const NAMES: &str = "names.json";
 /// The submissions that brought the inputs, one event a line.

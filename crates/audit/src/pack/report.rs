@@ -6,7 +6,10 @@ use engine::{IndexId, timestamp};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 use record::{Book, Checkpoint, PublicKey, Scope, basis_points};
 
-use super::tables::{Findings, decisions};
+use super::{
+    format::Format,
+    tables::{Findings, decisions},
+};
 use crate::{Names, table::optional};
 
 const STYLE: &str = "
@@ -20,6 +23,7 @@ pub(super) fn render(
     book: &Book,
     names: &Names,
     scope: &Scope,
+    format: Format,
     checkpoint: &Checkpoint,
     key: PublicKey,
     findings: &Findings,
@@ -43,9 +47,8 @@ pub(super) fn render(
                     tr { th { "Signing key" } td { code { (key) } } }
                     tr { th { "Ticks" } td { (findings.ticks) } }
                     tr { th { "Restated closes" } td { (restated.count()) } }
-                    @match scope.audience {
-                        Some(_) => (corrections(findings)),
-                        None => tr { th { "Inputs not used" } td { (findings.disregarded) ", counted once for each index; see tables/disregarded-inputs.csv" } },
+                    @if format.reports_intraday_corrections() { (corrections(findings)) } @else {
+                        tr { th { "Inputs not used" } td { (findings.disregarded) ", counted once for each index; see tables/disregarded-inputs.csv" } }
                     }
                 }
                 p {
@@ -78,14 +81,13 @@ pub(super) fn render(
                         }
                     }
                 }
-                @for &index in &scope.indices { (index_section(book, scope, index, findings)) }
+                @for &index in &scope.indices { (index_section(book, format, index, findings)) }
             }
         }
     };
     page.into_string()
 }
 
-/// Format 1 has only the count that the indices have reported.
 fn corrections(findings: &Findings) -> Markup {
     let others = findings.disregarded - findings.reported_as_decided;
     html! {
@@ -101,8 +103,9 @@ fn corrections(findings: &Findings) -> Markup {
     }
 }
 
-fn index_section(book: &Book, scope: &Scope, index: IndexId, findings: &Findings) -> Markup {
-    let withdrawn = findings.withdrawn.get(&index).filter(|events| scope.audience.is_some() && !events.is_empty());
+fn index_section(book: &Book, format: Format, index: IndexId, findings: &Findings) -> Markup {
+    let withdrawn =
+        findings.withdrawn.get(&index).filter(|events| format.reports_intraday_corrections() && !events.is_empty());
     html! {
         h2 id=(index) { (index) @if let Ok(definition) = book.facts.latest().definition(index) { ": " (definition.value.name) } }
         p {

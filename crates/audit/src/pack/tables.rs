@@ -14,10 +14,13 @@ use record::{
 use rust_decimal::Decimal;
 use uuid::Uuid;
 
-use super::levels::{DayRecord, LevelDay, number_as_in_format_1};
+use super::{
+    format::Format,
+    levels::{DayRecord, LevelDay, number_as_in_format_1},
+};
 use crate::{
     Names,
-    table::{Guard, Table, optional},
+    table::{Table, optional},
 };
 
 const LEVELS: &str = "index,series,date,time,level,status,revision,current,backfilled,published_at,decision,position";
@@ -57,6 +60,7 @@ pub(super) struct Tables<'a> {
     pub book: &'a Book,
     pub names: &'a Names,
     pub scope: &'a Scope,
+    pub format: Format,
     closes: Table<Spool>,
     levels: Table<Spool>,
     index_events: Table<Spool>,
@@ -74,10 +78,8 @@ pub(super) struct Tables<'a> {
     findings: Findings,
 }
 
-fn table(scope: &Scope, header: &str) -> io::Result<Table<Spool>> {
-    let is_format_1 = scope.audience.is_none();
-    let guard = if is_format_1 { Guard::AtTheStart } else { Guard::AfterEachSeparatorToo };
-    Ok(Table::for_excel(tempfile::spooled_tempfile(MOST_BYTES_IN_MEMORY), header)?.guarded(guard))
+fn table(format: Format, header: &str) -> io::Result<Table<Spool>> {
+    Ok(Table::for_excel(tempfile::spooled_tempfile(MOST_BYTES_IN_MEMORY), header)?.guarded(format.formula_guard()))
 }
 
 fn add_event(table: &mut Table<Spool>, names: &Names, envelope: &Envelope, summary: &str) -> io::Result<()> {
@@ -99,20 +101,21 @@ pub(super) fn decisions<'a>(book: &'a Book, scope: &Scope) -> Vec<&'a Case> {
 }
 
 impl<'a> Tables<'a> {
-    pub fn new(book: &'a Book, names: &'a Names, scope: &'a Scope) -> io::Result<Self> {
+    pub fn new(book: &'a Book, names: &'a Names, scope: &'a Scope, format: Format) -> io::Result<Self> {
         Ok(Self {
             book,
             names,
             scope,
-            closes: table(scope, LEVELS)?,
-            levels: table(scope, LEVELS)?,
-            index_events: table(scope, "index,date,time,event,summary,current,position")?,
-            inputs: table(scope, EVENTS)?,
-            disregarded: table(scope, EVENTS)?,
-            alerts: table(scope, EVENTS)?,
-            register: table(scope, EVENTS)?,
-            sources: table(scope, SOURCES)?,
-            access: table(scope, "position,event,recorded_at,by,person,summary")?,
+            format,
+            closes: table(format, LEVELS)?,
+            levels: table(format, LEVELS)?,
+            index_events: table(format, "index,date,time,event,summary,current,position")?,
+            inputs: table(format, EVENTS)?,
+            disregarded: table(format, EVENTS)?,
+            alerts: table(format, EVENTS)?,
+            register: table(format, EVENTS)?,
+            sources: table(format, SOURCES)?,
+            access: table(format, "position,event,recorded_at,by,person,summary")?,
             submissions: BTreeSet::new(),
             day: None,
             documents: BTreeSet::new(),
@@ -241,7 +244,7 @@ impl<'a> Tables<'a> {
             return Ok(());
         }
         let DayRecord { runs, mut histories, others } = day.into_record(self.book)?;
-        if self.scope.audience.is_none() {
+        if !self.format.counts_revisions_per_level() {
             number_as_in_format_1(&mut histories);
         }
         let mut publications = Vec::from_iter(
@@ -292,12 +295,8 @@ impl<'a> Tables<'a> {
         self.findings.withdrawn.entry(index).or_default().extend(events(false).difference(&events(true)).cloned());
     }
 
-    /// Format 1 has people's ids in its summaries.
     fn summary(&self, event: &Event) -> String {
-        match self.scope.audience {
-            Some(_) => self.names.spell_out(&event.summary()),
-            None => event.summary(),
-        }
+        if self.format.has_names_in_summaries() { self.names.spell_out(&event.summary()) } else { event.summary() }
     }
 
     fn add_level(
@@ -350,7 +349,7 @@ impl<'a> Tables<'a> {
     pub fn finish(mut self) -> io::Result<(Vec<(&'static str, Spool)>, Findings)> {
         self.end_day()?;
         let mut cases = table(
-            self.scope,
+            self.format,
             "id,kind,status,summary,reason,proposed_by,proposed_at,closed_by,closed_at,closing_note",
         )?;
         for case in decisions(self.book, self.scope) {
@@ -368,7 +367,7 @@ impl<'a> Tables<'a> {
                 &optional(case.closing_note.as_ref()),
             ])?;
         }
-        let mut people = table(self.scope, "id,name,role,active")?;
+        let mut people = table(self.format, "id,name,role,active")?;
         self.findings.people.extend(
             self.book.people.iter().filter(|(_, person)| person.role != record::Role::Licensee).map(|(id, _)| id),
         );

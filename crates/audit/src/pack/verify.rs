@@ -11,7 +11,7 @@ use record::{
     SignedCheckpoint, Stream, Ticks, Topic, Trust, Verified, recorded_tick,
 };
 
-use super::{CHECKPOINT, FORMAT, Manifest, origin::Claim, streams::Streams, tables::Tables, tree, views};
+use super::{CHECKPOINT, Manifest, format::Format, origin::Claim, streams::Streams, tables::Tables, tree, views};
 use crate::{
     Names,
     archive::{Archive, require},
@@ -24,8 +24,7 @@ type Result<T> = std::result::Result<T, Disagreement>;
 pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
     let mut archive = Archive::open(file, "the pack")?;
     let (manifest, signer) = archive.manifest::<Manifest>(Purpose::Manifest)?;
-    let format = manifest.format;
-    require((1..=FORMAT).contains(&format), || format!("the pack has format {format}, which needs a later release"))?;
+    let format = Format::from_number(manifest.format)?;
     let signed: SignedCheckpoint = archive.json(CHECKPOINT)?;
     require(signed.public_key == signer, || {
         "the checkpoint and the manifest are signed with different keys".to_owned()
@@ -47,7 +46,7 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
 
     let salted = views::names(&mut pack.streams.archive, format)?;
     let names = Names::from(&salted);
-    let mut tables = Tables::new(&book, &names, scope).map_err(Disagreement::new)?;
+    let mut tables = Tables::new(&book, &names, scope, format).map_err(Disagreement::new)?;
     let mut recalculation = Recalculation::new(&book);
     let unaccounted = pack.open(&book, &mut recalculation)?;
     pack.recalculate(&book, &mut recalculation, &mut tables)?;
@@ -69,7 +68,7 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
     let mut complete = Vec::new();
     for &index in &scope.indices {
         match (book.runs_of(index).is_empty(), unaccounted.contains(&index)) {
-            (true, _) if format > 1 => missing.push(format!("{index} has no run")),
+            (true, _) if format.omits_indices_without_runs() => missing.push(format!("{index} has no run")),
             (true, _) => verified.not_established.push(format!("that {index} has no history: the pack holds none")),
             (_, true) if may_have_ended(&book, &standing, index, scope) => {
                 verified.not_established.push(format!("that {index} had stopped before {}", scope.from));
@@ -91,7 +90,7 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
     Ok(Verified { events: pack.streams.events, levels: recalculation.levels, ..verified })
 }
 
-fn scope_of(checkpoint: &Checkpoint, format: u32) -> Result<&Scope> {
+fn scope_of(checkpoint: &Checkpoint, format: Format) -> Result<&Scope> {
     let scope = checkpoint.scope.as_ref();
     let scope = scope.ok_or_else(|| Disagreement::new("the checkpoint does not say what the pack covers"))?;
     let is_in_range = [scope.from, scope.to].iter().all(|day| engine::check_date("", *day).is_ok());
@@ -99,10 +98,10 @@ fn scope_of(checkpoint: &Checkpoint, format: u32) -> Result<&Scope> {
     require(scope.to <= checkpoint.signed_at.date_naive(), || "the pack's period ends after its export".to_owned())?;
     let has_jobs = checkpoint.streams.iter().any(|head| head.stream.job.is_some() || head.stream.topic == Topic::Jobs);
     let is_of_format = match &checkpoint.tree {
-        None => format == 1 && scope.audience.is_none() && !has_jobs,
-        Some(tree) => format > 1 && scope.audience.is_some() && tree.head().size == checkpoint.position,
+        None => !format.has_tree() && scope.audience.is_none() && !has_jobs,
+        Some(tree) => format.has_tree() && scope.audience.is_some() && tree.head().size == checkpoint.position,
     };
-    require(is_of_format, || format!("the pack's checkpoint is not one of format {format}"))?;
+    require(is_of_format, || format!("the pack's checkpoint is not one of format {}", format.number()))?;
     Ok(scope)
 }
 

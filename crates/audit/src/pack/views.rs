@@ -10,7 +10,9 @@ use std::{
 use record::{Audience, Checkpoint, Disagreement, Hash, PublicKey, SaltedName, Scope};
 use uuid::Uuid;
 
-use super::{CHECKPOINT, DOCUMENTS, Manifest, NAMES, SOURCES, manual, report, stream_file, tables::Tables, tree};
+use super::{
+    CHECKPOINT, DOCUMENTS, Manifest, NAMES, SOURCES, format::Format, manual, report, stream_file, tables::Tables, tree,
+};
 use crate::{
     archive::{Archive, hash_of, require, unreadable},
     scrutiny::Scrutiny,
@@ -29,7 +31,7 @@ pub(super) fn derive(
     key: PublicKey,
     mut add: impl FnMut(&str, u64, &mut dyn Read) -> io::Result<()>,
 ) -> io::Result<()> {
-    let Tables { book, names, scope, .. } = tables;
+    let Tables { book, names, scope, format, .. } = tables;
     let mut add_bytes = |name: &str, bytes: &[u8]| add(name, bytes.len() as u64, &mut &*bytes);
     for &index in &scope.indices {
         let definition = book.facts.latest().definition(index).map_err(io::Error::other)?.value;
@@ -37,7 +39,7 @@ pub(super) fn derive(
     }
     let (files, findings) = tables.finish()?;
     add_bytes("opening-state.json", &serde_json::to_vec_pretty(&findings.opening)?)?;
-    add_bytes("report.html", report::render(book, names, scope, checkpoint, key, &findings).as_bytes())?;
+    add_bytes("report.html", report::render(book, names, scope, format, checkpoint, key, &findings).as_bytes())?;
     for (name, mut file) in files {
         let length = file.stream_position()?;
         file.rewind()?;
@@ -68,8 +70,11 @@ pub(super) fn check(
     let mut record = vec![CHECKPOINT.to_owned()];
     record.extend(checkpoint.streams.iter().map(|head| stream_file(head.stream)));
     record.extend(has_sources(tables.scope).then(|| SOURCES.to_owned()));
-    if manifest.format > 1 {
-        record.extend([NAMES, tree::SIZES, tree::HASHES].map(str::to_owned));
+    record.extend(tables.format.has_names_file().then(|| NAMES.to_owned()));
+    if tables.format.has_tree() {
+        record.extend([tree::SIZES, tree::HASHES].map(str::to_owned));
+    }
+    if tables.format.has_manual() {
         unexplained.retain(|name, _| !name.starts_with(manual::FOLDER));
     }
     record.iter().for_each(|name| _ = unexplained.remove(name));
@@ -88,10 +93,10 @@ pub(super) fn check(
 /// Format 1 has them only in a table, and with no salt.
 pub(super) fn names(
     archive: &mut Archive<impl Read + Seek>,
-    format: u32,
+    format: Format,
 ) -> Result<BTreeMap<Uuid, SaltedName>, Disagreement> {
     const PEOPLE: &str = "tables/people.csv";
-    if format > 1 {
+    if format.has_names_file() {
         return archive.json(NAMES);
     }
     let mut names = BTreeMap::new();

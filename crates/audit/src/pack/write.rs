@@ -20,7 +20,9 @@ use zip::{
 
 use super::{
     CHECKPOINT, DOCUMENTS, FORMAT, MANIFEST, MANIFEST_SIGNATURE, Manifest, ManifestSignature, NAMES, SOURCES,
-    event_line, manual, stream_file,
+    event_line,
+    format::Format,
+    manual, stream_file,
     tables::Tables,
     tree::{self, Held},
     views, withheld_line,
@@ -88,7 +90,7 @@ impl<'a, W: Write> PackWriter<'a, W> {
         let archive = Archive { zip: ZipWriter::new_stream(writer), manifest, open: None };
         Ok(Self {
             archive,
-            tables: Tables::new(book, names, scope)?,
+            tables: Tables::new(book, names, scope, Format::CURRENT)?,
             withheld: BTreeSet::new(),
             held: Held::default(),
             encoder: Encoder::default(),
