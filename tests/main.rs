@@ -46,6 +46,7 @@ mod packs;
 mod people;
 mod postgres;
 mod previews;
+mod proof;
 mod publicity;
 mod receipts;
 mod registers;

@@ -10,14 +10,15 @@ use crate::table::Guard;
 pub(super) enum Format {
     One = 1,
     Two = 2,
+    Three = 3,
 }
 
 impl Format {
     /// The format in which this release writes packs.
-    pub const CURRENT: Self = Self::Two;
+    pub const CURRENT: Self = Self::Three;
 
     pub fn from_number(number: u32) -> Result<Self, Disagreement> {
-        let known = [Self::One, Self::Two].into_iter().find(|format| format.number() == number);
+        let known = [Self::One, Self::Two, Self::Three].into_iter().find(|format| format.number() == number);
         known.ok_or_else(|| Disagreement::new(format!("the pack has format {number}, which needs a later release")))
     }
 
@@ -62,5 +63,15 @@ impl Format {
     /// Whether the report has restated intraday levels, withdrawn events and the ticks that the committee disregarded.
     pub fn reports_intraday_corrections(self) -> bool {
         self >= Self::Two
+    }
+
+    /// Whether the report gives the decision, the time, the people and the old value for each revision of a close.
+    pub fn reports_revisions(self) -> bool {
+        self >= Self::Three
+    }
+
+    /// Whether the report gives the outcome of each complaint.
+    pub fn reports_complaint_outcomes(self) -> bool {
+        self >= Self::Three
     }
 }

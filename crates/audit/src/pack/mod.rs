@@ -1,11 +1,13 @@
 //! The audit pack. `docs/audit-pack.md` specifies the format.
 
+mod complaints;
 mod disclosure;
 mod format;
 mod levels;
 mod manual;
 mod origin;
 mod report;
+mod revisions;
 mod streams;
 mod tables;
 mod tree;

@@ -4,10 +4,12 @@ use std::collections::BTreeSet;
 
 use engine::{IndexId, timestamp};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use record::{Book, Checkpoint, PublicKey, Scope, basis_points};
+use record::{Book, Checkpoint, PublicKey, Register, RegisterEntry, Scope, basis_points};
 
 use super::{
+    complaints::Complaints,
     format::Format,
+    revisions::CloseRevision,
     tables::{Findings, decisions},
 };
 use crate::{Names, table::optional};
@@ -61,8 +63,9 @@ pub(super) fn render(
                     table {
                         tr { th { "Decision" } th { "Reason" } th { "Opened" } th { "Outcome" } }
                         @for case in cases {
-                            tr {
-                                td { (case.decision.summary()) }
+                            @let id = format.reports_revisions().then_some(case.id);
+                            tr id=[id] {
+                                td { (case.decision.summary()) @if let Some(id) = id { br; small { code { (id) } } } }
                                 td { (case.reason) }
                                 td { (names.actor(case.opened.by).name) ", " span.date { (case.opened.at.date_naive()) } }
                                 td { (case.status) @if let Some(act) = case.closed { " by " (names.actor(act.by).name) ", " span.date { (act.at.date_naive()) } } }
@@ -73,15 +76,21 @@ pub(super) fn render(
                 h2 { "Registers" }
                 @if findings.register.is_empty() { p { "No entries." } } @else {
                     table {
+                        @if format.reports_complaint_outcomes() {
+                            tr { th { "Recorded" } th { "Register" } th { "Title" } th { "Documents" } th { "Outcome" } }
+                        }
                         @for (recorded_at, entry) in &findings.register {
                             tr {
                                 td.date { (recorded_at.date_naive()) } td { (entry.register) } td { (entry.title) }
                                 td { @for document in &entry.documents { a href={ "documents/" (document.sha256) } download { (document.name) } " " } }
+                                @if format.reports_complaint_outcomes() {
+                                    td { @if entry.register == Register::Complaints { (outcome(entry, &findings.complaints, names)) } }
+                                }
                             }
                         }
                     }
                 }
-                @for &index in &scope.indices { (index_section(book, format, index, findings)) }
+                @for &index in &scope.indices { (index_section(book, names, format, index, findings)) }
             }
         }
     };
@@ -103,7 +112,53 @@ fn corrections(findings: &Findings) -> Markup {
     }
 }
 
-fn index_section(book: &Book, format: Format, index: IndexId, findings: &Findings) -> Markup {
+fn outcome(complaint: &RegisterEntry, complaints: &Complaints, names: &Names) -> Markup {
+    html! {
+        @if let Some((closing, text)) = complaints.closing(complaint.id) {
+            "Closed by " (names.actor(closing.by).name) " on " span.date { (closing.at.date_naive()) } ": "
+            span style="white-space: pre-wrap; overflow-wrap: anywhere" { (text) }
+        } @else {
+            "Open" @if let Some(due) = complaint.due { ", due by " span.date { (due) } } ". "
+            @match complaints.investigator(complaint.id) {
+                Some(investigator) => { "The investigator is " (names.actor(investigator).name) "." }
+                None => "No investigator is assigned.",
+            }
+        }
+    }
+}
+
+fn revisions_table(book: &Book, names: &Names, revisions: &[CloseRevision]) -> Markup {
+    let mut revisions = Vec::from_iter(revisions);
+    revisions.sort_by_key(|revision| (revision.date, revision.published.position));
+    html! {
+        table {
+            tr {
+                th { "Close of" } th.number { "Revision" } th.number { "Old value" } th.number { "New value" }
+                th { "Published (UTC)" } th { "Decision" } th { "Proposed by" } th { "Approved by" }
+            }
+            @for revision in revisions {
+                @let case = revision.decision.and_then(|id| book.decisions.get(&id));
+                tr {
+                    td.date { (revision.date) }
+                    td.number { (optional(revision.new.map(|(number, _)| number))) }
+                    td.number { @match revision.old { Some(value) => (value), None => "none" } }
+                    td.number {
+                        @match revision.new {
+                            Some((_, mark)) => { (mark.value) " " br; small { (<&str>::from(mark.status)) } }
+                            None => "withdrawn",
+                        }
+                    }
+                    td.date { (revision.published.recorded_at.format("%Y-%m-%d %H:%M:%S")) }
+                    td { @if let Some(case) = case { a href={ "#" (case.id) } { (case.decision.summary()) } } }
+                    td { (optional(case.map(|case| names.actor(case.opened.by).name))) }
+                    td { (optional(case.and_then(|case| case.closed).map(|approval| names.actor(approval.by).name))) }
+                }
+            }
+        }
+    }
+}
+
+fn index_section(book: &Book, names: &Names, format: Format, index: IndexId, findings: &Findings) -> Markup {
     let withdrawn =
         findings.withdrawn.get(&index).filter(|events| format.reports_intraday_corrections() && !events.is_empty());
     html! {
@@ -121,6 +176,10 @@ fn index_section(book: &Book, format: Format, index: IndexId, findings: &Finding
         @if let Some(events) = withdrawn {
             h3 { "Published, and withdrawn by a restatement" }
             table { @for (time, summary) in events { tr.restated { td.date { (timestamp(*time)) } td { (summary) } } } }
+        }
+        @if let Some(revisions) = findings.revisions.get(&index).filter(|all| format.reports_revisions() && !all.is_empty()) {
+            h3 { "Revisions of closes" }
+            (revisions_table(book, names, revisions))
         }
         h3 { "Closes" }
         table {

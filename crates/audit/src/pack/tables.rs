@@ -15,8 +15,10 @@ use rust_decimal::Decimal;
 use uuid::Uuid;
 
 use super::{
+    complaints::Complaints,
     format::Format,
     levels::{DayRecord, LevelDay, number_as_in_format_1},
+    revisions::CloseRevision,
 };
 use crate::{
     Names,
@@ -40,8 +42,11 @@ pub(super) struct Findings {
     pub opening: BTreeMap<IndexId, BTreeMap<Position, State>>,
     /// Each close's revisions, oldest first, and whether the last is still in force.
     pub closes: BTreeMap<IndexId, BTreeMap<NaiveDate, (Revisions, bool)>>,
+    /// What restatements have done to those closes.
+    pub revisions: BTreeMap<IndexId, Vec<CloseRevision>>,
     pub events: BTreeMap<IndexId, Vec<(NaiveDate, String)>>,
     pub register: Vec<(Time, RegisterEntry)>,
+    pub complaints: Complaints,
     pub ticks: u64,
     /// What the indices have reported as not used, and the facts that were withheld.
     pub disregarded: u64,
@@ -171,6 +176,7 @@ impl<'a> Tables<'a> {
                 if let Step::Closed { outcome } = &update.step {
                     self.documents.insert(outcome.sha256);
                 }
+                self.findings.complaints.add_step(envelope, update);
                 &mut self.register
             }
             _ => return Ok(()),
@@ -179,6 +185,11 @@ impl<'a> Tables<'a> {
         self.findings.people.insert(envelope.actor);
         self.findings.disregarded += u64::from(is_set_aside);
         Ok(())
+    }
+
+    /// The complaints so far. They have to be given their documents before [`Self::finish`].
+    pub fn complaints(&mut self) -> &mut Complaints {
+        &mut self.findings.complaints
     }
 
     /// Ticks can come in any order.
@@ -255,6 +266,12 @@ impl<'a> Tables<'a> {
             let run = runs.iter().find(|run| run.position() == publication.run);
             self.add_level(index, run, history, publication)?;
         }
+        let closes = histories.iter().filter(|history| history.series == Series::Close);
+        self.findings
+            .revisions
+            .entry(index)
+            .or_default()
+            .extend(closes.flat_map(|close| CloseRevision::all(runs, close)));
         self.note_withdrawals(index, &histories, &others);
         for (envelope, determined, stands) in others {
             match &determined.outcome {

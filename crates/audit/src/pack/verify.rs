@@ -59,6 +59,7 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
         }
     }
     pack.streams.archive.check_files(&manifest.files)?;
+    views::read_quoted_documents(&mut pack.streams.archive, &mut tables)?;
     views::check(tables, &checkpoint, signer, &manifest, &pack.scrutiny)?;
     pack.scrutiny.report(&salted, &mut verified)?;
     pack.stamps.report(checkpoint.signed_at, trust, &mut verified)?;

@@ -48,6 +48,20 @@ pub(super) fn derive(
     Ok(())
 }
 
+/// Gives the tables the documents that the report quotes. If one is missing or replaced, [`check`] says so.
+pub(super) fn read_quoted_documents(
+    archive: &mut Archive<impl Read + Seek>,
+    tables: &mut Tables<'_>,
+) -> Result<(), Disagreement> {
+    for hash in tables.complaints().wanted_documents() {
+        let name = format!("{DOCUMENTS}{hash}");
+        if archive.has(&name) {
+            tables.complaints().add_document(&archive.bytes(&name)?);
+        }
+    }
+    Ok(())
+}
+
 /// Checks that the manifest lists the views as they are derived, the documents that the events name, and nothing else.
 pub(super) fn check(
     tables: Tables<'_>,

@@ -173,6 +173,7 @@ impl<'a, W: Write> PackWriter<'a, W> {
 
     /// A document is filed under its hash, so no name that a user chose becomes a file name.
     pub fn add_document(&mut self, content: &[u8]) -> io::Result<()> {
+        self.tables.complaints().add_document(content);
         self.archive.add(&format!("{DOCUMENTS}{}", Hash::of(content)), content)
     }
 

@@ -1,0 +1,3 @@
+//! What packs, receipts and end-of-day files prove, and what `verify` refuses although the true key has signed it.
+
+mod report;
