@@ -1,18 +1,30 @@
 //! The pages and schemas that let a pack be checked without this program.
 
+use std::{borrow::Cow, sync::LazyLock};
+
+use pulldown_cmark::{Event, Options, Parser, Tag};
+
 pub(super) const FOLDER: &str = "manual/";
+/// Where the pages are in the source repository.
+const SOURCE_FOLDER: &str = "docs/";
 
 macro_rules! pages {
-    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../../docs/", $name)))),*] };
+    ($($name:literal),*) => { &[$(($name, include_str!(concat!("../../../../docs/", $name)))),*] };
 }
 
-pub(crate) const PAGES: [(&str, &str); 14] = pages!(
+/// The name and the text of the pages on the audit and the methodology, and of every page that they link to.
+pub(crate) const PAGES: &[(&str, &str)] = pages!(
+    "api.md",
     "audit.md",
     "audit-pack.md",
     "calendars.md",
     "decisions.md",
     "definitions.md",
     "events.schema.json",
+    "getting-started.md",
+    "jobs.md",
+    "layouts.md",
+    "market-data.md",
     "methodology/README.md",
     "methodology/basket.md",
     "methodology/cash.md",
@@ -20,5 +32,74 @@ pub(crate) const PAGES: [(&str, &str); 14] = pages!(
     "methodology/factor.md",
     "methodology/futures.md",
     "methodology/running.md",
-    "methodology/shares.md"
+    "methodology/shares.md",
+    "notifications.md",
+    "operations.md",
+    "people.md",
+    "public.md",
+    "published.md"
 );
+
+/// The name and the content of each file of the manual, as this release writes it into a pack.
+pub(super) static FILES: LazyLock<Vec<(String, Cow<'static, str>)>> = LazyLock::new(|| {
+    let content =
+        |name: &str, text| if name.ends_with(".md") { without_dead_links(name, text).into() } else { Cow::from(text) };
+    PAGES.iter().map(|&(name, text)| (format!("{FOLDER}{name}"), content(name, text))).collect()
+});
+
+/// Replaces each link to a file that a pack lacks, such as an example, by text that says where the file is.
+fn without_dead_links(page: &str, markdown: &str) -> String {
+    let mut result = String::new();
+    let mut copied = 0;
+    for (event, span) in Parser::new_ext(markdown, Options::ENABLE_TABLES).into_offset_iter() {
+        let Event::Start(Tag::Link { dest_url, .. }) = event else { continue };
+        let Some(path) = source_path(page, &dest_url).filter(|path| !is_in_manual(path)) else { continue };
+        let link = &markdown[span.clone()];
+        let text = link.rsplit_once("](").map_or(link, |(text, _)| &text[1..]);
+        let location = if text.starts_with(&format!("`{path}")) { String::new() } else { format!("`{path}` ") };
+        result += &format!("{}{text} ({location}in the source repository)", &markdown[copied..span.start]);
+        copied = span.end;
+    }
+    result + &markdown[copied..]
+}
+
+fn is_in_manual(path: &str) -> bool {
+    PAGES.iter().any(|(name, _)| path.strip_prefix(SOURCE_FOLDER) == Some(name))
+}
+
+/// The file in the source repository that a link on `page` leads to. A link to the web or within the page has none.
+fn source_path(page: &str, link: &str) -> Option<String> {
+    let file = link.split('#').next().filter(|file| !file.is_empty() && !file.contains(':'))?;
+    let page = format!("{SOURCE_FOLDER}{page}");
+    let mut parts = Vec::from_iter(page.split('/'));
+    parts.pop();
+    for part in file.split('/') {
+        if part == ".." {
+            parts.pop();
+        } else {
+            parts.push(part);
+        }
+    }
+    Some(parts.join("/"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_link_that_leaves_the_pack_becomes_text() {
+        let kept = "[a](../api.md#feeds) [b](basket.md) [c](#prices) [d](https://example.com)";
+        let page = format!("{kept} [`examples/a.toml`](../../examples/a.toml), [the catalogue](../../catalogue).");
+        let outside =
+            "`examples/a.toml` (in the source repository), the catalogue (`catalogue` in the source repository).";
+        assert_eq!(without_dead_links("methodology/cash.md", &page), format!("{kept} {outside}"));
+    }
+
+    #[test]
+    fn the_manual_has_every_page_that_it_links_to() {
+        for (name, content) in FILES.iter() {
+            assert!(!content.contains(".md` in the source repository"), "{name} links to a page that PAGES lacks");
+        }
+    }
+}

@@ -183,8 +183,8 @@ impl<'a, W: Write> PackWriter<'a, W> {
             archive.start(name, length > LARGE_BYTES)?;
             io::copy(content, &mut archive).map(drop)
         })?;
-        for (name, page) in manual::PAGES {
-            archive.add(&format!("{}{name}", manual::FOLDER), page.as_bytes())?;
+        for (name, content) in manual::FILES.iter() {
+            archive.add(name, content.as_bytes())?;
         }
         archive.add(CHECKPOINT, &serde_json::to_vec_pretty(&SignedCheckpoint::new(checkpoint, key))?)?;
         archive.close();
