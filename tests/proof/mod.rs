@@ -1,3 +1,4 @@
 //! What packs, receipts and end-of-day files prove, and what `verify` refuses although the true key has signed it.
 
+mod manual;
 mod report;

@@ -1,12 +1,18 @@
 //! The pages and schemas that let a pack be checked without this program.
 
-use std::{borrow::Cow, sync::LazyLock};
+use std::{borrow::Cow, collections::BTreeMap, sync::LazyLock};
 
 use pulldown_cmark::{Event, Options, Parser, Tag};
+use record::{Disagreement, Hash};
+
+use super::format::Format;
+use crate::archive::require;
 
 pub(super) const FOLDER: &str = "manual/";
 /// Where the pages are in the source repository.
 const SOURCE_FOLDER: &str = "docs/";
+/// The format and the digest of each manual that a version of this program has written, one to a line.
+const KNOWN_MANUALS: &str = include_str!("manuals.txt");
 
 macro_rules! pages {
     ($($name:literal),*) => { &[$(($name, include_str!(concat!("../../../../docs/", $name)))),*] };
@@ -46,6 +52,30 @@ pub(super) static FILES: LazyLock<Vec<(String, Cow<'static, str>)>> = LazyLock::
         |name: &str, text| if name.ends_with(".md") { without_dead_links(name, text).into() } else { Cow::from(text) };
     PAGES.iter().map(|&(name, text)| (format!("{FOLDER}{name}"), content(name, text))).collect()
 });
+
+/// Checks that the manual among a pack's `files` is one that this program has written into packs of that format.
+///
+/// A manual does not follow from the events, and the pack's signer could sign any text. So the verifier knows them all.
+pub(super) fn check(format: Format, files: &BTreeMap<String, Hash>) -> Result<(), Disagreement> {
+    // A line break in a name would let one file pass for several in the digest.
+    let has_plain_names = files.keys().all(|name| !name.contains('\n'));
+    let found = digest(files);
+    let own = FILES.iter().map(|(name, content)| (name.clone(), Hash::of(content.as_bytes())));
+    let is_own = format == Format::CURRENT && found == digest(&own.collect());
+    let entry = format!("{} {found}", format.number());
+    require(has_plain_names && (is_own || KNOWN_MANUALS.lines().any(|line| line == entry)), || {
+        format!(
+            "the pack's manual is not one that this or an earlier release writes: its digest is {found}. Either it has \
+             been altered, or a later release wrote the pack, and you need that release to verify it"
+        )
+    })
+}
+
+/// Hashes the list of the manual's files, written as `sha256sum` prints it.
+fn digest(files: &BTreeMap<String, Hash>) -> Hash {
+    let of_manual = files.iter().filter(|(name, _)| name.starts_with(FOLDER));
+    Hash::of(String::from_iter(of_manual.map(|(name, hash)| format!("{hash}  {name}\n"))))
+}
 
 /// Replaces each link to a file that a pack lacks, such as an example, by text that says where the file is.
 fn without_dead_links(page: &str, markdown: &str) -> String {

@@ -87,6 +87,9 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
         let claim = format!("the pack is complete for {indices} from {} to {}, as of {until}", scope.from, scope.to);
         verified.established.insert(0, claim);
     }
+    if format.has_manual() {
+        verified.established.push("its manual is one that a release of indexledger writes, unaltered".to_owned());
+    }
     pack.report(&book, &manifest, &mut verified);
     Ok(Verified { events: pack.streams.events, levels: recalculation.levels, ..verified })
 }

@@ -62,7 +62,8 @@ pub(super) fn read_quoted_documents(
     Ok(())
 }
 
-/// Checks that the manifest lists the views as they are derived, the documents that the events name, and nothing else.
+/// Checks that the manifest lists the views as they are derived, the documents that the events name, a known manual,
+/// and nothing else.
 pub(super) fn check(
     tables: Tables<'_>,
     checkpoint: &Checkpoint,
@@ -89,6 +90,7 @@ pub(super) fn check(
         record.extend([tree::SIZES, tree::HASHES].map(str::to_owned));
     }
     if tables.format.has_manual() {
+        manual::check(tables.format, &manifest.files)?;
         unexplained.retain(|name, _| !name.starts_with(manual::FOLDER));
     }
     record.iter().for_each(|name| _ = unexplained.remove(name));
