@@ -10,7 +10,10 @@ use engine::{Position, Time};
 use record::{Disagreement, Hash, Purpose, Trust, Verified};
 use serde::{Deserialize, Serialize};
 
-use crate::archive::{Archive, require};
+use crate::{
+    archive::{Archive, require},
+    signer::report_unknown_rotations,
+};
 
 /// The file by which these are told from a pack.
 pub const LEVELS: &str = "levels.csv";
@@ -41,14 +44,15 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<(String, Verified
         require(trust.keys(&[]).contains(&signer), || {
             format!("the files are signed with {signer}, which is neither the trusted key nor a successor in --keys")
         })?;
+        require(!trust.is_retired(signer), || {
+            format!(
+                "the files are signed with {signer}, which has been retired, so they prove nothing: fetch them again"
+            )
+        })?;
         verified
             .established
             .push("they are signed with the trusted key or a successor that the key endorsed".to_owned());
-        if record::is_retired(signer, &trust.rotations) {
-            verified.noted.push(
-                "that key has been retired since, and whoever has it can still sign: fetch the files again".to_owned(),
-            );
-        }
+        report_unknown_rotations(trust, &mut verified);
     } else {
         verified
             .not_established

@@ -7,6 +7,7 @@ pub mod methodology;
 pub mod pack;
 pub mod receipt;
 pub mod scrutiny;
+mod signer;
 pub mod stamp;
 pub mod table;
 

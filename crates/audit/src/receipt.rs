@@ -2,6 +2,8 @@
 
 use record::{Disagreement, Event, Inclusion, SignedTreeHead, Trust, Verified};
 
+use crate::signer;
+
 /// Says in words what the receipt is for.
 pub fn verify(receipt: &Inclusion, trust: &Trust) -> Result<(String, Verified), Disagreement> {
     let envelope = receipt.open()?;
@@ -44,17 +46,7 @@ fn check_signer(checkpoint: &SignedTreeHead, trust: &Trust, verified: &mut Verif
         verified.not_established.push("who signed it; give the key that you trust with --trusted-key".to_owned());
         return Ok(());
     }
-    let signer = trust.keys(&[]).into_iter().find(|&key| checkpoint.is_signed_by(key)).ok_or_else(|| {
-        Disagreement::new(
-            "the receipt is not signed with the trusted key. If that has been rotated since, give /v1/keys with --keys; \
-             if the receipt is older than the key, fetch it again",
-        )
-    })?;
-    verified.established.push("it is signed with the trusted key or a successor that the key endorsed".to_owned());
-    if record::is_retired(signer, &trust.rotations) {
-        verified.noted.push(
-            "that key has been retired since, and whoever has it can still sign: fetch the receipt again".to_owned(),
-        );
-    }
+    verified.established.push(signer::check_receipt(checkpoint, &[], trust)?.to_owned());
+    signer::report_unknown_rotations(trust, verified);
     Ok(())
 }

@@ -42,7 +42,7 @@ pub struct Verify {
     /// The receipt for the pack's export, by which a later key vouches for it
     #[arg(long, value_name = "FILE")]
     receipt: Option<PathBuf>,
-    /// The answer of /v1/keys, for rotations since the trusted key
+    /// Today's answer of /v1/keys. With it, rotations are followed and the signature of a retired key is refused
     #[arg(long, value_name = "FILE")]
     keys: Option<PathBuf>,
     /// The certificate of the time-stamping authority, or of its issuer, in PEM or DER

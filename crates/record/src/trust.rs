@@ -6,7 +6,7 @@ use chrono::TimeDelta;
 
 use crate::{
     Checkpoint, Consistency, Disagreement, Hash, Inclusion, KeyAdded, PublicKey, SignedCheckpoint, SignedTreeHead,
-    TreeHead, trusted_keys,
+    TreeHead, is_retired, trusted_keys,
 };
 
 #[derive(Clone, Debug, Default)]
@@ -30,8 +30,21 @@ pub struct Trust {
 
 impl Trust {
     /// The trusted key, and its successors by `rotations` and those given.
+    ///
+    /// `rotations` come from what is being verified. If the given rotations have retired a key, its only successor is
+    /// the one that they name: whoever still has that key could endorse another.
     pub fn keys(&self, rotations: &[KeyAdded]) -> BTreeSet<PublicKey> {
-        self.key.map(|root| trusted_keys(root, rotations.iter().chain(&self.rotations))).unwrap_or_default()
+        let is_contradicted = |added: &KeyAdded| {
+            added.rightful_predecessor().is_some_and(|predecessor| self.is_retired(predecessor))
+                && self.rotations.iter().all(|given| given != added)
+        };
+        let believed = rotations.iter().filter(|added| !is_contradicted(added)).chain(&self.rotations);
+        self.key.map(|root| trusted_keys(root, believed)).unwrap_or_default()
+    }
+
+    /// Whether the given rotations have retired a key.
+    pub fn is_retired(&self, key: PublicKey) -> bool {
+        is_retired(key, &self.rotations)
     }
 
     pub fn kept(&self) -> Result<Option<Checkpoint>, Disagreement> {

@@ -129,6 +129,13 @@ impl<'a> Signatures<'a> {
                 format!("the last checkpoint is signed with {key}, which is neither the trusted key nor its successor");
             return Err(Disagreement::at(position + 1, cause));
         }
+        if self.trust.is_retired(key) {
+            let cause = format!(
+                "the last checkpoint is signed with {key}, which has been retired, so it proves nothing. If the log has \
+                 the rotation, run `indexledger checkpoint`; if it does not, it is an old copy or has been rewritten"
+            );
+            return Err(Disagreement::at(position + 1, cause));
+        }
         verified
             .established
             .push(format!("events up to position {position} are signed with the trusted key or a successor"));

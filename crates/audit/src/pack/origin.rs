@@ -4,7 +4,11 @@ use std::collections::BTreeMap;
 
 use record::{Book, Checkpoint, Disagreement, Event, Hash, Inclusion, SignedCheckpoint, TreeHead, Trust, Verified};
 
-use crate::{archive::require, scrutiny::check_signer};
+use crate::{
+    archive::require,
+    scrutiny::check_signer,
+    signer::{BY_TRUSTED_KEY, check_receipt, report_unknown_rotations},
+};
 
 type Result<T> = std::result::Result<T, Disagreement>;
 
@@ -20,7 +24,6 @@ impl Claim<'_> {
         let signer = self.signed.public_key;
         let is_of_signer = self.checkpoint.tree.as_ref().is_none_or(|tree| tree.is_signed_by(signer));
         require(is_of_signer, || "the tree and the checkpoint are signed with different keys".to_owned())?;
-        let trusted = trust.keys(&self.book.keys);
         match &trust.receipt {
             _ if trust.key.is_none() => {
                 let unknown =
@@ -28,30 +31,28 @@ impl Claim<'_> {
                 verified.not_established.push(unknown);
             }
             Some(receipt) => {
-                let is_trusted = trusted.iter().any(|&key| receipt.checkpoint.is_signed_by(key));
-                require(is_trusted, || "the receipt is not signed with the trusted key".to_owned())?;
+                check_receipt(&receipt.checkpoint, &self.book.keys, trust)?;
                 require(self.is_in(receipt)?, || "the receipt is not for the export of this pack".to_owned())?;
                 verified.established.push("the trusted key vouches that this very pack was exported".to_owned());
             }
             None => {
-                require(trusted.contains(&signer), || {
+                require(trust.keys(&self.book.keys).contains(&signer), || {
                     format!(
                         "the pack is signed with {signer}, which is neither the trusted key nor its successor. If it is older \
                          than your key, {}",
                         self.how_to_have_it_vouched_for()
                     )
                 })?;
-                require(!record::is_retired(signer, &trust.rotations), || {
+                require(!trust.is_retired(signer), || {
                     format!(
                         "the pack's key has been retired, so it proves nothing by itself: {}",
                         self.how_to_have_it_vouched_for()
                     )
                 })?;
-                verified
-                    .established
-                    .push("it is signed with the trusted key or a successor that the key endorsed".to_owned());
+                verified.established.push(BY_TRUSTED_KEY.to_owned());
             }
         }
+        report_unknown_rotations(trust, verified);
         check_signer(self.book, signer)
             .map_err(|cause| Disagreement::new(format!("the pack cannot be genuine: {cause}")))
     }
