@@ -4,3 +4,4 @@ mod log;
 mod manual;
 mod report;
 mod retired_keys;
+mod staged_levels;

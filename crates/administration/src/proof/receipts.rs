@@ -2,7 +2,9 @@
 
 use engine::Position;
 use ledger::{Connection, read, tree};
-use record::{Consistency, Encoder, Hash, Inclusion, Path, SecretKey, SignedTreeHead};
+use record::{
+    AttemptState, Book, Consistency, Encoder, Envelope, Event, Hash, Inclusion, Path, SecretKey, SignedTreeHead,
+};
 
 use super::{checkpoints::latest_checkpoint, keys::key_for_readers};
 use crate::{Error, Result, error::invalid, store::Store};
@@ -33,20 +35,55 @@ pub async fn tree_head(store: &Store) -> Result<SignedTreeHead> {
     recorded.and_then(|checkpoint| checkpoint.tree).ok_or_else(no_key)
 }
 
-/// Proves that the event at `position` is in the log as it stands.
+/// Proves that the event at `position` is in the log as it stands. If a job staged the event, the receipt also proves
+/// the events that put it in force, and there is no receipt until they are recorded.
 pub async fn receipt(store: &Store, position: Position) -> Result<Inclusion> {
     let key = key(store).await?;
+    // The book is read before the tree, so that the tree has every event that the book knows.
+    let book = store.refresh().await?.state.book;
     let (grown, mut connection) = store.tree().await?;
-    let head = grown.head();
-    let envelope = read::at(&mut connection, [position]).await?.pop().filter(|_| position <= head.size);
+    let checkpoint = grown.head().signed(&key);
+    let envelope = read::at(&mut connection, [position]).await?.pop().filter(|_| position <= checkpoint.head().size);
     let envelope = envelope.ok_or_else(|| Error::NotFound(format!("there is no event at position {position}")))?;
-    let index = position - 1;
+    let mut further = Vec::new();
+    for event in read::at(&mut connection, put_in_force_by(&book, &envelope)?).await? {
+        further.push(inclusion(&mut connection, &event, &checkpoint).await?);
+    }
+    Ok(inclusion(&mut connection, &envelope, &checkpoint).await?.with_further_events(&further, &key))
+}
+
+async fn inclusion(connection: &mut Connection, envelope: &Envelope, checkpoint: &SignedTreeHead) -> Result<Inclusion> {
+    let index = envelope.position - 1;
     Ok(Inclusion {
-        event: Encoder::default().line(&envelope).to_owned(),
+        event: Encoder::default().line(envelope).to_owned(),
         index,
-        hashes: proof(&mut connection, Path::ToLeaf { index, size: head.size }).await?,
-        checkpoint: head.signed(&key),
+        hashes: proof(connection, Path::ToLeaf { index, size: checkpoint.head().size }).await?,
+        checkpoint: checkpoint.clone(),
     })
+}
+
+/// Returns the positions of the `job_finished`, and for an output the `run_published`, that put a staged event in force.
+/// An event that no job staged needs none.
+fn put_in_force_by(book: &Book, envelope: &Envelope) -> Result<Vec<Position>> {
+    let Some(job) = envelope.stream.job else { return Ok(Vec::new()) };
+    let refusal = |cause: &str| {
+        Error::Conflict(format!(
+            "the event at position {} has no receipt: the job that staged it {cause}",
+            envelope.position
+        ))
+    };
+    let finished = match book.jobs.get(&job).map(|attempt| &attempt.state) {
+        Some(AttemptState::Finished(finished)) => finished.position,
+        Some(AttemptState::Abandoned) => {
+            return Err(refusal(
+                "was abandoned, so it never came into force. For a published level, ask by its index and time",
+            ));
+        }
+        Some(AttemptState::Open(_)) | None => return Err(refusal("has not finished. Ask again when the job is done")),
+    };
+    let Some((index, run)) = audit::receipt::run_of(&Event::decode(envelope)?) else { return Ok(vec![finished]) };
+    let run = book.run(index, run).ok_or_else(|| refusal("did not publish its run. Run `indexledger verify`"))?;
+    Ok(vec![finished, run.published.position])
 }
 
 /// Proves that the tree of size `to`, or of the log as it stands, continues that of size `from`.

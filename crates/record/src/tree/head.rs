@@ -58,7 +58,12 @@ impl PublicKey {
 
 impl TreeHead {
     pub fn signed(self, key: &SecretKey) -> SignedTreeHead {
-        let body = format!("{}\n{}\n{}\n", self.origin, self.size, BASE64_STANDARD.encode(self.root.0));
+        self.signed_with_extension("", key)
+    }
+
+    /// `extension` is whole lines, none of them empty. The format lets them follow the root, and readers skip them.
+    pub(super) fn signed_with_extension(self, extension: &str, key: &SecretKey) -> SignedTreeHead {
+        let body = format!("{}\n{}\n{}\n{extension}", self.origin, self.size, BASE64_STANDARD.encode(self.root.0));
         let Signature(signature) = key.sign(Purpose::Note, body.as_bytes());
         let with_id = BASE64_STANDARD.encode([&key.public().note_id(&self.origin)[..], &signature].concat());
         SignedTreeHead { signatures: format!("{SIGNATURE_LINE}{} {with_id}\n", self.origin), head: self, body }
@@ -69,6 +74,11 @@ impl SignedTreeHead {
     /// Whoever has signed it.
     pub fn head(&self) -> &TreeHead {
         &self.head
+    }
+
+    /// The signed lines that follow the origin, the size and the root.
+    pub(super) fn extension_lines(&self) -> impl Iterator<Item = &str> {
+        self.body.lines().skip(3)
     }
 
     pub fn is_signed_by(&self, key: PublicKey) -> bool {

@@ -6,9 +6,11 @@ use base64::{Engine, prelude::BASE64_STANDARD};
 use tlog_tiles::{HashReader, check_record, check_tree, prove_record, prove_tree, split_stored_hash_index};
 
 use super::{SignedTreeHead, Subtree, TreeHead};
-use crate::{Disagreement, Envelope, Hash};
+use crate::{Disagreement, Envelope, Hash, SecretKey};
 
 const PROOF_FORMAT: &str = "c2sp.org/tlog-proof@v1";
+/// Begins an extension line of a receipt's checkpoint that proves a further event: its bytes, and then its hashes.
+const FURTHER_EVENT: &str = "event ";
 /// No log comes near this, and below it the arithmetic of a proof cannot overflow.
 const LARGEST_TREE: u64 = 1 << 60;
 
@@ -82,6 +84,31 @@ fn theirs(hashes: &[Hash]) -> Vec<tlog_tiles::Hash> {
 impl Inclusion {
     pub fn is_one(text: &str) -> bool {
         text.starts_with(PROOF_FORMAT)
+    }
+
+    /// Returns this receipt with the proofs of further events in the same tree, and signs its checkpoint again.
+    ///
+    /// They go into the checkpoint's extension lines, so that any reader of the C2SP format still accepts the receipt.
+    pub fn with_further_events(self, further: &[Self], key: &SecretKey) -> Self {
+        let line = |proof: &Self| {
+            let hashes = proof.hashes.iter().map(|hash| format!(" {}", BASE64_STANDARD.encode(hash.0)));
+            format!("{FURTHER_EVENT}{}{}\n", BASE64_STANDARD.encode(&proof.event), String::from_iter(hashes))
+        };
+        let extension = String::from_iter(further.iter().map(line));
+        Self { checkpoint: self.checkpoint.head().clone().signed_with_extension(&extension, key), ..self }
+    }
+
+    /// Returns the further events that the receipt proves. It fails if one of them is not in the checkpoint's tree.
+    pub fn further_events(&self) -> Result<Vec<Envelope>, Disagreement> {
+        let parse = |line: &str| {
+            let mut words = line.split(' ');
+            let event = String::from_utf8(BASE64_STANDARD.decode(words.next()?).ok()?).ok()?;
+            let index = Envelope::from_line(&event).ok()?.position.checked_sub(1)?;
+            Some(Self { event, index, hashes: read_hashes(words)?, checkpoint: self.checkpoint.clone() })
+        };
+        let unreadable = || Disagreement::new("one of the receipt's further events cannot be read: fetch it again");
+        let lines = self.checkpoint.extension_lines().filter_map(|line| line.strip_prefix(FURTHER_EVENT));
+        lines.map(|line| parse(line).ok_or_else(unreadable)?.open()).collect()
     }
 
     /// The event, if it is in the checkpoint's tree. Whether to trust the checkpoint is the caller's question.
