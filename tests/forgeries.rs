@@ -91,7 +91,9 @@ fn append(events: &mut Vec<Envelope>, mut copy: Envelope, old: &str, new: &str) 
 async fn a_forger_who_changes_nothing_passes() {
     let case = Case::new("").await;
     case.installation.write("pack.zip", Pack::open(&case.files).signed(&case.key));
-    assert!(case.installation.run(&case.trusting("pack.zip")).contains("the pack is complete for"));
+    assert!(
+        case.installation.run(&case.trusting("pack.zip")).contains("every level that its events call for is there")
+    );
     rewrite_log(&case.installation, events_of(&case.installation).await, Some(&case.key)).await;
     assert!(case.installation.run(&case.trusting("")).contains("every close that was due"));
 }

@@ -204,7 +204,7 @@ async fn a_licensee_with_the_inputs_gets_a_pack_that_tells_of_no_other_index() {
     let installation = simulation.stop().await;
     installation.write("pack.zip", pack);
     let report = installation.run(&format!("verify pack.zip --trusted-key {}", signing_key(&installation).public()));
-    assert!(report.contains("complete for ICFXPDL8") && report.contains("a licensee is not shown"), "{report}");
+    assert!(report.contains("is there, for ICFXPDL8") && report.contains("a licensee is not shown"), "{report}");
 }
 
 #[tokio::test]

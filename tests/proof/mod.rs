@@ -1,5 +1,6 @@
 //! What packs, receipts and end-of-day files prove, and what `verify` refuses although the true key has signed it.
 
+mod cut_packs;
 mod log;
 mod manual;
 mod report;

@@ -8,7 +8,7 @@ use audit::{
 };
 use record::{
     Book, Checkpoint, Encoder, Envelope, Event, Hash, Purpose, SaltedName, SecretKey, SignedCheckpoint, Stream,
-    StreamHead, TreeEdge, TreeHead,
+    StreamHead, Subtree, TreeEdge, TreeHead,
 };
 use serde_json::{Value, json};
 use uuid::Uuid;
@@ -150,7 +150,13 @@ impl Pack {
     }
 
     /// With its tree and its views made anew, as far as its events allow.
-    pub fn signed(mut self, key: &SecretKey) -> Vec<u8> {
+    pub fn signed(self, key: &SecretKey) -> Vec<u8> {
+        // Nothing in a pack says what the other leaves are, so any hash will do for them.
+        self.signed_with_hashes(key, |_| Hash::default())
+    }
+
+    /// Like [`Self::signed`], with `hash_of` giving the hash of each subtree between the pack's events.
+    pub fn signed_with_hashes(mut self, key: &SecretKey, hash_of: impl Fn(Subtree) -> Hash) -> Vec<u8> {
         self.events.sort_by_key(|event| event.position);
         let mut chains = Chains::default();
         let mut book = Book::default();
@@ -176,12 +182,11 @@ impl Pack {
         writer.begin_sources().unwrap();
         _ = writer.add_sources(&sources);
 
-        // Nothing in a pack says what the other leaves are, so any hash will do for them.
         let sizes: BTreeSet<u64> = serde_json::from_str(&self.files["tree/sizes.json"]).unwrap();
         let gaps = Vec::from_iter(writer.begin_tree(self.checkpoint.position, &sizes).unwrap());
-        writer.add_hashes(gaps.iter().map(|_| Hash::default())).unwrap();
+        writer.add_hashes(gaps.iter().map(|&gap| hash_of(gap))).unwrap();
         let mut parts = BTreeMap::from_iter(leaves.into_iter().map(|(index, hash)| (index, (0, hash))));
-        parts.extend(gaps.iter().map(|gap| (gap.leaves().start, (gap.level, Hash::default()))));
+        parts.extend(gaps.iter().map(|&gap| (gap.leaves().start, (gap.level, hash_of(gap)))));
         let mut tree = TreeEdge::default();
         parts.into_values().for_each(|(level, hash)| tree.push(level, hash, |_, _| {}));
 

@@ -39,7 +39,8 @@ pub struct Verify {
     /// A proof from /v1/checkpoint/consistency, where one is needed to reach that checkpoint
     #[arg(long, value_name = "FILE")]
     consistency: Vec<PathBuf>,
-    /// The receipt for the pack's export, by which a later key vouches for it
+    /// The receipt for the pack's export. A later key vouches for the pack by it, and with a later checkpoint it shows
+    /// that nothing has been cut off the pack
     #[arg(long, value_name = "FILE")]
     receipt: Option<PathBuf>,
     /// Today's answer of /v1/keys. With it, rotations are followed and the signature of a retired key is refused

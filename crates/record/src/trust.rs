@@ -57,6 +57,15 @@ impl Trust {
         Ok(signed.map(|signed| signed.head().clone()))
     }
 
+    /// Whether [`Self::check_same_history`] can tell from two heads alone, or from a given proof, if they agree.
+    pub fn can_compare(&self, one: &TreeHead, other: &TreeHead) -> bool {
+        one.size == other.size || self.proof_between(one.size.min(other.size), one.size.max(other.size)).is_some()
+    }
+
+    fn proof_between(&self, old_size: u64, new_size: u64) -> Option<&Consistency> {
+        self.consistency.iter().find(|proof| (proof.old_size, proof.checkpoint.head().size) == (old_size, new_size))
+    }
+
     /// Checks that `own` and `kept` are heads of one history. `own_root` is that which `own` had at the size of `kept`,
     /// if that is known without a proof.
     pub fn check_same_history(
@@ -70,10 +79,9 @@ impl Trust {
             return Err(Disagreement::new(cause));
         }
         let (old, new) = if kept.size <= own.size { (kept, own) } else { (own, kept) };
-        let is_between = |proof: &&Consistency| (proof.old_size, proof.checkpoint.head().size) == (old.size, new.size);
         let agrees = match (
             own_root.or((own.size == kept.size).then_some(own.root)),
-            self.consistency.iter().find(is_between),
+            self.proof_between(old.size, new.size),
         ) {
             (Some(root), _) => root == kept.root,
             (None, Some(proof)) => proof.checkpoint.head() == new && proof.continues(old),

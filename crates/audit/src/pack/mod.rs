@@ -1,6 +1,7 @@
 //! The audit pack. `docs/audit-pack.md` specifies the format.
 
 mod complaints;
+mod cuts;
 mod disclosure;
 mod format;
 mod levels;

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use engine::timestamp;
 use record::{Book, Checkpoint, Disagreement, Event, Hash, Inclusion, SignedCheckpoint, TreeHead, Trust, Verified};
 
 use crate::{
@@ -24,6 +25,9 @@ impl Claim<'_> {
         let signer = self.signed.public_key;
         let is_of_signer = self.checkpoint.tree.as_ref().is_none_or(|tree| tree.is_signed_by(signer));
         require(is_of_signer, || "the tree and the checkpoint are signed with different keys".to_owned())?;
+        if let Some(receipt) = &trust.receipt {
+            require(self.is_in(receipt)?, || "the receipt is not for the export of this pack".to_owned())?;
+        }
         match &trust.receipt {
             _ if trust.key.is_none() => {
                 let unknown =
@@ -32,7 +36,6 @@ impl Claim<'_> {
             }
             Some(receipt) => {
                 check_receipt(&receipt.checkpoint, &self.book.keys, trust)?;
-                require(self.is_in(receipt)?, || "the receipt is not for the export of this pack".to_owned())?;
                 verified.established.push("the trusted key vouches that this very pack was exported".to_owned());
             }
             None => {
@@ -67,13 +70,25 @@ impl Claim<'_> {
         verified: &mut Verified,
     ) -> Result<()> {
         let own = self.checkpoint.tree.as_ref().map(|tree| tree.head());
-        match (own, trust.kept_tree()?, trust.kept()?) {
+        let kept_tree = trust.kept_tree()?;
+        // A checkpoint from after the export is compared with the export's receipt, unless the given proof only leads
+        // from the pack's own tree, which ends just before the export.
+        let receipt = trust.receipt.as_ref().map(|receipt| receipt.checkpoint.head()).filter(|receipt| {
+            kept_tree.as_ref().is_some_and(|kept| {
+                kept.size > self.checkpoint.position
+                    && (trust.can_compare(receipt, kept) || own.is_none_or(|own| !trust.can_compare(own, kept)))
+            })
+        });
+        match (own, kept_tree, trust.kept()?) {
             (Some(own), Some(kept), _) => {
-                trust.check_same_history(own, &kept, roots.get(&kept.size).copied())?;
+                trust.check_same_history(receipt.unwrap_or(own), &kept, roots.get(&kept.size).copied())?;
                 let reach = own.size.min(kept.size);
                 verified
                     .established
                     .push(format!("its events up to position {reach} continue the earlier checkpoint unchanged"));
+                verified.established.extend((streams > 0).then(|| {
+                    format!("the {streams} of its streams that the given checkpoint lists have every event that they had then")
+                }));
             }
             (None, Some(kept), _) => {
                 self.check_in_tree(&kept, trust)?;
@@ -86,7 +101,45 @@ impl Claim<'_> {
                 verified.not_established.push(unknown.to_owned());
             }
         }
+        trust.kept()?.map_or(Ok(()), |kept| self.check_time(&kept))?;
+        self.report_stream_ends(receipt.is_some(), verified);
         Ok(())
+    }
+
+    /// An earlier part of the log is a true log too, and lacks whatever came later. Only its time gives it away.
+    fn check_time(&self, kept: &Checkpoint) -> Result<()> {
+        let own = self.checkpoint;
+        let (earlier, later) = if kept.position <= own.position { (kept, own) } else { (own, kept) };
+        let is_in_order = earlier.signed_at <= later.signed_at;
+        require(is_in_order && (earlier.position < later.position || earlier.signed_at == later.signed_at), || {
+            format!(
+                "the pack says that the log ended at position {} at {}, and the given checkpoint that it ended at \
+                 position {} at {}. These cannot both be true: ask for a new export",
+                own.position,
+                timestamp(own.signed_at),
+                kept.position,
+                timestamp(kept.signed_at)
+            )
+        })
+    }
+
+    /// The tree shows that the pack's events are in the log, but not that the log has no others of the same streams:
+    /// those would be hidden in the hashes between them. Where the streams end is stated by the pack's checkpoint alone.
+    fn report_stream_ends(&self, is_export_in_kept_log: bool, verified: &mut Verified) {
+        if is_export_in_kept_log {
+            let known = "nothing was cut off or left out after the export: the log of the given checkpoint records this \
+                         export with the same streams, and the same end for each";
+            verified.established.push(known.to_owned());
+            let unknown = "that the export itself took every stream to its end, which verifying the ledger checks";
+            verified.not_established.push(unknown.to_owned());
+        } else {
+            verified.not_established.push(format!(
+                "that nothing was cut off the end of a stream or left out, such as a decision with all that it changed: \
+                 only the pack's signer says so. To check it, {}, together with a --checkpoint from after the export \
+                 and, if its size is not the receipt's, a --consistency proof between the two",
+                self.how_to_have_it_vouched_for()
+            ));
+        }
     }
 
     /// A pack of format 1 has no tree, but its checkpoint is an event of the log.
@@ -97,7 +150,6 @@ impl Claim<'_> {
                 self.how_to_have_it_vouched_for()
             ))
         })?;
-        require(self.is_in(receipt)?, || "the receipt is not for the export of this pack".to_owned())?;
         trust.check_same_history(receipt.checkpoint.head(), kept, None)
     }
 
@@ -128,7 +180,9 @@ impl Claim<'_> {
     fn is_in(&self, receipt: &Inclusion) -> Result<bool> {
         let envelope = receipt.open()?;
         let is_own = matches!(Event::decode(&envelope)?, Event::Checkpoint(signed) if *signed == *self.signed);
-        Ok(is_own && Some(envelope.position) == self.checkpoint.position.checked_add(1))
+        let follows_own_tree =
+            self.checkpoint.tree.as_ref().is_none_or(|tree| tree.head().root == receipt.root_before());
+        Ok(is_own && follows_own_tree && Some(envelope.position) == self.checkpoint.position.checked_add(1))
     }
 
     fn how_to_have_it_vouched_for(&self) -> String {

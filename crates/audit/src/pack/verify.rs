@@ -11,7 +11,7 @@ use record::{
     SignedCheckpoint, Stream, Ticks, Topic, Trust, Verified, recorded_tick,
 };
 
-use super::{CHECKPOINT, Manifest, format::Format, origin::Claim, streams::Streams, tables::Tables, tree, views};
+use super::{CHECKPOINT, Manifest, cuts, format::Format, origin::Claim, streams::Streams, tables::Tables, tree, views};
 use crate::{
     Names,
     archive::{Archive, require},
@@ -40,6 +40,7 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
     let mut pack = Pack { streams, scope, scrutiny: Scrutiny::of_pack(scope), stamps: Stamps::default() };
     let standing = pack.scrutinise(&checkpoint)?;
     let book = pack.scrutiny.book.clone();
+    cuts::check_jobs(&book, &checkpoint, scope)?;
     let claim = Claim { signed: &signed, checkpoint: &checkpoint, book: &book };
     let mut verified = Verified::default();
     claim.check_key(trust, &mut verified)?;
@@ -66,7 +67,7 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
 
     let mut missing = recalculation.shortfalls.closes_due_by(checkpoint.signed_at);
     missing.extend(recalculation.shortfalls.cadence_levels_due_by(checkpoint.signed_at));
-    let mut complete = Vec::new();
+    let mut recalculated = Vec::new();
     for &index in &scope.indices {
         match (book.runs_of(index).is_empty(), unaccounted.contains(&index)) {
             (true, _) if format.omits_indices_without_runs() => missing.push(format!("{index} has no run")),
@@ -75,21 +76,25 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
                 verified.not_established.push(format!("that {index} had stopped before {}", scope.from));
             }
             (_, true) => missing.push(format!("{index} lacks all from {} on", scope.opening_day())),
-            (false, false) => complete.push(index.to_string()),
+            (false, false) => recalculated.push(index.to_string()),
         }
     }
     if !missing.is_empty() {
         return Err(Disagreement::incomplete(&missing));
     }
-    if !complete.is_empty() {
-        let indices = complete.join(", ");
+    if !recalculated.is_empty() {
+        let indices = recalculated.join(", ");
         let until = engine::timestamp(checkpoint.signed_at);
-        let claim = format!("the pack is complete for {indices} from {} to {}, as of {until}", scope.from, scope.to);
+        let claim = format!(
+            "every level that its events call for is there, for {indices} from {} to {}, as of {until}",
+            scope.from, scope.to
+        );
         verified.established.insert(0, claim);
     }
     if format.has_manual() {
         verified.established.push("its manual is one that a release of indexledger writes, unaltered".to_owned());
     }
+    cuts::note_open_proposals(&book, scope, &mut verified);
     pack.report(&book, &manifest, &mut verified);
     Ok(Verified { events: pack.streams.events, levels: recalculation.levels, ..verified })
 }

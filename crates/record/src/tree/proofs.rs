@@ -86,6 +86,18 @@ impl Inclusion {
         text.starts_with(PROOF_FORMAT)
     }
 
+    /// Returns the root that the tree had just before the event, provided that [`Self::open`] succeeds.
+    ///
+    /// The hashes of the proof that lie to the left of the event are the subtrees which cover that earlier tree.
+    pub fn root_before(&self) -> Hash {
+        let last = self.checkpoint.head().size.saturating_sub(1);
+        let is_left = |level: u32| self.index >> level & 1 == 1;
+        let has_sibling = |level: &u32| is_left(*level) || self.index >> level < last >> level;
+        let siblings = (0..u64::BITS).filter(has_sibling).zip(&self.hashes);
+        let to_the_left = siblings.filter(|(level, _)| is_left(*level)).map(|(_, hash)| *hash);
+        to_the_left.reduce(|right, left| Hash::of_node(left, right)).unwrap_or_else(|| Hash::of([]))
+    }
+
     /// Returns this receipt with the proofs of further events in the same tree, and signs its checkpoint again.
     ///
     /// They go into the checkpoint's extension lines, so that any reader of the C2SP format still accepts the receipt.

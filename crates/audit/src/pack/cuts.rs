@@ -1,0 +1,49 @@
+//! Looks for the traces that events leave in a pack when they are cut off the ends of its streams.
+//!
+//! A cut that takes all of a decision's events leaves none: the pack is then that of a ledger in which the decision was
+//! never taken. Only evidence from outside the pack can show that, and `origin` deals with it.
+
+use std::collections::BTreeMap;
+
+use record::{Audience, Book, Checkpoint, DecisionStatus, Disagreement, JobKind, Scope, Verified};
+
+use super::tables::decisions;
+use crate::archive::require;
+
+/// Checks that each stream of a job has that job, and that each job which carried out an approval has that approval.
+pub(super) fn check_jobs(book: &Book, checkpoint: &Checkpoint, scope: &Scope) -> Result<(), Disagreement> {
+    for stream in checkpoint.streams.iter().map(|head| head.stream) {
+        require(stream.job.is_none_or(|job| book.jobs.contains_key(&job)), || {
+            format!(
+                "stream {stream} belongs to a job that the pack lacks: events have been cut off. Ask for a new export"
+            )
+        })?;
+    }
+    // A licensee is shown every job, but only the approvals that concern them.
+    if scope.audience == Some(Audience::Licensee) {
+        return Ok(());
+    }
+    let approved = book.decisions.values().filter(|case| case.status == DecisionStatus::Approved);
+    let approvals = BTreeMap::from_iter(approved.filter_map(|case| case.closed).map(|act| (act.position, act.at)));
+    for (&job, _) in book.jobs.iter().filter(|(_, attempt)| attempt.kind == JobKind::Approval) {
+        let Some(finished) = book.finished(job) else { continue };
+        // The approval is recorded in the commit that finishes its job.
+        let latest = approvals.range(..finished.position).next_back();
+        if latest.is_none_or(|(&position, &at)| position < job || at != finished.recorded_at) {
+            let cause = "a job has carried out a decision, but its approval is missing: events have been cut off. \
+                         Ask for a new export";
+            return Err(Disagreement::at(finished.position, cause));
+        }
+    }
+    Ok(())
+}
+
+/// Points out the proposals that are still open, since that is how an approval that was cut off would look.
+pub(super) fn note_open_proposals(book: &Book, scope: &Scope, verified: &mut Verified) {
+    for case in decisions(book, scope).into_iter().filter(|case| case.status == DecisionStatus::Proposed) {
+        let summary = case.decision.summary();
+        verified
+            .noted
+            .push(format!("decision {}, {summary:?}, is proposed, and the pack has no outcome for it", case.id));
+    }
+}
