@@ -157,6 +157,7 @@ async fn level_receipt(app: &App, caller: &Anyone, id: &str, which: Which, revis
 }
 
 /// Proves that a close is in the log, as a C2SP `tlog-proof` whose `extra` is the event. `indexledger verify` checks it offline.
+/// If a job staged the close, the checkpoint's extension lines prove the events that published it.
 #[utoipa::path(
     get,
     path = "/v1/indices/{id}/closes/{date}/receipt",
@@ -190,7 +191,8 @@ async fn get_level_receipt(
     level_receipt(&app, &caller, &id, Which::Intraday(time.0), query.revision).await
 }
 
-/// The same for any event. Those who are not staff get it only for the checkpoint of a pack that they have exported.
+/// The same for any event that is in force. The answer is 409 for an event whose job has not finished or was abandoned.
+/// Those who are not staff get it only for the checkpoint of a pack that they have exported.
 #[utoipa::path(
     get,
     path = "/v1/audit/events/{position}/receipt",
