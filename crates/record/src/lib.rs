@@ -18,6 +18,7 @@ mod keys;
 mod meaning;
 mod office;
 mod replay;
+mod restatement_due;
 mod revisions;
 mod run;
 mod schema;
@@ -63,6 +64,7 @@ pub use self::{
         Register, RegisterEntry, RegisterStep, Role, SYSTEM, SaltedName, Step, TokenIssued, TokenLimited, TokenRevoked,
     },
     replay::{Recalculation, closing_states},
+    restatement_due::RestatementDue,
     revisions::{Editions, LevelHistory, LevelStatement, Publication},
     run::{Run, Ticks, closing_state, is_over, sort_by_arrival},
     schema::event_schema,

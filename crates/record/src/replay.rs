@@ -6,8 +6,8 @@ use chrono::NaiveDate;
 use engine::{IndexId, Life, Output, Position, State};
 
 use crate::{
-    Book, DAY_REVISED, Determined, Disagreement, Envelope, Event, LEVEL, Mark, PublishedDay, Run, Share, Shortfalls,
-    Ticks, closing_state, is_over,
+    Book, DAY_REVISED, Determined, Disagreement, Envelope, Event, LEVEL, Mark, PublishedDay, RestatementDue, Run,
+    Share, Shortfalls, Ticks, closing_state, is_over,
 };
 
 /// By run, the state that ended a day.
@@ -18,13 +18,20 @@ pub struct Recalculation<'a> {
     book: &'a Book,
     /// Of the last day given.
     closing: BTreeMap<IndexId, States>,
+    due: BTreeMap<IndexId, Vec<RestatementDue>>,
     pub levels: u64,
     pub shortfalls: Shortfalls,
 }
 
 impl<'a> Recalculation<'a> {
     pub fn new(book: &'a Book) -> Self {
-        Self { book, closing: BTreeMap::new(), levels: 0, shortfalls: Shortfalls::default() }
+        Self { book, closing: BTreeMap::new(), due: BTreeMap::new(), levels: 0, shortfalls: Shortfalls::default() }
+    }
+
+    /// Also checks that approvals have restated these indices, from the right day.
+    pub fn expecting(mut self, due: &[RestatementDue]) -> Self {
+        due.iter().for_each(|own| self.due.entry(own.index).or_default().push(own.clone()));
+        self
     }
 
     /// Takes the states that ended `day`, the one before the first to be checked. They cannot be derived, and are only
@@ -65,14 +72,19 @@ impl<'a> Recalculation<'a> {
         }
         let opening = self.closing.remove(&index).unwrap_or_default();
         let mut published = PublishedDay::default();
+        let mut previous = None;
         for share in Share::of_each(runs, recorded) {
             let run = share.run;
+            let due = self.due.get(&index).map_or(&[][..], Vec::as_slice);
+            due.iter().try_for_each(|due| due.check_start(run, day, &published, recorded, previous))?;
+            previous = Some(run);
             let replaced_something = published.outputs() > 0;
             let before = run.is_unchanged.then(|| published.clone());
             check_published_through(run, day, &published)?;
             let closes = Vec::from_iter(published.closes());
             published.publish(&share, day)?;
             check_nothing_taken_back(run, &closes, &published)?;
+            due.iter().try_for_each(|due| due.check_left_out(&share, day, &published))?;
             if before.is_some_and(|before| before.is_altered_by(&published, run)) {
                 let cause = format!("the run is said to change nothing, but changes {index} on {day}");
                 return Err(Disagreement::at(run.published.position, cause));

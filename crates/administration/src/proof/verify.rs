@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use audit::{scrutiny::Scrutiny, stamp::Stamps};
 use chrono::NaiveDate;
 use ledger::{Connection, Head, StreamEnd, read, tree};
-use record::{Book, Disagreement, Event, Hash, Recalculation, SaltedName, Ticks, Topic, Trust, Verified, some_of};
+use record::{Disagreement, Event, Hash, Recalculation, SaltedName, Ticks, Topic, Trust, Verified, some_of};
 use uuid::Uuid;
 
 use super::signatures::Signatures;
@@ -102,7 +102,7 @@ async fn check(connection: &mut Connection, trust: &Trust, progress: Progress<'_
     let mut verified = Verified { events, ..Verified::default() };
     signatures.report(&scrutiny.book, &chains, &mut verified)?;
     let report_progress = |done| progress(events + done, Some(2 * events));
-    let recalculation = recalculate(connection, &scrutiny.book, head, ends, &report_progress).await?;
+    let recalculation = recalculate(connection, &scrutiny, head, ends, &report_progress).await?;
     projections.check(connection).await?;
     check_documents(connection, &scrutiny, &documents).await?;
     scrutiny.report(&names, &mut verified)?;
@@ -139,11 +139,12 @@ async fn check_documents(connection: &mut Connection, scrutiny: &Scrutiny, kept:
 
 async fn recalculate<'a>(
     connection: &mut Connection,
-    book: &'a Book,
+    scrutiny: &'a Scrutiny,
     Head { position: head, recorded_at: now, .. }: Head,
     ends: Vec<StreamEnd>,
     progress: &(dyn Fn(u64) + Sync),
 ) -> Result<Recalculation<'a>> {
+    let book = &scrutiny.book;
     let inputs: BTreeSet<_> = book.runs.keys().flat_map(|&index| book.facts.latest().inputs_of(index)).collect();
     let mut days: BTreeMap<NaiveDate, Vec<StreamEnd>> = BTreeMap::new();
     let mut indices = BTreeSet::from_iter(book.runs.keys().copied());
@@ -167,7 +168,7 @@ async fn recalculate<'a>(
     let span = BTreeSet::from_iter(
         plans.flat_map(|plan| [plan.from, plan.until.unwrap_or(now.date_naive())]).chain(with_levels),
     );
-    let mut recalculation = Recalculation::new(book);
+    let mut recalculation = Recalculation::new(book).expecting(&scrutiny.restatements);
     let mut done = 0;
     let (Some(first), Some(last)) = (span.first(), span.last()) else { return Ok(recalculation) };
     for day in first.iter_days().take_while(|day| day <= last) {

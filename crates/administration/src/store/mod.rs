@@ -270,6 +270,8 @@ impl Store {
             let source = Some(format!("built-in catalogue {}", env!("CARGO_PKG_VERSION")));
             let provenance = Provenance { source, ..Provenance::default() };
             write.append(SYSTEM, catalogue_events(Catalogue::built_in(), &provenance)).await?;
+            // From here on, the verifier refuses a run that claims an older engine.
+            write.append(SYSTEM, vec![record::EngineUpgraded { engine: engine::VERSION }.into()]).await?;
         }
         write.commit().await.map(drop)
     }

@@ -48,7 +48,7 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
     let salted = views::names(&mut pack.streams.archive, format)?;
     let names = Names::from(&salted);
     let mut tables = Tables::new(&book, &names, scope, format).map_err(Disagreement::new)?;
-    let mut recalculation = Recalculation::new(&book);
+    let mut recalculation = Recalculation::new(&book).expecting(&pack.scrutiny.restatements);
     let unaccounted = pack.open(&book, &mut recalculation)?;
     pack.recalculate(&book, &mut recalculation, &mut tables)?;
     let stamps = pack.tabulate(&checkpoint, &mut tables)?;

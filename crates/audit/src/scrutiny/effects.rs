@@ -3,10 +3,12 @@
 use std::collections::BTreeSet;
 
 use chrono::NaiveDate;
-use engine::{Action, ActionColumns, ActionKind, ActionTerms, Constituent, IndexId, Life, Name, Position, Time, View};
+use engine::{
+    Action, ActionColumns, ActionKind, ActionTerms, Constituent, IndexId, Life, Name, Position, Stamp, Time, View,
+};
 use record::{
-    ActionsCancelled, Approved, Book, Decision, DecisionStatus, Envelope, Event, HaltAmended, Number, StagedFact,
-    Suspension, TicksAccepted, TicksDisregarded,
+    ActionsCancelled, Approved, Book, Decision, DecisionStatus, Envelope, Event, HaltAmended, Number, RestatementDue,
+    StagedFact, Suspension, TicksAccepted, TicksDisregarded,
 };
 use uuid::Uuid;
 
@@ -16,11 +18,14 @@ use super::{Ruling, definitions, require};
 pub(super) struct Approval {
     pub id: Uuid,
     pub position: Position,
+    at: Time,
     by: Uuid,
     decision: Decision,
     indices: Vec<IndexId>,
     /// The kind and the subject of each fact so far.
     facts: BTreeSet<(&'static str, Name)>,
+    /// Those facts themselves.
+    events: Vec<Event>,
     launched: BTreeSet<IndexId>,
     /// A pack of format 1 lacks the facts of an instrument that its indices had stopped using by the export.
     may_lack_facts: bool,
@@ -258,6 +263,8 @@ impl Approval {
         Some(Self {
             id: approved.id,
             position: envelope.position,
+            at: envelope.recorded_at,
+            events: Vec::new(),
             by: envelope.actor,
             decision: book.decisions.get(&approved.id)?.decision.clone(),
             indices: approved.indices.clone(),
@@ -271,6 +278,7 @@ impl Approval {
         let is_in_force = event.provenance().is_some_and(|provenance| provenance.withheld.is_none());
         let is_first =
             subject(event, stamp.recorded_at).is_some_and(|subject| self.facts.insert((event.kind(), subject)));
+        self.events.push(event.clone());
         let is_said = (is_first || matches!(event, Event::InputsExcluded(_)))
             && is_effect(&self.decision, event, book, book.facts.as_of(self.position), stamp.recorded_at);
         require(is_in_force && is_said, || format!("\"{}\" is not what {} says", event.summary(), self.name()))?;
@@ -330,6 +338,13 @@ impl Approval {
             Required::Nothing => true,
         };
         require(is_whole, || format!("{} is approved, but what it says is not on record", self.name()))
+    }
+
+    /// Checks which indices it has restated, and from when. Returns what the recalculation still has to check.
+    pub fn check_restatements(&self, book: &Book) -> Result<Vec<RestatementDue>, String> {
+        let stamp = Stamp { position: self.position, recorded_at: self.at };
+        super::restatements::check(book, stamp, self.id, &self.decision, &self.events)
+            .map_err(|cause| format!("{} {cause}", self.name()))
     }
 
     /// An index that it should have launched, and has not.

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::NaiveDate;
 use engine::{Action, ActionKind, Constituent, Fixing, IndexId, InstrumentId, Position, Rate, Stamp, View};
-use record::{Book, Event, SYSTEM, StagedFact, Topic, Withheld};
+use record::{Book, Event, SYSTEM, StagedFact, Topic};
 
 use super::{Ruling, require};
 
@@ -33,15 +33,11 @@ impl<'a> Together<'a> {
             let is_built_in = self.moment.position == 1 && *actor == SYSTEM;
             return require(is_built_in, || format!("{} needs a decision, and names none", event.kind()));
         }
-        match event.provenance().and_then(|provenance| provenance.withheld) {
-            Some(Withheld::ConflictsWith(other)) => {
-                require(other < stamp.position, || "it conflicts with something that came later".to_owned())
-            }
-            Some(Withheld::NeedsDecision | Withheld::Implausible | Withheld::Early) => Ok(()),
-            None => require(self.is_news(event), || {
-                format!("\"{}\" is put in force with no decision, where one is needed", event.summary())
-            }),
-        }
+        // The grounds of a withheld fact are checked apart.
+        let is_withheld = event.provenance().is_some_and(|provenance| provenance.withheld.is_some());
+        require(is_withheld || self.is_news(event), || {
+            format!("\"{}\" is put in force with no decision, where one is needed", event.summary())
+        })
     }
 
     fn is_news(&mut self, event: &Event) -> bool {

@@ -11,19 +11,24 @@ mod form;
 mod four_eyes;
 mod keys;
 mod people;
+mod restatements;
 mod runs;
+mod withheld;
 
 use std::collections::BTreeMap;
 
 use engine::{Name, Position, Stamp};
 use record::{
-    AttemptState, Audience, Book, Disagreement, Document, Envelope, Event, Hash, Run, SaltedName, Scope, StagedFact,
-    Step, Topic, Verified,
+    AttemptState, Audience, Book, Disagreement, Document, Envelope, Event, Hash, RestatementDue, Run, SaltedName,
+    Scope, StagedFact, Step, Topic, Verified,
 };
 use uuid::Uuid;
 
 pub(crate) use self::keys::check_signer;
 use self::{effects::Approval, four_eyes::FourEyes, people::People};
+
+/// Jobs came with this version of the engine, and with format 2.
+const ENGINE_OF_FIRST_JOBS: u32 = 2;
 
 type Result<T> = std::result::Result<T, Disagreement>;
 /// The cause, if a rule is broken.
@@ -52,6 +57,12 @@ pub struct Scrutiny {
     /// By register entry, while they have not expired.
     documents: BTreeMap<Uuid, Vec<Document>>,
     adoptions: Vec<String>,
+    /// The newest version of the engine that the log shows to have been running.
+    engine: u32,
+    /// What the recalculation has to check of the approvals so far.
+    pub restatements: Vec<RestatementDue>,
+    /// How many approvals were recorded in format 1, which had other rules for what to restate.
+    approvals_of_format_1: usize,
 }
 
 impl Scrutiny {
@@ -82,6 +93,7 @@ impl Scrutiny {
         if envelope.stream.job.is_none() {
             self.check(envelope, &event)?;
         }
+        self.check_engine(&event).map_err(&wrong)?;
         self.four_eyes.take(&self.book, envelope, &event).map_err(&wrong)?;
         self.book.take(envelope, &event)?;
         self.note(envelope, &event);
@@ -121,8 +133,33 @@ impl Scrutiny {
             approved.count()
         ));
         verified.not_established.extend(self.adoptions.iter().cloned());
+        if self.approvals_of_format_1 > 0 {
+            let count = self.approvals_of_format_1;
+            verified
+                .not_established
+                .push(format!("that each of the {count} approvals of format 1 restated all that it affected"));
+        }
         self.four_eyes.report(&self.book, &names.into(), verified);
         self.people.report(&self.book, names, verified)
+    }
+
+    /// A run is recorded under the engine of its release, and no release is followed by an older one. A run that claimed
+    /// an older engine would be verified by rules that have since been corrected.
+    fn check_engine(&mut self, event: &Event) -> Ruling {
+        let shown = match event {
+            Event::JobStarted(_) => ENGINE_OF_FIRST_JOBS,
+            Event::EngineUpgraded(upgraded) => upgraded.engine,
+            Event::RunStarted(run) if run.engine < self.engine => {
+                return Err(format!(
+                    "the run takes {} back to an earlier engine: it says {}, and the ledger has reached {}",
+                    run.plan.index, run.engine, self.engine
+                ));
+            }
+            Event::RunStarted(run) => run.engine,
+            _ => return Ok(()),
+        };
+        self.engine = self.engine.max(shown);
+        Ok(())
     }
 
     fn sees(&self, subject: Name) -> bool {
@@ -138,6 +175,7 @@ impl Scrutiny {
                 else {
                     return Ok(());
                 };
+                withheld::check(&self.book, self.scope.as_ref(), finished.job, &Vec::from_iter(staged.iter()))?;
                 self.bring_into_force(staged.iter())
             }
             Event::RunStarted(started) => self.check_run(&Run::new(envelope.stamp(), **started, None)),
@@ -149,6 +187,7 @@ impl Scrutiny {
             Event::Checkpoint(signed) => keys::check_signer(&self.book, signed.public_key).map_err(wrong),
             _ if event.provenance().is_some() => {
                 let fact = StagedFact { stamp: envelope.stamp(), actor: envelope.actor, event: event.clone() };
+                withheld::check(&self.book, self.scope.as_ref(), self.moment.position - 1, &[&fact])?;
                 self.bring_into_force([&fact].into_iter())
             }
             _ => decisions::check(&self.book, envelope, event).and_then(|()| self.people.check(event)).map_err(wrong),
@@ -203,6 +242,11 @@ impl Scrutiny {
         if let Some(index) = approval.unlaunched(&self.book, has_runs_at_hand) {
             let cause = format!("incomplete: {} has launched {index}, whose run is missing", approval.name());
             return Err(Disagreement::at(approval.position, cause));
+        }
+        if self.engine >= ENGINE_OF_FIRST_JOBS {
+            self.restatements.extend(approval.check_restatements(&self.book).map_err(at(approval.position))?);
+        } else {
+            self.approvals_of_format_1 += 1;
         }
         self.adoptions.extend(approval.taken_on_trust());
         Ok(())

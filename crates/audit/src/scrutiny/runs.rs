@@ -13,8 +13,6 @@ pub(super) fn check(book: &Book, run: &Run, approval: Option<&mut Approval>) -> 
     let definition = book.facts.latest().definition(index).map_err(|unknown| unknown.to_string())?.value;
     let earlier = book.runs_of(index);
     let previous = earlier.last().map(|run| run.started.plan);
-    let goes_back = earlier.last().is_some_and(|previous| previous.started.engine > run.started.engine);
-    require(!goes_back, || format!("the run takes {index} back to an earlier engine"))?;
 
     // The recalculation checks `published_through` against the closes. Only a restatement has any.
     let is_restatement = cause == RunCause::Restatement;

@@ -1,0 +1,107 @@
+//! Ledgers that an insider has rewritten and signed with the true key, so that a decision does less than it should.
+
+use record::Envelope;
+use serde_json::json;
+
+use crate::support::{Installation, events_of, last_of, payload, reword, rewrite_log, signing_key, small_factor, time};
+
+/// Both small factor indices have closed three times. Wednesday's fixing has just been corrected, and nothing has been
+/// published since.
+async fn corrected() -> (Installation, Vec<Envelope>) {
+    let simulation = small_factor(Installation::new(), "").await;
+    for date in ["2024-03-05", "2024-03-06", "2024-03-07"] {
+        simulation.close_at(date, &[("A", "101")]).await;
+    }
+    simulation.pass(time("2024-03-08T05:00:00Z")).await;
+    let feed = simulation.client("feed");
+    feed.submit("instrument,date,price\nXAGUSD,2024-03-06,25\nXAGUSD,2024-03-07,26\n").await.ok();
+    feed.submit(&format!("instrument,ex_date,action,amount\n{},2024-03-20,dividend,1\n", crate::support::ENEL))
+        .await
+        .ok();
+    simulation.pass(time("2024-03-08T05:00:01Z")).await;
+    simulation.decide(json!({"kind": "correct_fixing", "instrument": "A", "date": "2024-03-06", "price": "102"})).await;
+    let installation = simulation.stop_server().await;
+    installation.run("verify");
+    let events = events_of(&installation).await;
+    (installation, events)
+}
+
+async fn assert_refused(installation: &Installation, events: Vec<Envelope>, cause: &str) {
+    rewrite_log(installation, events, Some(&signing_key(installation))).await;
+    installation.fails("verify", cause);
+}
+
+/// Drops the last job's runs of some indices, and closes the gaps that this leaves in the positions after the job's end.
+fn without_runs(events: &[Envelope], indices: &[&str]) -> Vec<Envelope> {
+    let job = events.iter().rfind(|event| event.kind == "job_started").unwrap().position;
+    let is_of_them = |event: &Envelope| event.stream.subject.is_some_and(|subject| indices.contains(&subject.as_str()));
+    let mut kept = Vec::from_iter(events.iter().filter(|event| event.position < job || !is_of_them(event)).cloned());
+    let mut renumbered = std::collections::BTreeMap::new();
+    let mut next = job;
+    for event in kept.iter_mut().filter(|event| event.position >= job) {
+        renumbered.insert(event.position, next);
+        event.position = next;
+        if let Some(run) = payload(event)["run"].as_u64() {
+            reword(event, &format!("\"run\":{run}"), &format!("\"run\":{}", renumbered[&run]));
+        }
+        next = event.last_position().unwrap() + 1;
+    }
+    kept
+}
+
+#[tokio::test]
+async fn a_restatement_that_leaves_an_index_out_does_not_verify() {
+    let (installation, events) = corrected().await;
+    assert_refused(
+        &installation,
+        without_runs(&events, &["X3"]),
+        "affects X3 from 2024-03-06, but has not restated it",
+    )
+    .await;
+    assert_refused(
+        &installation,
+        without_runs(&events, &["X2", "X3"]),
+        "affects X2 from 2024-03-06, but has not restated it",
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn a_restatement_that_begins_too_late_or_too_early_does_not_verify() {
+    let (installation, events) = corrected().await;
+    for (from, cause) in [
+        ("2024-03-07", "affects X3 from 2024-03-06, but restates it only from 2024-03-07"),
+        ("2024-03-05", "begins on 2024-03-05, but its decision changes nothing before 2024-03-06"),
+    ] {
+        let mut events = events.clone();
+        reword(last_of(&mut events, "run_started", "X3"), r#""from":"2024-03-06""#, &format!(r#""from":"{from}""#));
+        assert_refused(&installation, events, cause).await;
+    }
+}
+
+#[tokio::test]
+async fn a_fact_that_is_withheld_with_no_grounds_does_not_verify() {
+    let (installation, events) = corrected().await;
+    let conflict = format!(
+        r#"{{"conflicts_with":{}}}"#,
+        events.iter().find(|event| event.kind == "fixing_recorded").unwrap().position
+    );
+    for (kind, text) in [("fixing_recorded", "\"26\""), ("action_recorded", "dividend")] {
+        for reason in ["\"implausible\"", "\"needs_decision\"", "\"early\"", &conflict] {
+            let mut events = events.clone();
+            reword(last_of(&mut events, kind, text), "\"source\"", &format!("\"withheld\":{reason},\"source\""));
+            assert_refused(&installation, events, "is withheld, but nothing on record gives grounds").await;
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_launch_that_claims_an_older_engine_does_not_verify() {
+    let (installation, events) = corrected().await;
+    for older in 1..engine::VERSION {
+        let mut events = events.clone();
+        let launch = events.iter_mut().find(|event| event.kind == "run_started").unwrap();
+        reword(launch, &format!("\"engine\":{}", engine::VERSION), &format!("\"engine\":{older}"));
+        assert_refused(&installation, events, "back to an earlier engine").await;
+    }
+}
