@@ -50,6 +50,7 @@ mod proof;
 mod publicity;
 mod receipts;
 mod registers;
+mod restated_restrikes;
 mod restated_wrongly;
 mod restatements;
 mod reversals;

@@ -98,11 +98,13 @@ fn corrections_as_json(
     async_stream::try_stream! {
         yield r#"{"items":["#.to_owned();
         for ((correction, mut changes), separator) in items.into_iter().zip(separators()) {
-            // Its last field is the empty list of changes, which is left open.
+            // So far, its last field is the empty list of changes, which is left open.
             let heading = serde_json::to_string(&correction).map_err(io::Error::from)?;
             yield format!("{separator}{}", heading.trim_end_matches("]}"));
             let mut separators = separators();
+            let mut is_empty = true;
             while let Some(part) = changes.next_part().await? {
+                is_empty &= part.is_empty();
                 let mut json = String::new();
                 for (change, separator) in part.iter().zip(&mut separators) {
                     json += separator;
@@ -110,7 +112,11 @@ fn corrections_as_json(
                 }
                 yield json;
             }
-            yield "]}".to_owned();
+            let intraday = if is_empty { changes.intraday().await? } else { None };
+            yield match intraday {
+                Some(intraday) => format!(r#"],"intraday":{}}}"#, serde_json::json!(intraday)),
+                None => "]}".to_owned(),
+            };
         }
         yield format!(r#"],"next_since":{next_since}}}"#);
     }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use uuid::Uuid;
 
 use crate::{
-    CloseReleased, Disagreement, Envelope, FactsCancelled, Insolvency, Stream, TokenLimited, Topic,
+    CloseReleased, Disagreement, Envelope, FactsCancelled, Insolvency, RestrikeReversed, Stream, TokenLimited, Topic,
     checkpoint::{CheckpointStamped, SignedCheckpoint},
     decision::{Approved, Drafted, Dropped, Previewed, Proposed},
     delivery::{MessagesDelivered, ReceiverChanged},
@@ -135,6 +135,7 @@ events! {
     RunPublished(RunPublished) = "run_published",
     DayRevised(DayRevised) = "day_revised",
     Notice(NoticeIssued) = "notice_issued",
+    RestrikeReversed(RestrikeReversed) = "restrike_reversed",
     JobStarted(JobStarted) = "job_started",
     JobFinished(JobFinished) = "job_finished",
     JobAbandoned(JobAbandoned) = "job_abandoned",
@@ -283,6 +284,7 @@ impl Event {
             Self::Previewed(_)
             | Self::DataSubmitted(_)
             | Self::Notice(_)
+            | Self::RestrikeReversed(_)
             | Self::PackExported(_)
             | Self::Receiver(_)
             | Self::Delivered(_) => daily(Topic::Operations, None),

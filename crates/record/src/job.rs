@@ -88,10 +88,37 @@ pub struct DayRevised {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct RevisedLevel(pub u32, pub Option<Decimal>, pub Option<Status>);
 
-/// Tells licensees of a split or a rebalance that a new run has scheduled, and that is still to come.
+/// Tells licensees of an event that a job has determined: a split or a rebalance that is still to come, a close that is
+/// delayed, or a restrike or a wipe-out that a restatement has added.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct NoticeIssued {
     pub index: IndexId,
     pub effective: NaiveDate,
     pub event: engine::IndexEvent,
+}
+
+/// Tells licensees that a restatement has reversed a restrike or a wipe-out.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct RestrikeReversed {
+    pub index: IndexId,
+    /// The time and the calculation day of the event that is reversed.
+    pub time: engine::Time,
+    pub date: NaiveDate,
+    pub event: engine::IndexEvent,
+}
+
+impl RestrikeReversed {
+    pub fn new(index: IndexId, time: engine::Time, date: NaiveDate, event: engine::IndexEvent) -> Self {
+        Self { index, time, date, event }
+    }
+
+    /// Returns the kind of its notice.
+    pub fn notice_kind(&self) -> &'static str {
+        if matches!(self.event, engine::IndexEvent::Restrike { .. }) {
+            "restrike_reversed"
+        } else {
+            "wipe_out_reversed"
+        }
+    }
 }

@@ -54,7 +54,8 @@ pub use self::{
         LevelOutlook, ValueChange, basis_points, change_percent,
     },
     job::{
-        DayRevised, JobAbandoned, JobFinished, JobKind, JobStarted, NoticeIssued, Reached, RevisedLevel, RunPublished,
+        DayRevised, JobAbandoned, JobFinished, JobKind, JobStarted, NoticeIssued, Reached, RestrikeReversed,
+        RevisedLevel, RunPublished,
     },
     keys::{Endorsement, KeyAdded, PublicKey, Purpose, SecretKey, Signature, is_retired, trusted_keys},
     meaning::with_version,

@@ -157,6 +157,14 @@ impl Event {
                 )
             }
             Self::Notice(notice) => format!("{}: {}", notice.index, notice.event),
+            Self::RestrikeReversed(reversed) => {
+                format!(
+                    "{}: a restatement has reversed \"{}\" of {}",
+                    reversed.index,
+                    reversed.event,
+                    timestamp(reversed.time)
+                )
+            }
             Self::JobStarted(job) => format!("Job {} started: {}", job.id, job.kind),
             Self::JobFinished(finished) => format!("The job of position {} is in force", finished.job),
             Self::JobAbandoned(dropped) => {

@@ -40,7 +40,7 @@ impl Bulletin {
         let (messages, through) = reader.closes_and_notices(&visible, after, limit).await?;
         let is_new = |position: Position| after < position && position <= through;
 
-        let mut bulletins = Vec::from_iter(messages.into_iter().map(Self::of_message));
+        let mut bulletins = Vec::from_iter(messages.into_iter().map(|message| Self::of_message(message, receiver)));
         let alerts = state.alerts.all.range(after..).map(|(_, alert)| alert).filter(|alert| is_new(alert.id));
         bulletins.extend(alerts.map(|alert| Self::of_alert(alert, names)));
         let cases = state.book.decisions.values().filter(|case| is_new(case.opened.position));
@@ -61,7 +61,7 @@ impl Bulletin {
         })
     }
 
-    fn of_message(message: Message) -> Self {
+    fn of_message(message: Message, receiver: &Receiver) -> Self {
         let position = message.position();
         match message {
             Message::Level(close) => Self {
@@ -74,7 +74,7 @@ impl Bulletin {
             },
             Message::Notice(notice) => Self {
                 position,
-                news: if notice.kind == "restrike" { News::Restrike } else { News::Notice },
+                news: news_of(&notice.kind, receiver),
                 time: notice.issued_at,
                 summary: format!(
                     "{}{}",
@@ -126,5 +126,18 @@ impl Bulletin {
     /// What the log may keep of it. Staff can look the event up, and its summary may hold names.
     pub fn summary_for_the_log(&self) -> String {
         if self.news.is_for_staff_only() { String::new() } else { self.summary.clone() }
+    }
+}
+
+/// A wipe-out and a reversal go to those who follow restrikes. Those who follow only notices get them as notices.
+fn news_of(kind: &str, receiver: &Receiver) -> News {
+    match kind {
+        "restrike" => News::Restrike,
+        "floored" | "terminated" | "restrike_reversed" | "wipe_out_reversed"
+            if receiver.events.contains(&News::Restrike) =>
+        {
+            News::Restrike
+        }
+        _ => News::Notice,
     }
 }

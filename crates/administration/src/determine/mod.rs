@@ -11,6 +11,7 @@ mod edition;
 mod handover;
 mod publication;
 mod redo;
+mod restrike_changes;
 
 use uuid::Uuid;
 

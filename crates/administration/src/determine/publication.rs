@@ -19,6 +19,7 @@ use super::{
     alteration::Alteration,
     edition::{Edition, Places},
     redo::RedoneDay,
+    restrike_changes::RestrikeChanges,
 };
 use crate::{
     Error, Result,
@@ -47,6 +48,7 @@ struct Incoming {
     /// The notices of the closes that this run holds for review.
     delayed: Vec<NoticeIssued>,
     alteration: Alteration,
+    restrikes: RestrikeChanges,
 }
 
 impl Incoming {
@@ -66,6 +68,7 @@ impl Incoming {
             scheduled: Vec::new(),
             delayed: Vec::new(),
             alteration: Alteration::new(run),
+            restrikes: RestrikeChanges::default(),
         }
     }
 
@@ -103,6 +106,8 @@ impl Incoming {
         }
         self.alteration.take_published(day, &published);
         self.alteration.take_redone(day, &outputs);
+        self.restrikes.take_published(&published.others);
+        self.restrikes.take_recalculated(&outputs);
         if !is_contested {
             self.alteration.settle();
         }
@@ -119,6 +124,7 @@ impl Incoming {
     /// The events for what it has determined since, and for what the run that it replaces has published since.
     fn take_news(&mut self, mut outputs: Vec<Output>, concerns: &mut Concerns) -> Vec<Event> {
         self.note(&outputs, concerns);
+        self.restrikes.take_recalculated(&outputs);
         outputs.iter().for_each(|output| _ = self.edition(output.time.date_naive()));
         let mut events = Vec::new();
         for (day, edition) in &mut self.contested {
@@ -218,12 +224,14 @@ impl<'a> Publication<'a> {
     pub async fn publish(self, write: &mut Write<'_>) -> Result<Vec<String>> {
         let is_first_time = self.incoming.values().any(|incoming| incoming.run.started.cause != RunCause::Restatement);
         let mut events = vec![JobFinished { job: self.job }.into()];
-        for (index, Incoming { run, places, reached, runner, scheduled, delayed, mut alteration, .. }) in self.incoming
+        for (index, Incoming { run, places, reached, runner, scheduled, delayed, restrikes, mut alteration, .. }) in
+            self.incoming
         {
             let is_unchanged = !alteration.settle();
             events
                 .push(RunPublished { index, run: run.position(), reached, places: places.taken, is_unchanged }.into());
             events.extend(scheduled.into_iter().filter(|_| !is_unchanged).map(Event::from));
+            events.extend(restrikes.notices(&run));
             // A close that was held before this run has had its alert, and its notice with it.
             let is_new = |notice: &NoticeIssued| {
                 !write.state.alerts.was_raised(AlertKind::CloseHeld, index, notice.effective.to_string())
@@ -291,6 +299,7 @@ impl<'a> Publication<'a> {
             published.take(&Vec::from_iter(&envelopes))?;
             if let Some(incoming) = self.incoming.get_mut(&index) {
                 incoming.alteration.take_published(day, &published);
+                incoming.restrikes.take_published(&published.others);
                 incoming.edition(day).inherit(published);
             }
         }

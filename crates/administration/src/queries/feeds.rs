@@ -23,8 +23,11 @@ pub struct Notice {
     pub indices: Vec<String>,
     pub effective: Option<NaiveDate>,
     pub message: String,
-    /// Present once a restatement has reversed or changed what it announces.
+    /// This is present once a restatement has reversed what it announces.
     pub withdrawn: Option<Withdrawal>,
+    /// This is present if a restatement has kept the restrike at another level. It is the message as it would be now.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub restated_as: Option<String>,
 }
 
 /// One index's restatement.
@@ -35,7 +38,22 @@ pub struct Correction {
     pub restated_at: DateTime<Utc>,
     pub decision: Option<Uuid>,
     pub changes: Vec<LevelChange>,
+    /// This is present if no close changed but intraday levels did, unless `changes` lists those.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub intraday: Option<IntradayChanges>,
 }
+
+/// The intraday levels that a restatement changed, added or withdrew.
+#[derive(Clone, Debug, Default, Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct IntradayChanges {
+    pub count: u64,
+    pub largest_basis_points: Option<rust_decimal::Decimal>,
+    /// The first hundred, in order of time.
+    pub first: Vec<LevelChange>,
+}
+
+const MAX_INTRADAY_CHANGES_LISTED: usize = 100;
 
 pub(super) struct NoticeRow {
     pub position: i64,
@@ -54,7 +72,16 @@ pub(super) fn notices(rows: Vec<NoticeRow>, visible: &[&str]) -> Vec<Notice> {
     let visible = BTreeSet::from_iter(visible.iter().copied());
     let notice = |NoticeRow { position, issued_at, kind, mut indices, effective, message }| {
         indices.retain(|index| visible.contains(index.as_str()));
-        Notice { position: position as Position, issued_at, kind, indices, effective, message, withdrawn: None }
+        Notice {
+            position: position as Position,
+            issued_at,
+            kind,
+            indices,
+            effective,
+            message,
+            withdrawn: None,
+            restated_as: None,
+        }
     };
     rows.into_iter().map(notice).collect()
 }
@@ -97,9 +124,7 @@ impl Reader {
     ) -> Result<Vec<Correction>> {
         let mut corrections = Vec::new();
         for (mut correction, mut changes) in self.corrections_in_parts(indices, series, after, limit) {
-            while let Some(part) = changes.next_part().await? {
-                correction.changes.extend(part);
-            }
+            changes.complete(&mut correction).await?;
             corrections.push(correction);
         }
         Ok(corrections)
@@ -123,6 +148,7 @@ impl Reader {
                 restated_at: run.published.recorded_at,
                 decision: run.started.decision,
                 changes: Vec::new(),
+                intraday: None,
             };
             let from = midnight(run.started.plan.from);
             (correction, Changes { reader: self.clone(), run: *run, series: series.to_vec(), from })
@@ -141,6 +167,46 @@ pub struct Changes {
 }
 
 impl Changes {
+    /// Fetches all of the changes into `correction`.
+    pub async fn complete(&mut self, correction: &mut Correction) -> Result<()> {
+        while let Some(part) = self.next_part().await? {
+            correction.changes.extend(part);
+        }
+        if correction.changes.is_empty() {
+            correction.intraday = self.intraday().await?;
+        }
+        Ok(())
+    }
+
+    /// Sums up the changed intraday levels, if there are any. It reads each day that the restatement has replaced, so it
+    /// is meant for one that has changed no close.
+    pub async fn intraday(&self) -> Result<Option<IntradayChanges>> {
+        let Self { reader, run, .. } = self;
+        let mut connection = reader.connection().await?;
+        let index = run.index();
+        let query = sqlx::query_scalar!(
+            "SELECT DISTINCT day FROM editions WHERE index_id = $1 AND day >= $2 AND run = $3 ORDER BY day",
+            index.as_str(),
+            run.started.plan.from,
+            signed(run.position()),
+        );
+        let mut found = IntradayChanges::default();
+        for day in query.fetch_all(&mut connection).await? {
+            let times = Range::utc_days(Some(day), Some(day)).times();
+            let stretches = stretches(index, &[Series::Intraday, Series::Restrike], &times);
+            for (_, history) in histories(&mut connection, &reader.state.book, &stretches).await? {
+                let Some(change) = change_by(run, &history).map(|change| change.describe(index)) else { continue };
+                let sizes = found.largest_basis_points.into_iter().chain(change.basis_points);
+                found.largest_basis_points = sizes.max_by_key(rust_decimal::Decimal::abs);
+                found.count += 1;
+                if found.first.len() < MAX_INTRADAY_CHANGES_LISTED {
+                    found.first.push(change);
+                }
+            }
+        }
+        Ok((found.count > 0).then_some(found))
+    }
+
     /// A day of intraday levels, or years of closes. A part can be empty.
     pub async fn next_part(&mut self) -> Result<Option<Vec<LevelChange>>> {
         let Self { reader, run, series, from } = self;

@@ -193,9 +193,13 @@ impl Reader {
     /// The instrument whose price caused an index's last restrike or wipe-out by some time, and when it had that price.
     pub async fn trigger(&self, index: IndexId, by: Time) -> Result<(InstrumentId, Time)> {
         let range = Range { from: Some(by - Days::new(7)), to: Some(by), ..Range::ALL };
-        let mut events = self.events(index, range).await?;
-        events.retain(|event| matches!(event.event, "triggered" | "restrike" | "floored" | "terminated"));
-        let missing = || Error::NotFound(format!("{index} has no restrike or wipe-out in force at that time"));
+        let is_by_tick = |event: &super::IndexEvent| event.details.is_restrike() || event.event == "triggered";
+        let mut events = Vec::from_iter(self.events(index, range).await?.into_iter().filter(is_by_tick));
+        // The alert and the notice of a restrike outlive its reversal, and still have to lead to its own tick.
+        let reversed = self.withdrawn_events(index, range).await?.into_iter().map(|withdrawn| withdrawn.event);
+        let last_standing = events.last().map(|event| event.time);
+        events.extend(reversed.filter(|event| is_by_tick(event) && Some(event.time) > last_standing));
+        let missing = || Error::NotFound(format!("{index} has no restrike or wipe-out in the week before that time"));
         let last = events.pop().ok_or_else(missing)?;
         // A window ends some time after the tick that opened it.
         events.retain(|earlier| earlier.time < last.time || earlier.event == "triggered");
@@ -205,7 +209,9 @@ impl Reader {
         let close = self.close_by(definition, event.date - Days::new(1)).await?.ok_or_else(missing)?;
         let level = self.recorded_level(close.event).await?.ok_or_else(missing)?;
         let day = engine::Occasion::new(self.state.view(), definition, event.date).ok_or_else(missing)?;
-        Ok((day.due(&level.terms).first().ok_or_else(missing)?.instrument(), event.time))
+        let ticking = day.due(&level.terms).into_iter().find(|due| matches!(due, engine::Due::Ticks { .. }));
+        let instrument = ticking.map(engine::Due::instrument).or(definition.rules().underlying());
+        Ok((instrument.ok_or_else(missing)?, event.time))
     }
 
     async fn ticks_within(

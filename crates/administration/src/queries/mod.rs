@@ -28,7 +28,7 @@ pub use self::{
     derived::{Composition, Moment, NextDay},
     disclosures::{Candidate, Selection, Statement},
     explain::Which,
-    feeds::{Changes, Correction, Notice},
+    feeds::{Changes, Correction, IntradayChanges, Notice},
     held::{Contributor, HeldClose},
     instruments::{CorporateAction, Fixing, Instrument, InstrumentDetails, Tick, TradingHalt},
     levels::{IndexEvent, Level, Range},

@@ -23,13 +23,23 @@ pub struct Withdrawal {
 pub struct WithdrawnEvent {
     pub event: IndexEvent,
     pub withdrawal: Withdrawal,
+    /// What stands in its place, if it is a restrike that has only changed its level.
+    restated_as: Option<String>,
     /// Of the publication of the run that withdrew it.
     position: Position,
 }
 
 impl Reader {
-    /// In order of time. One that a later decision has brought back is not among them.
+    /// Returns the events that no longer stand, in order of time. One that a later decision has brought back is not among
+    /// them, and nor is a restrike that is kept at another level.
     pub async fn withdrawn_events(&self, index: IndexId, range: Range) -> Result<Vec<WithdrawnEvent>> {
+        let mut events = self.replaced_events(index, range).await?;
+        events.retain(|event| event.restated_as.is_none());
+        Ok(events)
+    }
+
+    /// Returns the events that no longer stand as they were published.
+    async fn replaced_events(&self, index: IndexId, range: Range) -> Result<Vec<WithdrawnEvent>> {
         let is_relevant = |run: &&Run| {
             run.corrects()
                 && range.as_known_at.is_none_or(|known_at| run.published.recorded_at <= known_at)
@@ -46,18 +56,26 @@ impl Reader {
             let from = range.from.max(Some(midnight(run.started.plan.from)));
             let as_known_at = Some(withdrawal.at - INSTANT);
             for event in self.events(index, Range { from, as_known_at, ..range }).await? {
-                found.insert(key(&event), WithdrawnEvent { event, withdrawal, position: run.published.position });
+                found.insert(
+                    key(&event),
+                    WithdrawnEvent { event, withdrawal, restated_as: None, position: run.published.position },
+                );
             }
         }
         // A delay ends when its close is published, which withdraws nothing.
         found.retain(|_, own| own.event.details != engine::IndexEvent::CloseDelayed);
         for standing in self.events(index, range).await? {
             found.remove(&key(&standing));
+            let same_time =
+                found.range_mut((standing.time, String::new())..).take_while(|((time, _), _)| *time == standing.time);
+            for (_, old) in same_time.filter(|(_, old)| old.event.details.identity() == standing.details.identity()) {
+                old.restated_as = Some(standing.summary.clone());
+            }
         }
         Ok(found.into_values().collect())
     }
 
-    /// Marks the notices whose events no longer stand.
+    /// Marks the notices whose events have been withdrawn, or have changed their level.
     pub(super) async fn mark_withdrawn(&self, notices: Vec<&mut Notice>) -> Result<()> {
         let mut by_index = BTreeMap::<IndexId, Vec<&mut Notice>>::new();
         for notice in notices.into_iter().filter(|notice| engine::IndexEvent::VARIANTS.contains(&notice.kind.as_str()))
@@ -71,7 +89,7 @@ impl Reader {
         for (index, notices) in by_index {
             let earliest = notices.iter().filter_map(|notice| notice.effective).min();
             let from = earliest.map(|effective| midnight(effective) - super::upcoming::LONGEST_NOTICE);
-            let withdrawn = self.withdrawn_events(index, Range { from, ..Range::ALL }).await?;
+            let replaced = self.replaced_events(index, Range { from, ..Range::ALL }).await?;
             for notice in notices {
                 let is_its_own = |own: &&WithdrawnEvent| {
                     let IndexEvent { summary, details, date, .. } = &own.event;
@@ -79,7 +97,9 @@ impl Reader {
                         && notice.effective == Some(effective_date(details, *date))
                         && notice.message == format!("{index}: {summary}")
                 };
-                notice.withdrawn = withdrawn.iter().find(is_its_own).map(|own| own.withdrawal);
+                let Some(own) = replaced.iter().find(is_its_own) else { continue };
+                notice.withdrawn = own.restated_as.is_none().then_some(own.withdrawal);
+                notice.restated_as = own.restated_as.as_ref().map(|summary| format!("{index}: {summary}"));
             }
         }
         Ok(())

@@ -197,7 +197,7 @@ impl Write<'_> {
         let Draft { stream, actor, .. } = *draft;
         self.state.apply(stream, stamp, actor, event)?;
         self.projections.add(&self.state.book, stream, stamp, actor, event);
-        if brings_news(stream) || matches!(event, Event::Notice(_)) {
+        if brings_news(stream) || matches!(event, Event::Notice(_) | Event::RestrikeReversed(_)) {
             self.news = stamp.position + draft.positions - 1;
         }
         if stream.topic == Topic::Data && stream.job.is_none() {

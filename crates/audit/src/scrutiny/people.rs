@@ -48,6 +48,7 @@ fn doers(envelope: &Envelope, event: Option<&Event>) -> Doers {
         | Event::RunPublished(_)
         | Event::JobFinished(_)
         | Event::Notice(_)
+        | Event::RestrikeReversed(_)
         | Event::AlertRaised(_)
         | Event::Delivered(_)
         | Event::Stamped(_) => Doers::Nobody,

@@ -27,9 +27,7 @@ pub async fn page(session: Session<Anyone>, Query(query): Query<CorrectionQuery>
     let earlier = all.into_iter().rev().filter(|(own, _)| query.cursor.is_none_or(|before| own.position < before));
     let mut page = respond::Page::new(earlier.collect(), CORRECTIONS_A_PAGE, |(own, _)| own.position.to_string());
     for (correction, changes) in &mut page.items {
-        while let Some(part) = changes.next_part().await? {
-            correction.changes.extend(part);
-        }
+        changes.complete(correction).await?;
     }
     let only = query.index.and(indices.first()).map(ToString::to_string).unwrap_or_default();
     let content = html! {
@@ -58,11 +56,35 @@ fn article(session: &Session<Anyone>, correction: &Correction) -> Markup {
                 p.text { (case.decision.summary()) }
                 blockquote.text dir="auto" { (case.reason) }
             }
-            (show::table(&["Close of", ">Before", ">After", ">Change (bp)"], rows, "Only intraday levels or events changed."))
+            @match &correction.intraday {
+                Some(changes) => (intraday(changes)),
+                None => (show::table(&["Close of", ">Before", ">After", ">Change (bp)"], rows, "Only events changed.")),
+            }
             @if changes.len() > CLOSES_SHOWN {
                 p.muted { "And " (show::count(changes.len() - CLOSES_SHOWN, "later close", "later closes")) "." }
             }
         }
+    }
+}
+
+fn intraday(changes: &administration::queries::IntradayChanges) -> Markup {
+    let rows = html! {
+        @for change in &changes.first {
+            tr {
+                td.tight { (show::time(change.time)) }
+                td.number.muted { (show::optional(change.old)) }
+                td.number { @match change.new { Some(level) => (level), None => (show::badge("withdrawn")) } }
+                td.number { (show::change(change.basis_points, "")) }
+            }
+        }
+    };
+    html! {
+        p {
+            "No close changed, but " (show::count(changes.count as usize, "intraday level", "intraday levels")) " did."
+            @if changes.largest_basis_points.is_some() { " The largest change is " (show::change(changes.largest_basis_points, " bp")) "." }
+            @if changes.count > changes.first.len() as u64 { " These are the first " (changes.first.len()) "." }
+        }
+        div.short { (show::table(&["Time (UTC)", ">Before", ">After", ">Change (bp)"], rows, "")) }
     }
 }
 

@@ -65,6 +65,12 @@ pub fn card(visit: &Visit, notices: Vec<Notice>, readers: Readers) -> Markup {
     html! { section.card { (show::table(&headings, rows, "No notice has been issued.")) (show::older(visit, &page)) } }
 }
 
+/// Returns the latest time that the event of a notice can have. A restatement can announce a restrike of an earlier day.
+fn about(notice: &Notice) -> engine::Time {
+    let day_end = notice.effective.and_then(|date| date.succ_opt()).map(engine::midnight);
+    day_end.filter(|end| *end + chrono::TimeDelta::hours(12) < notice.issued_at).unwrap_or(notice.issued_at)
+}
+
 fn message(notice: &Notice, readers: Readers) -> Markup {
     html! {
         @if let Some(withdrawal) = notice.withdrawn {
@@ -72,8 +78,9 @@ fn message(notice: &Notice, readers: Readers) -> Markup {
             div { "Withdrawn by a restatement at " (show::time(withdrawal.at)) "." }
         } @else {
             (notice.message)
+            @if let Some(now) = &notice.restated_as { div { "Kept by a restatement, as \"" (now) "\"." } }
             @if let (Readers::Staff, [index]) = (readers, &notice.indices[..]) {
-                (trigger::link(index, &notice.kind, notice.issued_at))
+                (trigger::link(index, &notice.kind, about(notice)))
             }
         }
     }

@@ -173,6 +173,21 @@ pub enum IndexEvent {
 }
 
 impl IndexEvent {
+    /// Whether it is a restrike, or a wipe-out in place of one.
+    pub fn is_restrike(&self) -> bool {
+        matches!(self, Self::Restrike { .. } | Self::Floored { .. } | Self::Terminated)
+    }
+
+    /// Returns what tells this event from another at the same time. A restrike stays the same event when a restatement
+    /// changes its level, and so does its trigger. Any other event is known by all that it says.
+    pub fn identity(&self) -> String {
+        if self.is_restrike() || matches!(self, Self::Triggered { .. }) {
+            self.name().to_owned()
+        } else {
+            self.to_string()
+        }
+    }
+
     pub fn name(&self) -> &'static str {
         self.into()
     }

@@ -64,6 +64,9 @@ impl Projections {
                 }
             }
             Event::Notice(notice) => self.announce(stamp, notice.index, notice.effective, &notice.event),
+            Event::RestrikeReversed(reversed) => {
+                self.add_notice(stamp, reversed.notice_kind(), reversed.index, reversed.date, event.summary());
+            }
             Event::Approved(approved) if !approved.indices.is_empty() => self.notices.push(NoticeRow {
                 position,
                 issued_at: stamp.recorded_at,
