@@ -55,6 +55,7 @@ mod restated_wrongly;
 mod restatements;
 mod reversals;
 mod shelves;
+mod shown_values;
 mod stamps;
 mod standings;
 mod tampering;

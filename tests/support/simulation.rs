@@ -221,6 +221,9 @@ impl Simulation {
 
     /// The closes or the events of some indices, in the form that `calc` prints.
     pub async fn published(&self, indices: &[&str], what: &str, query: &str) -> Vec<String> {
+        let has_status = matches!(what, "closes" | "strategy");
+        let without_status =
+            |line: &str| line.rsplit_once(',').filter(|_| has_status).map_or(line, |(rest, _)| rest).to_owned();
         let mut lines = Vec::new();
         for index in indices {
             lines.extend(
@@ -229,7 +232,7 @@ impl Simulation {
                     .await
                     .lines()
                     .skip(1)
-                    .map(str::to_owned),
+                    .map(without_status),
             );
         }
         lines.sort();

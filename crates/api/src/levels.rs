@@ -103,7 +103,7 @@ impl HistoryRequest {
     }
 }
 
-/// Closes, oldest first. As a file, the whole period as `index,date,level`.
+/// Closes, oldest first. As a file, the whole period as `index,date,level,status`.
 #[utoipa::path(
     get,
     path = "/v1/indices/{id}/closes",

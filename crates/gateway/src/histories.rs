@@ -44,7 +44,7 @@ impl LevelHistory {
                     let index = Cell::text(index);
                     let value = Cell::Number(level.level);
                     match is_daily {
-                        true => vec![index, Cell::Date(level.date), value],
+                        true => vec![index, Cell::Date(level.date), value, Cell::Text(level.status)],
                         false => vec![index, Cell::Time(level.time), value, Cell::Text(level.status)],
                     }
                 });
@@ -54,7 +54,7 @@ impl LevelHistory {
                 }
             }
         };
-        Sheet::new(format!("{index}-{self}"), if is_daily { "index,date,level" } else { LEVELS_BY_TIME }, parts)
+        Sheet::new(format!("{index}-{self}"), if is_daily { "index,date,level,status" } else { LEVELS_BY_TIME }, parts)
     }
 }
 

@@ -78,7 +78,10 @@ impl Visitor {
         for (until, ids) in by_time {
             standings.extend(self.reader.standings_at(&ids, until).await?);
         }
-        Ok(indices.into_iter().filter_map(|index| Some((index, standings.remove(&index.definition.id)?))).collect())
+        Ok(indices
+            .into_iter()
+            .filter_map(|index| Some((index, index.without_members(standings.remove(&index.definition.id)?))))
+            .collect())
     }
 
     fn as_public<'a>(&'a self, definition: &'a Definition) -> Option<PublicIndex<'a>> {
@@ -91,7 +94,18 @@ impl Visitor {
 impl PublicIndex<'_> {
     pub async fn standing(self) -> Result<Standing> {
         let mut standings = self.reader.standings_at(&[self.definition.id], self.until).await?;
-        standings.remove(&self.definition.id).ok_or_else(|| Problem::not_found("no public index has that name"))
+        let standing = standings.remove(&self.definition.id).map(|standing| self.without_members(standing));
+        standing.ok_or_else(|| Problem::not_found("no public index has that name"))
+    }
+
+    /// The cause of a status can name the member whose feed is silent or whose trading is halted.
+    fn without_members(self, mut standing: Standing) -> Standing {
+        if standing.cause.as_ref().is_some_and(|cause| self.names_anything_private(cause)) {
+            let is_halted = standing.condition == administration::queries::Condition::Halted;
+            let cause = if is_halted { "trading in its members is halted" } else { "some of its prices have stopped" };
+            standing.cause = Some(cause.to_owned());
+        }
+        standing
     }
 
     /// As it was known at `until`, and without its members.
@@ -124,7 +138,7 @@ impl PublicIndex<'_> {
             word.parse()
                 .ok()
                 .and_then(|id| view.instruments().get(id))
-                .is_some_and(|own| own.kind == InstrumentKind::Share)
+                .is_some_and(|own| matches!(own.kind, InstrumentKind::Share | InstrumentKind::Spot))
         };
         let mut words = text.split([' ', ',', ':', ';', '(', ')', '\'']).map(|word| word.trim_end_matches('.'));
         words.any(|word| is_private_index(word) || (self.definition.rules().has_members() && is_share(word)))

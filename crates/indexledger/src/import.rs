@@ -60,7 +60,7 @@ impl Import {
     }
 
     fn report(&self, Imported { source, reading, receipt }: &Imported) -> Result<()> {
-        let Receipt { recorded, repeated, late, withheld, warnings, bad_rows, layout } = receipt;
+        let Receipt { recorded, repeated, late, withheld, warnings, bad_rows, layout, sample } = receipt;
         let mut line = format!(
             "{source}: {recorded} {}, {repeated} known already",
             if self.dry_run { "would be recorded" } else { "recorded" }
@@ -74,6 +74,7 @@ impl Import {
         bad_rows.iter().for_each(|row| remark!("warning: {source}, line {}: {}", row.line, row.cause));
         if self.dry_run {
             reading.to_string().lines().try_for_each(|line| say!("  {line}"))?;
+            sample.iter().try_for_each(|row| say!("  {row}"))?;
         }
         warnings.iter().for_each(|warning| remark!("warning: {warning}"));
         Ok(())

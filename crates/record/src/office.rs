@@ -304,6 +304,9 @@ pub struct Receipt {
     pub bad_rows: Vec<BadRow>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub layout: Option<LayoutUsed>,
+    /// A dry run has here its first rows as they were read.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sample: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema, ToSchema)]

@@ -1,19 +1,16 @@
 //! What a corporate action that is still to come would do at the latest price. No published level shows that yet.
 
-use chrono::{Days, NaiveDate};
+use chrono::NaiveDate;
 use engine::{Action, Definition, Exact, InstrumentId, Outlook, Ties, Time, View};
-use ledger::{Connection, read};
-use record::{ActionOutlook, Event, Topic, start_of};
+use ledger::Connection;
+use record::{ActionOutlook, Event, start_of};
 use rust_decimal::Decimal;
 
 use super::Effects;
 use crate::{
     Result,
-    store::{Snapshot, inputs::Window},
+    store::{Snapshot, last_prices::last_prices},
 };
-
-/// Ticks are looked for this far back. Before that, a fixing will do.
-const RECENT: Days = Days::new(7);
 
 pub(super) async fn outlook(
     connection: &mut Connection,
@@ -44,21 +41,12 @@ pub(super) async fn latest_price(
     instrument: InstrumentId,
     now: Time,
 ) -> Result<Option<(NaiveDate, Decimal)>> {
-    let view = snapshot.state.view();
-    let today = now.date_naive();
-    let fixing = view.values_back_from(instrument, today).next().map(|(date, fixing)| (date, fixing.value));
-    let first_day = fixing.map_or(today - RECENT, |(date, _)| (date + Days::new(1)).max(today - RECENT));
-    let mut streams = read::daily_streams(connection, Topic::Ticks, [instrument], first_day..=NaiveDate::MAX).await?;
-    let last_day = streams.iter().filter_map(|end| end.stream.day).max();
-    streams.retain(|end| end.stream.day == last_day);
-    let ticks = Window::through(snapshot.position).ticks(connection, &snapshot.state.book, &streams).await?;
-    let limits = snapshot.state.limits_of(instrument, today);
-    let usable = ticks.iter().filter(|recorded| {
-        view.disregarding(&recorded.tick, recorded.position).is_none()
-            && fixing.is_none_or(|(_, fixing)| !limits.is_unit_error(fixing, recorded.tick.price))
-    });
-    let last = usable.map(|recorded| recorded.tick).max_by_key(|tick| tick.time);
-    Ok(last.map(|tick| (tick.time.date_naive(), tick.price)).or(fixing))
+    let state = &snapshot.state;
+    let fixing =
+        state.view().values_back_from(instrument, now.date_naive()).next().map(|(date, fixing)| (date, fixing.value));
+    let tick = last_prices(connection, state, vec![instrument], now).await?.remove(&instrument);
+    let tick = tick.map(|(_, tick)| (tick.time.date_naive(), tick.price));
+    Ok(tick.filter(|(date, _)| fixing.is_none_or(|(fixed_on, _)| fixed_on < *date)).or(fixing))
 }
 
 fn of_index(

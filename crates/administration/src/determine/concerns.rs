@@ -157,9 +157,14 @@ impl Concerns {
             } else {
                 format!("on {} days from {first} to {last}", dates.len())
             };
-            // Late ticks are normally reported as they come. This catches those that came while nothing was running.
-            let is_reported = state.alerts.was_raised(kind, subject, first.to_string());
-            (!is_reported).then(|| alert(kind, subject, first, Vec::from_iter(indices), format!("{message} ({when})")))
+            // Late ticks are normally reported as they come. Indices that close at other times meet one cause one by one.
+            let day = first.to_string();
+            let earlier =
+                Vec::from_iter(state.alerts.about(kind, subject).filter(|own| own.details.occasion.starts_with(&day)));
+            let is_named = |index: &IndexId| earlier.iter().any(|own| own.details.indices.contains(index));
+            let unnamed = Vec::from_iter(indices.into_iter().filter(|index| !is_named(index)));
+            let occasion = if earlier.is_empty() { day.clone() } else { format!("{day} for {}", unnamed.first()?) };
+            Some(alert(kind, subject, occasion, unnamed, format!("{message} ({when})")))
         });
         alerts.collect()
     }

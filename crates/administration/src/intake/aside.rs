@@ -95,6 +95,10 @@ impl<'a> Aside<'a> {
         })
     }
 
+    pub fn is_dry_run(&self) -> bool {
+        matches!(self.sink, Sink::DryRun(_))
+    }
+
     /// The attempt that has staged something, if there is one.
     pub fn job(&self) -> Option<Position> {
         match &self.sink {

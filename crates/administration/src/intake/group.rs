@@ -42,10 +42,7 @@ impl Group {
         let mut intake = Intake::begin(write, parsed);
         let ticks = intake.take(write, &parsed.rows, &mut self.held).await?;
         let withheld = receive(&write.state, &ticks, &mut intake.late);
-        if withheld > 0 {
-            intake.receipt.withheld += withheld;
-            intake.warn(format!("{withheld} of the ticks look like another unit, and are withheld for the committee"));
-        }
+        intake.note_withheld_ticks(withheld);
         let receipt = intake.finish(write, parsed).await?;
         self.used_keys.0.extend(parsed.key().map(|key| (key, (parsed.sha256, receipt.clone()))));
         Ok(Ok(receipt))

@@ -16,6 +16,7 @@ use super::{
     aside::Aside,
     destination::Destination,
     facts,
+    forecast::{SAMPLE_ROWS, sample},
     group::UsedKeys,
     reading::{MOST_ROWS_AT_ONCE, content_to_keep, layout_used, read},
 };
@@ -75,7 +76,8 @@ impl Import {
                     _ => false,
                 };
                 introductions.extend(introduces.then(|| row.observation.clone()));
-                rows.extend((import.rows <= MOST_ROWS_AT_ONCE as u64).then_some(row));
+                let is_kept = import.rows <= MOST_ROWS_AT_ONCE as u64 || rows.len() < SAMPLE_ROWS;
+                rows.extend(is_kept.then_some(row));
                 ControlFlow::Continue(())
             };
             let (reading, repeated) =
@@ -134,11 +136,12 @@ impl Import {
     pub async fn dry_run(&self, store: &Store, meter: &Meter) -> Result<Vec<Receipt>> {
         let mut aside = Aside::for_dry_run(store).await?;
         let mut receipts = Vec::new();
-        for mut intake in self.take(&mut aside, meter).await? {
+        for (mut intake, parsed) in self.take(&mut aside, meter).await?.into_iter().zip(&self.parsed) {
+            intake.note_withheld_ticks(intake.withheld_ticks.count);
             let state = aside.state().clone();
             let now = aside.now();
             intake.assess(&mut aside.connection, &state, now).await?;
-            receipts.push(intake.receipt());
+            receipts.push(Receipt { sample: sample(&parsed.rows), ..intake.receipt() });
         }
         Ok(receipts)
     }
@@ -214,7 +217,11 @@ impl Import {
 
 async fn take_batch(aside: &mut Aside<'_>, intake: &mut Intake, batch: &[Row], meter: &Meter) -> Result<()> {
     let mut held = Held::load(aside, &[batch]).await?;
-    intake.take(aside, batch, &mut held).await?;
+    let ticks = intake.take(aside, batch, &mut held).await?;
+    if aside.is_dry_run() {
+        let (state, now) = (aside.state().clone(), aside.now());
+        intake.withheld_ticks.take(&mut aside.connection, &state, now, &ticks).await?;
+    }
     meter.advance(batch.len() as u64);
     Ok(())
 }

@@ -3,6 +3,7 @@
 mod aside;
 mod destination;
 mod facts;
+mod forecast;
 mod group;
 pub mod import;
 mod lateness;
@@ -45,6 +46,8 @@ pub(crate) struct Intake {
     late: Late,
     alerts: Vec<AlertRaised>,
     drafts: Vec<Draft>,
+    /// This is counted only in a dry run.
+    withheld_ticks: forecast::WithheldTicks,
     receipt: Receipt,
 }
 
@@ -102,6 +105,7 @@ impl Intake {
             late: Late::default(),
             alerts: Vec::new(),
             drafts: Vec::new(),
+            withheld_ticks: forecast::WithheldTicks::default(),
             receipt: Receipt {
                 repeated: parsed.repeated,
                 bad_rows: bad_rows.collect(),
@@ -159,6 +163,13 @@ impl Intake {
             write.append(self.actor, vec![submitted.into()]).await?;
         }
         Ok(receipt)
+    }
+
+    fn note_withheld_ticks(&mut self, count: u64) {
+        if count > 0 {
+            self.receipt.withheld += count;
+            self.warn(format!("{count} of the ticks look like another unit, and are withheld for the committee"));
+        }
     }
 
     fn warn(&mut self, message: String) {

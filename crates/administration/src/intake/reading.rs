@@ -33,7 +33,7 @@ pub(crate) struct Parsed {
     pub idempotency_key: Option<String>,
     pub reading: Reading,
     pub layout: Option<LayoutUsed>,
-    /// Empty for a file that is too long to hold, and is read again.
+    /// A file that is too long to hold has only its first rows here, and is read again.
     pub rows: Vec<Row>,
     /// Rows that say what an earlier row said.
     pub repeated: u64,

@@ -16,6 +16,7 @@ use crate::{
     progress::apart,
     store::{
         inputs::ticks_of_days,
+        last_prices::{LastTicks, search_back},
         ticks::{Order, TickSpan, last_ticks},
     },
 };
@@ -38,7 +39,7 @@ pub struct Instrument {
 pub struct InstrumentDetails {
     #[serde(flatten)]
     pub instrument: Instrument,
-    /// Within the last week.
+    /// The last tick within a week that counts. One that is withheld or disregarded does not.
     pub last_tick: Option<LastTick>,
     /// Those in force, newest first.
     pub actions: Vec<CorporateAction>,
@@ -130,6 +131,7 @@ impl Reader {
         let view = self.state.view();
         let unknown = || Error::NotFound(format!("unknown instrument {id}"));
         let last = last_ticks(&mut self.connection().await?, &self.state.book, vec![id], self.now()).await?;
+        let last = self.ticks_that_count(last).await?;
         let actions = view.actions(id, ..).into_iter().rev().map(|known| CorporateAction {
             ex_date: known.value.ex_date,
             action: known.value.terms.kind().as_str(),
@@ -145,6 +147,30 @@ impl Reader {
             actions: actions.collect(),
             halts,
         })
+    }
+
+    /// Replaces each last tick that does not count by the last one that does, as the live indices see it.
+    pub(super) async fn ticks_that_count(&self, mut last: LastTicks) -> Result<LastTicks> {
+        let doubtful =
+            Vec::from_iter(last.extract_if(.., |_, (position, tick)| !self.state.plainly_counts(*position, tick)));
+        let mut used = std::collections::BTreeMap::new();
+        for (instrument, (_, tick)) in doubtful {
+            let live = self
+                .state
+                .dependants_of(instrument)
+                .iter()
+                .find(|&&index| self.state.book.launched_at(index).is_some());
+            if let Some(&index) = live.filter(|_| !used.contains_key(&instrument))
+                && let Some(latest) = self.latest(index).await?
+                && let Some(level) = self.recorded_level(latest.event).await?
+            {
+                used.extend(level.terms.prices());
+            }
+            let found =
+                search_back(&mut self.connection().await?, &self.state, &tick, used.get(&instrument).copied()).await?;
+            last.extend(found.map(|found| (instrument, found)));
+        }
+        Ok(last)
     }
 
     /// Oldest first.

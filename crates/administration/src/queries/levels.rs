@@ -37,7 +37,8 @@ pub struct Level {
     pub date: NaiveDate,
     pub time: DateTime<Utc>,
     pub level: Decimal,
-    /// Intraday: `live`, `indicative` or `held`. A close: `official`, `fallback` or `overridden`.
+    /// Intraday: `live`, `indicative` or `held`. A close: `official`, `fallback` or `overridden`. The latest level of an
+    /// index is `wiped_out` from a wipe-out until the next level is published.
     pub status: String,
     pub revision: u32,
     /// When this revision was first published.
@@ -296,6 +297,15 @@ impl Reader {
     }
 
     pub async fn events(&self, index: IndexId, range: Range) -> Result<Vec<IndexEvent>> {
+        self.events_on(&mut self.connection().await?, index, range).await
+    }
+
+    pub(super) async fn events_on(
+        &self,
+        connection: &mut Connection,
+        index: IndexId,
+        range: Range,
+    ) -> Result<Vec<IndexEvent>> {
         let times = range.times();
         let known_at = range.as_known_at.unwrap_or(*Range::ALL.times().end());
         let after = range.after.filter(|(time, _)| time == times.start()).map_or(0, |(_, position)| position);
@@ -314,11 +324,10 @@ impl Reader {
             signed(after),
             i64::from(range.limit),
         );
-        let mut connection = self.connection().await?;
-        let found = query.fetch_all(&mut connection).await?;
+        let found = query.fetch_all(&mut *connection).await?;
         let positions = Vec::from_iter(found.iter().map(|row| row.position as Position));
         let mut events = Vec::new();
-        for envelope in read::at(&mut connection, positions).await? {
+        for envelope in read::at(connection, positions).await? {
             if let Determined { date, time, outcome: Outcome::Event(details), .. } = Determined::decode(&envelope)? {
                 let event = details.name();
                 let summary = details.to_string();

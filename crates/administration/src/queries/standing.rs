@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use chrono::{DateTime, Days, NaiveDate, Utc};
 use engine::{Definition, Exact, IndexId, Life, Outcome, Series, Ties, Time, midnight};
 use ledger::{Connection, read};
-use record::{AlertKind, Determined, basis_points};
+use record::{AlertKind, Determined};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -13,11 +13,12 @@ use utoipa::ToSchema;
 use super::{
     Level, Range, Reader,
     levels::EVERY_LEVEL,
-    watch::{LastTicks, Watch, Watched, shown},
+    watch::{Watch, Watched, shown},
 };
 use crate::{
     Error, Result,
     store::{
+        last_prices::LastTicks,
         published::{Frontier, RunsInForce, frontiers, query_standing},
         ticks::last_ticks,
     },
@@ -174,6 +175,13 @@ impl Reader {
         let mut connection = self.store.reader(self.head).await?;
         let frontiers = frontiers(&mut connection, book, indices.to_vec()).await?;
         let recorded = recorded_levels(&mut connection, &latest).await?;
+        for (&index, level) in &mut latest {
+            let wiped_out_at = frontiers.get(&index).and_then(|frontier| frontier.wiped_out_at);
+            let follows_prices = recorded.get(&index).is_some_and(|level| level.terms.follows_prices());
+            if let Some(time) = wiped_out_at.filter(|&time| follows_prices && level.time <= time && time <= at) {
+                self.show_wipe_out(&mut connection, index, time, level).await?;
+            }
+        }
         let previous = self.previous_closes(&mut connection, &latest).await?;
         let turns = self.turns(&mut connection, indices, at).await?;
         let launched_at = |index| book.launched_at(index).filter(|time| *time <= at);
@@ -229,7 +237,8 @@ impl Reader {
                 .filter(|_| is_calculated && condition != Condition::Restriking)
                 .and_then(|(level, latest)| barrier(view.definition_on(index, latest.date).ok()?.value, level));
             let (barrier_price, distance) = barrier.unzip();
-            let change = basis_points(previous.get(index.as_str()).copied(), latest.as_ref().map(|level| level.level));
+            let change_percent =
+                record::change_percent(previous.get(index.as_str()).copied(), latest.as_ref().map(|level| level.level));
             let standing = Standing {
                 status: condition.into(),
                 condition,
@@ -240,7 +249,7 @@ impl Reader {
                 wiped_out_at,
                 delayed_close,
                 latest,
-                change_percent: change.map(|points| (points / Decimal::ONE_HUNDRED).round_dp(2)),
+                change_percent,
                 barrier_price,
                 barrier_distance_percent: distance.filter(|_| !without_terms.contains(&index)),
                 inputs,
@@ -248,6 +257,41 @@ impl Reader {
             standings.insert(index, standing);
         }
         Ok((standings, last_ticks))
+    }
+
+    /// Puts the value at which an index was wiped out in the place of its last level. The tick that wipes an index out
+    /// publishes no level, and the next one can be hours away.
+    async fn show_wipe_out(
+        &self,
+        connection: &mut Connection,
+        index: IndexId,
+        time: Time,
+        latest: &mut Level,
+    ) -> Result<()> {
+        let range = Range { from: Some(time), to: Some(time), ..Range::ALL };
+        for event in self.events_on(connection, index, range).await? {
+            let level = match event.details {
+                engine::IndexEvent::Floored { level } => level,
+                engine::IndexEvent::Terminated => {
+                    self.state.view().definition(index)?.value.rounding.apply(&Exact::ZERO)?
+                }
+                _ => continue,
+            };
+            *latest = Level {
+                series: <&str>::from(Series::Intraday).to_owned(),
+                date: event.date,
+                time,
+                level,
+                status: <&str>::from(Condition::WipedOut).to_owned(),
+                revision: 1,
+                published_at: time,
+                late: false,
+                decision: None,
+                position: event.position,
+                ..latest.clone()
+            };
+        }
+        Ok(())
     }
 
     /// The first that applies, with its cause.

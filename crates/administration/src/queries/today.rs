@@ -10,11 +10,8 @@ use serde::Serialize;
 use utoipa::ToSchema;
 use uuid::Uuid;
 
-use super::{
-    HeldClose, InputKind, InputState, Reader, Standing, Upcoming,
-    watch::{LastTicks, Watched},
-};
-use crate::{Principal, Result, State};
+use super::{HeldClose, InputKind, InputState, Reader, Standing, Upcoming, watch::Watched};
+use crate::{Principal, Result, State, store::last_prices::LastTicks};
 
 const WEEK: Days = Days::new(7);
 
@@ -45,7 +42,7 @@ pub struct DueInput {
     pub due_at: DateTime<Utc>,
     /// The worst that any index finds it in.
     pub state: InputState,
-    /// Within the last week.
+    /// The last tick within a week that counts. One that is withheld or disregarded does not.
     pub last_tick: Option<LastTick>,
     /// The fixing or the rate.
     pub value: Option<Decimal>,
@@ -123,7 +120,7 @@ impl Reader {
         let ids = view.definitions().map(|index| index.id);
         let launched = Vec::from_iter(ids.filter(|&index| self.state.book.launched_at(index).is_some()));
         let (standings, last_ticks) = self.standings_with_ticks(&launched).await?;
-        let inputs = self.due_inputs(&standings, &last_ticks);
+        let inputs = self.due_inputs(&standings, &self.ticks_that_count(last_ticks).await?);
         let running = standings.values().filter(|standing| standing.condition != super::Condition::Ended).count();
         let delayed = standings.iter().filter(|(_, standing)| standing.delayed_close.is_some());
         let held_closes = self.held_closes(&Vec::from_iter(delayed.map(|(&index, _)| index))).await?;

@@ -9,7 +9,7 @@ use engine::{
 use serde::Serialize;
 use utoipa::ToSchema;
 
-pub(super) type LastTicks = BTreeMap<InstrumentId, (Position, Tick)>;
+use crate::store::last_prices::LastTicks;
 
 /// From the most worrying to the least.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, ToSchema, strum::Display)]

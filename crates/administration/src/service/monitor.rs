@@ -7,7 +7,7 @@ use engine::{
     Calculation, Expected, IndexId, InstrumentId, RecordedTick, Tick, Time, View, definition::Limits, timestamp,
 };
 use foldhash::HashMap;
-use record::{AlertKind, AlertRaised, Ticks};
+use record::{AlertKind, AlertRaised};
 use rust_decimal::Decimal;
 
 use crate::{
@@ -49,9 +49,22 @@ impl Feed {
 }
 
 impl Monitor {
-    /// Takes in ticks that were judged before a restart.
-    pub fn recall(&mut self, ticks: &Ticks) {
-        ticks.in_order_of_time().for_each(|recorded| self.update(&recorded.tick, recorded.tick.time, 0));
+    /// Takes in ticks that were judged before a restart. Those that were withheld are no sign of life now, as they were
+    /// none then.
+    pub fn recall<'a>(&mut self, state: &State, ticks: impl Iterator<Item = &'a Tick>) {
+        for tick in ticks {
+            let last =
+                self.feeds.get(&tick.instrument).filter(|feed| feed.last_tick.date_naive() == tick.time.date_naive());
+            let before =
+                last.map(|feed| feed.price).or_else(|| state.fixing_for(tick.instrument, tick.time.date_naive()));
+            if !state.is_withheld(tick, before) {
+                self.update(tick, tick.time, 0);
+            }
+        }
+    }
+
+    pub fn has_heard(&self, instrument: InstrumentId) -> bool {
+        self.feeds.contains_key(&instrument)
     }
 
     pub fn forget_limits(&mut self) {
@@ -132,13 +145,15 @@ impl Monitor {
                 // While one such alert is open, a thin market does not raise another at each pause.
                 let mut open = state.alerts.open().map(|open| &open.details).chain(&alerts);
                 if open.all(|open| (open.kind, open.subject) != (kind, Some(instrument))) {
-                    let since = timestamp(since);
+                    // A silence is measured from the open, but it began with the last tick, which can be days older.
+                    let last_tick = self.feeds.get(&instrument).filter(|_| kind == AlertKind::MissingHeartbeat);
+                    let began = timestamp(last_tick.map_or(since, |feed| feed.last_tick));
                     alerts.push(alert(
                         kind,
                         instrument,
-                        &since,
+                        timestamp(since),
                         Vec::new(),
-                        format!("{instrument} {what} since {since}"),
+                        format!("{instrument} {what} since {began}"),
                     ));
                 }
             }

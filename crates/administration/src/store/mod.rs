@@ -6,6 +6,7 @@ mod alerts;
 mod arrivals;
 mod clock_check;
 pub mod inputs;
+pub mod last_prices;
 pub mod projections;
 pub mod published;
 mod registers;

@@ -93,7 +93,7 @@ pub async fn upload(session: Session<Committee>) -> Result<Page> {
 
 fn receipt(
     outcome: &str,
-    Receipt { recorded, repeated, late, withheld, warnings, bad_rows, layout }: &Receipt,
+    Receipt { recorded, repeated, late, withheld, warnings, bad_rows, layout, sample }: &Receipt,
 ) -> Markup {
     html! {
         dl.figures {
@@ -105,6 +105,10 @@ fn receipt(
         }
         @for row in bad_rows { p.banner.warning { "Line " (row.line) " is left out: " (row.cause) } }
         @for warning in warnings { p.banner.warning { (warning) } }
+        @if !sample.is_empty() {
+            h2 { "The first rows, as they were read" }
+            ul { @for row in sample { li.text { (show::sentence(row)) } } }
+        }
     }
 }
 

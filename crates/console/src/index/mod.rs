@@ -50,6 +50,8 @@ pub fn routes() -> Router<App> {
 
 pub fn explanation_address(level: &Level) -> String {
     match level.series.as_str() {
+        // This is the value of a wipe-out, which has no explanation of its own until the next level.
+        _ if level.status == "wiped_out" => format!("/indices/{}", level.index),
         "close" => format!("/indices/{}/closes/{}", level.index, level.date),
         _ => format!("/indices/{}/levels/{}", level.index, engine::timestamp(level.time)),
     }

@@ -16,6 +16,7 @@ use crate::{
     store::{
         Snapshot, alert,
         inputs::ticks_of_days,
+        last_prices::last_prices,
         published::{frontiers, openings_of},
     },
 };
@@ -106,7 +107,13 @@ impl Backlog {
                         continue;
                     }
                 };
-            monitor.recall(&ticks);
+            monitor.recall(&snapshot.state, ticks.in_order_of_time().map(|recorded| &recorded.tick));
+            if !is_past {
+                let silent = Vec::from_iter(inputs.iter().copied().filter(|&input| !monitor.has_heard(input)));
+                let earlier = last_prices(connection, &snapshot.state, silent, midnight(day)).await;
+                let earlier = unless_damaged(earlier)?.unwrap_or_default();
+                monitor.recall(&snapshot.state, earlier.values().map(|(_, tick)| tick));
+            }
             let mut starts = Vec::new();
             while room > 0
                 && let Some(run) = runs.last().copied()

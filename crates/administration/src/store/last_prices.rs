@@ -1,0 +1,95 @@
+//! Finds each instrument's last price: its last tick that counts, passing over withheld and disregarded ones.
+
+use std::collections::BTreeMap;
+
+use chrono::{Days, NaiveDate};
+use engine::{InstrumentId, Position, Quote, RecordedTick, Tick, Time, previous_price};
+use ledger::{Connection, read};
+use record::recorded_tick;
+use rust_decimal::Decimal;
+
+use super::{
+    State,
+    ticks::{Order, TickSpan, last_ticks},
+};
+use crate::Result;
+
+/// For each instrument, a tick and its position.
+pub(crate) type LastTicks = BTreeMap<InstrumentId, (Position, Tick)>;
+
+/// The search gives up after so many ticks that do not count.
+const MAX_TICKS_SEARCHED: u32 = 1_000;
+const LOOK_BACK: Days = Days::new(7);
+
+impl State {
+    /// Returns the price that an instrument's last fixing implies for `date`.
+    pub(crate) fn fixing_for(&self, instrument: InstrumentId, date: NaiveDate) -> Option<Decimal> {
+        let of_day = self.view().value(instrument, date).map(|fixing| fixing.value);
+        of_day.or_else(|| previous_price(self.view(), instrument, date)?.1.held().ok())
+    }
+
+    /// Whether an index would withhold a tick that follows the price `before`.
+    pub(crate) fn is_withheld(&self, tick: &Tick, before: Option<Decimal>) -> bool {
+        // No limit is below ten, and most ticks end here without a look at the indices.
+        let is_far = |before: &Decimal| {
+            tick.price.min(*before).checked_mul(Decimal::TEN).is_some_and(|limit| limit <= tick.price.max(*before))
+        };
+        let limits = || self.limits_of(tick.instrument, tick.time.date_naive());
+        before.filter(is_far).is_some_and(|before| limits().is_unit_error(before, tick.price))
+            && !self.view().accepts(tick)
+    }
+
+    /// Whether a tick counts beyond doubt, going by its instrument's last fixing alone.
+    pub(crate) fn plainly_counts(&self, position: Position, tick: &Tick) -> bool {
+        let fixing = self.fixing_for(tick.instrument, tick.time.date_naive());
+        self.view().disregarding(tick, position).is_none()
+            && self.view().feed_ranking(tick.instrument, tick.time).is_none()
+            && fixing.is_some()
+            && !self.is_withheld(tick, fixing)
+    }
+}
+
+/// Returns the last tick that counts of each instrument, in the week up to `by`. Ticks are judged by the last fixings.
+pub(crate) async fn last_prices(
+    connection: &mut Connection,
+    state: &State,
+    instruments: Vec<InstrumentId>,
+    by: Time,
+) -> Result<LastTicks> {
+    let mut prices = LastTicks::new();
+    for (instrument, (position, tick)) in last_ticks(connection, &state.book, instruments, by).await? {
+        let found = match state.plainly_counts(position, &tick) {
+            true => Some((position, tick)),
+            false => search_back(connection, state, &tick, None).await?,
+        };
+        prices.extend(found.map(|found| (instrument, found)));
+    }
+    Ok(prices)
+}
+
+/// Returns the last tick that counts, from `last` backwards. `used` is the instrument's price in the latest level of an
+/// index, which shows the right unit and the feed in use.
+pub(crate) async fn search_back(
+    connection: &mut Connection,
+    state: &State,
+    last: &Tick,
+    used: Option<Quote>,
+) -> Result<Option<(Position, Tick)>> {
+    let Tick { instrument, time, .. } = *last;
+    let view = state.view();
+    let reference = used.map(|quote| quote.value).or_else(|| state.fixing_for(instrument, time.date_naive()));
+    let used_tick = used.and_then(|quote| match quote.source {
+        engine::Source::Tick { position, .. } if view.feed_ranking(instrument, time).is_some() => Some(position),
+        _ => None,
+    });
+    let feed_in_use = read::at(connection, used_tick).await?.pop().map(|envelope| envelope.actor);
+    let span = TickSpan::new(connection, &state.book, instrument, time - LOOK_BACK..=time).await?;
+    for envelope in span.first(connection, Order::NewestFirst, None, MAX_TICKS_SEARCHED).await? {
+        let RecordedTick { position, tick, feed, .. } = recorded_tick(&envelope, None)?;
+        let is_in_use = feed_in_use.is_none_or(|in_use| in_use == feed);
+        if is_in_use && view.disregarding(&tick, position).is_none() && !state.is_withheld(&tick, reference) {
+            return Ok(Some((position, tick)));
+        }
+    }
+    Ok(None)
+}
