@@ -67,7 +67,7 @@ async fn launch(installation: Installation, definition: String, files: &[&str]) 
     }
     simulation.decide(json!({"kind": "launch_index", "family": "small"})).await;
     let licensee = simulation.ledger().find_person("licensee").await.unwrap();
-    let grant = administration::Grant { family: Some("small".to_owned()), ..Default::default() };
+    let grant = administration::Grant { family: Some("small".to_owned()), with_inputs: true, ..Default::default() };
     simulation.ledger().grant(record::SYSTEM, licensee, grant).await.unwrap();
     simulation
 }

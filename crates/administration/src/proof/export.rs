@@ -26,7 +26,7 @@ use crate::{
     Error, Result,
     error::check_days,
     office::{people, registers},
-    store::{State, Store},
+    store::{State, Store, published::frontiers},
 };
 
 /// How many submissions or subtrees are looked up in one query.
@@ -111,6 +111,9 @@ pub async fn export(
     {
         return Err(Error::Unavailable("these indices have just changed: export again".to_owned()));
     }
+    if scope.audience == Some(Audience::Licensee) {
+        refuse_held_closes(&mut signing, &scope).await?;
+    }
     let mut streams = signing.brought_up_to_date(streams, before.position).await?;
     streams.retain(|end| scope.covers(end.stream));
     let names = people::salted_names(signing.write.log.beside().await?).await?;
@@ -129,6 +132,20 @@ pub async fn export(
         checkpoint,
         streams,
     })
+}
+
+/// A licensee must not have the provisional value of a held close. A pack of any period would show it, because it has
+/// all of an index's alerts.
+async fn refuse_held_closes(signing: &mut Signing<'_>, scope: &Scope) -> Result<()> {
+    let write = &mut signing.write;
+    let frontiers =
+        frontiers(write.log.beside().await?, &write.state.book, Vec::from_iter(scope.indices.clone())).await?;
+    match frontiers.iter().find_map(|(index, frontier)| Some((index, frontier.held?.0))) {
+        Some((index, date)) => {
+            Err(Error::Conflict(format!("the {index} close of {date} is delayed: export again once it is published")))
+        }
+        None => Ok(()),
+    }
 }
 
 /// The stream of a topic that has no subjects.
