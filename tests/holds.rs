@@ -42,13 +42,16 @@ async fn a_mistyped_price_reaches_no_licensee_and_its_correction_is_revision_one
     assert_eq!(json!([index["status"], index["cause"]]), json!(["held", "the close of 2024-03-05 is delayed"]));
     assert_eq!(licensee.items("/v1/notices").await[0]["message"], "EQ: The close is delayed");
     for path in
-        ["", "/latest", "/closes", "/events", "/levels", "/closes/2024-03-05/explanation", "/composition/2024-03-05"]
+        ["", "/latest", "/closes", "/events", "/levels", "/closes/2024-03-05/explanation", "/holdings/2024-03-05"]
     {
         assert!(!licensee.get(&format!("/v1/indices/EQ{path}")).await.text().contains("5510"), "{path}");
     }
     assert_eq!(licensee.get("/v1/end-of-day/2024-03-05").await.status, 404);
     assert_eq!(licensee.get("/v1/today").await.status, 403);
-    licensee.get("/v1/audit/export?index=EQ").await.refused(409, "the EQ close of 2024-03-05 is delayed");
+    for period in ["", "&to=2024-03-04"] {
+        let export = licensee.get(&format!("/v1/audit/export?index=EQ{period}")).await;
+        export.refused(409, "the EQ close of 2024-03-05 is delayed");
+    }
     simulation.assert_verifies(&[SMALL_EQUITY], None).await;
     let pack = unzip(&std::fs::read(simulation.installation.path("pack.zip")).unwrap());
     assert!(pack.values().any(|file| file.contains("held at 5510.00, because the index moved by +451.00%")));
@@ -147,6 +150,22 @@ async fn a_member_that_jumps_holds_the_close_unless_an_action_explains_it() {
 
     simulation.decide(json!({"kind": "override_level", "index": "EQ", "date": WEDNESDAY, "level": "990.00"})).await;
     assert_eq!(simulation.licensed_closes(SMALL_EQUITY).await[2], "990.00 r1");
+    simulation.assert_verifies(&[SMALL_EQUITY], None).await;
+}
+
+#[tokio::test]
+async fn a_member_that_closes_on_its_ticks_is_compared_with_its_price_in_the_last_close() {
+    let simulation = small_equity("hold_member_percent = 20").await;
+    for (date, price) in [(TUESDAY, "37"), (WEDNESDAY, "40"), ("2024-03-07", "400")] {
+        simulation.tick("S1", &format!("{date}T16:00:00Z"), price).await;
+        simulation.close_at(date, &[("S2", "50")]).await;
+        simulation.pass(time(&format!("{date}T23:59:00Z"))).await;
+    }
+    assert_eq!(simulation.licensed_closes(SMALL_EQUITY).await.len(), 3);
+    assert_eq!(
+        held(&simulation).await[0]["causes"],
+        json!(["S1 moved by +900.00%, and the limit for a member is 20%"])
+    );
     simulation.assert_verifies(&[SMALL_EQUITY], None).await;
 }
 

@@ -132,8 +132,18 @@ impl Outlook {
 /// `date`. This is the price that the instrument would have on `date` if its market had not moved.
 pub fn previous_price(view: View<'_>, instrument: InstrumentId, date: NaiveDate) -> Option<(NaiveDate, Exact)> {
     let (fixed_on, fixing) = view.values_back_from(instrument, date.pred_opt()?).next()?;
-    let actions = view.actions(instrument, (Bound::Excluded(fixed_on), Bound::Included(date)));
-    let Some(last) = actions.last() else { return Some((fixed_on, fixing.value.into())) };
-    let adjusted = Outlook::of(view, last.value, (fixed_on, fixing.value), Decimal::ZERO).ok()?.after;
-    adjusted.is_positive().then_some((fixed_on, adjusted))
+    Some((fixed_on, after_actions(view, instrument, (fixed_on, fixing.value), date)?))
+}
+
+/// Returns the price of an earlier day after the corporate actions since, through `date`.
+pub(crate) fn after_actions(
+    view: View<'_>,
+    instrument: InstrumentId,
+    (quoted_on, price): (NaiveDate, Decimal),
+    date: NaiveDate,
+) -> Option<Exact> {
+    let actions = view.actions(instrument, (Bound::Excluded(quoted_on), Bound::Included(date)));
+    let Some(last) = actions.last() else { return Some(price.into()) };
+    let adjusted = Outlook::of(view, last.value, (quoted_on, price), Decimal::ZERO).ok()?.after;
+    adjusted.is_positive().then_some(adjusted)
 }

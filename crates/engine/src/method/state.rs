@@ -69,12 +69,16 @@ pub struct State {
 
 /// What a run keeps of its closes, in order to review the next one.
 #[serde_with::skip_serializing_none]
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub(crate) struct Closes {
     /// The last close, published or held, after any split of the level.
     pub last: Option<Decimal>,
     /// The date of the first close that is held.
     pub held_since: Option<NaiveDate>,
+    /// The prices in the last close that were no fixings, each with the date of that close. They are kept only while
+    /// the index limits the move of a member.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub prices: BTreeMap<InstrumentId, (NaiveDate, Decimal)>,
 }
 
 impl Closes {
@@ -83,12 +87,18 @@ impl Closes {
     }
 
     /// Whether this agrees with the last close among a day's outputs. An older engine keeps nothing here.
-    fn follows_from(self, outputs: &[Output]) -> bool {
+    fn follows_from(&self, outputs: &[Output]) -> bool {
         let is_held = outputs.iter().any(|output| matches!(output.outcome, Outcome::CloseHeld(_)));
         let Some((close, since)) = last_close(outputs) else { return true };
         let is_split =
             since.iter().any(|event| matches!(event, IndexEvent::Split { .. } | IndexEvent::ReverseSplit { .. }));
-        self.held_since.is_some() == is_held && self.last.is_none_or(|last| is_split || last == close.level.value)
+        let prices = close.level.terms.prices();
+        let is_in_close = |(instrument, &(_, kept)): (&InstrumentId, &(NaiveDate, Decimal))| {
+            prices.iter().any(|(own, price)| own == instrument && price.value == kept)
+        };
+        self.held_since.is_some() == is_held
+            && self.last.is_none_or(|last| is_split || last == close.level.value)
+            && self.prices.iter().all(is_in_close)
     }
 }
 

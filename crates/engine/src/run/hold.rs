@@ -3,14 +3,16 @@
 //! A hold changes what is published, and nothing that is calculated: later levels build on the held close. Releasing it
 //! therefore changes no other level, while correcting it restates the levels since.
 
-use chrono::Days;
+use std::collections::BTreeMap;
+
+use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::Plan;
 use crate::{
-    Exact, Fault, HeldClose, HoldCause, IndexEvent, Level, Outcome, Output, Series, Source, Status, Terms, Ties, View,
-    method::{state::Closes, step::Day},
-    previous_price,
+    Exact, Fault, HeldClose, HoldCause, IndexEvent, InstrumentId, Level, Outcome, Output, Series, Source, Status,
+    Terms, Ties, View,
+    method::{action::after_actions, state::Closes, step::Day},
 };
 
 /// Reviews the outputs of one moment of a live or back-filled run.
@@ -30,6 +32,7 @@ impl Review<'_> {
                 Outcome::Level(level) if level.series == Series::Close => {
                     let causes = if self.is_live(output) { self.causes(closes, level)? } else { Vec::new() };
                     let previous = closes.last.replace(level.value);
+                    closes.prices = self.prices_to_keep(level);
                     held = (!causes.is_empty()).then(|| (place, HeldClose { level: level.clone(), previous, causes }));
                 }
                 Outcome::Event(IndexEvent::Split { factor } | IndexEvent::ReverseSplit { factor }) => {
@@ -62,21 +65,33 @@ impl Review<'_> {
             causes.extend(index_move(closes.last, close.value, limit)?);
         }
         if let Some(limit) = limits.hold_member_percent {
-            causes.extend(self.member_move(close, limit)?);
+            causes.extend(self.member_move(closes, close, limit)?);
         }
         causes.extend((limits.hold_always == Some(true)).then_some(HoldCause::Always));
         Ok(causes)
     }
 
-    /// Measures each price against its instrument's last fixing before today, after the corporate actions since.
-    fn member_move(&self, close: &Level, limit: Decimal) -> Result<Option<HoldCause>, Fault> {
+    /// A fixing stays on record, so only the other prices of a close have to be kept.
+    fn prices_to_keep(&self, close: &Level) -> BTreeMap<InstrumentId, (NaiveDate, Decimal)> {
+        if self.day.definition.value.limits.hold_member_percent.is_none() {
+            return BTreeMap::new();
+        }
+        let prices =
+            close.terms.prices().into_iter().filter(|(_, price)| !matches!(price.source, Source::Fixing { .. }));
+        prices.map(|(instrument, price)| (instrument, (self.day.date, price.value))).collect()
+    }
+
+    /// Measures each price against the newer of its last fixing before today and its price in the last close, after the
+    /// corporate actions since.
+    fn member_move(&self, closes: &Closes, close: &Level, limit: Decimal) -> Result<Option<HoldCause>, Fault> {
         let today = self.day.date;
-        let day_before = self.day.calendar.value.shift(today, -1).unwrap_or(today - Days::new(1));
         let moves = close.terms.prices().into_iter().filter_map(|(instrument, price)| {
-            let (fixed_on, previous) = previous_price(self.view, instrument, today)?;
-            // An instrument that closes on its ticks can have a last fixing that is years old.
-            let is_comparable = fixed_on >= day_before || matches!(price.source, Source::Fixing { .. });
-            Some((instrument, percent_move(&previous, price.value).ok().filter(|_| is_comparable)?))
+            let fixing = self.view.values_back_from(instrument, today.pred_opt()?).next();
+            let fixing = fixing.map(|(date, known)| (date, known.value));
+            let last =
+                closes.prices.get(&instrument).copied().into_iter().chain(fixing).max_by_key(|(date, _)| *date)?;
+            let previous = after_actions(self.view, instrument, last, today)?;
+            Some((instrument, percent_move(&previous, price.value).ok()?))
         });
         let largest = moves.max_by_key(|(_, percent)| size(percent));
         let Some((instrument, percent)) = largest.filter(|(_, percent)| size(percent) > limit.into()) else {
