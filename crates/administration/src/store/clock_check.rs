@@ -3,16 +3,23 @@
 //! The log's time never goes back. An event that is recorded a day early therefore makes every index publish that
 //! day at once, and ignore ticks until real time has caught up.
 
-use std::{sync::atomic::Ordering, time::Duration};
+use std::{
+    sync::atomic::Ordering,
+    time::{Duration, Instant},
+};
 
 use chrono::TimeDelta;
 use engine::Time;
 use ledger::{Connection, lock};
 
 use super::Store;
-use crate::{Error, Result, clock::TOLERANCE};
+use crate::{Error, Result, clock::TOLERANCE, locked};
 
 const POLL_INTERVAL: Duration = Duration::from_millis(100);
+/// A step that was rejected stays pending until somebody sets a clock, and is checked again this often.
+const RECHECK_INTERVAL: Duration = Duration::from_secs(5);
+/// A database whose clock has been further than this from the ledger's keeps another time altogether.
+const MAX_DATABASE_OFFSET: TimeDelta = TimeDelta::minutes(5);
 
 /// The other clocks. Each is given by how far it is ahead of the database's clock.
 #[derive(Clone, Copy)]
@@ -26,16 +33,17 @@ struct OtherClocks {
 impl OtherClocks {
     /// Returns the clock that contradicts this one, and how far this one is ahead of it.
     ///
-    /// A clock is accepted if it agrees with the database's or with the ledger's. The database's clock alone is evidence
-    /// against it only if the ledger has agreed with the database so far.
+    /// No clock may be ahead of a running leader's. Otherwise a clock is accepted if it agrees with the database's or
+    /// with the ledger's. The database's clock is evidence against it only if the ledger has kept close to that so far.
     fn contradicting(self, own: TimeDelta) -> Option<(&'static str, TimeDelta)> {
         let ledger = self.ledger?;
-        if own.abs() <= TOLERANCE || (own - ledger).abs() <= TOLERANCE {
-            None
-        } else if ledger.abs() <= TOLERANCE {
+        let agrees = own.abs() <= TOLERANCE || (own - ledger).abs() <= TOLERANCE;
+        if !agrees && ledger.abs() <= MAX_DATABASE_OFFSET {
             Some(("the database's", own))
+        } else if self.is_running && (!agrees || own - ledger > TOLERANCE) {
+            Some(("the leading server's", own - ledger))
         } else {
-            self.is_running.then_some(("the leading server's", own - ledger))
+            None
         }
     }
 }
@@ -49,10 +57,12 @@ impl Store {
         let clock = &self.0.config.clock;
         let is_checked = self.0.is_clock_checked.load(Ordering::Relaxed);
         let step = clock.step().filter(|step| step.has_settled);
-        if clock.is_simulated() || (is_checked && step.is_none()) {
+        let was_just_rejected = || locked(&self.0.step_rejected_at).is_some_and(|at| at.elapsed() < RECHECK_INTERVAL);
+        if clock.is_simulated() || (is_checked && (step.is_none() || was_just_rejected())) {
             return Ok(());
         }
-        let mut connection = self.connection().await?;
+        // The live writer comes through here, and must not wait behind readers.
+        let mut connection = self.reserved_connection().await?;
         let (database_time, others) = self.other_clocks(&mut connection).await?;
         let own = clock.now() + step.map_or(TimeDelta::zero(), |step| step.size) - database_time;
         match (others.contradicting(own), step) {
@@ -61,7 +71,7 @@ impl Store {
                 clock.follow(step);
             }
             // The monotonic clock carries on from a time that was checked.
-            (Some(_), Some(_)) if is_checked => return Ok(()),
+            (Some(_), Some(_)) if is_checked => *locked(&self.0.step_rejected_at) = Some(Instant::now()),
             (Some((other, ahead)), _) if ahead > TimeDelta::zero() || step.is_some() => {
                 return Err(Error::Unavailable(format!(
                     "this machine's clock is {} s ahead of {other}, so nothing is recorded by it: set the clock, and \
@@ -127,8 +137,19 @@ mod tests {
     fn a_clock_needs_one_other_to_agree_with_it() {
         assert_eq!(contradicting(24, Some(0), false), Some("the database's"));
         assert_eq!(contradicting(-3, Some(-5), true), Some("the leading server's"));
-        assert_eq!(contradicting(0, Some(-5), true), None);
+        assert_eq!(contradicting(0, Some(-5), false), None);
         assert_eq!(contradicting(-5, Some(-5), true), None);
+    }
+
+    #[test]
+    fn the_database_does_not_overrule_a_running_leader() {
+        assert_eq!(contradicting(0, Some(-24), true), Some("the leading server's"));
+    }
+
+    #[test]
+    fn a_database_that_is_some_seconds_off_is_still_evidence() {
+        let others = OtherClocks { ledger: Some(TimeDelta::seconds(20)), is_running: false };
+        assert_eq!(others.contradicting(TimeDelta::days(1)), Some(("the database's", TimeDelta::days(1))));
     }
 
     #[test]

@@ -89,6 +89,8 @@ struct Shared {
     arrivals: Arrivals,
     /// Whether this process's clock has been checked against the others, so that it may write.
     is_clock_checked: AtomicBool,
+    /// When another clock last contradicted a step of the wall clock.
+    step_rejected_at: Mutex<Option<std::time::Instant>>,
     computing: Semaphore,
     tick_replays: Semaphore,
     tree: Tree,
@@ -116,6 +118,7 @@ impl Store {
             turn: tokio::sync::Mutex::default(),
             arrivals: Arrivals::default(),
             is_clock_checked: AtomicBool::default(),
+            step_rejected_at: Mutex::default(),
             computing: Semaphore::new(MOST_COMPUTATIONS),
             tick_replays: Semaphore::new(MAX_TICK_REPLAYS),
             tree: Tree::default(),
