@@ -95,6 +95,46 @@ async fn a_fact_that_is_withheld_with_no_grounds_does_not_verify() {
     }
 }
 
+/// Exports the small equity index for an account, and returns what `verify` says of the pack.
+async fn verified_pack(simulation: &crate::support::Simulation, account: &str) -> String {
+    let pack = simulation.client(account).get("/v1/audit/export?index=EQ").await;
+    simulation.installation.write("own.zip", &pack.bytes);
+    simulation.installation.run("verify own.zip")
+}
+
+#[tokio::test]
+async fn a_pack_that_cannot_show_the_grounds_for_withholding_says_so_and_verifies() {
+    let simulation = crate::support::small_equity("").await;
+    let strict = r#"[[index]]
+id = "STRICT"
+family = "other"
+name = "Strict"
+currency = "EUR"
+start_date = 2024-03-04
+start_value = 100
+calendar = "XETR"
+time_zone = "UTC"
+opens = "09:00"
+closes = "17:00"
+cadence_seconds = 600
+rounding = { decimals = 2 }
+limits = { dividend_percent = 10 }
+divisor = { weighting = "capitalisation", return = "gross" }"#;
+    simulation.decide(json!({"kind": "register_index", "definition": strict})).await;
+    let feed = simulation.client("feed");
+    feed.submit("index,date,instrument,currency,member,shares\nSTRICT,2024-03-04,S2,EUR,yes,1\n").await.ok();
+    simulation.close_at("2024-03-05", &[("S1", "31.54"), ("S2", "50")]).await;
+    let receipt = feed.submit("instrument,ex_date,action,amount\nS2,2024-03-08,dividend,7.5\n").await.ok();
+    assert_eq!(receipt["withheld"], 1);
+    assert!(!verified_pack(&simulation, "auditor").await.contains("rightly withheld"));
+    assert!(verified_pack(&simulation, "licensee").await.contains("rightly withheld"));
+
+    feed.submit("instrument,date,price\nEURUSD,2024-03-05,0.2\n").await.ok();
+    let receipt = feed.submit("instrument,ex_date,action,amount,currency\nS1,2024-03-08,dividend,3,USD\n").await.ok();
+    assert_eq!(receipt["withheld"], 1);
+    assert!(verified_pack(&simulation, "auditor").await.contains("rightly withheld"));
+}
+
 #[tokio::test]
 async fn a_launch_that_claims_an_older_engine_does_not_verify() {
     let (installation, events) = corrected().await;

@@ -63,6 +63,8 @@ pub struct Scrutiny {
     pub restatements: Vec<RestatementDue>,
     /// How many approvals were recorded in format 1, which had other rules for what to restate.
     approvals_of_format_1: usize,
+    /// The positions of withheld facts whose grounds a pack can neither show nor rule out.
+    unexplained: Vec<Position>,
 }
 
 impl Scrutiny {
@@ -139,6 +141,12 @@ impl Scrutiny {
                 .not_established
                 .push(format!("that each of the {count} approvals of format 1 restated all that it affected"));
         }
+        verified.not_established.extend(self.unexplained.iter().map(|position| {
+            format!(
+                "that the fact at position {position} was rightly withheld: that depends on another index's limits or \
+                 on an exchange rate, which the pack does not hold"
+            )
+        }));
         self.four_eyes.report(&self.book, &names.into(), verified);
         self.people.report(&self.book, names, verified)
     }
@@ -175,7 +183,8 @@ impl Scrutiny {
                 else {
                     return Ok(());
                 };
-                withheld::check(&self.book, self.scope.as_ref(), finished.job, &Vec::from_iter(staged.iter()))?;
+                let facts = Vec::from_iter(staged.iter());
+                self.unexplained.extend(withheld::check(&self.book, self.scope.as_ref(), finished.job, &facts)?);
                 self.bring_into_force(staged.iter())
             }
             Event::RunStarted(started) => self.check_run(&Run::new(envelope.stamp(), **started, None)),
@@ -187,7 +196,8 @@ impl Scrutiny {
             Event::Checkpoint(signed) => keys::check_signer(&self.book, signed.public_key).map_err(wrong),
             _ if event.provenance().is_some() => {
                 let fact = StagedFact { stamp: envelope.stamp(), actor: envelope.actor, event: event.clone() };
-                withheld::check(&self.book, self.scope.as_ref(), self.moment.position - 1, &[&fact])?;
+                let began = self.moment.position - 1;
+                self.unexplained.extend(withheld::check(&self.book, self.scope.as_ref(), began, &[&fact])?);
                 self.bring_into_force([&fact].into_iter())
             }
             _ => decisions::check(&self.book, envelope, event).and_then(|()| self.people.check(event)).map_err(wrong),

@@ -4,8 +4,9 @@
 use std::borrow::Cow;
 
 use chrono::TimeDelta;
-use engine::{Action, Facts, Fixing, Name, Position, Rate, Time, View, definition::Limits, midnight};
-use record::{Book, Event, Scope, StagedFact, Withheld, comparable_fixing, implausible_action, state_fact};
+use engine::{Action, Facts, Fixing, Name, Outlook, Position, Rate, Time, View, definition::Limits, midnight};
+use record::{Audience, Book, Event, Scope, StagedFact, Withheld, comparable_fixing, implausible_action, state_fact};
+use rust_decimal::Decimal;
 
 use super::{Result, at, require};
 
@@ -16,10 +17,18 @@ const MAX_RECORDING_DELAY: TimeDelta = TimeDelta::hours(1);
 ///
 /// A submission is judged against what was known at some point while it was being recorded, and the log does not say
 /// which. So the grounds may hold at any position from `began` on.
-pub(super) fn check(book: &Book, scope: Option<&Scope>, began: Position, facts: &[&StagedFact]) -> Result<()> {
+///
+/// Returns the positions of those whose grounds may lie in something that the pack does not hold.
+pub(super) fn check(
+    book: &Book,
+    scope: Option<&Scope>,
+    began: Position,
+    facts: &[&StagedFact],
+) -> Result<Vec<Position>> {
+    let mut undecided = Vec::new();
     let reason = |fact: &StagedFact| fact.event.provenance()?.withheld;
     if facts.iter().all(|fact| reason(fact).is_none()) {
-        return Ok(());
+        return Ok(undecided);
     }
     let mut known = Cow::Borrowed(&*book.facts);
     for fact in facts.iter().filter(|fact| reason(fact).is_none()) {
@@ -36,12 +45,44 @@ pub(super) fn check(book: &Book, scope: Option<&Scope>, began: Position, facts: 
             [began, stamp.position - 1].into_iter().chain(earlier.map(|other| other.stamp.position)).chain(since);
         let has_grounds =
             positions.any(|position| holds(known.as_of(position), scope, withheld, event, stamp.recorded_at));
-        require(has_grounds, || {
+        if has_grounds {
+            continue;
+        }
+        let view = known.as_of(stamp.position - 1);
+        let is_undecided =
+            withheld == Withheld::Implausible && scope.is_some_and(|scope| may_have_hidden_grounds(view, scope, event));
+        require(is_undecided, || {
             format!("\"{}\" is withheld, but nothing on record gives grounds for that", event.summary())
         })
         .map_err(at(stamp.position))?;
+        undecided.push(stamp.position);
     }
-    Ok(())
+    Ok(undecided)
+}
+
+/// A licensee's pack does not show the limits of other indices, and no pack has an exchange rate that only a withheld
+/// action would need.
+fn may_have_hidden_grounds(view: View<'_>, scope: &Scope, event: &Event) -> bool {
+    let mut limits = Limits::default();
+    if scope.audience == Some(Audience::Licensee) {
+        limits.unit_error_factor = Limits::MIN_UNIT_ERROR_FACTOR;
+        limits.dividend_percent = Decimal::ZERO;
+    }
+    match event {
+        Event::Action(stated) => {
+            implausible_action(view, limits, stated.value).is_some() || lacks_exchange_rate(view, stated.value)
+        }
+        Event::Fixing(stated) => {
+            comparable_fixing(view, stated.value).is_some_and(|before| limits.is_unit_error(before, stated.value.price))
+        }
+        _ => false,
+    }
+}
+
+fn lacks_exchange_rate(view: View<'_>, action: Action) -> bool {
+    let last = action.ex_date.pred_opt().and_then(|eve| view.values_back_from(action.instrument, eve).next());
+    action.terms.columns().currency.is_some()
+        && last.is_some_and(|(date, fixing)| Outlook::of(view, action, (date, fixing.value), Decimal::ZERO).is_err())
 }
 
 fn holds(view: View<'_>, scope: Option<&Scope>, withheld: Withheld, event: &Event, now: Time) -> bool {

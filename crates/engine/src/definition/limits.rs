@@ -84,6 +84,9 @@ limits! {
 }
 
 impl Limits {
+    /// The lowest `unit_error_factor` that a definition may have.
+    pub const MIN_UNIT_ERROR_FACTOR: Decimal = Decimal::TEN;
+
     pub fn grace(self) -> TimeDelta {
         TimeDelta::seconds(self.grace_seconds.into())
     }

@@ -176,7 +176,11 @@ impl Checker<'_> {
             self.positive(field, value);
         }
         let cause = "choose at least 10, so that a crash is not taken for a mistake";
-        self.require("limits.unit_error_factor", limits.unit_error_factor >= Decimal::TEN, cause);
+        self.require(
+            "limits.unit_error_factor",
+            limits.unit_error_factor >= super::Limits::MIN_UNIT_ERROR_FACTOR,
+            cause,
+        );
         self.percentage("limits.dividend_percent", limits.dividend_percent);
         self.positive("limits.hold_percent", limits.hold_percent.unwrap_or(Decimal::ONE));
         self.positive("limits.hold_member_percent", limits.hold_member_percent.unwrap_or(Decimal::ONE));
