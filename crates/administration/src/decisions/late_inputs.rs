@@ -28,7 +28,8 @@ pub(super) fn taken_in(state: &State, decision: &Decision, runs: &[RunStarted]) 
         let mut users = restated.filter(|run| state.dependants_of(late.subject).contains(&run.plan.index));
         Some(late.subject) != own && users.any(|run| still_lacks(state, run.plan.index, position, late.from))
     };
-    let taken = state.book.late.iter().filter(|(position, late)| is_taken_in(*position, late));
+    let Some(first_day) = runs.iter().map(|run| run.plan.from).min() else { return Vec::new() };
+    let taken = state.book.late.iter().filter(|(position, late)| first_day <= late.to && is_taken_in(*position, late));
     let taken = Vec::from_iter(taken.map(|(_, late)| late));
     let subjects = BTreeSet::from_iter(taken.iter().map(|late| late.subject));
     let of_subject = |subject| LateInputs::total(taken.iter().copied().filter(|late| late.subject == subject));
@@ -49,7 +50,7 @@ pub(super) fn progress(state: &State, draft: &Case, restated: &[IndexId]) -> Opt
     let subject = subject_named(state.view(), instrument)?;
     // More late inputs for the same day open no second draft.
     let later = state.book.late.iter().filter(|(_, late)| (late.subject, late.from) == (subject, from));
-    let position = later.map(|(position, _)| *position).fold(draft.opened.position, Position::max);
+    let position = later.map(|(position, _)| *position).max().unwrap_or(draft.opened.position);
     let users = state.dependants_of(subject);
     let remaining = Vec::from_iter(users.iter().copied().filter(|&index| still_lacks(state, index, position, from)));
     let has_taken_them_in = |index: &IndexId| users.contains(index) && !remaining.contains(index);
