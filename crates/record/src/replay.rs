@@ -18,7 +18,8 @@ pub struct Recalculation<'a> {
     book: &'a Book,
     /// Of the last day given.
     closing: BTreeMap<IndexId, States>,
-    due: BTreeMap<IndexId, Vec<RestatementDue>>,
+    /// By the position of the run that they are checked against.
+    due: BTreeMap<Position, Vec<RestatementDue>>,
     pub levels: u64,
     pub shortfalls: Shortfalls,
 }
@@ -30,7 +31,7 @@ impl<'a> Recalculation<'a> {
 
     /// Also checks that approvals have restated these indices, from the right day.
     pub fn expecting(mut self, due: &[RestatementDue]) -> Self {
-        due.iter().for_each(|own| self.due.entry(own.index).or_default().push(own.clone()));
+        due.iter().for_each(|own| self.due.entry(own.run()).or_default().push(own.clone()));
         self
     }
 
@@ -75,7 +76,7 @@ impl<'a> Recalculation<'a> {
         let mut previous = None;
         for share in Share::of_each(runs, recorded) {
             let run = share.run;
-            let due = self.due.get(&index).map_or(&[][..], Vec::as_slice);
+            let due = self.due.get(&run.position()).map_or(&[][..], Vec::as_slice);
             due.iter().try_for_each(|due| due.check_start(run, day, &published, recorded, previous))?;
             previous = Some(run);
             let replaced_something = published.outputs() > 0;

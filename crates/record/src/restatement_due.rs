@@ -34,6 +34,13 @@ impl RestatementDue {
         Self { index: current.index(), from, approval, answer: Answer::LeftStanding(current.position()) }
     }
 
+    /// Returns the position of the run that this is checked against.
+    pub(crate) fn run(&self) -> Position {
+        match self.answer {
+            Answer::Restated(run) | Answer::LeftStanding(run) => run,
+        }
+    }
+
     /// Checks a run as it comes into force. `before` is what stood published of `day`, out of the `recorded` events.
     ///
     /// A restatement begins before the first affected day only if the index had not got further: its server was behind,
@@ -53,8 +60,7 @@ impl RestatementDue {
                     || previous.published.position < event.position
             })
         };
-        let is_own_start =
-            matches!(self.answer, Answer::Restated(own) if own == run.position()) && day == run.started.plan.from;
+        let is_own_start = matches!(self.answer, Answer::Restated(_)) && day == run.started.plan.from;
         let had_ended = || {
             closing_state(&before.others).is_some_and(|state| state.life == Life::Running)
                 && recorded
@@ -79,8 +85,9 @@ impl RestatementDue {
         day: NaiveDate,
         published: &PublishedDay,
     ) -> Result<(), Disagreement> {
-        let is_own = matches!(self.answer, Answer::LeftStanding(own) if own == share.run.position());
-        if is_own && day >= self.from && share.run.covers(day) && published.outputs() + share.direct.len() > 0 {
+        let is_left_standing = matches!(self.answer, Answer::LeftStanding(_));
+        if is_left_standing && day >= self.from && share.run.covers(day) && published.outputs() + share.direct.len() > 0
+        {
             let cause = format!("the approval affects {} from {}, but has not restated it", self.index, self.from);
             return Err(Disagreement::at(self.approval, cause));
         }
