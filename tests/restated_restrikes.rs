@@ -26,6 +26,8 @@ async fn a_restrike_that_is_kept_at_another_level_is_not_withdrawn() {
     assert_eq!(restrikes[0]["restated_as"], "X3: Restruck to 37.62 at a price of 80");
     simulation.close_at("2024-03-05", &[("A", "80")]).await;
     assert_eq!(licensee.get("/v1/indices/X3/closes/2024-03-05/explanation").await.ok()["withdrawn"], json!([]));
+    let pack = crate::support::unzip(&licensee.get("/v1/audit/export?index=X3").await.bytes);
+    assert!(!pack["report.html"].contains("Restruck to 40.00"));
 }
 
 #[tokio::test]

@@ -70,6 +70,11 @@ impl Format {
         self >= Self::Three
     }
 
+    /// Whether a restrike that a restatement has only given another level counts as kept, and not as withdrawn.
+    pub fn knows_restated_restrikes(self) -> bool {
+        self >= Self::Three
+    }
+
     /// Whether the report gives the outcome of each complaint.
     pub fn reports_complaint_outcomes(self) -> bool {
         self >= Self::Three

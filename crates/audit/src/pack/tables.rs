@@ -6,7 +6,7 @@ use std::{
 };
 
 use chrono::NaiveDate;
-use engine::{IndexId, Outcome, Position, Reason, Series, State, Status, Time, timestamp};
+use engine::{IndexEvent, IndexId, Outcome, Position, Reason, Series, State, Status, Time, timestamp};
 use record::{
     Audience, Book, Case, Determined, Envelope, Event, Hash, LevelHistory, Mark, Publication, RegisterEntry, Run,
     Scope, Step, Stream, Topic, closing_states,
@@ -300,16 +300,23 @@ impl<'a> Tables<'a> {
         let is_restated = |level: &&LevelHistory| level.in_force().is_none_or(|standing| standing.revision > 1);
         let intraday = levels.iter().filter(|level| matches!(level.series, Series::Intraday | Series::Restrike));
         self.findings.restated_levels += intraday.filter(is_restated).count() as u64;
+        let identity =
+            if self.format.knows_restated_restrikes() { IndexEvent::identity } else { IndexEvent::to_string };
         let events = |wanted: bool| {
-            let found = others.iter().filter_map(|(_, determined, stands)| match &determined.outcome {
+            others.iter().filter_map(move |(_, determined, stands)| match &determined.outcome {
                 // A delay ends when its close is published, which withdraws nothing.
-                Outcome::Event(engine::IndexEvent::CloseDelayed) => None,
-                Outcome::Event(event) if *stands == wanted => Some((determined.time, event.to_string())),
+                Outcome::Event(IndexEvent::CloseDelayed) => None,
+                Outcome::Event(event) if *stands == wanted => Some((determined.time, event)),
                 _ => None,
-            });
-            BTreeSet::from_iter(found)
+            })
         };
-        self.findings.withdrawn.entry(index).or_default().extend(events(false).difference(&events(true)).cloned());
+        let standing = BTreeSet::from_iter(events(true).map(|(time, event)| (time, identity(event))));
+        let withdrawn = events(false).filter(|&(time, event)| !standing.contains(&(time, identity(event))));
+        self.findings
+            .withdrawn
+            .entry(index)
+            .or_default()
+            .extend(withdrawn.map(|(time, event)| (time, event.to_string())));
     }
 
     fn summary(&self, event: &Event) -> String {
