@@ -80,6 +80,18 @@ pub async fn grow(connection: &mut Connection, edge: &mut TreeEdge, position: Po
     walk(connection, edge, position).await
 }
 
+/// Whether any stored subtree is one that the log cannot have. [`mend`] deletes those.
+pub async fn has_strays(connection: &mut Connection) -> Result<bool> {
+    let query = sqlx::query_scalar!(
+        r#"SELECT EXISTS (
+               SELECT FROM tree WHERE level NOT BETWEEN $1 AND 62 OR number < 0
+                   OR (number + 1) * 2::numeric ^ level > (SELECT position FROM head)
+           ) AS "exists!""#,
+        i16::from(LOWEST_STORED)
+    );
+    Ok(query.fetch_one(connection).await?)
+}
+
 /// Makes the stored subtrees what the log gives. The log has reached `head`.
 pub async fn mend(connection: &mut Connection, head: Position) -> Result<()> {
     sqlx::query!(

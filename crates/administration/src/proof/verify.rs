@@ -59,14 +59,14 @@ impl Standing {
         let names = salted_names(connection).await?;
         let query = sqlx::query!(r#"SELECT sha256, length(content) AS "bytes!" FROM documents"#);
         let documents = query.fetch_all(&mut *connection).await?;
-        let tree_size = tree::stored_size(connection).await?;
+        let has_stray_subtrees = tree::has_strays(connection).await?;
         connection.commit().await?;
 
         let standing = ends.iter().map(|end| end.stream).filter(|stream| stream.day.is_none());
         if BTreeSet::from_iter(standing) != loaded_at_start.iter().map(|end| end.stream).collect() {
             return Err(Disagreement::new("the streams that are marked as standing are not the standing ones").into());
         }
-        if tree_size > head.position {
+        if has_stray_subtrees {
             return Err(Disagreement::new("the stored tree is larger than the log: run `indexledger rebuild`").into());
         }
         let documents =
