@@ -62,7 +62,7 @@ async fn an_explanation_names_its_inputs_what_was_not_used_and_who_decided() {
 
     assert_eq!(
         (&second["revision"], &second["inputs"][0]["summary"], &second["versions"]["engine"]),
-        (&json!(2), &json!("XPDUSD fixing of 2024-03-05: 101.5"), &json!(2))
+        (&json!(2), &json!("XPDUSD fixing of 2024-03-05: 101.5"), &json!(engine::VERSION))
     );
     let decision = second["decisions"].as_array().unwrap().last().unwrap();
     assert_eq!(

@@ -31,8 +31,8 @@ async fn a_limited_token_sends_only_its_own_inputs_and_cannot_widen_itself() {
         feed.submit(&fixing("XAGUSD")).await.refused(422, "may not send XAGUSD. It is limited to SI, the inputs of X3");
     }
     simulation.client("feed").submit(&fixing("XAGUSD")).await.ok();
-    assert!(simulation.installation.run("person list").contains("only SI, the inputs of X3"));
     simulation.installation.run("verify");
+    assert!(simulation.installation.run("person list").contains("only SI, the inputs of X3"));
 }
 
 #[tokio::test]

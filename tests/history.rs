@@ -20,8 +20,9 @@ async fn import_and_backfill_serve_what_calc_gives_also_after_a_rebuild_and_a_re
     let served = async |server: &Server| {
         let long = server.client("licensee").csv("/v1/indices/ICFAGL8X/closes").await;
         let short = server.client("licensee").csv("/v1/indices/icfags8x/closes").await;
-        assert!(long.starts_with("index,date,level\nICFAGL8X,2018-07-13,100.00\n"));
-        Vec::from_iter(long.lines().skip(1).chain(short.lines().skip(1)).map(str::to_owned))
+        assert!(long.starts_with("index,date,level,status\nICFAGL8X,2018-07-13,100.00,official\n"));
+        let rows = long.lines().skip(1).chain(short.lines().skip(1));
+        Vec::from_iter(rows.map(|row| row.rsplit_once(',').unwrap().0.to_owned()))
     };
     assert_eq!(served(&server).await, expected);
 

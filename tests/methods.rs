@@ -58,10 +58,13 @@ async fn a_cash_index_waits_for_its_rate_falls_back_and_is_restated() {
 
     simulation.pass(time("2024-03-07T09:00:00Z")).await;
     assert_eq!(latest().await, "2024-03-07 fallback");
-    feed.submit(&rows(&rates, "2024-03-06"..)).await.ok();
+    feed.submit(&rows(&rates, "2024-03-06"..="2024-03-07")).await.ok();
     assert_eq!(simulation.open_alerts().await, ["late_data", "missing_fixing"]);
     simulation.adopt_draft(&only_draft(&simulation).await).await;
     assert_eq!(latest().await, "2024-03-07 official");
+
+    simulation.pass(time("2024-03-08T07:00:00Z")).await;
+    feed.submit(&rows(&rates, "2024-03-08"..)).await.ok();
 
     // Only the first average reaches back to this day, and it turns negative.
     let old = rates.lines().find(|row| row.contains("2024-02-02")).unwrap();

@@ -73,7 +73,7 @@ async fn a_public_index_does_not_name_the_member_whose_feed_is_silent() {
     assert!(simulation.client("auditor").get("/v1/indices/EQ").await.ok()["cause"].as_str().unwrap().contains("S1"));
     let visitor = Client::new(&simulation.running.url, None);
     assert_eq!(visitor.get("/v1/public/indices/EQ").await.ok()["cause"], "some of its prices have stopped");
-    for path in ["/v1/public/indices", "/public", "/public/EQ"] {
+    for path in ["/v1/public/indices", "/public", "/public/indices/EQ"] {
         let reply = visitor.get(path).await;
         assert!(reply.status == 200 && !reply.text().contains("S1 has"), "{path}");
     }

@@ -30,7 +30,8 @@ async fn every_kind_of_decision_has_a_form_whose_fields_make_that_decision() {
             let value = match (name.as_str(), between(&form, &format!(" name=\"{name}\""), ">")) {
                 ("action", _) => "dividend",
                 ("currency", _) => "EUR",
-                ("is_member", _) => "yes",
+                ("is_member" | "hold_always", _) => "yes",
+                ("decision", _) => "00000000-0000-0000-0000-000000000002",
                 (_, control) if control.contains("hh:mm") => "2018-09-10 08:15",
                 (_, control) if control.contains("DD, YYYY") => "2018-09-10, 21.09.2018",
                 (_, control) if control.contains("YYYY") => "21.09.2018",

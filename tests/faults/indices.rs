@@ -177,7 +177,12 @@ impl Case {
         for what in ["closes", "events"] {
             let calc = format!("calc --definition index.toml --index {index} --show {what} ticks.csv fixings.csv");
             let calculated = due(&installation.run(&calc));
-            assert_eq!(due(&auditor.csv(&format!("/v1/indices/{index}/{what}")).await), calculated, "{index}");
+            let mut served = auditor.csv(&format!("/v1/indices/{index}/{what}")).await;
+            if what == "closes" {
+                // `calc` prints no status.
+                served = served.lines().map(|row| format!("{}\n", row.rsplit_once(',').unwrap().0)).collect();
+            }
+            assert_eq!(due(&served), calculated, "{index}");
             restrikes += calculated.iter().filter(|line| line.contains(",restrike,")).count();
         }
         restrikes

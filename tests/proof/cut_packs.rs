@@ -127,6 +127,7 @@ async fn a_cut_that_leaves_a_trace_fails() {
         (&[Decisions, Data, Jobs, Runs], "a job that the pack lacks"),
         (&[Decisions, Data, Jobs, Levels], "a job that is not open"),
         (&[Decisions, Jobs, Runs, Levels], "a job that is not open"),
+        (&[Runs, Levels], "has not restated it"),
     ] {
         case.save(case.without(topics));
         case.fails("cut.zip", cause);

@@ -14,14 +14,10 @@ pub(super) fn check(book: &Book, run: &Run, approval: Option<&mut Approval>) -> 
     let earlier = book.runs_of(index);
     let previous = earlier.last().map(|run| run.started.plan);
 
-    // The recalculation checks `published_through` against the closes. Only a restatement has any.
-    let is_restatement = cause == RunCause::Restatement;
-    require(is_restatement || plan.published_through.is_none(), || {
-        format!("the run exempts closes of {index} from review")
-    })?;
+    // Only a restatement has closes that were published before it. The recalculation checks which those are.
     let carrying_on = match previous {
-        None => Some(Plan { from: State::first_day(definition), fresh: true, ..plan }),
-        Some(previous) => previous.until.map(|from| Plan { from, fresh: false, ..plan }),
+        None => Some(Plan { from: State::first_day(definition), fresh: true, published_through: None, ..plan }),
+        Some(previous) => previous.until.map(|from| Plan { from, fresh: false, published_through: None, ..plan }),
     };
     let rightful = match (cause, approval) {
         (RunCause::Backfill, None) => {
