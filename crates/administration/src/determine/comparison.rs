@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use chrono::{DateTime, NaiveDate, Utc};
-use engine::{IndexEvent, IndexId, Outcome, Output, Series, Time};
+use engine::{HeldClose, HoldCause, IndexEvent, IndexId, Outcome, Output, Series, Time};
 use record::{CloseChange, DatedEvent, Impact, IndexImpact, Mark, PUBLICATION_TIME, RunCause, basis_points};
 use rust_decimal::Decimal;
 use serde::Serialize;
@@ -102,6 +102,18 @@ pub(crate) struct Comparison {
     warnings: Vec<String>,
 }
 
+/// Warns of a held close that would be published as it is, although it is beyond a limit.
+fn published_despite_limits(redone: &RedoneDay, date: NaiveDate, held: &HeldClose) -> Option<String> {
+    let value = held.level.value;
+    let is_same_close = |output: &Output| matches!(&output.outcome, Outcome::Level(level) if level.series == Series::Close && level.value == value);
+    let is_routine = |cause: &&HoldCause| matches!(cause, HoldCause::Always | HoldCause::EarlierClose { .. });
+    let causes = Vec::from_iter(held.causes.iter().filter(|cause| !is_routine(cause)).map(ToString::to_string));
+    (redone.outputs.iter().any(is_same_close) && !causes.is_empty()).then(|| {
+        let index = redone.run.index();
+        format!("the {index} close of {date} would be published at {value}, although {}", causes.join("; "))
+    })
+}
+
 impl Comparison {
     pub fn new(indices: impl IntoIterator<Item = IndexId>) -> Self {
         Self {
@@ -126,6 +138,7 @@ impl Comparison {
                 Outcome::CloseHeld(held) if is_new => {
                     self.warnings.push(format!("the {index} close of {date} would be {held}"))
                 }
+                Outcome::CloseHeld(held) => self.warnings.extend(published_despite_limits(redone, date, held)),
                 Outcome::Event(IndexEvent::CloseDelayed) => {}
                 Outcome::Event(event) => {
                     let event = DatedEvent { date, event: event.name().to_owned() };
