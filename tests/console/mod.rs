@@ -8,6 +8,7 @@ mod journey;
 mod methods;
 mod new_index;
 mod proxy;
+mod reviews;
 mod security;
 mod sign_in;
 mod strict;
