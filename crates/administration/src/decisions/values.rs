@@ -127,6 +127,8 @@ fn definition_values(definition: &Definition, date: NaiveDate) -> BTreeMap<Strin
     let mut in_force = definition.on(date);
     let versions = std::mem::take(&mut in_force.versions);
     let mut values = leaves(&in_force);
+    // Limits that are all at their defaults are not serialised, and would seem to be set along with the first other one.
+    values.extend(leaves(&in_force.limits).into_iter().map(|(name, value)| (format!("limits.{name}"), value)));
     // These stay in their versions, and are not applied to any field of the definition.
     for Version { from, member, joins, underlying, r_factor, withholding_tax, .. } in versions {
         let newcomer = underlying.or(joins.map(|listing| listing.instrument));
