@@ -154,6 +154,18 @@ async fn a_member_that_jumps_holds_the_close_unless_an_action_explains_it() {
 }
 
 #[tokio::test]
+async fn a_correction_on_the_next_day_lists_the_intraday_levels_and_not_the_held_close() {
+    let simulation = small_factor(Installation::new(), "hold_percent = 20").await;
+    simulation.close_at(TUESDAY, &[("A", "110")]).await;
+    simulation.tick("A", "2024-03-06T09:05:00Z", "102").await;
+    simulation.pass(time("2024-03-06T09:15:00Z")).await;
+    simulation.decide(correction("A", TUESDAY, "101")).await;
+    let corrections = simulation.client("licensee").items("/v1/corrections?index=X3").await;
+    assert_eq!(corrections[0]["changes"], json!([]));
+    assert_eq!(corrections[0]["intraday"]["first"].as_array().unwrap().last().unwrap()["new"], "106.06");
+}
+
+#[tokio::test]
 async fn a_member_that_closes_on_its_ticks_is_compared_with_its_price_in_the_last_close() {
     let simulation = small_equity("hold_member_percent = 20").await;
     for (date, price) in [(TUESDAY, "37"), (WEDNESDAY, "40"), ("2024-03-07", "400")] {

@@ -219,7 +219,14 @@ impl Changes {
         let affected = histories(&mut reader.connection().await?, &reader.state.book, &stretches).await?;
         *from = next;
         let changes = affected.iter().filter_map(|(index, history)| Some(change_by(run, history)?.describe(*index)));
-        Ok(Some(changes.collect()))
+        let definition = reader.state.view().definition(run.index())?.value;
+        // Licensees had no value for a close that was held, so its publication corrects nothing.
+        let was_held = |change: &LevelChange| {
+            change.series == <&str>::from(Series::Close)
+                && run.publishes_first(change.date)
+                && definition.on(change.date).limits.has_hold()
+        };
+        Ok(Some(changes.filter(|change| !was_held(change)).collect()))
     }
 }
 
