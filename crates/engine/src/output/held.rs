@@ -50,7 +50,9 @@ impl fmt::Display for HoldCause {
             }
             Self::Always => f.write_str("every close of this index is reviewed"),
             Self::EarlierClose { date } => write!(f, "the close of {date} is still held"),
-            Self::NothingToCompare => f.write_str("its move cannot be measured against the close before"),
+            Self::NothingToCompare => {
+                f.write_str("its move cannot be measured: the close before is zero, or is from before an upgrade")
+            }
         }
     }
 }
