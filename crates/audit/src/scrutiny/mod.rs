@@ -255,7 +255,8 @@ impl Scrutiny {
         }
         if self.engine >= ENGINE_OF_FIRST_JOBS {
             self.restatements.extend(approval.check_restatements(&self.book).map_err(at(approval.position))?);
-        } else {
+        } else if !self.book.runs.is_empty() {
+            // From format 2 on, every run has a job. Before the first run there is nothing to restate.
             self.approvals_of_format_1 += 1;
         }
         self.adoptions.extend(approval.taken_on_trust());
