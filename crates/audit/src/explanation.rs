@@ -5,8 +5,8 @@ use std::collections::BTreeSet;
 use chrono::{DateTime, NaiveDate, Utc};
 pub use engine::explanation::{Arithmetic, Member, Step, Term};
 use engine::{
-    Action, Definition, Fault, IndexId, InstrumentId, Known, Level, Outcome, Position, Terms, Time, TimeOfDay, Warning,
-    timestamp,
+    Action, Definition, Fault, INSTANT, IndexId, InstrumentId, Known, Level, Outcome, Position, Quote, Series, Source,
+    Terms, Time, TimeOfDay, Warning, timestamp,
 };
 use record::{Case, Envelope, Event, LedgerState, Run, Withheld};
 use rust_decimal::Decimal;
@@ -32,6 +32,8 @@ pub struct Explanation {
     #[serde(flatten)]
     pub arithmetic: Arithmetic,
     pub inputs: Vec<Input>,
+    /// The closes and levels of other indices that this level was calculated from. Each has an explanation of its own.
+    pub parents: Vec<ParentLevel>,
     pub disregarded: Vec<Disregarded>,
     /// The fallbacks of that day, such as an earlier price used for a missing one, and other departures from the normal
     /// procedure.
@@ -56,6 +58,44 @@ pub struct Input {
     pub submitter: Actor,
     pub applies_at: DateTime<Utc>,
     pub recorded_at: DateTime<Utc>,
+}
+
+/// A close or an intraday level of a parent.
+#[derive(Clone, Debug, Serialize, ToSchema)]
+#[non_exhaustive]
+pub struct ParentLevel {
+    /// The part that the level plays in the calculation.
+    pub role: &'static str,
+    pub index: String,
+    /// `close` or `intraday`.
+    pub series: &'static str,
+    /// The date of a close. It is null for an intraday level.
+    pub date: Option<NaiveDate>,
+    /// The time of an intraday level. It is null for a close.
+    pub time: Option<DateTime<Utc>>,
+    /// The value that was used, adjusted for any split of the parent since.
+    pub level: Decimal,
+    /// The position of the parent's run that the level came from.
+    pub run: Option<Position>,
+    /// If that run has been replaced since, a time at which it was in force. Give it as `as_known_at` to the parent.
+    pub as_known_at: Option<DateTime<Utc>>,
+    /// The API path of the level's explanation. It is null if you are not entitled to the parent.
+    pub explanation: Option<String>,
+}
+
+impl ParentLevel {
+    /// Returns the path of the level below `/indices`, as the API and the console both have it.
+    pub fn path(&self) -> String {
+        match (self.date, self.time) {
+            (Some(date), _) => format!("/indices/{}/closes/{date}", self.index),
+            (None, time) => format!("/indices/{}/levels/{}", self.index, timestamp(time.unwrap_or_default())),
+        }
+    }
+
+    /// Returns the query string that selects the revision which was used. It is empty if that is the one in force.
+    pub fn query(&self) -> String {
+        self.as_known_at.map(|time| format!("?as_known_at={}", timestamp(time))).unwrap_or_default()
+    }
 }
 
 #[derive(Clone, Debug, Serialize, ToSchema)]
@@ -152,6 +192,12 @@ impl Evidence<'_> {
             revision: self.recorded.map(|(_, revision)| revision),
             arithmetic: Arithmetic::of(level, definition)?,
             inputs: references(level).into_iter().filter_map(|(role, position)| self.input(role, position)).collect(),
+            parents: level
+                .terms
+                .parent_levels()
+                .into_iter()
+                .filter_map(|(role, price)| self.parent(role, price))
+                .collect(),
             disregarded: self
                 .disregarded_spans(definition)
                 .chain(self.surrounding.iter().filter_map(|(envelope, event)| self.disregarded(envelope, event)))
@@ -178,6 +224,31 @@ impl Evidence<'_> {
     /// level's own position if a later run left the level unchanged.
     fn position(&self) -> Position {
         self.recorded.map_or(Position::MAX, |(position, _)| position.max(self.run.published.position))
+    }
+
+    fn parent(&self, role: &'static str, Quote { value, source }: Quote) -> Option<ParentLevel> {
+        let (index, series, date, time, struck_at) = match source {
+            Source::ParentClose { index, date } => {
+                let view = self.book.facts.latest();
+                (index, Series::Close, Some(date), None, view.fixes_at(view.definition(index).ok()?.value, date))
+            }
+            Source::ParentLevel { index, time } => (index, Series::Intraday, None, Some(time), time),
+            Source::Tick { .. } | Source::Fixing { .. } | Source::Vwap { .. } => return None,
+        };
+        let (day, replaced_at) = (struck_at.date_naive(), self.book.replaced_at(self.run));
+        let run = self.book.run_on(index, day, replaced_at);
+        let is_replaced = run != self.book.run_on(index, day, Time::MAX_UTC);
+        Some(ParentLevel {
+            role,
+            index: index.to_string(),
+            series: series.into(),
+            date,
+            time,
+            level: value,
+            run: run.map(Run::position),
+            as_known_at: is_replaced.then(|| replaced_at - INSTANT),
+            explanation: None,
+        })
     }
 
     fn input(&self, role: String, position: Position) -> Option<Input> {

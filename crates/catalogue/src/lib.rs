@@ -133,8 +133,19 @@ impl Catalogue {
         let mut wkns = BTreeMap::from_iter(
             facts.latest().definitions().filter_map(|index| Some((index.wkn()?.to_owned(), index.id))),
         );
+        // A parent may stand later in the file than its child.
+        let underlyings = BTreeSet::from_iter(self.indices.iter().flat_map(|index| {
+            index.underlyings().into_iter().chain(index.versions.iter().filter_map(|version| version.underlying))
+        }));
+        let mut with_parents = facts.clone();
+        let is_parent = |index: &&Definition| underlyings.contains(&index.id) && index.versions.len() <= MAX_VERSIONS;
+        self.indices
+            .iter()
+            .filter(is_parent)
+            .for_each(|parent| with_parents.set_definition(Stamp::default(), parent.clone()));
         for index in &self.indices {
-            let mut own = index.mistakes(facts.latest());
+            let has_parents = !with_parents.latest().parents_named_in(index).is_empty();
+            let mut own = index.mistakes(if has_parents { &with_parents } else { &facts }.latest());
             if !seen.insert(index.id) || facts.latest().instruments().get(index.id).is_some() {
                 own.push(mistake("id", "another index or an instrument has this id"));
             }

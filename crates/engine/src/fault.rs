@@ -30,6 +30,10 @@ pub enum Fault {
     NoWeight { instrument: InstrumentId, date: NaiveDate },
     #[error("the latest fixing of {instrument} is of {date}, which is too old")]
     OldPrice { instrument: InstrumentId, date: NaiveDate },
+    #[error("the calculation of its parent {index} has stopped")]
+    ParentFailed { index: IndexId },
+    #[error("the volatility needs {closes} closes of {instrument} up to the start date: start later, or add history")]
+    TooLittleHistory { instrument: InstrumentId, closes: u32 },
     #[error("unknown index {index}")]
     UnknownIndex { index: IndexId },
     #[error("unknown calendar {calendar}")]

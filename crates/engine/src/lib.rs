@@ -11,6 +11,7 @@ mod deprecated;
 mod exact;
 mod facts;
 mod fault;
+mod graph;
 mod input;
 mod market;
 mod method;
@@ -25,6 +26,7 @@ pub use self::{
     exact::{Exact, Ties},
     facts::{Facts, Known, Learned, PackedPage, StagedValues, Stamp, View},
     fault::Fault,
+    graph::Graph,
     input::{Calculated, FirstUse},
     market::{
         action::{Action, ActionColumns, ActionKind, ActionTerms},
@@ -46,15 +48,20 @@ pub use self::{
         Due, Expected, IndexDay, Life, Planned, Rules, State, Terms,
         action::{Outlook, previous_price},
         basket::{BasketTerms, Selection, SelectionReason, Verdict, select},
+        blend::{BlendTerms, ComponentTerms},
         cash::{Accrual, CashTerms},
+        decrement::DecrementTerms,
+        derived::PriceMove,
         divisor::DivisorTerms,
         equity::{Holdings, MemberTerms},
         explanation,
         factor::{Adjustment, FactorTerms, Origin, Parameters, RateTerm, Strike},
+        hedge::{HedgeTerms, HedgedCurrencyTerms},
+        volatility_target::{Exposure, VolatilityTargetTerms},
     },
     name::{CalendarId, Currency, IndexId, InstrumentId, InvalidCurrency, InvalidName, Name, check_isin},
     output::{HeldClose, HoldCause, IndexEvent, Level, Outcome, Output, Reason, Series, Status, Unused, Warning},
-    run::{Calculation, GRACE, Plan, RecordedTick, Runner, SavedRunner, Started},
+    run::{Calculation, GRACE, Plan, RecordedTick, Runner, SavedRunner, Started, TimedUpdate, Update},
 };
 pub use crate::deprecated::*;
 

@@ -1,7 +1,7 @@
 //! The `calc` command, which calculates index levels from files, with no database.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     io::{self, Write},
     path::PathBuf,
     thread,
@@ -10,12 +10,17 @@ use std::{
 use anyhow::{Result, anyhow};
 use catalogue::Catalogue;
 use chrono::NaiveDate;
-use engine::{Facts, IndexId, Stamp, View};
+use engine::{Facts, Graph, IndexId, Stamp, View};
 
-use self::{data::Data, show::Show, warnings::Warnings};
+use self::{
+    data::Data,
+    run::{Calculated, Task},
+    show::Show,
+    warnings::Warnings,
+};
 use crate::{
     arguments::{Files, Indices, parse_date, read_text},
-    output::say,
+    output::{remark, say},
 };
 
 mod data;
@@ -37,7 +42,7 @@ pub struct Calc {
     /// A TOML file of additional index definitions. Without --index or --family, all its indices are calculated
     #[arg(long, value_name = "FILE")]
     definition: Vec<PathBuf>,
-    /// Restart the indices at their start value on this date
+    /// Restart the indices, and those that they are built on, at their start value on this date
     #[arg(long, value_name = "DATE", value_parser = parse_date)]
     start: Option<NaiveDate>,
     /// The last day to calculate [default: the last day in the data]
@@ -54,32 +59,52 @@ impl Calc {
     pub fn run(self) -> Result<()> {
         let (mut facts, indices) =
             if self.definition.is_empty() { self.built_in()? } else { self.with_definition_files()? };
-        for &index in &indices {
+        let needed = facts.latest().with_ancestors(indices.iter().copied());
+        for &index in &needed {
             if let Some(start_date) = self.start {
                 let definition = engine::Definition { start_date, ..facts.latest().definition(index)?.value.clone() };
                 facts.set_definition(Stamp::default(), definition);
             }
         }
         let data = Data::read(&self.files, &mut facts)?;
-        let view = facts.latest();
-        let indices = Vec::from_iter(indices);
-        let data = &data;
-        let threads = self.threads(view, &indices);
-        let parts: Vec<Result<(Vec<u8>, Warnings)>> = thread::scope(|scope| {
+        let graph = Graph::new(facts.latest());
+        let mut task = Task {
+            view: facts.latest(),
+            data: &data,
+            to: self.to,
+            show: self.show,
+            printed: &indices,
+            parents: BTreeSet::from_iter(needed.iter().flat_map(|&index| graph.parents(index)).copied()),
+            updates: BTreeMap::new(),
+        };
+        let mut tables = BTreeMap::new();
+        let mut warnings = Warnings::default();
+        for group in graph.by_depth(BTreeSet::from_iter(needed)) {
+            for (calculated, own_warnings) in self.calculate(&task, &group)? {
+                warnings = warnings.merge(own_warnings);
+                for Calculated { index, table, updates } in calculated {
+                    tables.insert(index, table);
+                    task.updates.insert(index, updates);
+                }
+            }
+        }
+        // Print only after every index has been calculated, so that an error leaves no partial table behind.
+        warnings.print(&data);
+        say!("{}", self.show.header())?;
+        Ok(tables.values().try_for_each(|table| io::stdout().write_all(table))?)
+    }
+
+    /// Calculates indices that do not depend on each other, on several threads.
+    fn calculate(&self, task: &Task<'_>, indices: &[IndexId]) -> Result<Vec<(Vec<Calculated>, Warnings)>> {
+        let threads = self.threads(task.view, indices);
+        thread::scope(|scope| {
             let chunks = indices.chunks(indices.len().div_ceil(threads).max(1));
-            let workers = Vec::from_iter(
-                chunks.map(|chunk| scope.spawn(move || run::calculate(view, chunk, data, self.to, self.show))),
-            );
+            let workers = Vec::from_iter(chunks.map(|chunk| scope.spawn(move || task.calculate(chunk))));
             workers
                 .into_iter()
                 .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
                 .collect()
-        });
-        // Print only after every index has been calculated, so that an error leaves no partial table behind.
-        let (tables, warnings): (Vec<_>, Vec<_>) = parts.into_iter().collect::<Result<_>>()?;
-        warnings.into_iter().fold(Warnings::default(), Warnings::merge).print(data);
-        say!("{}", self.show.header())?;
-        Ok(tables.iter().try_for_each(|table| io::stdout().write_all(table))?)
+        })
     }
 
     /// Returns the number of worker threads to use. Indices with the same inputs share one pass over the ticks, which
@@ -118,8 +143,14 @@ impl Calc {
             added.extend(file.indices.iter().map(|index| index.id));
             file.add_to(&mut facts, Stamp::default());
         }
-        let indices =
-            if self.indices.is_empty() && !added.is_empty() { added } else { self.indices.resolve(facts.latest())? };
+        let indices = if self.indices.is_empty() && !added.is_empty() {
+            added.clone()
+        } else {
+            self.indices.resolve(facts.latest())?
+        };
+        for definition in indices.intersection(&added).filter_map(|&index| facts.latest().definition(index).ok()) {
+            definition.value.cautions(facts.latest()).iter().for_each(|caution| remark!("warning: {caution}"));
+        }
         Ok((facts, indices))
     }
 }

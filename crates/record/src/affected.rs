@@ -25,7 +25,8 @@ fn local_midnight(definition: &Definition, date: NaiveDate) -> Time {
     TimeOfDay::START.on(date, definition.time_zone)
 }
 
-/// Returns, for each index that a decision affects, the earliest instant at which its levels can change.
+/// Returns, for each index that a decision affects directly, the earliest instant at which its levels can change.
+/// [`engine::Graph::pass_down`] adds their descendants.
 ///
 /// `view` is what was known before the decision, and `facts` are the events that carry it out. `dependants` gives the
 /// indices that use an instrument, or the inputs recorded under an index's id.
@@ -223,4 +224,10 @@ fn first_day_with_rate(
         currency.major().0 == base.major().0 || view.inputs_of(definition.id).contains(&base.pair(currency))
     });
     if is_followed { date } else { date - RATE_REACH }
+}
+
+/// Returns the instant from which an index has to be restated, given the first UTC day of each of its parents'
+/// restatements. A parent's restatement can begin before the decision applies, and takes in any late inputs from there on.
+pub fn affected_with_parents(affected: Time, parents_restated_from: impl IntoIterator<Item = NaiveDate>) -> Time {
+    parents_restated_from.into_iter().map(midnight).fold(affected, Time::min)
 }

@@ -2,6 +2,7 @@
 //! has no database code.
 
 mod affected;
+mod ancestors;
 mod cancellation;
 mod checkpoint;
 mod compact;
@@ -35,7 +36,8 @@ mod withholding;
 mod wording;
 
 pub use self::{
-    affected::{affected_indices, differ_in_rules, first_difference, subject_named},
+    affected::{affected_indices, affected_with_parents, differ_in_rules, first_difference, subject_named},
+    ancestors::Updates,
     checkpoint::{Audience, Checkpoint, CheckpointStamped, Scope, SignedCheckpoint, StreamHead},
     day::{Mark, PUBLICATION_TIME, PublishedDay, RunEvents},
     decision::{Approved, Decision, DecisionStatus, Drafted, Dropped, Number, Previewed, Proposed, with_version},

@@ -183,6 +183,7 @@ pub enum AlertKind {
     CannotResume,
     TokenExpiring,
     DeliveryStopped,
+    ParentEnded,
 }
 
 /// An alert has been raised. The position of this event identifies it.

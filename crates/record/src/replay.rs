@@ -1,9 +1,12 @@
 //! Replays runs from the log, a day at a time, and compares the result with what was recorded.
 
-use std::collections::BTreeMap;
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use chrono::NaiveDate;
-use engine::{IndexId, Life, Output, Position, State};
+use engine::{IndexId, Life, Output, Position, State, TimedUpdate};
 
 use crate::{
     COMPACT_LEVEL_VERSION, DAY_REVISED, Determined, Disagreement, Envelope, Event, LEVEL, LedgerState, Mark,
@@ -13,13 +16,18 @@ use crate::{
 /// The state at the end of a day, keyed by the position of the run.
 type States = BTreeMap<Position, State>;
 
-/// Checks the outputs of indices against their inputs. The caller must give each index's days in order, with no gaps.
+/// Checks the outputs of indices against their inputs. The caller must give each index's days in order, with no gaps,
+/// and each day of a parent before that day of its children.
 pub struct Recalculation<'a> {
     ledger_state: &'a LedgerState,
     /// Each index's states at the end of the last day that was checked.
     closing: BTreeMap<IndexId, States>,
     /// The required restatements, keyed by the position of the run that they are checked against.
     due: BTreeMap<Position, Vec<RestatementDue>>,
+    /// The indices that have children, whose updates are kept.
+    parents: BTreeSet<IndexId>,
+    /// Each parent's updates on the last day that was checked, keyed by the position of the run.
+    updates: BTreeMap<IndexId, BTreeMap<Position, Arc<[TimedUpdate]>>>,
     pub levels: u64,
     pub shortfalls: Shortfalls,
 }
@@ -30,6 +38,8 @@ impl<'a> Recalculation<'a> {
             ledger_state,
             closing: BTreeMap::new(),
             due: BTreeMap::new(),
+            parents: BTreeSet::new(),
+            updates: BTreeMap::new(),
             levels: 0,
             shortfalls: Shortfalls::default(),
         }
@@ -39,6 +49,19 @@ impl<'a> Recalculation<'a> {
     pub fn expecting(mut self, due: &[RestatementDue]) -> Self {
         due.iter().for_each(|own| self.due.entry(own.run()).or_default().push(own.clone()));
         self
+    }
+
+    /// Keeps the updates of these indices, so that their children can be checked.
+    pub fn with_parents(mut self, parents: impl IntoIterator<Item = IndexId>) -> Self {
+        self.parents.extend(parents);
+        self
+    }
+
+    /// Takes over the updates of the parents that `other` has just checked.
+    pub fn take_updates_of(&mut self, other: &Self) {
+        for &parent in &other.parents {
+            self.updates.insert(parent, other.updates.get(&parent).cloned().unwrap_or_default());
+        }
     }
 
     /// Sets an index's opening states from `day`, the day before the first to be checked. These states cannot be
@@ -79,6 +102,7 @@ impl<'a> Recalculation<'a> {
             return Err(Disagreement::at(stray.position, format!("{index} has an output that belongs to no run")));
         }
         let opening = self.closing.remove(&index).unwrap_or_default();
+        self.updates.remove(&index);
         let mut published = PublishedDay::default();
         let mut previous = None;
         for run_events in RunEvents::of_each(runs, recorded) {
@@ -103,6 +127,10 @@ impl<'a> Recalculation<'a> {
                 return Err(Disagreement::at(first.position, format!("the run goes on, but lacks \"{missing}\"")));
             }
             if !is_in_reach && run_events.staged.is_empty() && run_events.direct.is_empty() {
+                // A child can have published on a day on which this run was replaced before it published anything.
+                if self.parents.contains(&index) && day <= self.ledger_state.replaced_at(run).date_naive() {
+                    _ = self.recalculate(&run_events, day, &opening, ticks);
+                }
                 continue;
             }
             let expected = self
@@ -142,7 +170,7 @@ impl<'a> Recalculation<'a> {
 
     /// Returns a run's outputs for a day. A cadence level has its terms if the run recorded them.
     fn recalculate(
-        &self,
+        &mut self,
         run_events: &RunEvents<'_>,
         day: NaiveDate,
         opening: &States,
@@ -167,7 +195,19 @@ impl<'a> Recalculation<'a> {
         let mut runner = run.runner(facts, day, opening).map_err(|fault| fault.to_string())?;
         let in_full = staged.iter().chain(direct).filter(|envelope| envelope.version != COMPACT_LEVEL_VERSION);
         runner.omit_terms_except(in_full.map(|envelope| envelope.applies_at).collect());
-        Ok(run.finish_day(runner, facts, ticks, run.long_after(day)))
+        let replaced_at = self.ledger_state.replaced_at(run);
+        for parent in facts.latest().parents_of(run.index()) {
+            let of_run = |of_parent: &Run| self.updates.get(&parent)?.get(&of_parent.position());
+            let updates = self.ledger_state.run_on(parent, day, replaced_at).and_then(of_run);
+            runner.receive_updates(updates.map_or(&[], |updates| updates));
+        }
+        let is_parent = self.parents.contains(&run.index());
+        runner.collect_updates(is_parent);
+        let outputs = run.run_day(&mut runner, facts, ticks, run.long_after(day));
+        if is_parent {
+            self.updates.entry(run.index()).or_default().insert(run.position(), runner.take_updates().into());
+        }
+        Ok(outputs)
     }
 
     /// Checks that what was published once the run came into force equals the run's recalculated outputs. That includes

@@ -171,9 +171,14 @@ impl Run {
 
     /// Feeds a runner all of `ticks`, and returns the outputs of its UTC day that are due by the time and position `by`.
     pub fn finish_day(&self, mut runner: Runner, facts: &Facts, ticks: &Ticks, by: Stamp) -> Vec<Output> {
+        self.run_day(&mut runner, facts, ticks, by)
+    }
+
+    /// Like [`Self::finish_day`], but leaves the runner to the caller, who can take its updates.
+    pub fn run_day(&self, runner: &mut Runner, facts: &Facts, ticks: &Ticks, by: Stamp) -> Vec<Output> {
         let mut outputs = Vec::new();
         runner.stop_at_end_of_day();
-        self.feed(&mut runner, facts, ticks, &mut outputs);
+        self.feed(runner, facts, ticks, &mut outputs);
         runner.pass_time(facts, by, &mut outputs);
         outputs
     }

@@ -9,7 +9,7 @@ use std::{collections::BTreeMap, sync::Arc};
 use chrono::{Days, NaiveDate};
 use engine::{
     Calculation, Definition, Facts, Fixing, IndexEvent, IndexId, Observation, Outcome, Output, Position, Series, Stamp,
-    Time,
+    Time, Update,
 };
 use ledger::Connection;
 use record::{Event, LevelOutlook, Run, RunCause};
@@ -51,11 +51,20 @@ impl Previewed<'_> {
         }
         let old_facts = &self.snapshot.state.ledger_state().facts;
         let mut without = self.calculations(connection, old_facts, &runs).await?;
-        for (index, with) in self.calculations(connection, self.facts, &runs).await? {
-            let Some((without, date)) = without.remove(&index).zip(self.first_close(index)) else { continue };
-            let new_facts = self.with_successor_prices(connection, index, date, &mut outlook.warnings).await?;
-            let [old, new] =
-                [(without, &**old_facts), (with, &new_facts)].map(|(now, facts)| through(now, facts, date));
+        let mut with = self.calculations(connection, self.facts, &runs).await?;
+        let [mut old_updates, mut new_updates] = [BTreeMap::new(), BTreeMap::new()];
+        let last_day = runs.iter().filter_map(|run| self.first_close(run.index())).max().unwrap_or_default();
+        for index in self.facts.latest().with_ancestors(runs.iter().map(Run::index)) {
+            let date = self.first_close(index).filter(|_| runs.iter().any(|run| run.index() == index));
+            let Some(with) = with.remove(&index) else { continue };
+            let new_facts = match date {
+                Some(date) => self.with_successor_prices(connection, index, date, &mut outlook.warnings).await?,
+                None => Facts::clone(self.facts),
+            };
+            let until = date.unwrap_or(last_day);
+            let new = through(index, with, &new_facts, until, &mut new_updates);
+            let old = without.remove(&index).map(|now| through(index, now, old_facts, until, &mut old_updates));
+            let Some((old, date)) = old.zip(date) else { continue };
             let only_new = events(&new).filter(|event| !events(&old).any(|own| own.name() == event.name()));
             let only_new = Vec::from_iter(only_new);
             let ends_it = |event: &&&IndexEvent| {
@@ -111,10 +120,11 @@ impl Previewed<'_> {
         let from = self.effects.effective.filter(|from| *from <= self.now.date_naive() + MAX_DAYS_AHEAD)?;
         let definition = view.definition_on(index, from).ok()?.value;
         let date = view.calendar(definition.calendar).ok()?.value.shift(from.pred_opt()?, 1).ok()?;
-        (self.now < definition.fixes_at(date)).then_some(date)
+        (self.now < view.fixes_at(definition, date)).then_some(date)
     }
 
-    /// Calculates `runs` up to the present with `facts`, and returns the final calculation state of each index.
+    /// Calculates `runs` up to the present with `facts`, and returns the final calculation state of each index and
+    /// of its ancestors.
     async fn calculations(
         &self,
         connection: &mut Connection,
@@ -128,6 +138,8 @@ impl Previewed<'_> {
         while let Some(day) = recalculation.next(connection).await? {
             calculations.extend(day.runner.map(|runner| (day.run.index(), runner.calculation().clone())));
         }
+        let ancestors = recalculation.into_ancestors().into_iter();
+        calculations.extend(ancestors.map(|(index, runner)| (index, runner.calculation().clone())));
         Ok(calculations)
     }
 
@@ -146,6 +158,9 @@ impl Previewed<'_> {
             let Some(instrument) = version.underlying.or(version.joins.map(|listing| listing.instrument)) else {
                 continue;
             };
+            if self.facts.latest().is_index(instrument) {
+                continue;
+            }
             if let Some((_, price)) = latest_price(connection, self.snapshot, instrument, self.now).await? {
                 facts.observe(self.stamp(), Observation::Fixing(Fixing { instrument, date, price }));
                 continue;
@@ -167,13 +182,24 @@ impl Previewed<'_> {
 }
 
 /// Continues a calculation to the end of `date` with no further ticks or fixings. An error ends the outputs with a
-/// `Failed` event, as it would in a live index.
-fn through(mut calculation: Calculation, facts: &Facts, date: NaiveDate) -> Vec<Output> {
+/// `Failed` event, as it would in a live index. `updates` has the updates of the index's parents, and gets its own.
+fn through(
+    index: IndexId,
+    mut calculation: Calculation,
+    facts: &Facts,
+    date: NaiveDate,
+    updates: &mut BTreeMap<IndexId, Vec<Update>>,
+) -> Vec<Output> {
     let view = facts.latest();
+    calculation.collect_updates(true);
+    for of_parent in view.parents_of(index).iter().filter_map(|parent| updates.get(parent)) {
+        calculation.receive_updates(of_parent.iter().cloned());
+    }
     let mut outputs = Vec::new();
     if let Err(cause) = calculation.refresh(view).and_then(|()| calculation.finish_day(view, date, &mut outputs)) {
         outputs.push(Output { time: Time::MAX_UTC, date, outcome: Outcome::Event(IndexEvent::Failed { cause }) });
     }
+    updates.insert(index, calculation.take_updates());
     outputs
 }
 

@@ -43,7 +43,7 @@ pub(super) struct Successor {
 impl Planner<'_> {
     /// Finds the listing `name` that succeeds `old`, or prepares it as a new instrument. A new listing's currency must
     /// follow from its exchange, so a mistyped MIC is refused.
-    pub(super) fn successor(&mut self, name: &str, old: &Instrument) -> Result<Successor> {
+    pub(super) fn successor(&mut self, name: &str, old: InstrumentId) -> Result<Successor> {
         match self.state.view().instruments().resolve(name) {
             Ok((_, known)) => {
                 let id = self.instrument(name, &[InstrumentKind::Share, InstrumentKind::Spot])?;
@@ -54,7 +54,8 @@ impl Planner<'_> {
         }
         let id: InstrumentId = name.parse().map_err(invalid)?;
         check_share_name(id).map_err(invalid)?;
-        let currency = if venue_of(id) == venue_of(old.id) { Some(old.currency) } else { self.currency_of_venue(id) };
+        let currency =
+            if venue_of(id) == venue_of(old) { self.state.view().currency_of(old) } else { self.currency_of_venue(id) };
         let currency = currency.ok_or_else(|| {
             invalid(format!(
                 "{id} is not known, and nor is its exchange: check the MIC after the dot, or first declare it under \

@@ -130,6 +130,16 @@ impl<'a> Planner<'a> {
         record::subject_named(self.state.view(), name).map_or_else(unknown, Ok)
     }
 
+    /// Fails unless a parent is launched, since a child can publish live only while its parents do.
+    pub fn require_launched(&self, child: IndexId, parent: IndexId) -> Result<()> {
+        match self.state.ledger_state().launched_at(parent) {
+            Some(_) => Ok(()),
+            None => {
+                Err(Error::Conflict(format!("{child} is built on {parent}, which is not launched: launch that first")))
+            }
+        }
+    }
+
     /// Finds an index, which must be a basket.
     pub fn basket(&self, index: &str) -> Result<(&'a Definition, &'a Basket)> {
         let definition = self.state.index(index)?;
@@ -140,15 +150,11 @@ impl<'a> Planner<'a> {
         Ok((definition, basket))
     }
 
-    /// Returns the indices that the facts added so far affect, each with the earliest instant at which it can change.
+    /// Returns the indices that the facts added so far affect, and their descendants, each with the earliest instant at which it can change.
     pub fn affected_indices(&self) -> BTreeMap<IndexId, Time> {
         let dependants = |subject| self.state.dependants_of(subject).to_vec();
-        record::affected_indices(
-            self.state.ledger_state(),
-            self.state.view(),
-            self.decision,
-            &self.effects.events,
-            &dependants,
-        )
+        let (ledger_state, view) = (self.state.ledger_state(), self.state.view());
+        let directly = record::affected_indices(ledger_state, view, self.decision, &self.effects.events, &dependants);
+        self.state.graph().pass_down(directly)
     }
 }

@@ -1,8 +1,10 @@
 //! Works out which indices a decision launches or restates, and from which day.
 
+use std::collections::BTreeMap;
+
 use chrono::{Days, NaiveDate, TimeDelta};
 use engine::{Definition, IndexId, Life, Plan, State, Time, midnight};
-use record::{Event, LedgerState, RunCause, RunStarted};
+use record::{Event, LedgerState, RunCause, RunStarted, affected_with_parents};
 use uuid::Uuid;
 
 use super::Effects;
@@ -68,7 +70,12 @@ pub(super) fn runs_needed(
     if runs.is_empty() && !effects.launched.is_empty() {
         return Err(Error::Conflict("there is nothing to launch: the history has ended".to_owned()));
     }
-    for (&index, &affected) in &effects.touched {
+    let view = ledger_state.facts.latest();
+    let mut restated_from = BTreeMap::new();
+    for index in view.with_ancestors(effects.touched.keys().copied()) {
+        let Some(&affected) = effects.touched.get(&index) else { continue };
+        let parents_from = view.parents_of(index).into_iter().filter_map(|parent| restated_from.get(&parent).copied());
+        let affected = affected_with_parents(affected, parents_from);
         let (Some(frontier), Some(earlier)) = (frontiers.get(&index), ledger_state.runs.get(&index)) else { continue };
         let (Some(first), Some(current)) = (earlier.first(), earlier.last()) else { continue };
         let Plan { until, launched_at, .. } = current.started.plan;
@@ -80,6 +87,7 @@ pub(super) fn runs_needed(
             Life::Running | Life::Ended => continue,
         };
         let from = affected.date_naive().min(latest_start).max(first.started.plan.from);
+        restated_from.insert(index, from);
         let published_through = published_through(definition(effects, ledger_state, index)?, frontier);
         runs.push(run(
             Plan { index, from, fresh: from == first.started.plan.from, until, launched_at, published_through },
@@ -104,5 +112,8 @@ pub(super) fn could_take_close_back(
     let Plan { index, published_through, .. } = staged.plan;
     let last_close = frontiers.get(&index).and_then(|frontier| frontier.last_close);
     let newer = last_close.filter(|_| staged.cause == RunCause::Restatement && last_close > published_through);
-    newer.is_some_and(|date| definition(effects, ledger_state, index).is_ok_and(|own| own.on(date).limits.has_hold()))
+    newer.is_some_and(|date| {
+        let has_hold = |index| definition(effects, ledger_state, index).is_ok_and(|own| own.on(date).limits.has_hold());
+        ledger_state.facts.latest().with_ancestors([index]).into_iter().any(has_hold)
+    })
 }

@@ -67,7 +67,9 @@ pub(super) async fn simulate(
             record::state_fact(Arc::make_mut(&mut facts), stamp, event);
         }
         let runs = started.into_iter().zip(stamps).map(|(started, stamp)| Run::new(stamp, started, None));
-        let runs = Vec::from_iter(runs.filter(|run| only.is_none_or(|(index, _)| run.index() == index)));
+        let needed = only.map(|(index, _)| facts.latest().with_ancestors([index]));
+        let runs =
+            Vec::from_iter(runs.filter(|run| needed.as_ref().is_none_or(|needed| needed.contains(&run.index()))));
 
         let mut recalculation = Recalculator::begin(
             &mut connection,
@@ -85,7 +87,7 @@ pub(super) async fn simulate(
             }
             match only {
                 None => comparison.add(&recalculated)?,
-                Some((_, day)) if recalculated.day < day => {}
+                Some((index, day)) if recalculated.day < day || recalculated.run.index() != index => {}
                 Some((index, day)) => {
                     let own = recalculated.changes().into_iter().filter(|_| recalculated.day == day);
                     changes.extend(own.map(|change| change.describe(index)));

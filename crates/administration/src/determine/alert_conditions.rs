@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use chrono::NaiveDate;
-use engine::{IndexEvent, IndexId, InstrumentId, Name, Outcome, Output, Reason, Time, Warning, timestamp};
+use engine::{HoldCause, IndexEvent, IndexId, InstrumentId, Name, Outcome, Output, Reason, Time, Warning, timestamp};
 use record::{AlertKind, AlertRaised, Decision};
 
 use crate::{
@@ -53,6 +53,7 @@ impl AlertConditions {
                     Warning::StaleRate { instrument, .. } => (AlertKind::StaleRate, instrument),
                     Warning::OldExchangeRate { instrument, .. } => (AlertKind::OldExchangeRate, instrument),
                     Warning::LargeDividend { instrument } => (AlertKind::ImplausibleAction, instrument),
+                    Warning::ParentWipedOut { .. } | Warning::ParentEnded { .. } => (AlertKind::ParentEnded, index),
                     Warning::NoUniverse
                     | Warning::EmptySelection
                     | Warning::NoCutOffDay
@@ -87,8 +88,11 @@ impl AlertConditions {
                 (AlertKind::CalculationFailed, index, format!("{index}: {event}"))
             }
             Outcome::CloseHeld(held) => {
-                let message =
-                    format!("the {index} close of {} is {held}. Release it, or correct its inputs", output.date);
+                let remedy = match held.causes.iter().any(|cause| matches!(cause, HoldCause::ParentHeld { .. })) {
+                    true => "Deal with the parent's close first",
+                    false => "Release it, or correct its inputs",
+                };
+                let message = format!("the {index} close of {} is {held}. {remedy}", output.date);
                 self.holds.push(alert(AlertKind::CloseHeld, index, output.date, vec![index], message));
                 return;
             }
@@ -113,7 +117,8 @@ impl AlertConditions {
         let late_triggers = std::mem::take(&mut self.late_triggers);
         let mut alerts = self.alerts(&write.state);
         alerts.retain(|alert| {
-            pass == Pass::First || matches!(alert.kind, AlertKind::WipeOut | AlertKind::CalculationFailed)
+            pass == Pass::First
+                || matches!(alert.kind, AlertKind::WipeOut | AlertKind::CalculationFailed | AlertKind::ParentEnded)
         });
         alerts.extend(restrikes.into_iter().chain(holds));
         for ((instrument, date), (time, message)) in withheld_ticks.into_iter().take(MAX_UNIT_ERROR_DRAFTS) {

@@ -1,5 +1,7 @@
 //! Determines the history of indices that are not launched yet.
 
+use std::collections::{BTreeMap, BTreeSet};
+
 use chrono::{Days, NaiveDate};
 use engine::{GRACE, IndexId, Life, Outcome, Plan, Series, Time};
 use record::{Event, JobKind, RunCause, RunStarted};
@@ -22,11 +24,12 @@ pub struct Backfilled {
     pub notes: Vec<String>,
 }
 
-/// Extends each index's history through `to`. If any index cannot be calculated, nothing comes into force.
+/// Extends each index's history through `to`, and that of each ancestor that is not launched. If any index cannot be calculated, nothing comes into force.
 pub(crate) async fn backfill(work: JobContext<'_>, indices: &[IndexId], to: NaiveDate) -> Result<Backfilled> {
     let mut result = Backfilled::default();
     let mut write = work.store.write().await?;
-    let frontiers = frontiers(write.log.read_connection().await?, write.state.ledger_state(), indices.to_vec()).await?;
+    let with_ancestors = write.state.view().with_ancestors(indices.iter().copied());
+    let frontiers = frontiers(write.log.read_connection().await?, write.state.ledger_state(), with_ancestors).await?;
     let runs = plan(&write.state, &frontiers, indices, to, write.now(), &mut result.notes)?;
     if runs.is_empty() {
         write.log.roll_back().await?;
@@ -60,25 +63,43 @@ fn plan(
     if to >= today {
         notes.push(format!("{today} is not over, so the history ends the day before"));
     }
+    let view = state.view();
+    let asked_for = BTreeSet::from_iter(indices.iter().copied());
+    let needed = view.with_ancestors(indices.iter().copied());
+    // A parent's history has to reach as far as that of each child, whose day can end on a later UTC day.
+    let mut untils = BTreeMap::<IndexId, NaiveDate>::new();
+    for &index in needed.iter().rev() {
+        let definition = view.definition_on(index, to)?.value;
+        let day_ends = definition.closes.on(to, definition.time_zone).max(view.fixes_at(definition, to));
+        let of_children = state.graph().children(index).iter().filter_map(|child| untils.get(child).copied());
+        untils.insert(index, of_children.fold((day_ends.date_naive() + Days::new(1)).min(today), NaiveDate::max));
+    }
     let mut runs = Vec::new();
-    for &index in indices {
+    for index in needed {
+        let is_asked_for = asked_for.contains(&index);
         if state.ledger_state().launched_at(index).is_some() {
+            if !is_asked_for {
+                continue;
+            }
             return Err(Error::Conflict(format!(
                 "{index} is launched: its levels change only by a committee decision"
             )));
         }
         let definition = state.view().definition(index)?.value;
         let frontier = frontiers.get(&index);
-        let day_ends = definition.closes.on(to, definition.time_zone).max(definition.fixes_at(to));
-        let until = (day_ends.date_naive() + Days::new(1)).min(today);
+        let until = untils[&index];
         let from = frontier.map_or(engine::State::first_day(definition), |frontier| frontier.next_day);
         if frontier.is_some_and(|frontier| frontier.life != Life::Running) {
             notes.push(format!("{index} has ended"));
         } else if to < definition.start_date || until <= definition.start_date {
             notes.push(format!("{index} starts on {}", definition.start_date));
         } else if until <= from {
-            notes.push(format!("{index} is determined through {} already", from - Days::new(1)));
+            notes
+                .extend(is_asked_for.then(|| format!("{index} is determined through {} already", from - Days::new(1))));
         } else {
+            notes.extend(
+                (!is_asked_for).then(|| format!("{index} is backfilled too, because another index is built on it")),
+            );
             let plan = Plan {
                 index,
                 from,

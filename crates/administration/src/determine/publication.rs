@@ -4,14 +4,18 @@
 //! Runs of launched indices then follow the log as live runs do, while the runs that they replace go on publishing,
 //! until one short commit can finish the job.
 
-use std::{collections::BTreeMap, mem, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    mem,
+    sync::Arc,
+};
 
 use chrono::{Days, NaiveDate};
 use engine::{GRACE, IndexEvent, IndexId, Life, Outcome, Output, Position, Runner, Stamp, View, midnight};
 use ledger::{Connection, NewEvent, StreamEnd};
 use record::{
     AlertKind, Envelope, Event, JobFinished, LedgerState, NoticeIssued, PublishedDay, Reached, Run, RunCause,
-    RunPublished, SYSTEM, Topic,
+    RunPublished, SYSTEM, Topic, Updates,
 };
 
 use super::{
@@ -156,6 +160,8 @@ pub(crate) struct Publication<'a> {
     job: Position,
     connection: Connection,
     pending: BTreeMap<IndexId, PendingRun>,
+    /// The runners of the ancestors that the job leaves as they are. They follow the log only for their updates.
+    ancestors: BTreeMap<IndexId, Runner>,
     alert_conditions: AlertConditions,
     spool: Spool,
     spooled: Vec<Spooled>,
@@ -187,6 +193,7 @@ impl<'a> Publication<'a> {
             job,
             connection,
             pending: runs.iter().map(|&run| (run.index(), PendingRun::new(run, frontiers))).collect(),
+            ancestors: BTreeMap::new(),
             alert_conditions: AlertConditions::default(),
             spool: Spool::default(),
             spooled: Vec::new(),
@@ -210,6 +217,9 @@ impl<'a> Publication<'a> {
             work.meter.advance(1);
         }
         publication.spool_events(&events)?;
+        if publication.pending.values().any(|pending| pending.runner.is_some()) {
+            publication.ancestors.extend(recalculator.into_ancestors());
+        }
         Ok(publication)
     }
 
@@ -255,7 +265,8 @@ impl<'a> Publication<'a> {
                 !write.state.alerts.was_raised(AlertKind::CloseHeld, index, notice.effective.to_string())
             };
             events.extend(delayed.into_iter().filter(is_new).map(Event::from));
-            if let Some(runner) = pending.runner {
+            if let Some(mut runner) = pending.runner {
+                runner.updates_complete_through(write.now());
                 let newest_terms = pending.newest_terms;
                 self.work
                     .handover
@@ -279,29 +290,38 @@ impl<'a> Publication<'a> {
         self.check_not_overtaken(snapshot)?;
         let window = Window { after: mem::replace(&mut self.position, snapshot.position), through: snapshot.position };
         let facts = ledger_state.facts_for(self.job);
-        let inputs: BTreeMap<IndexId, _> =
-            self.pending.keys().map(|&index| (index, facts.latest().inputs_of(index))).collect();
+        let parents_first = facts.latest().with_ancestors(self.pending.keys().copied());
+        let subjects = BTreeSet::from_iter(
+            parents_first.iter().flat_map(|&index| facts.latest().inputs_of(index).into_iter().chain([index])),
+        );
         let streams = window.streams(&mut self.connection, ledger_state, |_| true).await?;
         let of_topic = |topic, is_wanted: &dyn Fn(IndexId) -> bool| {
             let wanted =
                 streams.iter().filter(|end| end.stream.topic == topic && end.stream.subject.is_some_and(is_wanted));
             Vec::from_iter(wanted.copied())
         };
-        let is_input = |subject| inputs.iter().any(|(&index, inputs)| subject == index || inputs.contains(&subject));
+        let is_input = |subject| subjects.contains(&subject);
         let tick_streams = of_topic(Topic::Ticks, &is_input);
         let fact_streams = of_topic(Topic::Data, &is_input);
-        let level_streams = of_topic(Topic::Levels, &|index| inputs.contains_key(&index));
+        let level_streams = of_topic(Topic::Levels, &|index| self.pending.contains_key(&index));
         self.check_history_complete(ledger_state, window, &tick_streams, &fact_streams).await?;
         self.inherit(ledger_state, window, &level_streams).await?;
         let ticks = window.ticks(&mut self.connection, ledger_state, &tick_streams).await?;
         let mut events = Vec::new();
-        for pending in self.pending.values_mut() {
+        let mut updates = Updates::default();
+        for index in parents_first {
+            let mut pending = self.pending.get_mut(&index);
+            let runner = pending.as_mut().and_then(|pending| pending.runner.as_mut());
             let mut outputs = Vec::new();
-            if let Some(runner) = &mut pending.runner {
+            if let Some(runner) = runner.or(self.ancestors.get_mut(&index)) {
+                updates.give(facts.latest(), index, runner);
                 ticks.iter().for_each(|&tick| _ = runner.receive(&facts, tick, &mut outputs));
                 runner.pass_time(&facts, now, &mut outputs);
+                updates.collect(index, runner);
             }
-            events.extend(pending.add_live_outputs(facts.latest(), outputs, &mut self.alert_conditions));
+            if let Some(pending) = pending {
+                events.extend(pending.add_live_outputs(facts.latest(), outputs, &mut self.alert_conditions));
+            }
         }
         Ok(events)
     }
@@ -328,9 +348,15 @@ impl<'a> Publication<'a> {
     }
 
     /// Fails if a run's basis has changed since the job began. The basis is the index's current run and, except for a
-    /// restatement, its definition and calendars.
+    /// restatement, its definition and calendars. The runs of its ancestors must not have changed either.
     fn check_not_overtaken(&self, snapshot: &Snapshot) -> Result<()> {
         snapshot.check_continues(&self.began)?;
+        for ancestor in snapshot.state.view().ancestors_of(self.pending.keys().copied()) {
+            let run_in = |snapshot: &Snapshot| snapshot.state.ledger_state().current_run(ancestor).map(Run::position);
+            if run_in(snapshot) != run_in(&self.began) {
+                return Err(Error::Overtaken(format!("{ancestor} was changed while the job was at work")));
+            }
+        }
         for (&index, pending) in &self.pending {
             let basis = |ledger_state: &LedgerState| {
                 let view = ledger_state.facts.latest();

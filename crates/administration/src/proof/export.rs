@@ -50,7 +50,7 @@ pub struct Export {
 }
 
 /// Returns the kind of pack that `actor` gets. Fails for a licensee who is not entitled to the inputs of all the
-/// indices.
+/// indices and their ancestors.
 fn audience(state: &State, actor: Uuid, indices: &[IndexId], now: Time) -> Result<Audience> {
     if state.ledger_state().people.get(&actor).is_none_or(|person| person.role != Role::Licensee) {
         return Ok(Audience::Examiner);
@@ -59,12 +59,19 @@ fn audience(state: &State, actor: Uuid, indices: &[IndexId], now: Time) -> Resul
         if !state.may_have_inputs(actor, state.view().definition(index)?.value, now) {
             return Err(Error::Forbidden(format!("a pack holds the inputs of {index}, to which you are not entitled")));
         }
+        for ancestor in state.view().ancestors_of([index]) {
+            if !state.may_have_inputs(actor, state.view().definition(ancestor)?.value, now) {
+                return Err(Error::Forbidden(format!(
+                    "a pack of {index} holds the inputs of the indices that it is built on, and you are not entitled to all of them"
+                )));
+            }
+        }
     }
     Ok(Audience::Licensee)
 }
 
 /// Returns the pack's scope. Its period is the UTC days that contain the calculation days `from` to `to`, limited to
-/// the days for which the indices have history.
+/// the days for which the indices have history. It includes their ancestors, without which they cannot be verified.
 fn scope(
     state: &State,
     actor: Uuid,
@@ -93,8 +100,8 @@ fn scope(
     let (Some(&from), Some(&to)) = (days.first(), days.last()) else {
         return Err(Error::NotFound("nothing has been determined for these indices in that period".to_owned()));
     };
-    let indices =
-        BTreeSet::from_iter(indices.iter().copied().filter(|index| state.ledger_state().runs.contains_key(index)));
+    let with_history = indices.iter().copied().filter(|index| state.ledger_state().runs.contains_key(index));
+    let indices = BTreeSet::from_iter(state.view().with_ancestors(with_history));
     let instruments = indices.iter().flat_map(|&index| state.view().inputs_of(index)).collect();
     Ok(Scope { indices, instruments, from, to, audience, has_general_alerts: audience == Some(Audience::Examiner) })
 }

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use audit::checks::LogChecker;
 use chrono::NaiveDate;
-use engine::{IndexId, InstrumentId, Name};
+use engine::{Graph, IndexId, InstrumentId, Name};
 use ledger::{Connection, Head, StreamEnd, read};
 use rayon::prelude::*;
 use record::{Disagreement, Envelope, LedgerState, Recalculation, Topic};
@@ -14,14 +14,15 @@ use crate::{
     store::inputs::{TicksByInstrument, Window},
 };
 
-/// The check of one index. No index depends on another, so the checks of a day can run side by side.
+/// The check of one index. The checks of one day and one depth in the graph run side by side.
 struct IndexCheck<'a> {
     index: IndexId,
+    depth: usize,
     inputs: BTreeSet<InstrumentId>,
     recalculation: Recalculation<'a>,
 }
 
-/// Returns the recalculation of each index, in order of id. `progress` gets the number of events that are done.
+/// Returns the recalculation of each index, parents first. `progress` gets the number of events that are done.
 pub(super) async fn recalculate<'a>(
     connection: &mut Connection,
     checker: &'a LogChecker,
@@ -32,7 +33,9 @@ pub(super) async fn recalculate<'a>(
     let ledger_state = &checker.book;
     ends.retain(|end| ledger_state.is_in_force(end.stream) && end.stream.subject.is_some());
     let (levels, mut ticks): (Vec<_>, Vec<_>) = ends.into_iter().partition(|end| end.stream.topic == Topic::Levels);
-    let mut checks = checks_of_indices(checker, &levels);
+    let graph = Graph::new(ledger_state.facts.latest());
+    let mut checks = checks_of_indices(checker, &graph, &levels);
+    let places = BTreeMap::from_iter(checks.iter().enumerate().map(|(place, check)| (check.index, place)));
     let inputs = BTreeSet::from_iter(checks.iter().flat_map(|check| check.inputs.iter().copied()).map(Some));
     ticks.retain(|end| end.stream.topic == Topic::Ticks && inputs.contains(&end.stream.subject));
     let mut levels = group_by(levels, |end| end.stream.day);
@@ -45,10 +48,16 @@ pub(super) async fn recalculate<'a>(
         let ticks = Window::through(head.position).ticks(connection, ledger_state, &ticks).await?;
         let ticks = TicksByInstrument::new(ticks);
         let mut levels = group_by(levels, |end| end.stream.subject);
-        let mut rest = &mut checks[..];
-        while !rest.is_empty() {
-            let batch;
-            (batch, rest) = rest.split_at_mut(batch_size(rest, &levels));
+        let mut checked = 0;
+        while checked < checks.len() {
+            let (earlier, rest) = checks.split_at_mut(checked);
+            let size = batch_size(rest, &levels);
+            let batch = &mut rest[..size];
+            checked += size;
+            for check in batch.iter_mut() {
+                let parents = graph.parents(check.index).iter().filter_map(|parent| earlier.get(*places.get(parent)?));
+                parents.for_each(|parent| check.recalculation.take_updates_of(&parent.recalculation));
+            }
             let streams = Vec::from_iter(batch.iter().filter_map(|check| levels.remove(&check.index)).flatten());
             let recorded = read::of_streams(connection, &streams, 0, head.position).await?;
             let recorded = group_by(recorded, |envelope| envelope.stream.subject);
@@ -73,17 +82,20 @@ impl IndexCheck<'_> {
     }
 }
 
-/// Returns a check for each index that has a run or a stream of levels.
-fn checks_of_indices<'a>(checker: &'a LogChecker, levels: &[StreamEnd]) -> Vec<IndexCheck<'a>> {
+/// Returns a check for each index that has a run or a stream of levels, in order of depth.
+fn checks_of_indices<'a>(checker: &'a LogChecker, graph: &Graph, levels: &[StreamEnd]) -> Vec<IndexCheck<'a>> {
     let ledger_state = &checker.book;
     let mut restatements = group_by(checker.restatements.clone(), |due| Some(due.index));
     let indices = ledger_state.runs.keys().copied().chain(levels.iter().filter_map(|end| end.stream.subject));
     let check = |index| IndexCheck {
         index,
+        depth: graph.depth(index),
         inputs: ledger_state.facts.latest().inputs_of(index),
-        recalculation: Recalculation::new(ledger_state).expecting(&restatements.remove(&index).unwrap_or_default()),
+        recalculation: Recalculation::new(ledger_state)
+            .with_parents(graph.children(index).first().map(|_| index))
+            .expecting(&restatements.remove(&index).unwrap_or_default()),
     };
-    BTreeSet::from_iter(indices).into_iter().map(check).collect()
+    graph.by_depth(BTreeSet::from_iter(indices)).flatten().map(check).collect()
 }
 
 /// Returns every day from the first to the last on which a run should have published, or on which one did.
@@ -99,8 +111,10 @@ fn days_to_check(
     first.iter_days().take_while(|day| day <= last).collect()
 }
 
-/// Returns how many of `checks` to read and run together: about a page of events, but at least one for each core.
+/// Returns how many of `checks` to read and run together: about a page of events, but at least one for each core. They
+/// are all of one depth.
 fn batch_size(checks: &[IndexCheck<'_>], levels: &BTreeMap<Name, Vec<StreamEnd>>) -> usize {
+    let checks = &checks[..checks.partition_point(|check| check.depth == checks[0].depth)];
     let mut events = 0;
     let fitting = checks.iter().take_while(|check| {
         events += levels.get(&check.index).into_iter().flatten().map(|end| end.length).sum::<u64>();

@@ -100,18 +100,38 @@ impl Reader {
             return Err(invalid(format!("a back-test takes 1 to {MAX_INDICES} indices")));
         }
         let scenario = Scenario::new(self, catalogue, files)?;
-        let mut results = Vec::new();
-        for index in indices {
-            let outputs = self.calculate(&scenario, index, to).await.map_err(|error| match error {
-                Error::Invalid(cause) => invalid(format!("cannot calculate {index}: {cause}")),
-                other => other,
-            })?;
-            results.push(Backtest::new(scenario.facts.latest().definition(index)?.value, outputs));
+        let view = scenario.facts.latest();
+        let parents = view.ancestors_of(indices.iter().copied());
+        let mut updates = BTreeMap::new();
+        let mut last_days = BTreeMap::new();
+        let mut results = BTreeMap::new();
+        for index in view.with_ancestors(indices.iter().copied()) {
+            let mut calculation = Calculation::start(view, index)?;
+            calculation.collect_updates(parents.contains(&index));
+            for of_parent in view.parents_of(index).iter().filter_map(|parent| updates.get(parent)) {
+                calculation.receive_updates(Vec::clone(of_parent));
+            }
+            let outputs =
+                self.calculate(&scenario, index, &mut calculation, &mut last_days, to).await.map_err(|error| {
+                    match error {
+                        Error::Invalid(cause) => invalid(format!("cannot calculate {index}: {cause}")),
+                        other => other,
+                    }
+                })?;
+            updates.insert(index, calculation.take_updates());
+            results.insert(index, Backtest::new(view.definition(index)?.value, outputs));
         }
-        Ok(results)
+        Ok(indices.iter().filter_map(|index| results.remove(index)).collect())
     }
 
-    async fn calculate(&self, scenario: &Scenario, index: IndexId, to: Option<NaiveDate>) -> Result<Vec<Output>> {
+    async fn calculate(
+        &self,
+        scenario: &Scenario,
+        index: IndexId,
+        calculation: &mut Calculation,
+        last_days: &mut BTreeMap<IndexId, NaiveDate>,
+        to: Option<NaiveDate>,
+    ) -> Result<Vec<Output>> {
         let view = scenario.facts.latest();
         let ledger_state = self.state.ledger_state();
         let definition = view.definition(index)?.value;
@@ -125,6 +145,9 @@ impl Reader {
             streams.entry(end.stream.day.unwrap_or(first_day)).or_default().push(end);
         }
         let last_recorded = last_value(view, definition, &inputs).max(streams.keys().next_back().copied());
+        // A child ends where the first of its parents does.
+        let of_parents = view.parents_of(index).into_iter().filter_map(|parent| last_days.get(&parent).copied()).min();
+        let last_recorded = of_parents.or(last_recorded);
         let to = to.or(scenario.last_day).or(last_recorded.map(|day| day.min(yesterday)));
         let to = to.filter(|to| *to >= definition.start_date).ok_or_else(|| {
             invalid(format!(
@@ -132,9 +155,9 @@ impl Reader {
                 definition.start_date
             ))
         })?;
+        last_days.insert(index, to);
         let ends = TimeOfDay::END.on(to, definition.time_zone);
 
-        let mut calculation = Calculation::start(view, index)?;
         let mut outputs = Vec::new();
         for day in first_day.iter_days().take_while(|day| *day <= ends.date_naive()) {
             tokio::task::coop::consume_budget().await;

@@ -2,9 +2,9 @@
 
 use audit::explanation::Member;
 use chrono::{Days, NaiveDate};
-use engine::{Calculation, Definition, Exact, IndexId, Life, Output, Stamp, Ties, Time};
+use engine::{Calculation, Definition, Exact, IndexId, Life, Output, Position, PriceMove, Stamp, Ties, Time};
 use ledger::Connection;
-use record::{Run, Ticks};
+use record::{Run, Ticks, Updates};
 use rust_decimal::Decimal;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -14,6 +14,7 @@ use crate::{
     Error, Result,
     progress::on_worker_thread,
     store::{
+        ancestors::Replay,
         inputs::{Window, ticks_of_days},
         published::{Frontier, frontiers, opening_of},
         saved_states::{self, Wanted},
@@ -67,12 +68,7 @@ pub struct Composition {
 
 impl Reader {
     fn run_of(&self, index: IndexId, day: NaiveDate) -> Option<&Run> {
-        self.state
-            .ledger_state()
-            .runs_of(index)
-            .iter()
-            .rfind(|run| run.started.plan.from <= day)
-            .filter(|run| run.covers(day))
+        self.state.ledger_state().run_on(index, day, Time::MAX_UTC)
     }
 
     /// Returns the run in force for a UTC day, and how far the index has been determined.
@@ -97,6 +93,23 @@ impl Reader {
         Ok(Ticks::new(ticks_of_days(connection, self.state.ledger_state(), inputs, day..=day, window).await?))
     }
 
+    fn stamp(&self) -> Stamp {
+        Stamp { position: self.head, recorded_at: self.store.now().max(self.store.snapshot().head.recorded_at) }
+    }
+
+    /// Returns the updates that a run's ancestors have calculated on one UTC day so far.
+    pub(super) async fn updates_for(
+        &self,
+        connection: &mut Connection,
+        run: &Run,
+        day: NaiveDate,
+        saved_through: Option<Position>,
+    ) -> Result<Updates> {
+        let ledger_state = self.state.ledger_state();
+        let replay = Replay { day, runs_before: ledger_state.replaced_at(run), saved_through, through: self.stamp() };
+        Ok(replay.run(connection, ledger_state, &self.state.view().ancestors_of([run.index()])).await?.updates)
+    }
+
     /// Replays a run's UTC day up to and including `until`, on a worker thread, from its saved state if that
     /// is earlier. Returns the calculation at that time, and the outputs on the way.
     ///
@@ -108,6 +121,7 @@ impl Reader {
             let ledger_state = reader.state.ledger_state();
             let facts = &ledger_state.facts;
             let day = until.date_naive();
+            let now = reader.stamp();
             let mut connection = reader.connection().await?;
             let wanted = Wanted { run, day, before: until };
             let saved = saved_states::load(&mut connection, &[wanted], reader.head).await?.remove(&run.index());
@@ -117,13 +131,18 @@ impl Reader {
                 None => (run.runner(facts, day, opening_of(&mut connection, ledger_state, &run, day).await?)?, 0),
             };
             let ticks = reader.ticks(&mut connection, run.index(), day, Window { after, through: reader.head }).await?;
+            let saved_through = (after > 0).then_some(after);
+            reader.updates_for(&mut connection, &run, day, saved_through).await?.give(
+                facts.latest(),
+                run.index(),
+                &mut runner,
+            );
             drop(connection);
             let mut outputs = Vec::new();
             runner.omit_terms_except([until].into());
             runner.stop_after(until);
             run.feed(&mut runner, facts, &ticks, &mut outputs);
-            let recorded_at = reader.store.now().max(reader.store.snapshot().head.recorded_at);
-            runner.pass_time(facts, Stamp { position: reader.head, recorded_at }, &mut outputs);
+            runner.pass_time(facts, now, &mut outputs);
             Ok((runner.calculation().clone(), outputs))
         })
         .await
@@ -137,8 +156,10 @@ impl Reader {
         let mut connection = self.connection().await?;
         let calendar = view.calendar(definition.on(date + Days::new(1)).calendar)?.value;
         let Ok(next) = calendar.shift(date, 1) else { return Ok(None) };
-        let opens = definition.opens.on(next, definition.time_zone);
-        let ends = definition.closes.on(date, definition.time_zone).max(definition.fixes_at(date));
+        let [today, then] =
+            [date, next].map(|date| view.definition_on(index, date).map_or(definition, |known| known.value));
+        let opens = then.opens.on(next, then.time_zone);
+        let ends = today.closes.on(date, today.time_zone).max(view.fixes_at(today, date));
         let day = ends.date_naive();
         let Some((run, frontier)) = self.run_and_frontier(&mut connection, index, day).await? else { return Ok(None) };
         let ledger_state = self.state.ledger_state();
@@ -199,6 +220,11 @@ impl Reader {
             if at == Moment::ProForma { "no rebalance is pending after" } else { "there is no next open after" };
         let composition = self.compositions(definition, &close, &[at]).await?.pop();
         composition.ok_or_else(|| Error::NotFound(format!("{index}: {cause} {}", close.date)))
+    }
+
+    /// Returns the move of each underlying that gave a close, with the index's exposure to it in percent.
+    pub async fn exposures(&self, close: &Level) -> Result<Vec<(PriceMove, Decimal)>> {
+        Ok(self.recorded_level(close.event).await?.map(|level| level.terms.exposures()).unwrap_or_default())
     }
 
     /// Returns an index's composition at each of the moments of a close for which there is one.

@@ -59,7 +59,7 @@ impl Reader {
         for (index, frontier) in frontiers(&mut connection, ledger_state, indices.to_vec()).await? {
             let Some((first, last)) = frontier.held else { continue };
             let definition = self.state.view().definition(index)?.value;
-            let days = definition.fixes_at(first).date_naive()..=NaiveDate::MAX;
+            let days = self.state.view().fixes_at(definition, first).date_naive()..=NaiveDate::MAX;
             let mut streams = read::daily_streams(&mut connection, Topic::Levels, [index], days).await?;
             streams.retain(|end| ledger_state.is_in_force(end.stream));
             // Each restatement that changes a held close records it again.

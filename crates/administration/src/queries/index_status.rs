@@ -14,6 +14,7 @@ use super::{
     Level, Range, Reader,
     levels::EVERY_LEVEL,
     monitor::{InputMonitor, MonitoredInput, format_time},
+    parent_status::{ParentStatus, take_in_parents},
 };
 use crate::{
     Error, Result,
@@ -92,6 +93,8 @@ pub struct IndexStatus {
     pub barrier_price: Option<Decimal>,
     /// The adverse move of the underlying that would now cause a restrike.
     pub barrier_distance_percent: Option<Decimal>,
+    /// The status of each index that this one is built on today.
+    pub parents: Vec<ParentStatus>,
     #[serde(skip)]
     pub(super) inputs: Vec<MonitoredInput>,
 }
@@ -145,12 +148,20 @@ impl Reader {
         &self,
         indices: &[IndexId],
     ) -> Result<(BTreeMap<IndexId, IndexStatus>, LastTicks)> {
-        self.derive_statuses(indices, self.latest_of(indices).await?, self.now()).await
+        let all = self.with_ancestors(indices);
+        let (statuses, last_ticks) = self.derive_statuses(&all, self.latest_of(&all).await?, self.now()).await?;
+        Ok((take_in_parents(self.state.view(), indices, statuses, self.now()), last_ticks))
+    }
+
+    /// Adds the ancestors of some indices, since their statuses show in those of their children.
+    fn with_ancestors(&self, indices: &[IndexId]) -> Vec<IndexId> {
+        Vec::from_iter(self.state.graph().with_ancestors(indices.iter().copied().collect()))
     }
 
     /// Returns the statuses at a past moment, according to what is known now.
     pub async fn statuses_at(&self, indices: &[IndexId], at: Time) -> Result<BTreeMap<IndexId, IndexStatus>> {
-        let mut latest = self.newest(&mut self.connection().await?, indices, EVERY_LEVEL, at).await?;
+        let all = self.with_ancestors(indices);
+        let mut latest = self.newest(&mut self.connection().await?, &all, EVERY_LEVEL, at).await?;
         for (&index, level) in &mut latest {
             // A restatement records most cadence levels in `day_revised` events, and `newest` skips those levels.
             if self.state.ledger_state().current_run(index).is_some_and(|run| level.time < run.published.recorded_at) {
@@ -160,7 +171,7 @@ impl Reader {
                 }
             }
         }
-        Ok(self.derive_statuses(indices, latest, at).await?.0)
+        Ok(take_in_parents(self.state.view(), indices, self.derive_statuses(&all, latest, at).await?.0, at))
     }
 
     /// Derives the statuses at the time `at`, and returns them with the last ticks that were read.
@@ -211,7 +222,7 @@ impl Reader {
             let mut inputs = monitor.map(|monitor| monitor.inputs(&last_ticks, &valid_ticks)).unwrap_or_default();
             let definition = view.definition(index)?.value;
             let first_held = frontier.and_then(|frontier| frontier.held).map(|(first, _)| first);
-            let delayed_close = first_held.filter(|&first| definition.fixes_at(first) <= at);
+            let delayed_close = first_held.filter(|&first| view.fixes_at(definition, first) <= at);
             let published_at = latest.as_ref().map(|level| level.published_at);
             let mut failures = self.state.alerts.about(AlertKind::CannotResume, index);
             let cannot_resume = failures.any(|alert| published_at <= Some(alert.raised_at) && alert.raised_at <= at);
@@ -264,6 +275,7 @@ impl Reader {
                 change_percent,
                 barrier_price,
                 barrier_distance_percent: distance,
+                parents: Vec::new(),
                 inputs,
             };
             statuses.insert(index, status);

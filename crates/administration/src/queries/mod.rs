@@ -11,6 +11,7 @@ mod index_status;
 mod instruments;
 mod levels;
 mod monitor;
+mod parent_status;
 mod recorded_terms;
 mod stream;
 mod tick_levels;
@@ -35,6 +36,7 @@ pub use self::{
     instruments::{CorporateAction, Fixing, Instrument, InstrumentDetails, Tick, TradingHalt},
     levels::{IndexEvent, Level, Range},
     monitor::{InputKind, InputState},
+    parent_status::ParentStatus,
     stream::{Message, RestatedIndex, Restatement},
     tick_levels::TickLevel,
     today::{Attention, DueInput, LastTick, Task, TaskKind, Today},

@@ -181,7 +181,7 @@ impl<'a> InputMonitor<'a> {
         let IndexDay { view, definition, date, calendar } = self.today;
         let days = [Some(date), calendar.shift(date, -1).ok()].into_iter().flatten();
         let days = days.filter_map(|date| IndexDay::new(view, definition, date)).filter(|day| day.is_calculation_day());
-        let mut closes = days.map(|day| (day.date, day.definition.fixes_at(day.date)));
+        let mut closes = days.map(|day| (day.date, view.fixes_at(day.definition, day.date)));
         closes.find(|&(_, fixes_at)| fixes_at + definition.limits.grace() <= self.at)
     }
 
@@ -225,7 +225,7 @@ impl<'a> InputMonitor<'a> {
             Due::Fixing { .. } => (InputKind::Fixing, day.date),
             Due::Rate { dated, .. } => (InputKind::Rate, dated),
         };
-        let due_at = day.definition.fixes_at(day.date);
+        let due_at = day.view.fixes_at(day.definition, day.date);
         let state = match day.view.value(instrument, date) {
             Some(_) => InputState::Received,
             None if self.at < due_at => InputState::Awaited,

@@ -2,8 +2,8 @@
 
 use std::{cmp::Ordering, ops::RangeInclusive};
 
-use chrono::{DateTime, NaiveDate, Utc};
-use engine::{Calculation, IndexId, Life, Position, RecordedTick, Time};
+use chrono::{DateTime, Days, NaiveDate, Utc};
+use engine::{Calculation, INSTANT, IndexId, Life, Position, RecordedTick, Time, View};
 use ledger::read;
 use record::{Run, Stream, Topic};
 use rust_decimal::Decimal;
@@ -124,7 +124,14 @@ impl Reader {
             None => Calculation::start(view, index)?,
         };
         let ticks = self.ticks(&mut connection, index, day, Window::through(through)).await?;
+        let updates = self.updates_for(&mut connection, run, day, None).await?;
         drop(connection);
+        for of_parent in updates.for_child(view, index) {
+            calculation.receive_updates(of_parent.iter().map(|timed| timed.update().clone()));
+        }
+        // A child has a level at each level of a parent too, so its levels are read from its own updates.
+        let is_child = !view.parents_of(index).is_empty();
+        calculation.collect_updates(is_child);
 
         let late = self.late_positions(run, day);
         let mut levels = Vec::new();
@@ -154,7 +161,7 @@ impl Reader {
             if calculation.unit_error(view, tick).is_some() || !calculation.choose_feed(view, recorded) {
                 continue;
             }
-            let level = if is_selected {
+            let level = if is_selected && !is_child {
                 calculation.tick_value(view, tick, *position, &mut outputs)
             } else {
                 calculation.tick(view, tick, *position, &mut outputs).map(|_| None)
@@ -165,6 +172,9 @@ impl Reader {
                 .extend(level.map(|level| Replayed { time: tick.time, position: *position, date, level }).map(convert));
             outputs.clear();
         }
+        if is_child {
+            levels.extend(levels_of_child(&mut calculation, view, day, wanted).into_iter().map(convert));
+        }
         Ok(Some(Replay { run: *run, levels, calculation, through }))
     }
 
@@ -173,5 +183,31 @@ impl Reader {
         let late = self.state.ledger_state().late.iter();
         let missed = late.filter(|(position, late)| *position > run.position() && (late.from..=late.to).contains(&day));
         missed.flat_map(|(_, late)| &late.positions).map(|&(first, last)| first..=last).collect()
+    }
+}
+
+/// Advances a child through the rest of its parents' levels, as far as is wanted, and returns its wanted levels.
+fn levels_of_child(
+    calculation: &mut Calculation,
+    view: View<'_>,
+    day: NaiveDate,
+    wanted: WantedTicks,
+) -> Vec<Replayed> {
+    let until = match wanted {
+        WantedTicks::Instant(time) => time,
+        WantedTicks::Page { .. } => engine::midnight(day + Days::new(1)) - INSTANT,
+    };
+    // The levels up to a failure are still those that the index had.
+    _ = calculation.advance(view, until, &mut Vec::new());
+    let levels = calculation.take_updates().into_iter().filter_map(|update| {
+        let (value, status) = update.level_at_tick()?;
+        let level = engine::Level::without_terms(value, status);
+        Some(Replayed { time: update.time(), position: update.position(), date: update.date(), level })
+    });
+    match wanted {
+        WantedTicks::Instant(time) => levels.filter(|level| level.time == time).collect(),
+        WantedTicks::Page { after, limit } => {
+            levels.filter(|level| Some((level.time, level.position)) > after).take(limit).collect()
+        }
     }
 }

@@ -189,7 +189,7 @@ impl Writer {
     fn save_states(&mut self, committed: Snapshot) {
         while self.saving.try_join_next().is_some() {}
         let Some(live) = self.live.as_mut().filter(|_| self.saving.is_empty()) else { return };
-        let states = live.take_states(committed.head.recorded_at);
+        let states = live.take_states(&committed.state, committed.head.recorded_at);
         if states.is_empty() {
             return;
         }

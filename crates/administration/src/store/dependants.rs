@@ -1,11 +1,11 @@
-//! Answers "which indices use this instrument?".
+//! Answers "which indices use this instrument?", and holds the graph of indices on indices.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
     sync::{Arc, OnceLock},
 };
 
-use engine::{Definition, Facts, IndexId, InstrumentId, Name, Position};
+use engine::{Definition, Facts, Graph, IndexId, InstrumentId, Name, Position};
 use foldhash::HashMap;
 
 #[derive(Default)]
@@ -13,11 +13,12 @@ pub(super) struct Dependants {
     /// For each instrument, the indices that depend on it, in order of id. An index counts as depending on itself.
     by_input: HashMap<Name, Vec<IndexId>>,
     inputs: BTreeMap<IndexId, BTreeSet<InstrumentId>>,
+    pub graph: Graph,
 }
 
 impl Dependants {
     fn new(facts: &Facts) -> Self {
-        let mut dependants = Self::default();
+        let mut dependants = Self { graph: Graph::new(facts.latest()), ..Self::default() };
         for &Definition { id, .. } in facts.latest().definitions() {
             let inputs = facts.latest().inputs_of(id);
             for &input in inputs.iter().chain([&id]) {
@@ -36,7 +37,7 @@ impl Dependants {
         self.by_input.get(&subject).map_or(&[], Vec::as_slice)
     }
 
-    /// Whether no index has other inputs because of the facts that became known after `position`.
+    /// Whether no index has other inputs or parents because of the facts that became known after `position`.
     fn is_unchanged_since(&self, facts: &Facts, position: Position) -> bool {
         let view = facts.latest();
         let Some(subjects) = Option::<BTreeSet<Name>>::from_iter(facts.subjects_changed_after(position)) else {
@@ -44,7 +45,10 @@ impl Dependants {
         };
         let defined = subjects.iter().filter(|&&subject| view.definition(subject).is_ok());
         let concerned = BTreeSet::from_iter(subjects.iter().flat_map(|&subject| self.of(subject)).chain(defined));
-        concerned.into_iter().all(|index| self.inputs.get(index) == Some(&view.inputs_of(*index)))
+        concerned.into_iter().all(|&index| {
+            self.inputs.get(&index) == Some(&view.inputs_of(index))
+                && view.parents_of(index).iter().eq(self.graph.parents(index))
+        })
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod access;
 mod alerts;
+pub(crate) mod ancestors;
 mod arrivals;
 mod clock_check;
 mod dependants;

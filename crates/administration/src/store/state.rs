@@ -86,6 +86,11 @@ impl State {
         self.dependants.get(&self.ledger_state().facts).of(subject)
     }
 
+    /// Returns the dependencies between indices.
+    pub fn graph(&self) -> &engine::Graph {
+        &self.dependants.get(&self.ledger_state().facts).graph
+    }
+
     /// Returns the definitions of the indices that depend on an instrument, or on the inputs recorded for an index.
     pub(crate) fn users_of(&self, subject: Name) -> impl Iterator<Item = &Definition> {
         self.dependants_of(subject).iter().filter_map(|&index| Some(self.view().definition(index).ok()?.value))

@@ -100,9 +100,11 @@ impl Approval {
 
     pub fn take_restatement(&self, ledger_state: &LedgerState, index: IndexId) -> CheckResult {
         let view = ledger_state.facts.latest();
-        let mut bearing_on_it = view.inputs_of(index);
-        bearing_on_it.insert(index);
-        bearing_on_it.extend(view.definition(index).into_iter().flat_map(|known| known.value.calendars()));
+        let mut bearing_on_it = view.inputs_with_ancestors(index);
+        for index in view.with_ancestors([index]) {
+            bearing_on_it.insert(index);
+            bearing_on_it.extend(view.definition(index).into_iter().flat_map(|known| known.value.calendars()));
+        }
         let is_concerned = match expected(&self.decision).restates {
             Restates::Nothing => false,
             Restates::UsersOf(_) | Restates::UsersOfItsFacts if self.may_lack_facts && self.facts.is_empty() => true,
@@ -127,7 +129,10 @@ impl Approval {
             Required::OfIndex(kind, text) => {
                 view.find_index(text).is_none_or(|index| !sees(index.id) || has(kind, index.id))
             }
-            Required::OfEachIndex(kind) => self.indices.iter().all(|&index| !sees(index) || has(kind, index)),
+            Required::OfEachIndex(kind) => self.indices.iter().all(|&index| {
+                // An approval also lists the descendants that it restates, for which it records no fact.
+                !sees(index) || view.with_ancestors([index]).into_iter().any(|index| has(kind, index))
+            }),
             Required::OfCalendar(text) => {
                 text.parse().is_ok_and(|id| view.calendar(id).is_err() || has("calendar_set", id))
             }

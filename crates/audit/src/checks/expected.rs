@@ -40,7 +40,7 @@ pub(super) enum Required<'a> {
     OfInstrument(&'static str, &'a str),
     /// An event of this kind about the index with this name.
     OfIndex(&'static str, &'a str),
-    /// An event of this kind about each index that the approval lists.
+    /// An event of this kind about each index that the approval lists, or about one of its ancestors.
     OfEachIndex(&'static str),
     /// A new version of the calendar with this name.
     OfCalendar(&'a str),

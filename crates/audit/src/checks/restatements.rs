@@ -2,8 +2,8 @@
 
 use std::{cell::LazyCell, collections::BTreeMap};
 
-use engine::{IndexId, Name, Stamp, Time};
-use record::{Decision, Event, LedgerState, RestatementDue, Run, RunCause, affected_indices};
+use engine::{Graph, IndexId, Name, Stamp, Time};
+use record::{Decision, Event, LedgerState, RestatementDue, Run, RunCause, affected_indices, affected_with_parents};
 
 /// Checks the restatements of the approval at `approval`, as far as the reference streams allow. Returns what the
 /// recalculation still has to check. `ledger_state` must already include the approval's runs.
@@ -27,12 +27,16 @@ pub(super) fn check(
     });
     let dependants = |subject: Name| users.get(&subject).cloned().unwrap_or_default();
     let affected: BTreeMap<IndexId, Time> = affected_indices(ledger_state, view, decision, facts, &dependants);
+    let graph = if affected.is_empty() { Graph::default() } else { Graph::new(view) };
+    let affected = graph.pass_down(affected);
     let is_own = |run: &Run| run.started.decision == Some(id) && run.started.cause == RunCause::Restatement;
     let mut due = Vec::new();
     for (&index, runs) in &ledger_state.runs {
         let (Some(first), Some(current)) = (runs.first(), runs.last()) else { continue };
         let plan = current.started.plan;
-        match affected.get(&index) {
+        let restated_parents = graph.parents(index).iter().filter_map(|&parent| ledger_state.current_run(parent));
+        let parents_from = restated_parents.filter(|run| is_own(run)).map(|run| run.started.plan.from);
+        match affected.get(&index).map(|&from| affected_with_parents(from, parents_from)) {
             None if is_own(current) => return Err(format!("has no bearing on {index}")),
             Some(from) if is_own(current) => {
                 let from = from.date_naive().max(first.started.plan.from);
@@ -41,7 +45,7 @@ pub(super) fn check(
                 }
                 due.push(RestatementDue::restated(approval.position, from, current));
             }
-            Some(&from) if from < approval.recorded_at => {
+            Some(from) if from < approval.recorded_at => {
                 due.push(RestatementDue::not_restated(approval.position, from.date_naive(), current));
             }
             // The index is not affected, or is affected only after the approval, so it needs no restatement.

@@ -50,7 +50,9 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
     let salted = views::names(&mut pack.streams.archive, format)?;
     let names = Names::from(&salted);
     let mut tables = Tables::new(&ledger_state, &names, scope, format).map_err(Disagreement::new)?;
-    let mut recalculation = Recalculation::new(&ledger_state).expecting(&pack.checker.restatements);
+    let mut recalculation = Recalculation::new(&ledger_state)
+        .with_parents(ledger_state.facts.latest().ancestors_of(scope.indices.iter().copied()))
+        .expecting(&pack.checker.restatements);
     let unaccounted = pack.load_opening_states(&ledger_state, &mut recalculation)?;
     pack.recalculate(&ledger_state, &mut recalculation, &mut tables)?;
     let stamps = pack.tabulate(&checkpoint, &mut tables)?;
@@ -70,8 +72,11 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
     let mut missing = recalculation.shortfalls.closes_due_by(checkpoint.signed_at);
     missing.extend(recalculation.shortfalls.cadence_levels_due_by(checkpoint.signed_at));
     let mut recalculated = Vec::new();
+    let ancestors = ledger_state.facts.latest().ancestors_of(scope.indices.iter().copied());
     for &index in &scope.indices {
         match (ledger_state.runs_of(index).is_empty(), unaccounted.contains(&index)) {
+            // A parent that takes over only later may have no history yet. A child's recalculation shows if it needed one.
+            (true, _) if ancestors.contains(&index) => {}
             (true, _) if format.omits_indices_without_runs() => missing.push(format!("{index} has no run")),
             (true, _) => verified.not_established.push(format!("that {index} has no history: the pack holds none")),
             (_, true) if may_have_ended(&ledger_state, &reference_events, index, scope) => {
@@ -166,6 +171,9 @@ impl<R: Read + Seek> Pack<'_, R> {
             if let Some(input) = view.inputs_of(index).difference(&scope.instruments).next() {
                 return Err(Disagreement::new(format!("{index} depends on {input}, which the pack leaves out")));
             }
+            if let Some(parent) = view.parents_of(index).difference(&scope.indices).next() {
+                return Err(Disagreement::new(format!("{index} depends on {parent}, which the pack leaves out")));
+            }
             let day = scope.opening_day();
             recalculation.open_with(index, day, &self.streams.levels(ledger_state, index, day)?)?;
             let in_force = ledger_state.runs_of(index).iter().rfind(|run| run.started.plan.from <= scope.from);
@@ -182,6 +190,7 @@ impl<R: Read + Seek> Pack<'_, R> {
         tables: &mut Tables<'_>,
     ) -> Result<()> {
         let scope = self.scope;
+        let parents_first = ledger_state.facts.latest().with_ancestors(scope.indices.iter().copied());
         for day in scope.from.iter_days().take_while(|day| *day <= scope.to) {
             let mut ticks = Vec::new();
             for &instrument in &scope.instruments {
@@ -196,7 +205,7 @@ impl<R: Read + Seek> Pack<'_, R> {
                 }
             }
             let ticks = Ticks::new(ticks);
-            for &index in &scope.indices {
+            for &index in &parents_first {
                 recalculation.check_day(index, day, &ticks, &self.streams.levels(ledger_state, index, day)?)?;
             }
         }

@@ -1,6 +1,7 @@
 //! Index definitions, which are plain data. Fees, rates, taxes and thresholds are in percent.
 
 mod limits;
+mod parent;
 mod rounding;
 mod validate;
 mod version;
@@ -26,13 +27,17 @@ pub use crate::{
     market::calendar::DayCount,
     method::{
         basket::definition::{Basket, Schedule, SectorCap, Segment, SelectionRules},
+        blend::definition::{Blend, BlendRebalance, Component},
         cash::definition::Cash,
+        decrement::definition::Decrement,
         divisor::definition::{DayRule, Divisor, Rebalance, Rebalances, Return, Weighting},
         equity::{Listing, Venue},
         factor::definition::{
             Carry, Chaining, Factor, FixingRule, FixingSource, Interest, RateDay, Restrike, Roll, Splits, StruckAt,
             TickPrice, Trigger, WipeOut,
         },
+        hedge::definition::{Hedge, HedgedCurrency},
+        volatility_target::definition::{TargetReturn, VolatilityTarget},
     },
 };
 
@@ -72,8 +77,7 @@ pub struct Definition {
     #[serde(default)]
     pub correction_policy: CorrectionPolicy,
     pub rounding: Rounding,
-    /// The rules of a factor index. An index has exactly one of `factor`, `basket`, `cash` and `divisor`, which sets
-    /// its method.
+    /// The rules of a factor index. An index has exactly one table of rules, which sets its method.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub factor: Option<Factor>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -82,6 +86,14 @@ pub struct Definition {
     pub cash: Option<Cash>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub divisor: Option<Divisor>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub decrement: Option<Decrement>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub volatility_target: Option<VolatilityTarget>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub blend: Option<Blend>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hedge: Option<Hedge>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub versions: Vec<Version>,
 }

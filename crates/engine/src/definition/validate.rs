@@ -4,9 +4,9 @@ use std::fmt;
 
 use rust_decimal::Decimal;
 
-use super::{Definition, Limits, Rounding, Version};
+use super::{Definition, Limits, Rounding, Version, parent::check_parent};
 use crate::{
-    Currency, InstrumentId, InstrumentKind, View, check_date, check_isin, check_not_negative, check_positive,
+    Currency, IndexId, InstrumentId, InstrumentKind, View, check_date, check_isin, check_not_negative, check_positive,
     method::TABLE_NAMES,
 };
 
@@ -41,6 +41,10 @@ impl Definition {
     pub fn mistakes(&self, view: View<'_>) -> Vec<Mistake> {
         let mut checker = Checker { view, mistakes: Vec::new() };
         checker.definition(self);
+        if let Some(cycle) = view.cycle_through(self) {
+            let cycle = Vec::from_iter(cycle.iter().map(IndexId::as_str)).join(" -> ");
+            checker.require("underlying", false, format!("the index would depend on itself: {cycle}"));
+        }
         if self.versions.len() > MAX_VERSIONS {
             checker.require("versions", false, format!("an index has at most {MAX_VERSIONS} versions"));
             return checker.mistakes;
@@ -97,6 +101,20 @@ impl Checker<'_> {
             Some(known) => {
                 self.require(field, kinds.contains(&known.kind) && known.id == id, format!("{id} is not {role}"))
             }
+        }
+    }
+
+    /// Checks an underlying, which is an instrument with a plain price or another index.
+    pub fn underlying(&mut self, field: &str, definition: &Definition, id: InstrumentId, role: &str) {
+        use InstrumentKind::{Fx, Share, Spot};
+        match self.view.definition(id) {
+            Ok(parent) => self.check(field, check_parent(self.view, definition, parent.value)),
+            Err(_) if self.view.instruments().get(id).is_none() => {
+                let cause =
+                    format!("unknown instrument {id}: declare it under [[instrument]], or define it as an index");
+                self.require(field, false, cause);
+            }
+            Err(_) => self.instrument(field, id, &[Share, Spot, Fx], role),
         }
     }
 
@@ -204,6 +222,8 @@ impl Checker<'_> {
             self.require(field, version_fields.contains(&field), format!("{} has no {field} to change", definition.id));
         }
         self.positive("r_factor", version.r_factor.unwrap_or(Decimal::ONE));
+        let is_paired = table.underlying().is_none() || version.underlying.is_some() == version.r_factor.is_some();
+        self.require("r_factor", is_paired, "`underlying` and `r_factor` go together");
         table.check_version(definition, version, self);
     }
 }

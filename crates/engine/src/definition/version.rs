@@ -1,12 +1,13 @@
 //! Dated changes to a definition.
 
 use chrono::NaiveDate;
+use chrono_tz::Tz;
 use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Definition, LimitChanges, Listing, Rebalance, SelectionRules, Venue};
-use crate::{CalendarId, InstrumentId};
+use crate::{CalendarId, Currency, InstrumentId, TimeOfDay};
 
 /// Changes to a definition that apply from a date. Omitted fields keep their values.
 #[serde_with::skip_serializing_none]
@@ -29,7 +30,15 @@ pub struct Version {
     /// The factor that converts the old price into the new one. It goes with `underlying`, or with `joins` when that is
     /// `member` under a new ISIN.
     pub r_factor: Option<Decimal>,
+    /// The currency of the new underlying, if that is a share in another currency than the index.
+    pub share_currency: Option<Currency>,
     pub calendar: Option<CalendarId>,
+    #[schemars(with = "Option<String>")]
+    pub time_zone: Option<Tz>,
+    pub opens: Option<TimeOfDay>,
+    pub closes: Option<TimeOfDay>,
+    /// The new fixing time of a factor index, in the index's time zone.
+    pub fixing_time: Option<TimeOfDay>,
     pub fixing_wait_minutes: Option<u16>,
     pub fixing_calendar: Option<CalendarId>,
     pub halt_cancels_close: Option<bool>,
@@ -56,6 +65,8 @@ impl Version {
             ("withholding_tax", self.withholding_tax.is_some()),
             ("underlying", self.underlying.is_some()),
             ("r_factor", self.r_factor.is_some()),
+            ("share_currency", self.share_currency.is_some()),
+            ("fixing_time", self.fixing_time.is_some()),
             ("fixing_calendar", self.fixing_calendar.is_some()),
             ("halt_cancels_close", self.halt_cancels_close.is_some()),
             ("member", self.member.is_some() || self.joins.is_some()),
@@ -114,6 +125,9 @@ impl Definition {
 
     fn apply(&mut self, version: &Version) {
         set(&mut self.calendar, version.calendar);
+        set(&mut self.time_zone, version.time_zone);
+        set(&mut self.opens, version.opens);
+        set(&mut self.closes, version.closes);
         set(&mut self.fixing_wait_minutes, version.fixing_wait_minutes);
         if let Some(changes) = &version.limits {
             self.limits = self.limits.changed(**changes);

@@ -4,7 +4,7 @@ use chrono::NaiveDate;
 use rust_decimal::Decimal;
 
 use super::{Entry, Facts, Learned, View, entry};
-use crate::{Constituent, Currency, Definition, IndexId, InstrumentId, Position};
+use crate::{Constituent, Currency, Definition, IndexId, InstrumentId, Position, check_positive};
 
 /// The values of one column, sorted by date and then by when they became known.
 type ByDate<T> = Vec<(NaiveDate, Entry<T>)>;
@@ -50,7 +50,9 @@ impl Facts {
                 values.insert(through(values, date).len(), (date, entry(learned, value)));
             }
         }
-        if let Ok(rate_base) = self.latest().definition(row.index).map(|known| known.value.rate_base()) {
+        // The components of a blend are known already, and can be indices.
+        let definition = self.latest().definition(row.index).ok().map(|known| known.value);
+        if let Some(rate_base) = definition.filter(|own| own.rules().has_members()).map(Definition::rate_base) {
             row.instruments(rate_base).for_each(|instrument| self.add_instrument(instrument));
         }
         let share = self.index(learned, row.index).constituents.entry(row.instrument).or_default();
@@ -64,15 +66,15 @@ impl Facts {
 }
 
 impl<'a> View<'a> {
-    /// Checks that the row names an index with its own constituent list, and that its instrument is not an index.
+    /// Checks that the row names a share of an index with its own constituent list, or a component of a blend.
     pub fn check_constituent(self, row: &Constituent) -> Result<(), String> {
         let Constituent { index, instrument, .. } = *row;
         let definition = self.definition(index).map_err(|unknown| unknown.to_string())?.value;
         match definition.rules().constituent_list(definition) {
-            None => Err(format!("{index} takes no constituents: only a divisor index does")),
+            None => definition.table().map_or(Ok(()), |table| table.check_row(self, row)),
             Some(list) if list != index => Err(format!("{index} has the constituents of {list}: name that index")),
             Some(_) if self.definition(instrument).is_ok() => Err(format!("{instrument} is an index, and no share")),
-            Some(_) => Ok(()),
+            Some(_) => row.weight.map_or(Ok(()), |weight| check_positive("weight", weight).map(drop)),
         }
     }
 

@@ -81,6 +81,7 @@ pub struct Calculated<'a> {
     /// The definition with the versions up to today applied.
     today: &'a Definition,
     calendar: &'a Calendar,
+    view: View<'a>,
     /// The date of the last close, whether it is published or held for review.
     last_close: Option<NaiveDate>,
     /// Everything that was due before this time has been determined, or will be without any input that comes now.
@@ -97,7 +98,14 @@ impl<'a> Calculated<'a> {
     ) -> Option<Self> {
         let definition = view.definition(index).ok()?.value;
         let today = view.definition_on(index, today).ok()?.value;
-        Some(Self { definition, today, calendar: view.calendar(definition.calendar).ok()?.value, last_close, until })
+        Some(Self {
+            definition,
+            today,
+            view,
+            calendar: view.calendar(definition.calendar).ok()?.value,
+            last_close,
+            until,
+        })
     }
 
     /// Returns how much longer the index waits for an input than the [`GRACE`] that `until` already allows for.
@@ -112,7 +120,7 @@ impl<'a> Calculated<'a> {
     /// The clock counts as well as the log: a close that fell due while no server was running has passed too.
     fn has_closed(&self, date: NaiveDate) -> bool {
         let wait = TimeDelta::minutes(self.today.fixing_wait_minutes.into()) + self.extra_grace();
-        Some(date) <= self.last_close || self.definition.fixes_at(date) + wait < self.until
+        Some(date) <= self.last_close || self.view.fixes_at(self.definition, date) + wait < self.until
     }
 
     /// An index with members uses their prices even on a day on which it is closed itself.

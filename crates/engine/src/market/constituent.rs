@@ -5,7 +5,9 @@ use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Currency, IndexId, Instrument, InstrumentId, MAX_DECIMALS, check_not_negative, check_positive};
+use crate::{
+    Currency, IndexId, Instrument, InstrumentId, MAX_DECIMALS, check_digits, check_not_negative, check_positive,
+};
 
 /// The most digits in a share count before its decimal point. Some companies have more than a trillion shares.
 const MAX_SHARE_DIGITS: u32 = 15;
@@ -25,7 +27,7 @@ pub struct Constituent {
     pub shares: Option<Decimal>,
     /// The free float, as a factor of at most 1.
     pub free_float: Option<Decimal>,
-    /// The weight, relative to the weights of the other members.
+    /// The weight, relative to the weights of the other members. In a blend it is in percent, and may be zero or less.
     pub weight: Option<Decimal>,
     /// The tax withheld from dividends, in percent.
     pub withholding_tax: Option<Decimal>,
@@ -47,7 +49,7 @@ impl Constituent {
             return Err(format!("free_float {factor} is more than 1: write 85 percent as 0.85"));
         }
         if let Some(weight) = self.weight {
-            check_positive("weight", weight)?;
+            check_digits("weight", weight)?;
         }
         if let Some(tax) = self.withholding_tax
             && check_not_negative("withholding_tax", tax)? > Decimal::ONE_HUNDRED

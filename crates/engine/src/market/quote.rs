@@ -7,7 +7,7 @@ use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Currency, Exact, Fault, Position, Tick, Time, timestamp};
+use crate::{Currency, Exact, Fault, IndexId, Position, Tick, Time, timestamp};
 
 /// A price and where it came from.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -35,6 +35,16 @@ pub enum Source {
         ticks: u64,
         volume: Decimal,
     },
+    /// The close of a parent. It has no position, because a restatement leaves an unchanged close where it was recorded.
+    ParentClose {
+        index: IndexId,
+        date: NaiveDate,
+    },
+    /// An intraday level of a parent.
+    ParentLevel {
+        index: IndexId,
+        time: Time,
+    },
 }
 
 impl Quote {
@@ -48,10 +58,18 @@ impl Quote {
 }
 
 impl Source {
+    /// Returns the parent, if the price is the level of another index.
+    pub fn parent(self) -> Option<IndexId> {
+        match self {
+            Self::ParentClose { index, .. } | Self::ParentLevel { index, .. } => Some(index),
+            Self::Tick { .. } | Self::Fixing { .. } | Self::Vwap { .. } => None,
+        }
+    }
+
     pub fn position(self) -> Option<Position> {
         match self {
             Self::Tick { position, .. } | Self::Fixing { position, .. } => Some(position),
-            Self::Vwap { .. } => None,
+            Self::Vwap { .. } | Self::ParentClose { .. } | Self::ParentLevel { .. } => None,
         }
     }
 }
@@ -61,6 +79,8 @@ impl fmt::Display for Source {
         match *self {
             Self::Tick { time, .. } => write!(f, "the tick of {}", timestamp(time)),
             Self::Fixing { date, .. } => write!(f, "the fixing of {date}"),
+            Self::ParentClose { index, date } => write!(f, "the {index} close of {date}"),
+            Self::ParentLevel { index, time } => write!(f, "the {index} level of {}", timestamp(time)),
             Self::Vwap { from, until, ticks, volume } => {
                 let [from, until] = [from, until].map(timestamp);
                 write!(f, "the VWAP of {ticks} ticks with a volume of {volume}, from {from} until {until}")

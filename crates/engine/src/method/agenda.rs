@@ -34,7 +34,9 @@ impl<'a> IndexDay<'a> {
         if !self.is_calculation_day() {
             return Vec::new();
         }
-        self.definition.rules().due(self, latest)
+        let mut due = self.definition.rules().due(self, latest);
+        due.retain(|due| !self.view.is_index(due.instrument()));
+        due
     }
 
     pub fn planned(self) -> Vec<Planned> {

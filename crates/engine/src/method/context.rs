@@ -2,12 +2,13 @@
 
 use std::{ops::Range, sync::Arc};
 
-use chrono::{Days, NaiveDate};
+use chrono::{Days, NaiveDate, TimeDelta};
 use rust_decimal::Decimal;
 
+use super::parents::Parents;
 use crate::{
     Action, ActionKind, Calendar, Definition, Exact, Fault, IndexEvent, IndexId, InstrumentId, Known, Level, Outcome,
-    Output, Position, Quote, Reason, Series, Source, Status, Terms, Time, TimeOfDay, Unused, View, Warning,
+    Output, Position, Quote, Reason, Series, Source, Status, Terms, Tick, Time, TimeOfDay, Unused, View, Warning,
     behaviour::Rule,
 };
 
@@ -22,6 +23,28 @@ pub(crate) struct Day {
     pub fixes: Time,
     pub closes: Time,
     pub suspensions: Vec<(Time, Time)>,
+    pub parents: Vec<ParentDay>,
+    /// How long the index waits for ticks. It is no shorter than that of an ancestor, whose levels it waits for too.
+    pub grace: TimeDelta,
+}
+
+/// A parent on one of the child's days.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ParentDay {
+    pub index: IndexId,
+    /// Whether the parent's calendar is open. If it is not, the parent's latest close stands.
+    pub is_open: bool,
+    /// Whether the parent is due to have a close: it is open, and the day is within its life.
+    pub has_close: bool,
+}
+
+impl ParentDay {
+    fn new(view: View<'_>, index: IndexId, date: NaiveDate) -> Result<Self, Fault> {
+        let definition = view.definition_on(index, date)?.value;
+        let is_open = view.calendar(definition.calendar)?.value.is_open(date) != Ok(false);
+        let life = definition.start_date..=definition.last_date.unwrap_or(NaiveDate::MAX);
+        Ok(Self { index, is_open, has_close: is_open && life.contains(&date) })
+    }
 }
 
 impl Day {
@@ -30,16 +53,33 @@ impl Day {
         let calendar = view.calendar(definition.calendar)?;
         let zone = definition.time_zone;
         let Range { start: opens, end: closes } = definition.hours(date, calendar.value);
+        let parents = view.parents_on(index, date);
+        let mut grace = definition.limits.grace();
+        let mut fixes = definition.fixes_at(date);
+        if !parents.is_empty() {
+            fixes = view.fixes_at(definition, date);
+            for ancestor in view.ancestors_on(index, date) {
+                grace = grace.max(view.definition_on(ancestor, date)?.value.limits.grace());
+            }
+        }
         Ok(Self {
             date,
             definition: Known { position, value: Arc::clone(definition) },
             calendar: Known { position: calendar.position, value: Arc::clone(calendar.value) },
             starts: TimeOfDay::START.on(date, zone),
             opens,
-            fixes: definition.fixes_at(date).max(opens),
+            fixes: fixes.max(opens),
             closes,
             suspensions: view.suspensions(index),
+            parents: parents.into_iter().map(|parent| ParentDay::new(view, parent, date)).collect::<Result<_, _>>()?,
+            grace,
         })
+    }
+
+    /// Returns the parent with this id, or `None` if the id is that of an instrument.
+    #[inline]
+    pub fn parent(&self, id: InstrumentId) -> Option<ParentDay> {
+        self.parents.iter().find(|parent| parent.index == id).copied()
     }
 
     pub fn in_hours(&self, time: Time) -> bool {
@@ -60,6 +100,7 @@ pub(crate) fn within(spans: &[(Time, Time)], time: Time) -> bool {
 pub(crate) struct Context<'a> {
     pub view: View<'a>,
     pub day: &'a Day,
+    pub parents: &'a Parents,
     pub is_calculation_day: bool,
     pub time: Time,
 }
@@ -94,6 +135,11 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// Whether an index that has started has no close today, because it is suspended or a parent has none.
+    pub fn is_close_cancelled(self) -> bool {
+        self.day.is_suspended(self.time) || self.parents.is_close_cancelled(self.day.date)
+    }
+
     pub fn round(self, value: &Exact) -> Result<Decimal, Fault> {
         self.definition().rounding.apply(value)
     }
@@ -121,8 +167,8 @@ impl<'a> Context<'a> {
     /// Returns the date on which a price was quoted, in the index's time zone.
     pub fn date_of(self, source: Source) -> NaiveDate {
         match source {
-            Source::Fixing { date, .. } => date,
-            Source::Tick { time, .. } | Source::Vwap { until: time, .. } => {
+            Source::Fixing { date, .. } | Source::ParentClose { date, .. } => date,
+            Source::Tick { time, .. } | Source::Vwap { until: time, .. } | Source::ParentLevel { time, .. } => {
                 time.with_timezone(&self.definition().time_zone).date_naive()
             }
         }
@@ -145,7 +191,23 @@ impl<'a> Context<'a> {
         is_flagged.then_some(Warning::LargeDividend { instrument: action.instrument })
     }
 
+    /// Returns a tick as a price. The tick of a parent is one of its intraday levels.
+    #[inline]
+    pub fn quote(self, tick: &Tick, position: Position) -> Quote {
+        match self.day.parent(tick.instrument) {
+            Some(ParentDay { index, .. }) => {
+                Quote { value: tick.price, source: Source::ParentLevel { index, time: tick.time } }
+            }
+            None => Quote::tick(tick, position),
+        }
+    }
+
+    /// Returns today's fixing. That of a parent is its close, or its latest close if it is closed today.
     pub fn fixing(self, instrument: InstrumentId) -> Option<Quote> {
+        if let Some(parent) = self.day.parent(instrument) {
+            let close = self.parents.price_by(parent.index, self.day.date)?;
+            return (!parent.is_open || self.date_of(close.source) == self.day.date).then_some(close);
+        }
         self.view
             .value(instrument, self.day.date)
             .map(|fixing| Quote::fixing(self.day.date, fixing.position, fixing.value))
@@ -158,6 +220,9 @@ impl<'a> Context<'a> {
         through: NaiveDate,
         counts: impl Fn(NaiveDate) -> bool,
     ) -> Result<Quote, Fault> {
+        if let Some(close) = self.parents.price_by(instrument, through) {
+            return Ok(close);
+        }
         let found = self.view.values_back_from(instrument, through).find(|(date, _)| counts(*date));
         let (date, fixing) = found.ok_or(Fault::NoPrice { instrument, date: through })?;
         Ok(Quote::fixing(date, fixing.position, fixing.value))

@@ -4,7 +4,10 @@ use rust_decimal::Decimal;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use crate::{Definition, Exact, Fault, Holdings, InstrumentId, Level, Position, Series, Terms, Ties};
+use crate::{
+    Definition, Exact, Fault, Holdings, InstrumentId, Level, MemberTerms, Position, PriceMove, Quote, Series, Terms,
+    Ties,
+};
 
 /// The queries that a method answers from the terms recorded with a level. Nothing is recalculated from inputs.
 pub(crate) trait Formula {
@@ -14,6 +17,18 @@ pub(crate) trait Formula {
     fn references(&self) -> References;
 
     fn priced(&self) -> Vec<InstrumentId>;
+
+    /// Returns the price of each share or underlying, as used in the level.
+    fn prices(&self) -> Vec<(InstrumentId, Quote)> {
+        let quote = |member: &MemberTerms| Some(Quote { value: member.price.held().ok()?, source: member.source });
+        let members = self.holdings().map(|holdings| holdings.members).unwrap_or_default();
+        members.iter().filter_map(|member| Some((member.instrument, quote(member)?))).collect()
+    }
+
+    /// Returns the move of each underlying since the base, with the index's exposure to it in percent.
+    fn exposures(&self) -> Vec<(PriceMove, Decimal)> {
+        Vec::new()
+    }
 
     fn holdings(&self) -> Option<Holdings> {
         None
@@ -33,6 +48,24 @@ impl Terms {
     /// Returns the instruments whose prices or rates the level was calculated from.
     pub fn priced(&self) -> Vec<InstrumentId> {
         self.with_formula(|formula| formula.priced())
+    }
+
+    /// Returns the price of each share or underlying, as used in the level.
+    pub fn prices(&self) -> Vec<(InstrumentId, Quote)> {
+        self.with_formula(|formula| formula.prices())
+    }
+
+    /// Returns the move of each underlying since the base, with the index's exposure to it in percent. An index with
+    /// members has holdings instead.
+    pub fn exposures(&self) -> Vec<(PriceMove, Decimal)> {
+        self.with_formula(|formula| formula.exposures())
+    }
+
+    /// Returns the closes and levels of parents that the level was calculated from, each with its role.
+    pub fn parent_levels(&self) -> Vec<(&'static str, Quote)> {
+        let prices = self.prices().into_iter().map(|(_, price)| ("price", price));
+        let all = prices.chain(self.exposures().into_iter().map(|(moved, _)| ("reference price", moved.reference)));
+        all.filter(|(_, price)| price.source.parent().is_some()).collect()
     }
 
     pub fn holdings(&self) -> Option<Holdings> {
@@ -182,6 +215,20 @@ impl Arithmetic {
         })
     }
 
+    /// Like [`Self::new`], for a level that cannot go below zero. The formula says so if the level is zero.
+    pub(crate) fn floored(formula: &str, terms: Vec<Term>, exact: &Exact) -> Result<Self, Fault> {
+        if exact.is_positive() {
+            Self::new(formula, terms, exact)
+        } else {
+            Self::new(&format!("max(0, {formula})"), terms, exact)
+        }
+    }
+
+    /// Puts the numbers that a term comes from in its place in the calculation.
+    pub(crate) fn spelling_out(self, symbol: &str, numbers: &str) -> Self {
+        Self { calculation: fill_in(&self.formula.replace(symbol, numbers), &self.terms), ..self }
+    }
+
     /// Returns the arithmetic of a level published as `value` in place of this formula's result, which becomes a step.
     pub(crate) fn replaced_by(self, value: Decimal, meaning: &str) -> Result<Self, Fault> {
         let what = "What the formula gives".to_owned();
@@ -212,6 +259,14 @@ impl Formula for Override<'_> {
 
     fn priced(&self) -> Vec<InstrumentId> {
         self.replaced.priced()
+    }
+
+    fn prices(&self) -> Vec<(InstrumentId, Quote)> {
+        self.replaced.prices()
+    }
+
+    fn exposures(&self) -> Vec<(PriceMove, Decimal)> {
+        self.replaced.exposures()
     }
 
     fn holdings(&self) -> Option<Holdings> {

@@ -6,18 +6,24 @@
 pub mod action;
 mod agenda;
 pub mod basket;
+pub mod blend;
 pub mod cash;
 pub mod context;
+pub mod decrement;
+pub mod derived;
 pub mod divisor;
 pub mod equity;
 pub mod explanation;
 pub mod factor;
 pub(crate) mod feeds;
+pub mod hedge;
 mod inputs;
+pub(crate) mod parents;
 pub(crate) mod published;
 mod rules;
 pub(crate) mod state;
 mod steps;
+pub mod volatility_target;
 
 use chrono::NaiveDate;
 use rust_decimal::Decimal;
@@ -32,10 +38,15 @@ pub use self::{
 };
 use self::{
     basket::{BasketState, BasketTerms},
+    blend::{BlendMemory, BlendTerms},
     cash::{CashState, CashTerms},
+    decrement::{DecrementMemory, DecrementTerms},
+    derived::DerivedState,
     divisor::{DivisorState, DivisorTerms},
     explanation::Formula,
     factor::{FactorState, FactorTerms},
+    hedge::{HedgeMemory, HedgeTerms},
+    volatility_target::{VolatilityMemory, VolatilityTargetTerms},
 };
 pub(crate) use self::{
     rules::{Needs, Table},
@@ -51,6 +62,10 @@ pub(crate) enum MethodState {
     Basket(Box<BasketState>),
     Cash(CashState),
     Divisor(Box<DivisorState>),
+    Hedge(Box<DerivedState<HedgeMemory>>),
+    Blend(Box<DerivedState<BlendMemory>>),
+    VolatilityTarget(Box<DerivedState<VolatilityMemory>>),
+    Decrement(Box<DerivedState<DecrementMemory>>),
 }
 
 /// Evaluates `$step` with the index's concrete [`Method`] state and its table. Gives a fault if the two do not match.
@@ -62,6 +77,10 @@ macro_rules! dispatch {
             (MethodState::Basket($method), Definition { basket: Some($rules), .. }) => Ok($step),
             (MethodState::Cash($method), Definition { cash: Some($rules), .. }) => Ok($step),
             (MethodState::Divisor($method), Definition { divisor: Some($rules), .. }) => Ok($step),
+            (MethodState::Decrement($method), Definition { decrement: Some($rules), .. }) => Ok($step),
+            (MethodState::VolatilityTarget($method), Definition { volatility_target: Some($rules), .. }) => Ok($step),
+            (MethodState::Blend($method), Definition { blend: Some($rules), .. }) => Ok($step),
+            (MethodState::Hedge($method), Definition { hedge: Some($rules), .. }) => Ok($step),
             _ => Err($crate::Fault::StateOfAnotherKind),
         }
     }};
@@ -74,19 +93,40 @@ impl Definition {
         fn table<T: Table>(table: &Option<T>) -> Option<&dyn Table> {
             Some(table.as_ref()?)
         }
-        [table(&self.factor), table(&self.basket), table(&self.cash), table(&self.divisor)].into_iter().flatten()
+        let tables = [
+            table(&self.factor),
+            table(&self.basket),
+            table(&self.cash),
+            table(&self.divisor),
+            table(&self.decrement),
+            table(&self.volatility_target),
+            table(&self.blend),
+            table(&self.hedge),
+        ];
+        tables.into_iter().flatten()
     }
 
     pub(crate) fn table_mut(&mut self) -> Option<&mut dyn Table> {
         fn table<T: Table>(table: &mut Option<T>) -> Option<&mut dyn Table> {
             Some(table.as_mut()?)
         }
-        table(&mut self.factor).or(table(&mut self.basket)).or(table(&mut self.cash)).or(table(&mut self.divisor))
+        let tables = [
+            table(&mut self.factor),
+            table(&mut self.basket),
+            table(&mut self.cash),
+            table(&mut self.divisor),
+            table(&mut self.decrement),
+            table(&mut self.volatility_target),
+            table(&mut self.blend),
+            table(&mut self.hedge),
+        ];
+        tables.into_iter().flatten().next()
     }
 }
 
 /// The names of the method tables, for the error message about a definition that has none or several.
-pub(crate) const TABLE_NAMES: &str = "`factor`, `basket`, `cash` or `divisor`";
+pub(crate) const TABLE_NAMES: &str =
+    "`factor`, `basket`, `cash`, `divisor`, `decrement`, `volatility_target`, `blend` or `hedge`";
 
 /// The numbers that a level is calculated from. The engine evaluates exactly what it records.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -107,6 +147,10 @@ pub enum Terms {
     Basket(BasketTerms),
     Cash(CashTerms),
     Divisor(DivisorTerms),
+    Hedge(Box<HedgeTerms>),
+    Blend(Box<BlendTerms>),
+    VolatilityTarget(Box<VolatilityTargetTerms>),
+    Decrement(Box<DecrementTerms>),
     /// The level of the rolling futures position: `previous * price / reference`.
     Strategy {
         instrument: InstrumentId,
@@ -130,23 +174,6 @@ impl Terms {
         !matches!(self, Self::WipedOut { .. })
     }
 
-    /// Returns the price of each share or underlying, as used in the level.
-    pub fn prices(&self) -> Vec<(InstrumentId, Quote)> {
-        let of_members = |members: &[equity::MemberTerms]| {
-            let quote =
-                |member: &equity::MemberTerms| Some(Quote { value: member.price.held().ok()?, source: member.source });
-            members.iter().filter_map(|member| Some((member.instrument, quote(member)?))).collect()
-        };
-        match self {
-            Self::Start { instrument, price } | Self::Strategy { instrument, price, .. } => vec![(*instrument, *price)],
-            Self::Factor(terms) | Self::WipedOut { cause: terms, .. } => vec![(terms.instrument, terms.price)],
-            Self::Basket(terms) => of_members(&terms.members),
-            Self::Divisor(terms) => of_members(&terms.members),
-            Self::Cash(_) | Self::Omitted => Vec::new(),
-            Self::Override { replaced, .. } => replaced.prices(),
-        }
-    }
-
     /// Returns the terms that the engine calculated, ignoring any override by the committee.
     pub(crate) fn calculated(&self) -> &Self {
         match self {
@@ -167,6 +194,10 @@ impl Terms {
             Self::Basket(ref terms) => read(terms),
             Self::Cash(ref terms) => read(terms),
             Self::Divisor(ref terms) => read(terms),
+            Self::Hedge(ref terms) => read(&**terms),
+            Self::Blend(ref terms) => read(&**terms),
+            Self::VolatilityTarget(ref terms) => read(&**terms),
+            Self::Decrement(ref terms) => read(&**terms),
             Self::Override { decision, ref replaced } => read(&explanation::Override { decision, replaced }),
             Self::Omitted => read(&explanation::Omitted),
         }

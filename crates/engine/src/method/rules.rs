@@ -8,7 +8,8 @@ use rust_decimal::Decimal;
 
 use super::{Due, IndexDay, MethodState, Planned, Terms};
 use crate::{
-    Calendar, CalendarId, Currency, Definition, Exact, Fault, IndexId, InstrumentId, Level, Time, Universe, View,
+    Calendar, CalendarId, Constituent, Currency, Definition, Exact, Fault, IndexId, InstrumentId, Level, Time,
+    Universe, View,
     definition::{Checker, Listing, Version},
 };
 
@@ -155,6 +156,31 @@ pub(crate) trait Table: Rules {
     /// Sorts the lists whose order has no meaning, so that definitions can be compared.
     fn normalise(&mut self) {}
 
+    /// Returns the instruments or indices whose values the level follows. Those that are indices are its parents.
+    fn underlyings(&self) -> Vec<InstrumentId> {
+        Vec::from_iter(self.underlying())
+    }
+
+    /// Whether the closes of its parents are the only prices that the index's close needs.
+    fn needs_only_parents(&self, _definition: &Definition, _view: View<'_>) -> bool {
+        false
+    }
+
+    /// Returns how many more days than usual the index has to follow its underlyings before its start date.
+    fn extra_warm_up(&self) -> Days {
+        Days::new(0)
+    }
+
+    /// Checks a constituent row for an index that has no constituent list.
+    fn check_row(&self, _view: View<'_>, row: &Constituent) -> Result<(), String> {
+        Err(format!("{} takes no constituents: only a divisor index or a blend does", row.index))
+    }
+
+    /// Returns warnings about settings that are valid, but are likely to be mistakes.
+    fn cautions(&self, _definition: &Definition, _view: View<'_>) -> Vec<String> {
+        Vec::new()
+    }
+
     /// Returns the calendars that the table names, apart from the index's own.
     fn calendars(&self) -> Vec<CalendarId> {
         Vec::new()
@@ -179,6 +205,14 @@ pub(crate) trait Table: Rules {
 pub(crate) struct Needs {
     pub instruments: BTreeSet<InstrumentId>,
     pub currencies: BTreeSet<Currency>,
+}
+
+impl Needs {
+    /// Adds some instruments, and the rates and underlyings that versions of `definition` put in their place.
+    pub fn add_with_successors(&mut self, definition: &Definition, first: impl IntoIterator<Item = InstrumentId>) {
+        let later = definition.versions.iter().flat_map(|version| [version.rate, version.underlying]).flatten();
+        self.instruments.extend(first.into_iter().chain(later));
+    }
 }
 
 impl Extend<Listing> for Needs {
@@ -207,6 +241,16 @@ impl Definition {
     /// Returns the base currency of the index's exchange rates: `EUR`, if they are `EURUSD` and `EURCHF`.
     pub fn rate_base(&self) -> Currency {
         self.rules().fx_base().unwrap_or(self.currency)
+    }
+
+    /// Returns the instruments or indices whose values the level follows. An index with members has none.
+    pub fn underlyings(&self) -> Vec<InstrumentId> {
+        self.table().map(Table::underlyings).unwrap_or_default()
+    }
+
+    /// Returns warnings about settings that are valid, but are likely to be mistakes.
+    pub fn cautions(&self, view: View<'_>) -> Vec<String> {
+        self.table().map(|table| table.cautions(self, view)).unwrap_or_default()
     }
 
     pub(crate) fn table(&self) -> Option<&dyn Table> {

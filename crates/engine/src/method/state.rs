@@ -7,7 +7,7 @@ use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::feeds::Feeds;
+use super::{feeds::Feeds, parents::Parents};
 use crate::{
     Definition, Fault, IndexEvent, InstrumentId, Outcome, Output, TimeOfDay,
     method::{Method, MethodState, dispatch, published::last_close},
@@ -66,6 +66,8 @@ pub struct State {
     /// The state of the feeds of each instrument whose feeds are ranked.
     #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(crate) feeds: BTreeMap<InstrumentId, Feeds>,
+    #[serde(default, skip_serializing_if = "Parents::is_empty")]
+    pub(crate) parents: Parents,
 }
 
 /// The data about earlier closes that is needed to review the next one.
@@ -107,7 +109,7 @@ impl State {
     /// Returns the state of a new index, before any input.
     pub fn initial(definition: &Definition) -> Result<Self, Fault> {
         let method = definition.table().ok_or(Fault::StateOfAnotherKind)?.initial_state(definition);
-        let date = definition.start_date - WARM_UP;
+        let date = first_date(definition);
         Ok(Self {
             life: Life::Running,
             date,
@@ -116,6 +118,7 @@ impl State {
             method,
             closes: Closes::default(),
             feeds: BTreeMap::new(),
+            parents: Parents::default(),
         })
     }
 
@@ -136,6 +139,11 @@ impl State {
 
     /// Returns the UTC day from which a new index follows prices.
     pub fn first_day(definition: &Definition) -> NaiveDate {
-        TimeOfDay::START.on(definition.start_date - WARM_UP, definition.time_zone).date_naive()
+        TimeOfDay::START.on(first_date(definition), definition.time_zone).date_naive()
     }
+}
+
+/// Returns the local day from which a new index follows prices.
+fn first_date(definition: &Definition) -> NaiveDate {
+    definition.start_date - WARM_UP - definition.table().map_or(Days::new(0), |table| table.extra_warm_up())
 }

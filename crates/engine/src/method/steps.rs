@@ -6,7 +6,10 @@ use super::{
     context::{Context, Journal},
     equity::Prices,
 };
-use crate::{Batch, Definition, Fault, Holdings, InstrumentId, Level, Life, Output, Parameters, Position, Tick, Time};
+use crate::{
+    Batch, Definition, Exact, Fault, Holdings, IndexId, InstrumentId, Level, Life, Output, Parameters, Position, Tick,
+    Time,
+};
 
 /// What a tick did to a method's state.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -19,6 +22,13 @@ pub(crate) enum TickEffect {
     Priced,
     /// The tick changed the barrier that later ticks are tested against, or the timetable.
     Triggered,
+}
+
+impl TickEffect {
+    /// Whether the tick counts towards the level.
+    pub fn counts(self) -> bool {
+        matches!(self, Self::Priced | Self::Triggered)
+    }
 }
 
 /// An instrument from which an index expects ticks.
@@ -97,6 +107,11 @@ pub(crate) trait Method {
         journal: &mut Journal<'_>,
     ) -> Result<TickEffect, Fault> {
         Ok(TickEffect::Ignored)
+    }
+
+    /// Multiplies every price of a parent that the state holds by the factor of the parent's split.
+    fn rescale(&mut self, rules: &Self::Rules, parent: IndexId, factor: &Exact) -> Result<(), Fault> {
+        Ok(())
     }
 
     /// Skips the leading ticks of `stretch` that cannot affect any level, and returns their number. Within the stretch,

@@ -18,6 +18,14 @@ impl fmt::Display for IndexEvent {
             }
             Self::Split { factor } => write!(f, "Split: the level is multiplied by {factor}"),
             Self::ReverseSplit { factor } => write!(f, "Reverse split: the level is multiplied by {factor}"),
+            Self::ParentSplit { index, factor } => {
+                write!(f, "{index} is multiplied by {factor}, which does not move this index")
+            }
+            Self::WeightsReset { weights } => {
+                let weights =
+                    Vec::from_iter(weights.iter().map(|(component, weight)| format!("{component} {weight}%")));
+                write!(f, "Rebalanced to {}", weights.join(", "))
+            }
             Self::Roll { from, to, reference } => write!(f, "Rolled from {from} to {to} at {reference}"),
             Self::CorporateAction { action, before, after, .. } => {
                 let kind = action.terms.kind().as_str();
@@ -92,6 +100,13 @@ impl fmt::Display for Warning {
                     "a late {instrument} tick has triggered a restrike, and the levels through {through} are on the old base"
                 )
             }
+            Self::ParentWipedOut { index } => {
+                write!(f, "its parent {index} has been wiped out: replace the underlying, or cease the index")
+            }
+            Self::ParentEnded { index } => write!(
+                f,
+                "its parent {index} has ended, and that last close stands in: replace the underlying, or cease the index"
+            ),
             Self::NoUniverse => f.write_str("no universe is recorded for the selection: the members stay"),
             Self::EmptySelection => f.write_str("no candidate in the universe is eligible: the members stay"),
             Self::NoCutOffDay => {

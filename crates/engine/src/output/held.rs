@@ -8,7 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Level;
-use crate::InstrumentId;
+use crate::{IndexId, InstrumentId};
 
 /// A close that is held for the committee's review. The calculation continues from it as if it had been published.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -35,6 +35,8 @@ pub enum HoldCause {
     Always,
     /// The close builds on the one of `date`, which is still held.
     EarlierClose { date: NaiveDate },
+    /// The close builds on a close of the parent `index`, which is held.
+    ParentHeld { index: IndexId },
     /// The move cannot be measured, because the previous close is zero or was calculated by an older engine.
     NothingToCompare,
 }
@@ -50,6 +52,7 @@ impl fmt::Display for HoldCause {
             }
             Self::Always => f.write_str("every close of this index is reviewed"),
             Self::EarlierClose { date } => write!(f, "the close of {date} is still held"),
+            Self::ParentHeld { index } => write!(f, "the close of its parent {index} is held"),
             Self::NothingToCompare => {
                 f.write_str("its move cannot be measured: the close before is zero, or is from before an upgrade")
             }

@@ -9,7 +9,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::held::{HeldClose, HoldCause};
-use crate::{Action, Exact, Fault, InstrumentId, Position, Quote, Selection, State, Terms, Time};
+use crate::{Action, Exact, Fault, IndexId, InstrumentId, Position, Quote, Selection, State, Terms, Time};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Output {
@@ -137,6 +137,15 @@ pub enum IndexEvent {
     ReverseSplit {
         factor: Exact,
     },
+    /// A parent's level was multiplied by `factor`, and so were the prices of it that this index refers to.
+    ParentSplit {
+        index: IndexId,
+        factor: Exact,
+    },
+    /// A blend was reset to these weights, in percent.
+    WeightsReset {
+        weights: Vec<(InstrumentId, Decimal)>,
+    },
     Roll {
         from: InstrumentId,
         to: InstrumentId,
@@ -182,7 +191,8 @@ pub enum IndexEvent {
         cut_off: Option<NaiveDate>,
         holdings: Vec<(InstrumentId, Decimal)>,
     },
-    /// The day has no close, because a VWAP window runs overnight, trading is halted, or the index is suspended.
+    /// The day has no close, because a VWAP window runs overnight, trading is halted, the index is suspended, or a
+    /// parent has no close.
     CloseCancelled,
     /// The close is held for review. Licensees see only this event until the close is published.
     CloseDelayed,
@@ -275,6 +285,12 @@ pub enum Warning {
     LateTrigger {
         instrument: InstrumentId,
         through: Time,
+    },
+    ParentWipedOut {
+        index: IndexId,
+    },
+    ParentEnded {
+        index: IndexId,
     },
     NoUniverse,
     EmptySelection,

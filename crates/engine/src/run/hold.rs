@@ -10,8 +10,8 @@ use rust_decimal::Decimal;
 
 use super::Plan;
 use crate::{
-    Exact, Fault, HeldClose, HoldCause, IndexEvent, InstrumentId, Level, Outcome, Output, Series, Source, Status,
-    Terms, Ties, View,
+    Exact, Fault, HeldClose, HoldCause, IndexEvent, InstrumentId, Level, Outcome, Output, Series, Source, State,
+    Status, Terms, Ties, View,
     method::{action::after_actions, context::Day, state::Closes},
 };
 
@@ -24,13 +24,17 @@ pub(super) struct Review<'a> {
 }
 
 impl Review<'_> {
-    /// Updates `closes` with any close or split in `outputs`, and removes the close from `outputs` if it must be held.
-    pub fn apply(&self, closes: &mut Closes, outputs: &mut Vec<Output>) -> Result<(), Fault> {
+    /// Updates the state with any close or split in `outputs`, and removes the close from `outputs` if it must be held.
+    pub fn apply(&self, State { closes, parents, .. }: &mut State, outputs: &mut Vec<Output>) -> Result<(), Fault> {
         let mut held = None;
         for (place, output) in outputs.iter().enumerate() {
             match &output.outcome {
                 Outcome::Level(level) if level.series == Series::Close => {
-                    let causes = if self.is_live(output) { self.causes(closes, level)? } else { Vec::new() };
+                    let mut causes = if self.is_live(output) { self.causes(closes, level)? } else { Vec::new() };
+                    // A child's close would reveal its parent's, so no release of the child's own publishes it.
+                    if Some(output.date) > self.plan.published_through {
+                        causes.extend(parents.holding(output.date).map(|index| HoldCause::ParentHeld { index }));
+                    }
                     let previous = closes.last.replace(level.value);
                     closes.prices = self.prices_to_keep(level);
                     held = (!causes.is_empty()).then(|| (place, HeldClose { level: level.clone(), previous, causes }));
@@ -72,13 +76,17 @@ impl Review<'_> {
         Ok(causes)
     }
 
-    /// Returns the prices of a close that the next review needs. Fixings are left out, because they stay in the facts.
+    /// Returns the prices of a close that the next review needs. Fixings are left out, because they stay in the facts,
+    /// and so are the levels of parents, which have their own limits.
     fn prices_to_keep(&self, close: &Level) -> BTreeMap<InstrumentId, (NaiveDate, Decimal)> {
         if self.day.definition.value.limits.hold_member_percent.is_none() {
             return BTreeMap::new();
         }
-        let prices =
-            close.terms.prices().into_iter().filter(|(_, price)| !matches!(price.source, Source::Fixing { .. }));
+        let prices = close
+            .terms
+            .prices()
+            .into_iter()
+            .filter(|(_, price)| matches!(price.source, Source::Tick { .. } | Source::Vwap { .. }));
         prices.map(|(instrument, price)| (instrument, (self.day.date, price.value))).collect()
     }
 
@@ -128,10 +136,12 @@ fn round_percent(percent: &Exact) -> Result<Decimal, Fault> {
 /// Replaces the close at `place`, and removes what would give its value away: the strategy level, and a wipe-out that
 /// its fixing has caused. A wipe-out by a tick is a restrike, and never waits.
 fn withhold(outputs: &mut Vec<Output>, place: usize, held: HeldClose) {
-    let is_wiped_out_by_fixing = matches!(
-        &held.level.terms,
-        Terms::WipedOut { cause, .. } if matches!(cause.price.source, Source::Fixing { .. })
-    );
+    let is_wiped_out_by_fixing = match &held.level.terms {
+        Terms::WipedOut { cause, .. } => {
+            matches!(cause.price.source, Source::Fixing { .. } | Source::ParentClose { .. })
+        }
+        _ => held.level.value.is_zero(),
+    };
     let Output { time, date, .. } = outputs[place];
     let replacement = [Outcome::CloseHeld(Box::new(held)), Outcome::Event(IndexEvent::CloseDelayed)];
     outputs.splice(place..=place, replacement.map(|outcome| Output { time, date, outcome }));

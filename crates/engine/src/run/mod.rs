@@ -4,10 +4,12 @@ mod calculation;
 mod hold;
 mod plan;
 mod runner;
+mod update;
 mod used;
 
 pub use self::{
     calculation::Calculation,
     plan::{Plan, RecordedTick, Started},
-    runner::{GRACE, Runner, SavedRunner},
+    runner::{GRACE, Runner, SavedRunner, TimedUpdate},
+    update::Update,
 };

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use engine::{
-    Calendar, Definition, InstrumentId, TimeOfDay, check_not_negative,
+    Calendar, Currency, Definition, InstrumentId, TimeOfDay, check_not_negative,
     definition::{LimitChanges, SelectionRules, Venue, Version},
 };
 
@@ -86,6 +86,42 @@ impl Decision {
             member,
             fixing_wait_minutes,
             limits: (limits != LimitChanges::default()).then(|| Box::new(limits)),
+            ..Version::default()
+        })
+    }
+
+    /// Returns the version that a `replace_underlying` decision adds to a definition. `underlying` is the resolved id of
+    /// the successor, and `share_currency` is its currency if it is a share.
+    pub fn replacement(
+        &self,
+        definition: &Definition,
+        underlying: InstrumentId,
+        share_currency: Option<Currency>,
+    ) -> Result<Version, String> {
+        let Self::ReplaceUnderlying {
+            from, r_factor, calendar, time_zone: zone, opens, closes, withholding_tax, ..
+        } = self
+        else {
+            return Err(OTHER_KIND.to_owned());
+        };
+        let [opens, closes] = [opens, closes].map(|time| time.clone().map(TimeOfDay::try_from).transpose());
+        let closes = closes?;
+        let is_factor = definition.factor.is_some();
+        Ok(Version {
+            from: *from,
+            underlying: Some(underlying),
+            r_factor: Some(r_factor.0),
+            share_currency: share_currency.filter(|&currency| is_factor && currency != definition.currency),
+            calendar: calendar
+                .as_deref()
+                .map(str::parse)
+                .transpose()
+                .map_err(|error: engine::InvalidName| error.to_string())?,
+            time_zone: zone.as_deref().map(time_zone).transpose()?,
+            opens: opens?,
+            closes,
+            fixing_time: closes.filter(|_| is_factor),
+            withholding_tax: withholding_tax.map(|tax| tax.0),
             ..Version::default()
         })
     }

@@ -95,15 +95,21 @@ pub enum Decision {
     DoNotRestate { instrument: String, from: NaiveDate, to: NaiveDate },
     /// Multiplies a share's reference price by `ratio` on the ex-date.
     RFactor { instrument: String, ex_date: NaiveDate, ratio: Number },
-    /// Replaces an index's underlying share after a merger or spin-off. The old share's price times `r_factor` is the
-    /// equivalent price of the new share.
+    /// Replaces an index's underlying by another listing or by an index, such as after a merger. The old price times
+    /// `r_factor` is the equivalent new price, in the new underlying's own currency.
     ReplaceUnderlying {
         index: String,
         from: NaiveDate,
-        /// The new listing, as `ISIN.MIC`. If it is not known yet, it is added in the currency of its exchange.
+        /// The id of an index, or a listing as `ISIN.MIC`. An unknown listing is added in the currency of its exchange.
         instrument: String,
         r_factor: Number,
         calendar: Option<String>,
+        /// The time zone of the new hours, such as America/New_York.
+        time_zone: Option<String>,
+        /// The new start of the calculation hours, such as 09:30.
+        opens: Option<String>,
+        /// The new end of the calculation hours. A factor index is then fixed at this time.
+        closes: Option<String>,
         withholding_tax: Option<Number>,
     },
     /// Declares a share's issuer insolvent. From the date `from`, its factor indices move only by their carry on days

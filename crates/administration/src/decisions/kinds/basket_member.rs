@@ -53,7 +53,7 @@ impl<'a> Planner<'a> {
     ) -> Result<()> {
         let (definition, _) = self.basket(index)?;
         let member = self.member(definition, member)?;
-        let Successor { id, currency, added } = self.successor(new_id, member)?;
+        let Successor { id, currency, added } = self.successor(new_id, member.id)?;
         let added = added.map(|new| Instrument { name: member.name.clone(), kind: member.kind, ..new });
         let from = self.effective_on(from)?;
         self.check_has_rate(definition, currency, from)?;

@@ -79,9 +79,7 @@ impl Planner<'_> {
             ReleaseClose { index, family, date } => self.release_close(self.indices(index, family)?, *date),
             AcceptLateInputs { instrument, from } => self.accept_late_inputs(instrument, *from),
             DoNotRestate { instrument, from, to } => self.do_not_restate(self.subject(instrument)?, *from, *to),
-            ReplaceUnderlying { index, from, instrument, r_factor, calendar, withholding_tax: tax } => {
-                self.replace_underlying(index, *from, instrument, r_factor.0, calendar.as_deref(), value(tax))
-            }
+            ReplaceUnderlying { index, from, instrument, .. } => self.replace_underlying(index, *from, instrument),
             DeclareInsolvency { instrument, from } => self.declare_insolvency(instrument, *from),
             AddMember { index, from, instrument, withholding_tax } => {
                 self.add_member(index, *from, None, instrument, value(withholding_tax))

@@ -1,6 +1,7 @@
 //! `register_index` adds the indices, instruments and calendars of a definition file.
 
 use catalogue::Catalogue;
+use engine::{Facts, Stamp};
 
 use crate::{Error, Result, decisions::planner::Planner, error::invalid, store::State};
 
@@ -19,6 +20,9 @@ impl Planner<'_> {
                 ));
             }
         }
+        let mut facts = Facts::clone(&self.state.ledger_state().facts);
+        catalogue.clone().add_to(&mut facts, Stamp::default());
+        self.effects.warnings.extend(catalogue.indices.iter().flat_map(|index| index.cautions(facts.latest())));
         self.add_catalogue(catalogue)
     }
 }

@@ -1,8 +1,7 @@
-//! `replace_underlying` moves a factor index to another listing, after a merger or a spin-off.
+//! `replace_underlying` moves an index to another listing or to an index, such as after a merger or a spin-off.
 
 use chrono::{Days, NaiveDate};
-use engine::definition::Version;
-use rust_decimal::Decimal;
+use engine::{Definition, InstrumentKind};
 
 use crate::{
     Result,
@@ -11,36 +10,37 @@ use crate::{
 };
 
 impl Planner<'_> {
-    pub(super) fn replace_underlying(
-        &mut self,
-        index: &str,
-        from: NaiveDate,
-        instrument: &str,
-        r_factor: Decimal,
-        calendar: Option<&str>,
-        withholding_tax: Option<Decimal>,
-    ) -> Result<()> {
+    pub(super) fn replace_underlying(&mut self, index: &str, from: NaiveDate, instrument: &str) -> Result<()> {
+        let view = self.state.view();
         let definition = self.state.index(index)?;
         self.effective_on(from)?;
         let old = definition.on(from - Days::new(1)).rules().underlying();
-        let old = old.and_then(|id| self.state.view().instruments().get(id));
         let old = old.ok_or_else(|| invalid(format!("{} has no underlying to change", definition.id)))?;
-        let Successor { id, currency, added } = self.successor(instrument, old)?;
-        if currency != definition.currency || id == old.id {
-            return Err(invalid(format!(
-                "the new underlying must be another instrument, quoted in {}, and {id} is quoted in {currency}",
-                definition.currency
-            )));
-        }
-        let calendar = calendar.map(str::parse).transpose().map_err(invalid)?;
-        let version = Version {
-            from,
-            underlying: Some(id),
-            r_factor: Some(r_factor),
-            calendar,
-            withholding_tax,
-            ..Version::default()
+        let is_instrument = view.instruments().resolve(instrument).is_ok();
+        let Successor { id, currency, added } = match view.find_index(instrument).filter(|_| !is_instrument) {
+            Some(parent) => self.successor_index(definition, parent)?,
+            None => self.successor(instrument, old)?,
         };
+        if id == old {
+            return Err(invalid(format!("{id} is the underlying already")));
+        }
+        if currency != definition.currency {
+            self.effects.warnings.push(format!(
+                "{id} is quoted in {currency}, and {} in {}. The index follows the return in {currency} and does not \
+                 convert it, so the R-factor has to include the exchange rate",
+                definition.id, definition.currency
+            ));
+        }
+        let is_share =
+            added.as_ref().or(view.instruments().get(id)).is_some_and(|own| own.kind == InstrumentKind::Share);
+        let version = self.decision.replacement(definition, id, is_share.then_some(currency)).map_err(invalid)?;
         self.add_version(definition.id, version, Vec::from_iter(added))
+    }
+
+    fn successor_index(&self, child: &Definition, parent: &Definition) -> Result<Successor> {
+        if self.state.ledger_state().launched_at(child.id).is_some() {
+            self.require_launched(child.id, parent.id)?;
+        }
+        Ok(Successor { id: parent.id, currency: parent.currency, added: None })
     }
 }

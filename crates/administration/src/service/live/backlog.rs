@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use engine::{IndexId, InstrumentId, Life, Output, Time};
 use ledger::Connection;
 use rayon::prelude::*;
-use record::{AlertKind, AlertRaised, Run, is_over};
+use record::{AlertKind, AlertRaised, Run, Updates, is_over};
 
 use super::{
     running::Running,
@@ -19,6 +19,7 @@ use crate::{
     service::monitor::Monitor,
     store::{
         NewestTerms, Snapshot, alert,
+        ancestors::Replay,
         inputs::{TicksByInstrument, Window, ticks_of_days},
         last_prices::last_prices,
         published::frontiers,
@@ -40,6 +41,8 @@ pub(super) struct Backlog {
     unpublished: VecDeque<UnpublishedDay>,
     /// An alert for each run that could not be resumed. Such a run stays stopped until a restart or a restatement.
     pub failures: Vec<AlertRaised>,
+    /// The indices of those runs. Their descendants cannot be resumed either.
+    stopped: BTreeSet<IndexId>,
 }
 
 impl Backlog {
@@ -55,7 +58,14 @@ impl Backlog {
         self.unpublished.iter().map(|unpublished| unpublished.outputs.len()).sum()
     }
 
+    /// Returns the indices that are not running: those that are still to be resumed, and those that could not be.
+    pub fn indices(&self) -> impl Iterator<Item = IndexId> {
+        let runs = self.waiting.values().flatten().chain(self.unpublished.iter().map(|unpublished| &unpublished.run));
+        runs.map(Run::index).chain(self.stopped.iter().copied())
+    }
+
     pub fn forget(&mut self, indices: &BTreeSet<IndexId>) {
+        self.stopped.retain(|index| !indices.contains(index));
         self.unpublished.retain(|unpublished| !indices.contains(&unpublished.run.index()));
         self.waiting.retain(|_, runs| {
             runs.retain(|run| !indices.contains(&run.index()));
@@ -75,11 +85,9 @@ impl Backlog {
             let unfinished = Vec::from_iter(unfinished);
             let saved = saved_states::find(connection, &unfinished, snapshot.position).await?;
             for Wanted { run, day, .. } in unfinished {
-                self.queue(
-                    snapshot,
-                    ResumePoint { day, saved_through: saved.get(&run.index()).map(|found| found.through) },
-                    run,
-                );
+                let depth = snapshot.state.graph().depth(run.index());
+                let saved_through = saved.get(&run.index()).map(|found| found.through);
+                self.queue(snapshot, ResumePoint { day, depth, saved_through }, run);
             }
         }
         Ok(())
@@ -92,6 +100,11 @@ impl Backlog {
     /// Removes and returns the next runs that share one read of the ticks. Whole days are large, so for a past day these
     /// are only the runs with the same inputs.
     fn take_next(&mut self, now: Time) -> Option<(ResumePoint, Vec<Run>)> {
+        // A child's day needs the state in which its parents ended the day before, and that has to be in the log.
+        let (first, _) = self.waiting.keys().next()?;
+        if first.depth > 0 && self.unpublished.iter().any(|unpublished| unpublished.day < first.day) {
+            return None;
+        }
         let ((point, inputs), mut runs) = self.waiting.pop_first()?;
         let mut input_count = inputs.len();
         while let Some(next) =
@@ -120,20 +133,22 @@ impl Backlog {
         while capacity > 0
             && let Some((point, mut runs)) = self.take_next(snapshot.head.recorded_at)
         {
-            let ticks = match separate_damage(read_ticks(connection, snapshot, monitor, point, &runs).await)? {
-                Ok(ticks) => ticks,
-                Err(_) => {
-                    self.report_damaged_ticks(connection, snapshot, monitor, point, runs).await?;
-                    continue;
-                }
-            };
+            self.stop_orphans(snapshot, point, &mut runs);
+            let (ticks, updates) =
+                match separate_damage(read_inputs(connection, snapshot, monitor, point, &runs).await)? {
+                    Ok(inputs) => inputs,
+                    Err(_) => {
+                        self.report_damaged_ticks(connection, snapshot, monitor, point, runs).await?;
+                        continue;
+                    }
+                };
             let is_past = is_over(point.day, snapshot.head.recorded_at);
             let batch_size = if is_past { rayon::current_num_threads() } else { RUNS_PER_BATCH };
             while capacity > 0 && !runs.is_empty() {
                 let batch = runs.split_off(runs.len().saturating_sub(batch_size));
                 let starts = Start::of_each(connection, snapshot, &batch, point).await?;
                 let calculate = |start: std::result::Result<Start, String>| {
-                    start?.calculate(snapshot, &ticks).map_err(|fault| fault.to_string())
+                    start?.calculate(snapshot, &ticks, &updates).map_err(|fault| fault.to_string())
                 };
                 for (run, calculated) in
                     batch.into_iter().zip(starts.into_par_iter().map(calculate).collect::<Vec<_>>())
@@ -154,6 +169,20 @@ impl Backlog {
         Ok(resumed)
     }
 
+    /// Removes and stops the runs that have a parent which could not be resumed.
+    fn stop_orphans(&mut self, snapshot: &Snapshot, point: ResumePoint, runs: &mut Vec<Run>) {
+        runs.retain(|run| {
+            let parents = snapshot.state.graph().parents(run.index());
+            let stopped = parents.iter().find(|parent| self.stopped.contains(parent));
+            stopped.inspect(|parent| self.stop(run, point.day, &format!("its parent {parent} has stopped"))).is_none()
+        });
+    }
+
+    fn stop(&mut self, run: &Run, day: NaiveDate, cause: &dyn std::fmt::Display) {
+        self.stopped.insert(run.index());
+        self.failures.push(cannot_resume(run, day, cause));
+    }
+
     /// Stops the runs that need a damaged tick, and queues the others again.
     async fn report_damaged_ticks(
         &mut self,
@@ -164,7 +193,7 @@ impl Backlog {
         runs: Vec<Run>,
     ) -> Result<()> {
         for run in runs {
-            match separate_damage(read_ticks(connection, snapshot, monitor, point, &[run]).await)? {
+            match separate_damage(read_inputs(connection, snapshot, monitor, point, &[run]).await)? {
                 Ok(_) => self.queue(snapshot, point, run),
                 Err(damage) => self.give_up(snapshot, point, run, &damage),
             }
@@ -175,14 +204,14 @@ impl Backlog {
     /// Replays a run's day if its saved state was of no use, and otherwise stops the run.
     fn give_up(&mut self, snapshot: &Snapshot, point: ResumePoint, run: Run, cause: &dyn std::fmt::Display) {
         match point.saved_through {
-            Some(_) => self.queue(snapshot, ResumePoint::start_of(point.day), run),
-            None => self.failures.push(cannot_resume(&run, point.day, cause)),
+            Some(_) => self.queue(snapshot, ResumePoint::start_of(point.day, point.depth), run),
+            None => self.stop(&run, point.day, cause),
         }
     }
 
     /// Passes up to `most` outputs to `take`. Those outputs must be in the log before any more runs are resumed.
     pub fn drain(&mut self, mut most: usize, mut take: impl FnMut(&Run, &mut NewestTerms, Output)) {
-        while let Some(UnpublishedDay { run, newest_terms, outputs, next }) = self.unpublished.front_mut() {
+        while let Some(UnpublishedDay { run, newest_terms, outputs, next, .. }) = self.unpublished.front_mut() {
             let count = outputs.len().min(most);
             outputs.drain(..count).for_each(|output| take(run, newest_terms, output));
             most -= count;
@@ -206,14 +235,15 @@ fn cannot_resume(run: &Run, day: NaiveDate, cause: &dyn std::fmt::Display) -> Al
     alert(AlertKind::CannotResume, index, format!("run {} on {day}", run.position()), vec![index], message)
 }
 
-/// Reads the ticks that some runs need from `point` on, and shows them to the monitor.
-async fn read_ticks(
+/// Reads the ticks that some runs need from `point` on, and shows them to the monitor. Returns them with the updates of
+/// the runs' parents.
+async fn read_inputs(
     connection: &mut Connection,
     snapshot: &Snapshot,
     monitor: &mut Monitor,
     point: ResumePoint,
     runs: &[Run],
-) -> Result<TicksByInstrument> {
+) -> Result<(TicksByInstrument, Updates)> {
     let state = &snapshot.state;
     let inputs = BTreeSet::from_iter(runs.iter().flat_map(|run| state.view().inputs_of(run.index())));
     let is_past = is_over(point.day, snapshot.head.recorded_at);
@@ -228,5 +258,8 @@ async fn read_ticks(
         let earlier = separate_damage(last_prices(connection, state, silent, snapshot.head.recorded_at).await)?;
         monitor.restore(state, earlier.unwrap_or_default().values().map(|(_, tick)| tick));
     }
-    Ok(TicksByInstrument::new(ticks))
+    let replay = Replay { saved_through: point.saved_through, ..Replay::of_day(point.day, snapshot.head.stamp()) };
+    let ancestors = state.view().ancestors_of(runs.iter().map(Run::index));
+    let updates = replay.run(connection, state.ledger_state(), &ancestors).await?.updates;
+    Ok((TicksByInstrument::new(ticks), updates))
 }

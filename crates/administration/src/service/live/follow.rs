@@ -156,6 +156,7 @@ impl Live {
                 changes.to_replay.push(*run);
             }
         }
+        self.replay_connected(snapshot, &mut changes);
         let first_day = staying.iter().map(|running| running.runner.day());
         let first_day = first_day.chain(changes.handed_over.iter().filter_map(|run| Some(run.reached?.next_day))).min();
         let is_followed =
@@ -163,6 +164,22 @@ impl Live {
         streams.retain(|end| end.stream.topic == Topic::Ticks && first_day.is_some() && end.stream.day >= first_day);
         streams.retain(|end| end.stream.subject.is_some_and(is_followed));
         Ok(Changes { ticks: streams, ..changes })
+    }
+
+    /// A child can run only while its parents do, so indices that depend on each other are replayed together.
+    fn replay_connected(&self, snapshot: &Snapshot, changes: &mut Changes) {
+        let (graph, ledger_state) = (snapshot.state.graph(), snapshot.state.ledger_state());
+        if changes.to_replay.is_empty() && changes.handed_over.is_empty() {
+            return;
+        }
+        let handed_over = graph.with_connected(changes.handed_over.iter().map(Run::index).collect());
+        let waiting = self.backlog.indices().filter(|index| handed_over.contains(index));
+        let is_connected = |index: &IndexId| !graph.parents(*index).is_empty() || !graph.children(*index).is_empty();
+        let replayed = changes.to_replay.iter().map(Run::index).chain(waiting.filter(is_connected));
+        let connected = graph.with_connected(replayed.collect());
+        changes.handed_over.retain(|run| !connected.contains(&run.index()));
+        let runs = connected.into_iter().filter_map(|index| ledger_state.current_run(index));
+        changes.to_replay = runs.filter(|run| run.started.plan.launched_at.is_some()).copied().collect();
     }
 
     async fn apply_changes(

@@ -137,11 +137,11 @@ impl Live {
     }
 
     /// Returns the states to save after a commit at `now`, if it is time to save them.
-    pub fn take_states(&mut self, now: Time) -> Vec<SavedState> {
+    pub fn take_states(&mut self, state: &State, now: Time) -> Vec<SavedState> {
         if self.runners.has_outputs() || now < self.saved_at + MIN_TIME_BETWEEN_SAVES {
             return Vec::new();
         }
-        let states = self.runners.take_states(self.position);
+        let states = self.runners.take_states(state.graph(), self.position);
         if !states.is_empty() {
             self.saved_at = now;
         }
@@ -171,7 +171,7 @@ impl Live {
                 self.monitor.watch(state, index, now.recorded_at);
             }
         }
-        self.runners.advance(facts, now);
+        self.runners.advance(state, now);
     }
 
     /// Whether every live index has taken all the steps that are due at `now`.

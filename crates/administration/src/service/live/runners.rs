@@ -1,9 +1,9 @@
 //! Drives the runners of all live indices. Each call costs only the indices that have work, and uses all cores if they
-//! have much.
+//! have much. Parents are driven before their children, whose levels therefore go into the same commit.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
-use engine::{Facts, IndexId, Output, Position, RecordedTick, Stamp, Time};
+use engine::{Graph, IndexId, Output, Position, RecordedTick, Stamp, Time, TimedUpdate};
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use record::Run;
@@ -112,12 +112,20 @@ impl Runners {
                 numbers.entry(index).or_default().push(number);
             }
         }
-        let indices = BTreeSet::from_iter(numbers.keys().copied());
+        let Some(last) = ticks.last().map(|recorded| recorded.stamp) else { return BTreeSet::new() };
+        let graph = state.graph();
+        let indices = graph.with_ancestors(numbers.keys().copied().collect());
         indices.iter().for_each(|&index| self.schedule.wake(index));
         let facts = &state.ledger_state().facts;
         let steps = numbers.values().map(Vec::len).sum();
-        let receptions =
-            self.for_each(indices, steps, |running| running.receive(facts, ticks, &numbers[&running.run.index()]));
+        let receptions = self.for_each(graph, indices, steps, |running| {
+            let index = running.run.index();
+            let reception = running.receive(facts, ticks, numbers.get(&index).map_or(&[], Vec::as_slice));
+            if !graph.children(index).is_empty() {
+                running.runner.approach(facts, last, &mut running.outputs);
+            }
+            reception
+        });
         let mut missed = BTreeMap::<usize, Vec<IndexId>>::new();
         let mut withheld = BTreeSet::new();
         for (index, reception) in receptions {
@@ -134,18 +142,23 @@ impl Runners {
     }
 
     /// Advances the runners that are awake to `now`, and puts them to sleep. After downtime, a runner stops once it has
-    /// its share of one commit's outputs, and is then still due.
-    pub fn advance(&mut self, facts: &Facts, now: Stamp) {
-        let awake = self.schedule.take_awake();
+    /// its share of one commit's outputs, and is then still due. A parent does not stop, since its children cannot pass it.
+    pub fn advance(&mut self, state: &State, now: Stamp) {
+        let (facts, graph) = (&state.ledger_state().facts, state.graph());
+        // A child may be advanced only as far as all of its parents have been.
+        let awake = graph.with_ancestors(graph.with_descendants(self.schedule.take_awake()));
         let share = (MAX_OUTPUTS_PER_COMMIT / awake.len().max(1)).max(2);
-        let sleeps_until = |running: &mut Running| running.advance(facts, now, share);
+        let sleeps_until = |running: &mut Running| {
+            let is_parent = !graph.children(running.run.index()).is_empty();
+            running.advance(facts, now, if is_parent { usize::MAX } else { share })
+        };
         let steps_of = |running: &Running| {
             if running.runner.next_due(facts) <= now.recorded_at { running.weight() } else { STEPS_TO_WAKE }
         };
         let steps = awake.iter().filter_map(|&index| self.get(index)).map(steps_of).sum();
-        for (index, until) in self.for_each(awake, steps, sleeps_until) {
+        for (index, until) in self.for_each(graph, awake, steps, sleeps_until) {
             if self.get(index).is_some_and(Running::is_done) {
-                self.take(index);
+                self.remove(index);
             } else {
                 self.schedule.add(index, Some(until));
             }
@@ -184,32 +197,61 @@ impl Runners {
     }
 
     /// Returns the states to save at position `through`, if a restart would otherwise have much work to repeat.
-    pub fn take_states(&mut self, through: Position) -> Vec<SavedState> {
+    pub fn take_states(&mut self, graph: &Graph, through: Position) -> Vec<SavedState> {
         if self.unsaved_steps < MIN_STEPS_BETWEEN_SAVES.max(STEPS_PER_INPUT_BETWEEN_SAVES * self.weight) {
             return Vec::new();
         }
-        let states = self.indices.par_iter_mut().filter_map(|(_, running)| running.take_state(through)).collect();
+        let states = self
+            .indices
+            .par_iter_mut()
+            .filter_map(|(&index, running)| running.take_state(through, !graph.children(index).is_empty()))
+            .collect();
         self.unsaved_steps = self.indices.values().map(|running| running.unsaved_steps).sum();
         states
     }
 
-    /// Calls `work` for each of the indices, and returns the results in order of id. No index depends on another, so
-    /// they are worked on at once if all that takes many `steps`.
+    /// Calls `work` for each of the indices, parents first, and returns the results in that order. Indices of one depth
+    /// are worked on at once if that takes many `steps`. Each parent's updates go to its children, and wake them.
     fn for_each<T: Send>(
         &mut self,
+        graph: &Graph,
         indices: BTreeSet<IndexId>,
-        steps: usize,
+        mut steps: usize,
         work: impl Fn(&mut Running) -> T + Sync,
     ) -> Vec<(IndexId, T)> {
-        let mut taken = Vec::from_iter(indices.into_iter().filter_map(|index| self.take(index)));
-        let work = |running: &mut Box<Running>| (running.run.index(), work(running));
-        let results = if steps > MAX_BRIEF_STEPS {
-            taken.par_iter_mut().map(work).collect()
-        } else {
-            taken.iter_mut().map(work).collect()
+        let work = |running: &mut Box<Running>| {
+            let index = running.run.index();
+            running.runner.collect_updates(!graph.children(index).is_empty());
+            (index, work(running))
         };
-        taken.into_iter().for_each(|running| self.put(running));
+        let mut results = Vec::new();
+        for group in graph.by_depth(indices) {
+            let mut taken = Vec::from_iter(group.into_iter().filter_map(|index| self.take(index)));
+            if steps > MAX_BRIEF_STEPS {
+                results.par_extend(taken.par_iter_mut().map(work));
+            } else {
+                results.extend(taken.iter_mut().map(work));
+            }
+            for mut running in taken {
+                steps += self.pass_on(graph.children(running.run.index()), &running.runner.take_updates());
+                self.put(running);
+            }
+        }
         results
+    }
+
+    /// Gives a parent's updates to its live children. Returns the number of steps that this gives them.
+    fn pass_on(&mut self, children: &[IndexId], updates: &[TimedUpdate]) -> usize {
+        let mut steps = 0;
+        for &child in children.iter().filter(|_| !updates.is_empty()) {
+            let Some(running) = self.indices.get_mut(&child) else { continue };
+            running.runner.receive_updates(updates);
+            running.unsaved_steps += updates.len();
+            steps += updates.len();
+            self.schedule.wake(child);
+        }
+        self.unsaved_steps += steps;
+        steps
     }
 
     fn take(&mut self, index: IndexId) -> Option<Box<Running>> {

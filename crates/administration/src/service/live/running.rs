@@ -72,14 +72,15 @@ impl Running {
 
     /// Advances the runner to `now`, unless it has about `max_outputs` outputs first. Returns when it is next due.
     pub fn advance(&mut self, facts: &Facts, now: Stamp, max_outputs: usize) -> Time {
-        self.runner.pass_time_within(facts, now, &mut self.outputs, self.outputs_to_skip + max_outputs);
+        self.runner.pass_time_within(facts, now, &mut self.outputs, self.outputs_to_skip.saturating_add(max_outputs));
         self.drop_published(facts);
         self.runner.next_due(facts)
     }
 
     /// Returns the state to save at position `through`, unless it is unchanged, or is ahead of the log or behind it.
-    pub fn take_state(&mut self, through: Position) -> Option<SavedState> {
-        let is_wanted = self.unsaved_steps > 0 && self.outputs.is_empty() && self.outputs_to_skip == 0;
+    /// A parent's is saved even if it is unchanged, since a child's saved state is of use only together with it.
+    pub fn take_state(&mut self, through: Position, is_parent: bool) -> Option<SavedState> {
+        let is_wanted = (self.unsaved_steps > 0 || is_parent) && self.outputs.is_empty() && self.outputs_to_skip == 0;
         let runner = is_wanted.then(|| self.runner.save())??;
         self.unsaved_steps = 0;
         Some(SavedState::new(&self.run, through, runner, self.newest_terms.clone()))

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use chrono::{Days, NaiveDate};
 use engine::{Fault, IndexId, InstrumentId, Life, Output, Position, midnight};
 use ledger::{Connection, read};
-use record::{Run, Stream, Topic, closing_state, is_over};
+use record::{Run, Stream, Topic, Updates, closing_state, is_over};
 
 use super::running::Running;
 use crate::{
@@ -19,15 +19,17 @@ use crate::{
 };
 
 /// Where a run goes on: at the start of a UTC day, or from a state that was saved on that day at some position.
+/// Points are ordered by day and then by the depth of the index in the graph, so parents go on before their children.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct ResumePoint {
     pub day: NaiveDate,
+    pub depth: usize,
     pub saved_through: Option<Position>,
 }
 
 impl ResumePoint {
-    pub fn start_of(day: NaiveDate) -> Self {
-        Self { day, saved_through: None }
+    pub fn start_of(day: NaiveDate, depth: usize) -> Self {
+        Self { day, depth, saved_through: None }
     }
 }
 
@@ -54,6 +56,7 @@ pub(super) enum Calculated {
 /// The outputs of a past day that are still to be published.
 pub(super) struct UnpublishedDay {
     pub run: Run,
+    pub day: NaiveDate,
     pub newest_terms: NewestTerms,
     pub outputs: Vec<Output>,
     /// Where the run goes on once the outputs are published, and with which inputs, or `None` if it has ended.
@@ -91,7 +94,12 @@ impl Start {
     }
 
     /// Calculates the day to its end if it is over, and otherwise up to its last tick.
-    pub fn calculate(self, snapshot: &Snapshot, ticks: &TicksByInstrument) -> std::result::Result<Calculated, Fault> {
+    pub fn calculate(
+        self,
+        snapshot: &Snapshot,
+        ticks: &TicksByInstrument,
+        updates: &Updates,
+    ) -> std::result::Result<Calculated, Fault> {
         let Self { run, day, state, published } = self;
         let facts = &snapshot.state.ledger_state().facts;
         let inputs = facts.latest().inputs_of(run.index());
@@ -100,7 +108,9 @@ impl Start {
             StartState::Opening(opening) => (run.compact_runner(facts, day, opening)?, NewestTerms::default()),
             StartState::Saved(saved) => (run.restore(facts, saved.runner)?, saved.newest_terms),
         };
+        updates.give(facts.latest(), run.index(), &mut runner);
         if !is_over(day, snapshot.head.recorded_at) {
+            runner.updates_complete_through(snapshot.head.recorded_at);
             let mut outputs = Vec::new();
             run.feed(&mut runner, facts, &ticks, &mut outputs);
             let steps = ticks.in_order_of_time().count() + outputs.len() * inputs.len();
@@ -114,8 +124,9 @@ impl Start {
             .drain(..published.min(outputs.len()))
             .for_each(|output| newest_terms.note(facts.latest(), run.index(), &output));
         outputs.shrink_to_fit();
-        let next = goes_on.then(|| (ResumePoint::start_of(day + Days::new(1)), inputs));
-        Ok(Calculated::PastDay(Box::new(UnpublishedDay { run, newest_terms, outputs, next })))
+        let depth = snapshot.state.graph().depth(run.index());
+        let next = goes_on.then(|| (ResumePoint::start_of(day + Days::new(1), depth), inputs));
+        Ok(Calculated::PastDay(Box::new(UnpublishedDay { run, day, newest_terms, outputs, next })))
     }
 }
 
@@ -125,7 +136,7 @@ async fn published_live(
     runs: &[Run],
     point: ResumePoint,
 ) -> Result<BTreeMap<IndexId, u64>> {
-    let ResumePoint { day, saved_through } = point;
+    let ResumePoint { day, saved_through, .. } = point;
     let by_stream = BTreeMap::from_iter(runs.iter().map(|run| (Stream::daily(Topic::Levels, run.index(), day), run)));
     let mut counts = BTreeMap::new();
     let mut partly_counted = Vec::new();

@@ -1,28 +1,25 @@
 //! What `replace_underlying` must record.
 
-use chrono::NaiveDate;
-use engine::definition::Version;
-use rust_decimal::Decimal;
+use engine::InstrumentKind;
+use record::{Decision, Event};
 
-use crate::checks::expected::{Expected, Target, named};
+use crate::checks::expected::{Context, Expected, Target, named, names_index};
 
-pub(super) fn expected<'a>(
-    index: &'a str,
-    from: NaiveDate,
-    instrument: &'a str,
-    r_factor: Decimal,
-    calendar: Option<&'a str>,
-    withholding_tax: Option<Decimal>,
-) -> Expected<'a> {
-    Expected::version(Target::index(index), move |_, found, _| {
-        Some(Version {
-            from,
-            underlying: Some(named(instrument, found.underlying)?),
-            r_factor: Some(r_factor),
-            calendar: calendar.map(str::parse).transpose().ok()?,
-            withholding_tax,
-            ..Version::default()
-        })
-    })
-    .adding_listing(instrument)
+pub(super) fn expected<'a>(decision: &'a Decision, index: &'a str, instrument: &'a str) -> Expected<'a> {
+    let version = Expected::version(Target::index(index), move |old, found, _| {
+        decision.replacement(old, found.underlying?, found.share_currency).ok()
+    });
+    // The version says which underlying is meant, and in which currency. Both are checked here, where the facts are known.
+    let is_version_right = version.allows;
+    let allows = move |event: &Event, context: Context<'_>| {
+        let Event::Definition(stated) = event else { return false };
+        let Some((found, id)) = stated.value.versions.last().and_then(|own| Some((own, own.underlying?))) else {
+            return false;
+        };
+        let share = context.view.instruments().get(id).filter(|known| known.kind == InstrumentKind::Share);
+        (named(instrument, Some(id)).is_some() || names_index(context.view, instrument, id))
+            && found.share_currency.zip(share).is_none_or(|(currency, share)| currency == share.currency)
+            && is_version_right(event, context)
+    };
+    Expected { allows: Box::new(allows), ..version }.adding_listing(instrument)
 }

@@ -17,8 +17,10 @@ pub(super) fn expected<'a>(
     Expected::new(Required::OfIndex("constituent_recorded", index), move |event, Context { view, .. }| {
         let Event::Constituent(stated) = event else { return false };
         let row = stated.value;
-        let currency = view.instruments().get(row.instrument).map_or(row.currency, |known| known.currency);
+        let currency = view.currency_of(row.instrument).unwrap_or(row.currency);
         let decided = Constituent { date, currency, member, shares, free_float, weight, withholding_tax, ..row };
-        names_index(view, index, row.index) && names(instrument, row.instrument) && row == decided
+        names_index(view, index, row.index)
+            && (names(instrument, row.instrument) || names_index(view, instrument, row.instrument))
+            && row == decided
     })
 }

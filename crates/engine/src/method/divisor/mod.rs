@@ -20,3 +20,4 @@ mod weights;
 use self::definition::{Divisor, Return, Weighting};
 pub(crate) use self::state::DivisorState;
 pub use self::terms::DivisorTerms;
+pub(crate) use self::validation::check_rebalances;

@@ -12,7 +12,7 @@ const MAX_MONTHS_AHEAD: u32 = 7;
 
 impl Rebalances {
     /// Returns the rebalances whose span from reference day to effective day includes `date`, the next one first.
-    pub(super) fn under_way(&self, date: NaiveDate, calendar: &Calendar) -> Vec<Rebalance> {
+    pub(crate) fn under_way(&self, date: NaiveDate, calendar: &Calendar) -> Vec<Rebalance> {
         let months = (0..=MAX_MONTHS_AHEAD).map(|ahead| first_of_month(date) + Months::new(ahead));
         let by_rule = months.filter_map(|month| self.of_month(month, calendar));
         let by_list = self.dates.iter().filter_map(|listed| listed.on_open_days(calendar));

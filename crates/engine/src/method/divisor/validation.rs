@@ -39,7 +39,7 @@ pub(super) fn check(checker: &mut Checker<'_>, definition: &Definition, rules: &
     }
     let has_weights = rules.weighting != Weighting::Price || rules.rebalance.is_empty();
     checker.require("divisor.rebalance", has_weights, "an index weighted by price has no weights to set");
-    check_rebalances(checker, definition, &rules.rebalance);
+    check_rebalances(checker, definition, "divisor.rebalance", &rules.rebalance);
     for calendar in rules.venues.iter().filter_map(|venue| venue.calendar) {
         checker.check("divisor.venues", checker.view.calendar(calendar));
     }
@@ -60,19 +60,25 @@ fn check_list(checker: &Checker<'_>, definition: &Definition, list: IndexId) -> 
     Ok(())
 }
 
-fn check_rebalances(checker: &mut Checker<'_>, definition: &Definition, rebalances: &Rebalances) {
+/// Checks a rebalance schedule, which is the value of `field`.
+pub(crate) fn check_rebalances(
+    checker: &mut Checker<'_>,
+    definition: &Definition,
+    field: &str,
+    rebalances: &Rebalances,
+) {
     let Rebalances { months, effective, reference, dates } = rebalances;
-    checker.months("divisor.rebalance.months", months);
+    checker.months(&format!("{field}.months"), months);
     let is_whole = effective.is_some() != months.is_empty() && (effective.is_some() || reference.is_none());
-    checker.require("divisor.rebalance", is_whole, "a rule needs both `months` and `effective`");
+    checker.require(field, is_whole, "a rule needs both `months` and `effective`");
     let names_day = effective.is_none_or(|rule| rule.nth.is_some());
-    checker.require("divisor.rebalance.effective", names_day, "give `nth`, such as 3 with weekday = \"friday\"");
-    for (field, rule) in [("divisor.rebalance.effective", effective), ("divisor.rebalance.reference", reference)] {
-        checker.check(field, rule.map_or(Ok(()), check_rule));
+    checker.require(&format!("{field}.effective"), names_day, "give `nth`, such as 3 with weekday = \"friday\"");
+    for (name, rule) in [("effective", effective), ("reference", reference)] {
+        checker.check(&format!("{field}.{name}"), rule.map_or(Ok(()), check_rule));
     }
     for listed in dates {
-        checker.check("divisor.rebalance.dates", check_date("the date", listed.reference));
-        checker.check("divisor.rebalance.dates", check_date("the date", listed.effective));
+        checker.check(&format!("{field}.dates"), check_date("the date", listed.reference));
+        checker.check(&format!("{field}.dates"), check_date("the date", listed.effective));
     }
     let calendar = checker.view.calendar(definition.calendar).ok();
     let calendar = calendar.filter(|_| check_date("the date", definition.start_date).is_ok());
@@ -82,7 +88,7 @@ fn check_rebalances(checker: &mut Checker<'_>, definition: &Definition, rebalanc
     });
     if let Some(wrong) = by_rule.chain(dates.iter().copied()).find(|days| days.reference > days.effective) {
         let cause = format!("the reference day {} is after its effective day {}", wrong.reference, wrong.effective);
-        checker.require("divisor.rebalance", false, cause);
+        checker.require(field, false, cause);
     }
 }
 

@@ -51,6 +51,19 @@ impl FactorState {
         Ok(())
     }
 
+    /// Multiplies the prices of a parent by the factor of its split, so that the level does not move.
+    pub(super) fn follow_split(&mut self, factor: &Exact) -> Result<(), Fault> {
+        if let Some(strike) = &mut self.strike {
+            let before = strike.reference.value;
+            strike.reference.value = (factor.clone() * before).held()?;
+            strike.adjustments.push(Adjustment::ParentSplit { before, factor: factor.clone() });
+        }
+        if let Some(last) = &mut self.last {
+            last.value = (factor.clone() * last.value).held()?;
+        }
+        Ok(())
+    }
+
     fn reference(&self) -> Exact {
         self.strike.as_ref().map_or(Exact::ZERO, |strike| strike.reference.value.into())
     }

@@ -24,7 +24,9 @@ impl Factor {
             RateDay::BeforeBase => 2,
         };
         let dated = occasion.calendar.shift(occasion.date, -days_back).ok();
-        due.extend(self.carry.rate.zip(dated).map(|(instrument, dated)| Due::Rate { instrument, dated }));
+        for rate in [self.carry.rate, self.carry.base_currency_rate] {
+            due.extend(rate.zip(dated).map(|(instrument, dated)| Due::Rate { instrument, dated }));
+        }
         due
     }
 

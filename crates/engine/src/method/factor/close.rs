@@ -24,7 +24,9 @@ impl FactorState {
         if !context.has_close() || self.wiped_out.is_some() || self.close_is_cancelled(context) {
             return Ok(false);
         }
+        // The runner waits for a parent's close itself.
         let lacks_own = context.fixing(self.instrument).is_none()
+            && context.day.parent(self.instrument).is_none()
             && !self.closes_on_last_tick(rules, context)
             && !self.is_fixing_holiday(rules, context)?;
         Ok(lacks_own || self.rolls_into(rules, context)?.is_some_and(|next| context.fixing(next).is_none()))
@@ -62,8 +64,7 @@ impl FactorState {
     }
 
     fn close_is_cancelled(&self, context: Context<'_>) -> bool {
-        matches!(self.window, Some(Window::Vwap { .. }))
-            || (self.strike.is_some() && context.day.is_suspended(context.time))
+        matches!(self.window, Some(Window::Vwap { .. })) || (self.strike.is_some() && context.is_close_cancelled())
     }
 
     /// Whether a halt cancels the close. ICF Leva 3, 7: there is no calculation in a market disruption. A live close
@@ -182,8 +183,10 @@ impl FactorState {
     }
 
     fn check_rate_age(&mut self, rules: &Factor, context: Context<'_>, journal: &mut Journal<'_>) {
-        let Some(instrument) = rules.carry.rate else { return };
-        let Some((since, _)) = context.view.values_back_from(instrument, context.day.date).next() else { return };
+        let rates = rules.carry.rate.into_iter().chain(rules.carry.base_currency_rate);
+        let latest =
+            rates.filter_map(|rate| Some((context.view.values_back_from(rate, context.day.date).next()?.0, rate)));
+        let Some((since, instrument)) = latest.min() else { return };
         let is_stale = (context.day.date - since).num_days() >= STALE_RATE_DAYS.into()
             && context.calendar().shift(context.day.date, -STALE_RATE_DAYS).is_ok_and(|limit| since <= limit);
         if is_stale && self.stale_rate.replace(since) != Some(since) {

@@ -6,7 +6,7 @@ use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{CalendarId, Currency, Exact, InstrumentId, TimeOfDay, definition::DayCount};
+use crate::{CalendarId, Currency, Definition, Exact, InstrumentId, TimeOfDay, definition::DayCount};
 
 #[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -22,6 +22,9 @@ pub struct Factor {
     /// dividend is known.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub dividend_currencies: Vec<Currency>,
+    /// The currency of the share, if it is not the index's. The index follows the share's return in that currency, and
+    /// does not convert it.
+    pub share_currency: Option<Currency>,
     #[serde(default)]
     pub tick_price: TickPrice,
     #[serde(default)]
@@ -37,6 +40,11 @@ pub struct Factor {
 }
 
 impl Factor {
+    /// Returns the currency into which the share's dividends are converted.
+    pub(super) fn price_currency(&self, definition: &Definition) -> Currency {
+        self.share_currency.unwrap_or(definition.currency)
+    }
+
     pub fn is_long(&self) -> bool {
         self.leverage.is_sign_positive()
     }
@@ -105,6 +113,9 @@ pub enum FixingSource {
 #[serde(deny_unknown_fields, default)]
 pub struct Carry {
     pub rate: Option<InstrumentId>,
+    /// For an index on an exchange rate, the interest rate of the pair's first currency: the euro's for `EURUSD`. The
+    /// position earns it, so it is added to the carry with the leverage as its weight.
+    pub base_currency_rate: Option<InstrumentId>,
     #[serde(skip_serializing_if = "RateDay::is_default")]
     pub rate_day: RateDay,
     pub interest: Interest,

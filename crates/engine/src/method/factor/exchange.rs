@@ -25,9 +25,14 @@ struct Ticked {
 
 /// Whether an index on `underlying` keeps the ticks of `instrument` as an exchange rate.
 pub(super) fn is_followed(context: Context<'_>, underlying: InstrumentId, instrument: InstrumentId) -> bool {
-    context.definition().currency.is_base_of(instrument)
+    price_currency(context).is_base_of(instrument)
         && context.view.has(Rule::DividendAtLatestRate)
         && context.view.instruments().get(underlying).is_some_and(|known| known.kind == InstrumentKind::Share)
+}
+
+fn price_currency(context: Context<'_>) -> Currency {
+    let definition = context.definition();
+    definition.factor.as_ref().map_or(definition.currency, |factor| factor.price_currency(definition))
 }
 
 impl ExchangeTicks {
@@ -47,7 +52,7 @@ impl ExchangeTicks {
         self.0.entry(pair).or_insert(Ticked { latest: tick, before_today: None }).latest = tick;
     }
 
-    /// Converts an amount into the index currency, which is also the share's, at the latest rate before today.
+    /// Converts an amount into the share's currency, at the latest rate before today.
     pub fn exchange(
         &self,
         amount: Exact,
@@ -55,7 +60,7 @@ impl ExchangeTicks {
         context: Context<'_>,
         journal: &mut Journal<'_>,
     ) -> Result<Exact, Fault> {
-        let home = context.definition().currency;
+        let home = price_currency(context);
         let mut rate = None;
         if currency.major().0 != home.major().0 {
             let pair = home.pair(currency);
@@ -72,8 +77,8 @@ impl ExchangeTicks {
         let fixing = context.latest_fixing(pair, context.day.date - Days::new(1), |_| true);
         let Some(tick) = self.0.get(&pair).and_then(|ticked| ticked.before_today) else { return fixing };
         let quoted_at = |quote: &Quote| match quote.source {
-            Source::Fixing { date, .. } => context.definition().fixes_at(date),
-            Source::Tick { time, .. } | Source::Vwap { until: time, .. } => time,
+            Source::Fixing { date, .. } | Source::ParentClose { date, .. } => context.definition().fixes_at(date),
+            Source::Tick { time, .. } | Source::Vwap { until: time, .. } | Source::ParentLevel { time, .. } => time,
         };
         Ok(fixing.ok().filter(|fixing| quoted_at(fixing) > quoted_at(&tick)).unwrap_or(tick))
     }

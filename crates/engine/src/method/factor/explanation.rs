@@ -5,7 +5,7 @@ use rust_decimal::Decimal;
 
 use super::{Adjustment, FactorTerms, Origin};
 use crate::{
-    Definition, Exact, Fault, InstrumentId, Quote,
+    Definition, Exact, Fault, InstrumentId, PriceMove, Quote,
     explanation::{Arithmetic, Formula, References, Step, Term, exact_term, fill_in, term},
 };
 
@@ -27,6 +27,10 @@ impl FactorTerms {
                 sum += "(r + s)";
                 terms.push(term("s", rate.spread, "a successor rate's spread, in percent a year"));
             }
+        }
+        if let Some(rate) = self.base_currency_rate {
+            sum += if sum.is_empty() { "L * f" } else { " + L * f" };
+            terms.push(term("f", rate.rate, format!("{} of {}, in percent a year", rate.instrument, rate.date)));
         }
         let costs = [
             ("fee", "fee", self.fee, "the calculation fee, in percent a year"),
@@ -88,6 +92,7 @@ impl Formula for FactorTerms {
             ("reference price", self.strike.reference.source.position()),
             ("worst price", self.worst.and_then(|worst| worst.source.position())),
             ("rate", self.rate.map(|rate| rate.position)),
+            ("rate", self.base_currency_rate.map(|rate| rate.position)),
         ];
         for adjustment in &self.strike.adjustments {
             if let Adjustment::Action { position, .. } = adjustment {
@@ -99,6 +104,15 @@ impl Formula for FactorTerms {
 
     fn priced(&self) -> Vec<InstrumentId> {
         vec![self.instrument]
+    }
+
+    fn prices(&self) -> Vec<(InstrumentId, Quote)> {
+        vec![(self.instrument, self.price)]
+    }
+
+    fn exposures(&self) -> Vec<(PriceMove, Decimal)> {
+        let moved = PriceMove { instrument: self.instrument, reference: self.strike.reference, price: self.price };
+        vec![(moved, self.leverage * Decimal::ONE_HUNDRED)]
     }
 }
 
@@ -124,6 +138,11 @@ fn adjustment(adjustment: &Adjustment) -> Result<Step, Fault> {
                 ),
             }
         }
+        Adjustment::ParentSplit { before, factor } => (
+            "Reference price after the parent's split",
+            format!("{before} * {}", exact(factor)),
+            factor.clone() * *before,
+        ),
         Adjustment::Roll { settlement, fee } => (
             "Reference price after the roll",
             if fee.is_zero() { settlement.to_string() } else { format!("{settlement} * (1 + {fee} / 100)") },
@@ -153,6 +172,10 @@ impl Formula for Start {
     fn priced(&self) -> Vec<InstrumentId> {
         vec![self.instrument]
     }
+
+    fn prices(&self) -> Vec<(InstrumentId, Quote)> {
+        vec![(self.instrument, self.price)]
+    }
 }
 
 /// The formula of a level after a wipe-out.
@@ -173,6 +196,10 @@ impl Formula for Fixed<'_> {
 
     fn priced(&self) -> Vec<InstrumentId> {
         self.cause.priced()
+    }
+
+    fn prices(&self) -> Vec<(InstrumentId, Quote)> {
+        self.cause.prices()
     }
 }
 
@@ -201,5 +228,9 @@ impl Formula for Unleveraged {
 
     fn priced(&self) -> Vec<InstrumentId> {
         vec![self.instrument]
+    }
+
+    fn prices(&self) -> Vec<(InstrumentId, Quote)> {
+        vec![(self.instrument, self.price)]
     }
 }

@@ -92,21 +92,24 @@ impl Table for Factor {
 
     fn version_fields(&self) -> Vec<&'static str> {
         let mut fields = vec!["fee", "spread", "rate", "rate_spread", "withholding_tax", "r_factor"];
-        fields.extend(["fixing_calendar", "halt_cancels_close"]);
+        fields.extend(["fixing_calendar", "halt_cancels_close", "share_currency", "fixing_time"]);
         fields.extend(self.restrike.map(|_| "threshold"));
         fields.push(if self.roll.is_some() { "roll_fee" } else { "underlying" });
         fields
     }
 
-    fn check_version(&self, _: &Definition, version: &Version, checker: &mut Checker<'_>) {
-        let paired = version.underlying.is_some() == version.r_factor.is_some();
-        checker.require("r_factor", paired, "`underlying` and `r_factor` go together");
+    fn cautions(&self, definition: &Definition, view: View<'_>) -> Vec<String> {
+        validation::cautions(definition, self, view)
     }
 
     fn apply(&mut self, version: &Version) {
         set(&mut self.fixing.calendar, version.fixing_calendar.map(Some));
         set(&mut self.fixing.halt_cancels_close, version.halt_cancels_close);
         set(&mut self.underlying, version.underlying);
+        set(&mut self.share_currency, version.underlying.map(|_| version.share_currency));
+        if let Some(time) = version.fixing_time {
+            (self.fixing.time, self.fixing.time_zone) = (time, None);
+        }
         set(&mut self.withholding_tax, version.withholding_tax);
         set(&mut self.carry.fee, version.fee);
         set(&mut self.carry.spread, version.spread);
@@ -137,9 +140,14 @@ impl Table for Factor {
     }
 
     fn defined_needs(&self, definition: &Definition, view: View<'_>, needs: &mut Needs) {
-        let later = definition.versions.iter().flat_map(|version| [version.rate, version.underlying]);
-        needs.instruments.extend(later.chain([self.carry.rate]).flatten());
+        needs.add_with_successors(definition, self.carry.rate.into_iter().chain(self.carry.base_currency_rate));
         needs.currencies.extend(&self.dividend_currencies);
+        let later = definition.versions.iter().map(|version| (version.underlying, version.share_currency));
+        for (share, currency) in later.chain([(Some(self.underlying), self.share_currency)]) {
+            let Some((share, own)) = share.zip(currency) else { continue };
+            let paid = view.dividend_currencies(share).into_iter().chain(self.dividend_currencies.iter().copied());
+            needs.instruments.extend(paid.filter(|paid| paid.major().0 != own.major().0).map(|paid| own.pair(paid)));
+        }
         let (Some(roll), Ok(calendar)) = (&self.roll, view.calendar(definition.calendar)) else {
             needs.instruments.insert(self.underlying);
             return;

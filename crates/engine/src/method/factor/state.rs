@@ -96,29 +96,31 @@ impl FactorState {
     ) -> Result<FactorTerms, Fault> {
         let carry = rules.carry;
         let days = (context.day.date - strike.date).num_days();
-        let rate = carry.rate.filter(|_| days > 0).map(|instrument| {
+        let rate_term = |instrument: Option<InstrumentId>, spread, weight| {
+            let Some(instrument) = instrument.filter(|_| days > 0) else { return Ok(None) };
             let through = carry.rate_day.latest(strike.date, context.day.date);
             let latest = context.view.values_back_from(instrument, through).next();
             let (date, rate) = latest.ok_or(Fault::NoRate { instrument, date: through })?;
-            let weight = match carry.interest {
-                Interest::Financed => Decimal::ONE - rules.leverage,
-                Interest::Deposit => Decimal::ONE,
-            };
-            Ok(RateTerm {
+            Ok::<_, Fault>(Some(RateTerm {
                 instrument,
                 date,
                 position: rate.position,
                 rate: rate.value,
-                spread: carry.rate_spread,
+                spread,
                 weight,
-            })
-        });
+            }))
+        };
+        let weight = match carry.interest {
+            Interest::Financed => Decimal::ONE - rules.leverage,
+            Interest::Deposit => Decimal::ONE,
+        };
         Ok(FactorTerms {
             instrument: self.instrument,
             strike: strike.clone(),
             price,
             leverage: rules.leverage,
-            rate: rate.transpose()?,
+            rate: rate_term(carry.rate, carry.rate_spread, weight)?,
+            base_currency_rate: rate_term(carry.base_currency_rate, Decimal::ZERO, rules.leverage)?,
             fee: carry.fee,
             spread: carry.spread,
             days,
@@ -159,7 +161,7 @@ impl WipedOut {
 }
 
 impl Chaining {
-    pub(super) fn base(self, exact: Exact, published: Decimal) -> Result<Exact, Fault> {
+    pub(crate) fn base(self, exact: Exact, published: Decimal) -> Result<Exact, Fault> {
         match self {
             Self::Rounded => Ok(published.into()),
             Self::Unrounded => exact.carried(),

@@ -46,6 +46,7 @@ impl FactorState {
                 IndexEvent::Roll { reference: next, .. } => reference = *next,
                 IndexEvent::CorporateAction { after, .. } => reference = after.held()?,
                 IndexEvent::Replacement { r_factor, .. } => reference = (Exact::from(reference) * *r_factor).held()?,
+                IndexEvent::ParentSplit { factor, .. } => reference = (factor.clone() * reference).held()?,
                 IndexEvent::Floored { .. } | IndexEvent::Terminated => return Ok(self.wiped_out.is_some()),
                 _ => {}
             }

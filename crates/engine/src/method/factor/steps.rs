@@ -4,8 +4,8 @@ use rust_decimal::Decimal;
 
 use super::{Factor, FactorState, FactorTerms, Parameters, WipeOut, definition::TickPrice, exchange, restrike::Window};
 use crate::{
-    Batch, Definition, Exact, Expected, Fault, IndexEvent, Level, Life, Output, Position, Quote, Reason, Series,
-    Status, Terms, Tick, Time,
+    Batch, Definition, Exact, Expected, Fault, IndexEvent, IndexId, Level, Life, Output, Position, Quote, Reason,
+    Series, Status, Terms, Tick, Time,
     method::{
         Method, TickEffect,
         context::{Context, Journal, within},
@@ -110,7 +110,7 @@ impl Method for FactorState {
             return Ok(TickEffect::Ignored);
         }
         let value = rules.price_of(tick)?;
-        let price = Quote { value, ..Quote::tick(tick, position) };
+        let price = Quote { value, ..context.quote(tick, position) };
         self.last = Some(price);
         if let Some(window) = &mut self.window {
             window.observe(rules, tick, price)?;
@@ -142,6 +142,10 @@ impl Method for FactorState {
         Ok(effect)
     }
 
+    fn rescale(&mut self, _: &Factor, parent: IndexId, factor: &Exact) -> Result<(), Fault> {
+        if parent == self.instrument { self.follow_split(factor) } else { Ok(()) }
+    }
+
     fn unit_error(&self, rules: &Factor, context: Context<'_>, tick: &Tick) -> Option<(Decimal, Decimal)> {
         let is_underlying = tick.instrument == self.instrument;
         let last = if is_underlying { self.last } else { self.exchange_ticks.latest(tick.instrument) }?.value;
@@ -163,7 +167,8 @@ impl Method for FactorState {
                 is_floored.then(|| context.level(Series::Intraday, wiped_out.level, Status::Live, wiped_out.terms()))
             );
         }
-        let (Some(strike), Some(price)) = (&self.strike, self.last) else { return Ok(None) };
+        let price = context.parents.latest(self.instrument).or(self.last);
+        let (Some(strike), Some(price)) = (&self.strike, price) else { return Ok(None) };
         let (worst, status) = match self.window {
             None => (None, Status::Live),
             Some(Window::Observation { worst, .. }) => (Some(worst), Status::Indicative),

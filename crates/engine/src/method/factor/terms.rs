@@ -33,6 +33,8 @@ pub enum Adjustment {
     Split { before: Exact, factor: Exact },
     /// The reference price became `(before - dividend) * r_factor`, by the event at `position`.
     Action { position: Position, before: Decimal, dividend: Exact, r_factor: Exact },
+    /// The underlying is an index that was split, and the reference price was multiplied by `factor`.
+    ParentSplit { before: Decimal, factor: Exact },
     /// The reference price became the next contract's settlement times `1 + fee`.
     Roll { settlement: Decimal, fee: Decimal },
 }
@@ -56,6 +58,8 @@ pub struct FactorTerms {
     pub leverage: Decimal,
     /// The interest term. It is absent if the index has none, or if no day has passed since the strike.
     pub rate: Option<RateTerm>,
+    /// The interest on the first currency of an exchange rate.
+    pub base_currency_rate: Option<RateTerm>,
     pub fee: Decimal,
     pub spread: Decimal,
     pub days: i64,
@@ -68,10 +72,10 @@ pub struct FactorTerms {
 }
 
 impl FactorTerms {
-    /// Returns the carry as a fraction a year: `weight * (rate + its spread) - fee - leverage * spread`.
+    /// Returns the carry as a fraction a year: `sum of weight * (rate + its spread) - fee - leverage * spread`.
     pub fn carry(&self) -> Exact {
-        let interest =
-            self.rate.map_or(Exact::ZERO, |r| (Exact::percent(r.rate) + Exact::percent(r.spread)) * r.weight);
+        let rates = self.rate.iter().chain(&self.base_currency_rate);
+        let interest: Exact = rates.map(|r| (Exact::percent(r.rate) + Exact::percent(r.spread)) * r.weight).sum();
         interest - Exact::percent(self.fee) - Exact::percent(self.spread) * self.leverage
     }
 

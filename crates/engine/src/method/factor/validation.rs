@@ -5,17 +5,15 @@ use rust_decimal::Decimal;
 use super::{Factor, Splits, StruckAt, WipeOut};
 use crate::{
     Definition, Exact,
-    InstrumentKind::{Futures, Fx, Rate, Share, Spot},
-    TimeOfDay, check_date, check_positive, check_rate,
+    InstrumentKind::{Futures, Fx, Rate, Share},
+    TimeOfDay, View, check_date, check_positive, check_rate,
     definition::Checker,
 };
 
 pub(super) fn check(checker: &mut Checker<'_>, definition: &Definition, factor: &Factor) {
     let Factor { leverage, carry, .. } = factor;
     match &factor.roll {
-        None => {
-            checker.instrument("factor.underlying", factor.underlying, &[Share, Spot, Fx], "priced without a `roll`")
-        }
+        None => checker.underlying("factor.underlying", definition, factor.underlying, "priced without a `roll`"),
         Some(roll) => {
             checker.instrument("factor.underlying", factor.underlying, &[Futures], "a chain of futures");
             checker.months("factor.roll.months", &roll.months);
@@ -23,15 +21,17 @@ pub(super) fn check(checker: &mut Checker<'_>, definition: &Definition, factor: 
             checker.percentage("factor.roll.fee", roll.fee);
         }
     }
-    // Dividends in other currencies are converted into the index's, and then taken from the share's price.
+    // Dividends in other currencies are converted into the share's, and then taken from the share's price.
     if let Some(share) = checker.view.instruments().get(factor.underlying).filter(|known| known.kind == Share) {
-        let cause = format!("an index on {} is in {}, as the share is", share.id, share.currency);
-        checker.require("currency", share.currency == definition.currency, cause);
+        let (id, currency) = (share.id, share.currency);
+        let cause =
+            format!("an index on {id} is in {currency}, as the share is, unless `factor.share_currency` is {currency}");
+        checker.require("currency", currency == factor.price_currency(definition), cause);
     }
     checker.check("factor.leverage", check_positive("the size of the leverage", leverage.abs()));
     checker.percentage("factor.withholding_tax", factor.withholding_tax);
     for &currency in &factor.dividend_currencies {
-        checker.exchange_rate("factor.dividend_currencies", definition.currency, currency);
+        checker.exchange_rate("factor.dividend_currencies", factor.price_currency(definition), currency);
     }
     if let Some(calendar) = factor.fixing.calendar {
         checker.check("factor.fixing.calendar", checker.view.calendar(calendar));
@@ -39,6 +39,9 @@ pub(super) fn check(checker: &mut Checker<'_>, definition: &Definition, factor: 
     }
     if let Some(rate) = carry.rate {
         checker.instrument("factor.carry.rate", rate, &[Rate], "an interest rate");
+    }
+    if let Some(rate) = carry.base_currency_rate {
+        checker.instrument("factor.carry.base_currency_rate", rate, &[Rate], "an interest rate");
     }
     checker.percentage("factor.carry.fee", carry.fee);
     checker.check("factor.carry.spread", check_rate("the spread", carry.spread));
@@ -53,6 +56,25 @@ pub(super) fn check(checker: &mut Checker<'_>, definition: &Definition, factor: 
     if let WipeOut::Floor { value, .. } = factor.wipe_out {
         checker.positive("factor.wipe_out.value", value);
     }
+}
+
+pub(super) fn cautions(definition: &Definition, factor: &Factor, view: View<'_>) -> Vec<String> {
+    let (index, underlying) = (definition.id, factor.underlying);
+    let mut cautions = Vec::new();
+    let is_exchange_rate = view.instruments().get(underlying).is_some_and(|known| known.kind == Fx);
+    if is_exchange_rate && factor.carry.rate.is_some() && factor.carry.base_currency_rate.is_none() {
+        cautions.push(format!(
+            "{index} accrues the interest of only one of the two currencies of {underlying}: name the first currency's \
+             rate in `factor.carry.base_currency_rate`"
+        ));
+    }
+    if let Some(currency) = view.currency_of(underlying).filter(|own| own.major().0 != definition.currency.major().0) {
+        cautions.push(format!(
+            "{index} is in {}, and follows the return of {underlying} in {currency}. It does not convert that return",
+            definition.currency
+        ));
+    }
+    cautions
 }
 
 fn check_restrike(checker: &mut Checker<'_>, factor: &Factor) {

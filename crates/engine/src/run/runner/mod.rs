@@ -4,7 +4,10 @@
 //! they are the same live, after downtime and in an audit, however the passing of time is divided into calls. Each UTC
 //! day can be recalculated on its own, from the state at the end of the day before.
 
+mod family;
 mod saved;
+mod ticks;
+mod timing;
 
 use std::{
     collections::{BTreeMap, BTreeSet, VecDeque},
@@ -13,31 +16,25 @@ use std::{
 
 use chrono::{Days, NaiveDate, TimeDelta};
 
-pub use self::saved::SavedRunner;
+pub use self::{family::TimedUpdate, saved::SavedRunner};
+use self::{
+    family::{Family, Reading},
+    ticks::Arrival,
+};
 use super::{
     hold::Review,
     plan::{Plan, RecordedTick, Started},
-    used::{Place, UsedTicks},
+    update::{Change, Step},
+    used::UsedTicks,
 };
 use crate::{
-    Calculation, Facts, Fault, INSTANT, IndexEvent, InstrumentId, Level, Life, Outcome, Output, Position, Reason,
-    Stamp, State, Status, Time, View, Warning, behaviour::Rule, facts::Subjects, method::TickEffect, midnight,
+    Calculation, Facts, Fault, INSTANT, IndexEvent, InstrumentId, Level, Life, Outcome, Output, Position, Stamp, State,
+    Status, Time, View, behaviour::Rule, facts::Subjects, midnight,
 };
 
 /// How long after midnight a UTC day waits for ticks that were stamped in it and have not arrived yet. Within the day,
 /// each index has its own grace period.
 pub const GRACE: TimeDelta = TimeDelta::seconds(2);
-/// The shortest time between two unit error warnings for one instrument, so that not every tick raises one.
-const UNIT_ERROR_REPORT_INTERVAL: TimeDelta = TimeDelta::minutes(1);
-
-/// The kinds of step that a runner takes. Steps at the same instant are taken in this order.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Next {
-    Midnight,
-    Moment,
-    Cadence,
-    Tick,
-}
 
 /// Whether the runner got as far as it was asked to, or paused because it had produced enough outputs.
 #[derive(PartialEq, Eq)]
@@ -46,20 +43,15 @@ enum Progress {
     Paused,
 }
 
-/// Whether an offered tick was counted as late.
-#[derive(PartialEq, Eq)]
-enum Arrival {
-    Late,
-    NotLate,
-}
-
 /// Drives a [`Calculation`] from recorded inputs, and decides when each tick, close and cadence level is due.
 #[derive(Clone, Debug)]
 pub struct Runner {
     plan: Plan,
     started: Started,
     calculation: Calculation,
+    /// The instruments whose ticks and facts the index can use, and its ancestors, whose definitions set its timetable.
     inputs: Arc<BTreeSet<InstrumentId>>,
+    family: Family,
     /// The UTC day in progress.
     day: NaiveDate,
     /// The last log position taken into account. Facts are viewed as of this position.
@@ -68,6 +60,8 @@ pub struct Runner {
     /// step is taken once `clock` reaches its due time. The five time fields below are the times that ticks and steps
     /// belong to. These trail `clock` by seconds in live running, and can trail it by years in a back-fill.
     clock: Time,
+    /// The time at which the latest input that the runner has taken was recorded.
+    input_at: Time,
     /// The ticks that wait for the clock to reach their time, or for a fixing, in time order.
     queue: VecDeque<RecordedTick>,
     /// The cut-off for tick timestamps: the later of the start of `day` and the time of the last moment passed. A tick
@@ -85,7 +79,7 @@ pub struct Runner {
     last_level_at: Time,
     /// A cached time before which no step but a tick can fall: the earliest of the day's end, the next moment and the
     /// next cadence time, as of the last `drain`. It spares nearly every tick the search for the next step. `MIN_UTC`
-    /// disables it, after a new fact and during the previous day's grace period. It can be behind `clock`.
+    /// disables it: after a new fact, during the previous day's grace period, and for a child. It can be behind `clock`.
     quiet_until: Time,
     /// The last step time to handle, as set by `stop_after`, or `MAX_UTC`. The runner finishes when its next step is
     /// later. This limits the times of steps, and not `clock`.
@@ -119,11 +113,13 @@ impl Runner {
         };
         calculation.begin_at(view, midnight(day))?;
         let finished = calculation.state().life != Life::Running || plan.until.is_some_and(|until| until <= day);
-        Ok(Self {
+        let mut runner = Self {
             plan,
             started,
             calculation,
-            inputs: Arc::new(view.inputs_of(plan.index)),
+            inputs: Arc::default(),
+            family: Family::default(),
+            input_at: Time::MIN_UTC,
             day,
             known,
             clock: started.stamp.recorded_at,
@@ -139,7 +135,9 @@ impl Runner {
             finished,
             awaited: None,
             terms_wanted: None,
-        })
+        };
+        runner.update_inputs(view);
+        Ok(runner)
     }
 
     /// Drops the terms of most cadence levels, since a day of them can take gigabytes for an equity index. A level
@@ -172,7 +170,7 @@ impl Runner {
         &self.calculation
     }
 
-    /// Returns the instruments whose ticks and facts the index can use.
+    /// Returns the instruments whose ticks and facts the index can use, and its ancestors.
     pub fn inputs(&self) -> &BTreeSet<InstrumentId> {
         &self.inputs
     }
@@ -185,20 +183,29 @@ impl Runner {
     /// Accepts a tick that was recorded before the run began. Such ticks must be given first, in time order.
     pub fn backlog(&mut self, facts: &Facts, recorded: RecordedTick, outputs: &mut Vec<Output>) {
         if self.inputs.contains(&recorded.tick.instrument) {
+            self.take_in_updates();
             self.offer(facts, recorded, recorded.tick.time, outputs);
         }
     }
 
     /// Declares that the backlog has no more ticks stamped before `time`, and takes the steps up to that time.
     pub fn backlog_complete_until(&mut self, facts: &Facts, time: Time, outputs: &mut Vec<Output>) {
+        self.take_in_updates();
         self.drain(facts, time, outputs);
     }
 
     /// Accepts a tick that was recorded after the run began. Such ticks must be given in order of position. Returns
     /// whether the tick is late.
     pub fn receive(&mut self, facts: &Facts, recorded: RecordedTick, outputs: &mut Vec<Output>) -> bool {
-        self.pass_time(facts, recorded.stamp, outputs);
-        self.offer(facts, recorded, Time::MAX_UTC, outputs) == Arrival::Late
+        self.approach(facts, recorded.stamp, outputs);
+        // A child only queues the tick, since its parents' levels from the same submission are still to come.
+        let step_limit = if self.has_parents() { Time::MIN_UTC } else { Time::MAX_UTC };
+        self.offer(facts, recorded, step_limit, outputs) == Arrival::Late
+    }
+
+    /// Advances the clock to `now`, like [`Self::pass_time`], when more inputs may be recorded at that same time.
+    pub fn approach(&mut self, facts: &Facts, now: Stamp, outputs: &mut Vec<Output>) {
+        self.pass_time_to(facts, now.position, Reading::before_inputs(now.recorded_at), outputs, usize::MAX);
     }
 
     /// Advances the clock to `now`. Every tick up to `now.position` must have been given, and nothing else may have
@@ -218,16 +225,28 @@ impl Runner {
         outputs: &mut Vec<Output>,
         max_outputs: usize,
     ) -> bool {
-        let has_new_facts = facts.last_change() > self.known && now.position > self.known;
-        if has_new_facts && self.learn(facts, now.position, outputs, max_outputs) == Progress::Paused {
-            return false;
+        let to = Reading::after_inputs(now.recorded_at);
+        self.pass_time_to(facts, now.position, to, outputs, max_outputs) == Progress::Reached
+    }
+
+    fn pass_time_to(
+        &mut self,
+        facts: &Facts,
+        position: Position,
+        to: Reading,
+        outputs: &mut Vec<Output>,
+        max_outputs: usize,
+    ) -> Progress {
+        let has_new_facts = facts.last_change() > self.known && position > self.known;
+        if has_new_facts && self.learn(facts, position, outputs, max_outputs) == Progress::Paused {
+            return Progress::Paused;
         }
-        if self.run_clock(facts, now.recorded_at, outputs, max_outputs) == Progress::Paused {
-            return false;
+        if self.run_clock(facts, to, outputs, max_outputs) == Progress::Paused {
+            return Progress::Paused;
         }
-        self.known = self.known.max(now.position);
+        self.known = self.known.max(position);
         self.assert_invariants();
-        true
+        Progress::Reached
     }
 
     /// Applies each new fact up to `through`, at the time when it became known. Pauses at about `max_outputs` outputs.
@@ -244,10 +263,12 @@ impl Runner {
                 // Facts recorded together become known together, so that a close does not use half a file of fixings.
                 let learned_at = change.stamp.recorded_at;
                 if learned_at > self.clock
-                    && self.run_clock(facts, learned_at, outputs, max_outputs) == Progress::Paused
+                    && self.run_clock(facts, Reading::before_inputs(learned_at), outputs, max_outputs)
+                        == Progress::Paused
                 {
                     return Progress::Paused;
                 }
+                self.note_input(learned_at);
                 self.known = change.stamp.position;
                 self.quiet_until = Time::MIN_UTC;
                 self.awaited.take_if(|awaited| !change.is_value || change.subject == Some(*awaited));
@@ -267,7 +288,9 @@ impl Runner {
     }
 
     fn update_inputs(&mut self, view: View<'_>) {
-        let inputs = view.inputs_of(self.plan.index);
+        let mut inputs = view.inputs_of(self.plan.index);
+        inputs.extend(view.ancestors_of([self.plan.index]));
+        self.family.parents = view.parents_of(self.plan.index);
         if *self.inputs != inputs {
             self.inputs = Arc::new(inputs);
             self.awaited = None;
@@ -276,7 +299,11 @@ impl Runner {
 
     /// Returns the clock time at which the next step is due, if nothing else is recorded.
     pub fn next_due(&self, facts: &Facts) -> Time {
-        if self.finished { Time::MAX_UTC } else { self.next(self.view(facts)).2 }
+        if self.finished {
+            return Time::MAX_UTC;
+        }
+        let due = self.next(self.view(facts)).2;
+        self.next_arrival().map_or(due, |arrival| arrival.clock.min(due))
     }
 
     /// Asserts how the time fields relate. Only debug builds check this, since one index must not stop the others.
@@ -296,126 +323,42 @@ impl Runner {
     }
 
     /// Advances the clock to `to`, taking each step as it falls due. Pauses at about `max_outputs` outputs.
-    fn run_clock(&mut self, facts: &Facts, to: Time, outputs: &mut Vec<Output>, max_outputs: usize) -> Progress {
-        while !self.finished && (!self.queue.is_empty() || to.max(self.clock) >= self.quiet_until) {
+    fn run_clock(&mut self, facts: &Facts, to: Reading, outputs: &mut Vec<Output>, max_outputs: usize) -> Progress {
+        // A child that has taken some of the inputs recorded at this time waits for the rest.
+        if self.has_parents() && to == Reading::before_inputs(self.clock) && self.reading() > to {
+            return Progress::Reached;
+        }
+        while !self.finished && self.may_have_work(to.clock) {
             if self.awaited.is_none() && self.calculation.next_moment() <= self.next_cadence() {
                 self.awaited = self.calculation.awaited_fixing(self.view(facts));
             }
-            let due = self.next_due(facts);
-            if due > to.max(self.clock) {
+            let step = Reading::before_inputs(self.next(self.view(facts)).2);
+            let due = self.next_arrival().map_or(step, |arrival| arrival.min(step));
+            if due > to.max(self.reading()) {
                 break;
             }
-            if outputs.len() >= max_outputs && self.clock < due && due < to {
+            if outputs.len() >= max_outputs && self.clock < due.clock && due.clock < to.clock {
                 return Progress::Paused;
             }
-            self.clock = self.clock.max(due);
+            self.move_clock(due);
+            self.take_in_updates();
             self.drain(facts, Time::MAX_UTC, outputs);
         }
-        self.clock = self.clock.max(to);
+        self.move_clock(Reading::before_inputs(to.clock));
         Progress::Reached
     }
 
-    /// Applies, queues or skips a tick, and then takes the steps that are due, up to `step_limit`.
-    fn offer(&mut self, facts: &Facts, recorded: RecordedTick, step_limit: Time, outputs: &mut Vec<Output>) -> Arrival {
-        let RecordedTick { tick, position, .. } = recorded;
-        // A tick of a later day is filtered when that day begins, just as when that day is recalculated on its own.
-        let is_wanted = self.inputs.contains(&tick.instrument) || tick.time >= self.day_end();
-        if self.finished || !is_wanted || (tick.time < self.sealed && tick.time < midnight(self.day)) {
-            return Arrival::NotLate;
-        }
-        let view = self.view(facts);
-        let place =
-            if tick.time < self.sealed { Place::TooLate } else { self.used.place(&tick, self.reorder_window(view)) };
-        match place {
-            // A backup feed that lags behind the feed in use has delayed nothing, so its tick is not counted as late.
-            Place::TooLate if !self.calculation.admits_feed(view, &recorded) => {
-                self.calculation.choose_feed(view, &recorded);
-                self.calculation.skip(&tick, position, Reason::OtherFeedInUse);
-            }
-            Place::TooLate if view.disregarding(&tick, position).is_none() => {
-                self.calculation.skip(&tick, position, Reason::Late);
-                return Arrival::Late;
-            }
-            Place::Before(next) => {
-                if let Err(cause) = self.apply_tick(view, recorded, Some(next), outputs) {
-                    self.fail(cause, tick.time, outputs);
-                }
-            }
-            _ if self.queue.is_empty() && tick.time < self.quiet_until && tick.time <= self.clock => {
-                let moment = self.calculation.next_moment();
-                if let Err(cause) = self.apply_tick(view, recorded, None, outputs) {
-                    self.fail(cause, tick.time, outputs);
-                }
-                if self.calculation.next_moment() == moment {
-                    return Arrival::NotLate;
-                }
-            }
-            _ => self.queue.insert(self.queue.partition_point(|queued| queued.tick.time <= tick.time), recorded),
-        }
-        self.drain(facts, step_limit, outputs);
-        self.assert_invariants();
-        Arrival::NotLate
+    #[inline]
+    fn may_have_work(&self, by: Time) -> bool {
+        !self.queue.is_empty() || by.max(self.clock) >= self.quiet_until || self.next_arrival().is_some()
     }
 
     fn grace(&self) -> TimeDelta {
-        self.calculation.day().definition.value.limits.grace()
-    }
-
-    /// Returns how far a tick may be behind the latest tick of its instrument and still be used.
-    fn reorder_window(&self, view: View<'_>) -> TimeDelta {
-        if view.has(Rule::GraceForEveryTick) { self.grace() } else { TimeDelta::zero() }
+        self.calculation.day().grace
     }
 
     fn day_end(&self) -> Time {
         midnight(self.day + Days::new(1))
-    }
-
-    /// Returns the next step, the time that it belongs to, and the clock time from which it may be taken.
-    fn next(&self, view: View<'_>) -> (Next, Time, Time) {
-        let day_end = self.day_end();
-        let tick = self.queue.front().map(|queued| queued.tick.time).filter(|time| *time < day_end);
-        let after_grace = |time: Time| (time + self.grace()).min(day_end + GRACE);
-        // A later tick ends the grace period early, for steps where an earlier tick that has yet to arrive does no
-        // harm.
-        let unless_overtaken = |time: Time| tick.map_or(Time::MAX_UTC, |tick| tick.max(time)).min(after_grace(time));
-        let waits_in_full = self.calculation.next_moment_uses_ticks() && view.has(Rule::GraceForEveryTick);
-        let moment = self.calculation.next_moment();
-        let cadence = self.next_cadence();
-        let candidates = [
-            (day_end, Next::Midnight),
-            (moment, Next::Moment),
-            (cadence, Next::Cadence),
-            (tick.unwrap_or(Time::MAX_UTC), Next::Tick),
-        ];
-        let (time, next) = candidates.into_iter().min().unwrap_or(candidates[0]);
-        let (next, time, due) = match next {
-            Next::Moment if self.awaited.is_some() || self.calculation.awaits_fixing(view) == Ok(true) => {
-                let wait = TimeDelta::minutes(self.calculation.day().definition.value.fixing_wait_minutes.into());
-                let deadline = (moment + wait).min(day_end);
-                if cadence < deadline {
-                    (Next::Cadence, cadence, after_grace(cadence))
-                } else {
-                    (next, time, after_grace(deadline))
-                }
-            }
-            Next::Midnight => (next, time, time + GRACE),
-            Next::Moment if waits_in_full => (next, time, after_grace(time)),
-            Next::Moment | Next::Cadence => (next, time, unless_overtaken(time)),
-            Next::Tick => (next, time, time),
-        };
-        (next, time, due.max(midnight(self.day) + GRACE))
-    }
-
-    fn next_cadence(&self) -> Time {
-        let day = self.calculation.day();
-        let Some(launched_at) = self.plan.launched_at.filter(|_| self.calculation.is_open_today()) else {
-            return Time::MAX_UTC;
-        };
-        let period = i64::from(day.definition.value.cadence_seconds) * 1_000_000;
-        let elapsed =
-            (self.cadence_from.max(launched_at) - day.opens).num_microseconds().unwrap_or(i64::MAX / 2).max(0);
-        let time = day.opens + TimeDelta::microseconds((elapsed + period - 1) / period * period);
-        if time < day.closes { time } else { Time::MAX_UTC }
     }
 
     /// Takes every step that is due by the clock and belongs to `step_limit` or earlier. During the backlog, that limit
@@ -429,92 +372,42 @@ impl Runner {
                 return;
             }
             if due > self.clock || time > step_limit {
-                let has_begun = self.clock >= midnight(self.day) + GRACE;
+                let is_quiet = self.clock >= midnight(self.day) + GRACE && !self.has_parents();
                 let quiet_until = self.day_end().min(self.calculation.next_moment()).min(self.next_cadence());
-                self.quiet_until = if has_begun { quiet_until } else { Time::MIN_UTC };
+                self.quiet_until = if is_quiet { quiet_until } else { Time::MIN_UTC };
                 return;
             }
             debug_assert!(time <= due, "a step is due before its time");
             let done = match next {
-                Next::Midnight => self.end_day(facts, outputs),
-                Next::Moment => {
+                Step::Midnight => self.end_day(facts, outputs),
+                Step::Moment => {
                     self.sealed = self.sealed.max(time);
                     self.awaited = None;
                     self.pass_moment(view, outputs)
                 }
-                Next::Cadence => self.publish(view, time, outputs),
-                Next::Tick => {
+                Step::ParentEvent | Step::ParentCadence | Step::ParentLevel => {
+                    self.calculation.apply_update(view, self.sealed, outputs)
+                }
+                Step::Cadence => self.publish(view, time, outputs),
+                Step::Tick => {
                     self.queue.pop_front().map_or(Ok(()), |first| self.apply_tick(view, first, None, outputs))
                 }
             };
             if let Err(cause) = done {
-                self.fail(cause, time, outputs);
+                // A parent's update can be older than the child's last moment.
+                let is_update = matches!(next, Step::ParentEvent | Step::ParentCadence | Step::ParentLevel);
+                self.fail(cause, if is_update { time.max(self.sealed) } else { time }, outputs);
             }
         }
     }
 
     /// Passes the calculation's next moment, and holds its close back if that needs a review.
     fn pass_moment(&mut self, view: View<'_>, outputs: &mut Vec<Output>) -> Result<(), Fault> {
-        if !view.has(Rule::ClosesAreReviewed) {
-            return self.calculation.pass_moment(view, outputs);
-        }
-        let day = self.calculation.day().clone();
-        let mut new = Vec::new();
-        let passed = self.calculation.pass_moment(view, &mut new);
-        Review { view, plan: self.plan, day: &day }.apply(self.calculation.closes_mut(), &mut new)?;
-        outputs.append(&mut new);
-        passed
-    }
-
-    /// Applies a tick, unless it is disregarded, withheld or from a feed that is not in use. For an out-of-order tick,
-    /// `before` is the time of the next tick of its instrument that was already applied.
-    fn apply_tick(
-        &mut self,
-        view: View<'_>,
-        recorded: RecordedTick,
-        before: Option<Time>,
-        outputs: &mut Vec<Output>,
-    ) -> Result<(), Fault> {
-        let RecordedTick { tick, position, .. } = recorded;
-        if let Some(decision) = view.disregarding(&tick, position) {
-            self.calculation.skip(&tick, position, Reason::Disregarded { decision });
-            return Ok(());
-        }
-        if let Some(warning) = self.calculation.unit_error(view, &tick) {
-            self.withhold(recorded, warning, outputs);
-            return Ok(());
-        }
-        if !self.calculation.choose_feed(view, &recorded) {
-            self.calculation.skip(&tick, position, Reason::OtherFeedInUse);
-            return Ok(());
-        }
-        let effect = match before {
-            Some(next) => self.calculation.apply_out_of_order_tick(view, &tick, position, next, outputs)?,
-            None => self.calculation.apply_tick(view, &tick, position, outputs)?,
-        };
-        if effect == TickEffect::Triggered && tick.time < self.last_level_at && view.has(Rule::LateTriggerIsFlagged) {
-            let warning = Warning::LateTrigger { instrument: tick.instrument, through: self.last_level_at };
-            outputs.push(Output { time: tick.time, date: self.calculation.date(), outcome: Outcome::Warning(warning) });
-        }
-        for again in self.used.record(recorded, effect, self.reorder_window(view)).into_iter().rev() {
-            self.queue.insert(self.queue.partition_point(|queued| queued.tick.time < again.tick.time), again);
-        }
-        Ok(())
-    }
-
-    fn withhold(
-        &mut self,
-        RecordedTick { tick, position, .. }: RecordedTick,
-        warning: Warning,
-        outputs: &mut Vec<Output>,
-    ) {
-        self.calculation.skip(&tick, position, Reason::UnitError);
-        self.last_withheld = Some(position);
-        let reported = self.unit_errors.entry(tick.instrument).or_insert(Time::MIN_UTC);
-        if tick.time - *reported >= UNIT_ERROR_REPORT_INTERVAL {
-            *reported = tick.time;
-            outputs.push(Output { time: tick.time, date: self.calculation.date(), outcome: Outcome::Warning(warning) });
-        }
+        let plan = self.plan;
+        self.calculation.pass_moment(view, outputs, |state, day, new| match view.has(Rule::ClosesAreReviewed) {
+            true => Review { view, plan, day }.apply(state, new),
+            false => Ok(()),
+        })
     }
 
     fn publish(&mut self, view: View<'_>, time: Time, outputs: &mut Vec<Output>) -> Result<(), Fault> {
@@ -527,6 +420,8 @@ impl Runner {
         if level.as_ref().is_some_and(|level| level.status != Status::Held) {
             self.last_level_at = time;
         }
+        let shown = level.as_ref().map(|level| (level.value, level.status));
+        self.calculation.pass_on(time, self.calculation.date(), || Some(Change::Cadence(shown)));
         let Some(level) = level else { return Ok(()) };
         if let (Some(wanted), [.., earlier, previous]) = (&self.terms_wanted, &mut outputs[..])
             && earlier.is_cadence_level()
@@ -541,7 +436,7 @@ impl Runner {
     /// Estimates the level while a close waits for its fixing, as if the close had used its fallback. The estimate runs
     /// on a copy of the calculation.
     fn held_level(&self, view: View<'_>, time: Time) -> Option<Level> {
-        let mut estimate = self.calculation.clone();
+        let mut estimate = self.calculation.copy_for_estimate();
         let discarded = &mut Vec::new();
         for recorded @ RecordedTick { tick, position, .. } in
             self.queue.iter().take_while(|queued| queued.tick.time < time)
@@ -587,7 +482,7 @@ impl Runner {
                 date: self.calculation.date(),
                 outcome: Outcome::Event(IndexEvent::Failed { cause }),
             });
-            self.calculation.fail();
+            self.calculation.fail(time);
             self.awaited = None;
         }
     }

@@ -1,12 +1,15 @@
 //! Saves a runner in the middle of a day, so that it can go on without replaying the day.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::{
+    collections::{BTreeMap, VecDeque},
+    sync::Arc,
+};
 
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
-use super::{Plan, RecordedTick, Runner, Started, UsedTicks};
-use crate::{Calculation, Facts, Fault, INSTANT, InstrumentId, Position, State, Time, Unused, midnight};
+use super::{Family, Plan, RecordedTick, Runner, Started, UsedTicks};
+use crate::{Calculation, Facts, Fault, INSTANT, InstrumentId, Position, State, Time, Unused, Update, midnight};
 
 /// Everything in a [`Runner`] that cannot be derived from its run and the facts. It is never recorded in the log, so
 /// its encoding may change between releases.
@@ -24,6 +27,9 @@ pub struct SavedRunner {
     unit_errors: BTreeMap<InstrumentId, Time>,
     cadence_from: Time,
     last_level_at: Time,
+    family: Family,
+    updates: VecDeque<Update>,
+    last_counted_tick: (Time, Position),
 }
 
 impl SavedRunner {
@@ -58,6 +64,9 @@ impl Runner {
             unit_errors: self.unit_errors.clone(),
             cadence_from: self.cadence_from,
             last_level_at: self.last_level_at,
+            family: self.family.clone(),
+            updates: self.calculation.updates.clone(),
+            last_counted_tick: self.calculation.outbox.reached,
         })
     }
 
@@ -75,17 +84,24 @@ impl Runner {
             unit_errors,
             cadence_from,
             last_level_at,
+            family,
+            updates,
+            last_counted_tick,
         } = saved;
         let started = started.into();
         let view = started.view(facts, known, day);
         let mut calculation = Calculation::resume(view, plan.index, state)?;
         calculation.begin_at(view, midnight(day))?;
         calculation.unused = unused;
-        Ok(Self {
+        calculation.updates = updates;
+        calculation.outbox.reached = last_counted_tick;
+        let mut runner = Self {
             plan,
             started,
             calculation,
-            inputs: view.inputs_of(plan.index).into(),
+            inputs: Arc::default(),
+            family,
+            input_at: Time::MIN_UTC,
             day,
             known,
             clock,
@@ -101,6 +117,9 @@ impl Runner {
             finished: false,
             awaited: None,
             terms_wanted: None,
-        })
+        };
+        runner.update_inputs(view);
+        runner.updates_complete_through(runner.last_arrival().map_or(clock, |last| last.max(clock)));
+        Ok(runner)
     }
 }
