@@ -7,7 +7,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use chrono::NaiveDate;
-use engine::{Definition, View};
+use engine::{Definition, IndexId, View};
 use gateway::{
     App,
     caller::Anyone,
@@ -26,6 +26,7 @@ pub fn routes() -> OpenApiRouter<App> {
         .routes(routes!(list_indices))
         .routes(routes!(get_index))
         .routes(routes!(get_definition))
+        .routes(routes!(get_dependencies))
         .routes(routes!(get_methodology))
         .routes(routes!(get_next_day))
         .routes(routes!(get_holdings))
@@ -117,6 +118,30 @@ async fn list_indices(
 async fn get_index(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Json<Index>> {
     let definition = caller.index(&id)?;
     Ok(Json(Index::new(definition, caller.reader.status(definition.id).await?)))
+}
+
+#[derive(Serialize, ToSchema)]
+struct Dependencies {
+    /// The indices that this one is built on, in any version of its definition.
+    parents: Vec<String>,
+    /// The indices that are built directly on this one, as far as you are entitled to them.
+    children: Vec<String>,
+    /// The indices that depend on this one directly or indirectly, as far as you are entitled to them.
+    descendants: Vec<String>,
+}
+
+/// Returns the indices that an index is built on, and those that are built on it.
+#[utoipa::path(get, path = "/v1/indices/{id}/dependencies", tag = "indices", params(IndexPath),
+    responses((status = 200, description = "The related indices", body = Dependencies)))]
+async fn get_dependencies(caller: Anyone, Path(IndexPath { id }): Path<IndexPath>) -> Result<Json<Dependencies>> {
+    let (definition, state) = (caller.index(&id)?, caller.state());
+    let visible =
+        |indices: &[IndexId]| indices.iter().map(IndexId::to_string).filter(|id| caller.index(id).is_ok()).collect();
+    Ok(Json(Dependencies {
+        parents: state.view().parents_named_in(definition).iter().map(IndexId::to_string).collect(),
+        children: visible(state.graph().children(definition.id)),
+        descendants: visible(&state.graph().descendants(definition.id)),
+    }))
 }
 
 /// Returns the pages of the methodology manual that apply to an index, the most specific first.

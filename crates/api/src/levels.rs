@@ -296,9 +296,12 @@ struct RevisionQuery {
 }
 
 async fn explain(caller: &Anyone, id: &str, which: LevelAt, query: RevisionQuery) -> Result<Json<Explanation>> {
-    Ok(Json(
-        caller.reader.explain(caller.index(id)?, which, query.revision, query.as_known_at.map(|known| known.0)).await?,
-    ))
+    let as_known_at = query.as_known_at.map(|known| known.0);
+    let mut explanation = caller.reader.explain(caller.index(id)?, which, query.revision, as_known_at).await?;
+    for parent in explanation.parents.iter_mut().filter(|parent| caller.index(&parent.index).is_ok()) {
+        parent.explanation = Some(format!("/v1{}/explanation{}", parent.path(), parent.query()));
+    }
+    Ok(Json(explanation))
 }
 
 /// Explains how a close was calculated: its formula, terms, inputs, decisions and versions.

@@ -18,9 +18,11 @@ pub struct Template {
     calendar: &'static str,
     /// The built-in instrument on whose recorded values the template can be back-tested.
     input: Option<&'static str>,
+    /// The number of that instrument's values that the index needs before its start.
+    earlier_closes: usize,
 }
 
-pub const TEMPLATES: [Template; 5] = [
+pub const TEMPLATES: [Template; 9] = [
     Template {
         name: "factor",
         title: "Factor index on a spot price",
@@ -28,6 +30,7 @@ pub const TEMPLATES: [Template; 5] = [
         text: include_str!("../../templates/factor.toml"),
         calendar: "XETR",
         input: Some("XAGUSD"),
+        earlier_closes: 0,
     },
     Template {
         name: "share",
@@ -36,6 +39,7 @@ pub const TEMPLATES: [Template; 5] = [
         text: include_str!("../../templates/share.toml"),
         calendar: "XMIL",
         input: Some("IT0003128367.XMIL"),
+        earlier_closes: 0,
     },
     Template {
         name: "futures",
@@ -44,6 +48,7 @@ pub const TEMPLATES: [Template; 5] = [
         text: include_str!("../../templates/futures.toml"),
         calendar: "COMEX",
         input: Some("USD-LIBOR-ON"),
+        earlier_closes: 0,
     },
     Template {
         name: "equity",
@@ -52,6 +57,7 @@ pub const TEMPLATES: [Template; 5] = [
         text: include_str!("../../templates/equity.toml"),
         calendar: "XETR",
         input: None,
+        earlier_closes: 0,
     },
     Template {
         name: "cash",
@@ -60,6 +66,43 @@ pub const TEMPLATES: [Template; 5] = [
         text: include_str!("../../templates/cash.toml"),
         calendar: "XETR",
         input: Some("ESTR"),
+        earlier_closes: 0,
+    },
+    Template {
+        name: "decrement",
+        title: "Decrement or excess return index",
+        description: "Follows another index or an instrument, less a percentage, points or an interest rate.",
+        text: include_str!("../../templates/decrement.toml"),
+        calendar: "XETR",
+        input: Some("XAGUSD"),
+        earlier_closes: 0,
+    },
+    Template {
+        name: "volatility_target",
+        title: "Volatility target index",
+        description: "Varies its exposure to another index or an instrument, to keep its volatility steady.",
+        text: include_str!("../../templates/volatility_target.toml"),
+        calendar: "XETR",
+        input: Some("XAGUSD"),
+        earlier_closes: 22,
+    },
+    Template {
+        name: "blend",
+        title: "Blend",
+        description: "Long and short weights in indices and instruments, in any currency.",
+        text: include_str!("../../templates/blend.toml"),
+        calendar: "XETR",
+        input: Some("XAGUSD"),
+        earlier_closes: 0,
+    },
+    Template {
+        name: "hedge",
+        title: "Currency hedged index",
+        description: "Follows another index, and sells its foreign currencies forward each month.",
+        text: include_str!("../../templates/hedge.toml"),
+        calendar: "XETR",
+        input: Some("XAGUSD"),
+        earlier_closes: 0,
     },
 ];
 
@@ -76,7 +119,8 @@ impl Template {
         let is_open = |date: &NaiveDate| calendar.as_ref().is_some_and(|own| own.value.is_open(*date) == Ok(true));
         let input = self.input.and_then(|input| input.parse().ok());
         let recorded = input.into_iter().flat_map(|input| view.values_back_from(input, today)).map(|(date, _)| date);
-        let first = recorded.take_while(|date| *date >= today - MAX_HISTORY).filter(is_open).last();
+        let recorded = recorded.take_while(|date| *date >= today - MAX_HISTORY).filter(is_open);
+        let first = Vec::from_iter(recorded).into_iter().nth_back(self.earlier_closes);
         let start = first.or_else(|| (today - DEFAULT_HISTORY).iter_days().take(31).find(is_open)).unwrap_or(today);
         self.text.replace("START", &start.to_string())
     }

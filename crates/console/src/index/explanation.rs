@@ -1,7 +1,7 @@
 //! The page that explains how one level was calculated, and lists its revisions.
 
 use administration::queries::{Level, LevelAt};
-use audit::explanation::{Arithmetic, Explanation};
+use audit::explanation::{Arithmetic, Explanation, ParentLevel};
 use engine::Position;
 use gateway::{
     caller::{Anyone, Staff},
@@ -64,6 +64,7 @@ async fn page(
         @if !explanation.arithmetic.members.is_empty() {
             (show::card("Members", members(session.state().view(), &explanation.arithmetic.members)))
         }
+        @if !explanation.parents.is_empty() { (show::card("Parent levels", parents(session, &explanation.parents))) }
         (show::card("Inputs", evidence.inputs()))
         div.columns {
             div {
@@ -90,6 +91,27 @@ fn receipt_link(shown: Option<&Level>) -> Markup {
             }
         }
     }
+}
+
+/// Renders the parents' levels. Each links to its own explanation, if the reader is entitled to that parent.
+fn parents(session: &Session<Anyone>, levels: &[ParentLevel]) -> Markup {
+    let rows = html! {
+        @for parent in levels {
+            tr {
+                td.tight { (show::sentence(parent.role)) }
+                td { (parent.index) }
+                td {
+                    @if let Some(date) = parent.date { "Close of " (date) }
+                    @if let Some(time) = parent.time { "Level at " (show::exact_time(time)) }
+                }
+                td.number {
+                    @if session.index(&parent.index).is_ok() { a href={ (parent.path()) (parent.query()) } { (parent.level) } }
+                    @else { (parent.level) }
+                }
+            }
+        }
+    };
+    show::table(&["Used as", "Index", "Level (UTC)", ">Value"], rows, "")
 }
 
 fn calculation(arithmetic: &Arithmetic) -> Markup {

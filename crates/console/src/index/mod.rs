@@ -3,6 +3,7 @@
 pub mod close_series;
 pub mod closes;
 mod constituents;
+mod dependencies;
 mod download;
 mod explanation;
 pub mod factsheet;
@@ -38,6 +39,7 @@ pub fn routes() -> Router<App> {
         .route("/indices/{id}/intraday", get(intraday::page))
         .route("/indices/{id}/parameters", get(parameters::page))
         .route("/indices/{id}/constituents", get(constituents::page))
+        .route("/indices/{id}/dependencies", get(dependencies::page))
         .route("/indices/{id}/notices", get(notices))
         .route("/indices/{id}/statement", get(statement))
         .route("/indices/{id}/methodology", get(methodology::page))
@@ -66,12 +68,17 @@ async fn frame(session: &Session<Anyone>, index: &Definition, tab: &str, content
         ("/intraday", "Intraday"),
         ("/parameters", "Parameters"),
         ("/constituents", "Constituents"),
+        ("/dependencies", "Dependencies"),
         ("/notices", "Notices"),
         ("/methodology", "Methodology"),
         ("/statement", "Benchmark statement"),
         ("/factsheet", "Factsheet"),
     ];
-    let tabs = tabs.into_iter().filter(|&(path, _)| path != "/constituents" || index.rules().has_members());
+    let tabs = tabs.into_iter().filter(|&(path, _)| match path {
+        "/constituents" => index.rules().has_members(),
+        "/dependencies" => dependencies::has_any(session, index),
+        _ => true,
+    });
     let level = html! {
         @if let Some(latest) = &index_status.latest { a.level href=(explanation_address(latest)) { (latest.level) } }
     };

@@ -16,8 +16,25 @@ use super::frame;
 use crate::web::{Control, Field, Page, Session, TypedDate, show};
 
 /// The fields of a definition that are in percent.
-const PERCENTAGES: [&str; 8] =
-    ["most_cross_holding", "top_up_limit", "fee", "spread", "rate_spread", "roll_fee", "threshold", "withholding_tax"];
+const PERCENTAGES: [&str; 14] = [
+    "percent",
+    "target",
+    "max_exposure",
+    "min_exposure",
+    "band",
+    "weight",
+    "most_cross_holding",
+    "top_up_limit",
+    "fee",
+    "spread",
+    "rate_spread",
+    "roll_fee",
+    "threshold",
+    "withholding_tax",
+];
+
+/// A list with more entries than this is folded.
+const MAX_OPEN_ENTRIES: usize = 5;
 
 #[derive(Deserialize)]
 pub struct OnQuery {
@@ -29,7 +46,10 @@ pub async fn page(session: Session<Anyone>, Path(id): Path<String>, Query(query)
     let date = query.date.map_or(session.now.with_timezone(&index.time_zone).date_naive(), |date| date.0);
     let at_open = latest_open(&session, index, date).await?;
     let filter = session.visit.filter(&[Field::optional("date", "In force on", Control::Date).initially(date)], "Show");
-    frame(&session, index, "/parameters", html! { (filter) (cards(index, date, at_open)) }).await
+    let cautions = html! {
+        @for caution in index.on(date).cautions(session.state().view()) { p.banner.warning { (caution) "." } }
+    };
+    frame(&session, index, "/parameters", html! { (filter) (cautions) (cards(index, date, at_open)) }).await
 }
 
 /// Returns the parameters for the day after `date` if `date` is over, and otherwise those at the open of `date`. A
@@ -108,7 +128,7 @@ fn tree(name: &str, value: &Value) -> Markup {
                     (show::fact(&show::words(name), tree(name, value)))
                 }
             },
-            Value::Array(items) if items.iter().any(Value::is_object) => details {
+            Value::Array(items) if items.iter().any(Value::is_object) => details open[items.len() <= MAX_OPEN_ENTRIES] {
                 summary { (show::count(items.len(), "entry", "entries")) }
                 @for item in items { (tree(name, item)) }
             },

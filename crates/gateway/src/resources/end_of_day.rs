@@ -13,8 +13,9 @@ use audit::{
 };
 use axum::response::Response;
 use chrono::{Days, NaiveDate};
-use engine::{Action, ActionColumns, IndexId, Series};
+use engine::{Action, ActionColumns, IndexId, PriceMove, Series};
 use record::Hash;
+use rust_decimal::Decimal;
 use zip::{ZipWriter, write::SimpleFileOptions};
 
 use crate::{
@@ -32,6 +33,15 @@ struct EndOfDay {
     parameters: Vec<NextDay>,
     compositions: Vec<Composition>,
     actions: Vec<(IndexId, Action)>,
+    underlyings: Vec<Underlying>,
+}
+
+/// One underlying of a close, with the index's exposure to it in percent.
+struct Underlying {
+    index: IndexId,
+    date: NaiveDate,
+    moved: PriceMove,
+    exposure: Decimal,
 }
 
 pub async fn files(app: &App, caller: &Anyone, date: NaiveDate) -> Result<Response> {
@@ -50,7 +60,16 @@ pub async fn files(app: &App, caller: &Anyone, date: NaiveDate) -> Result<Respon
         let compositions = caller.reader.compositions(definition, &close, &moments).await?;
         let members = compositions.iter().flat_map(|composition| &composition.members);
         let members = members.filter_map(|member| member.instrument.parse::<IndexId>().ok());
-        let held = BTreeSet::from_iter(members.chain(definition.on(date + Days::new(1)).rules().underlying()));
+        let held = BTreeSet::from_iter(members.chain(definition.on(date + Days::new(1)).underlyings()));
+        if !definition.rules().has_members() {
+            let exposures = caller.reader.exposures(&close).await?.into_iter();
+            day.underlyings.extend(exposures.map(|(moved, exposure)| Underlying {
+                index: definition.id,
+                date,
+                moved,
+                exposure,
+            }));
+        }
         day.closes.push(close);
         day.parameters.extend(caller.reader.next_day(definition, date).await?);
         day.compositions.extend(compositions);
@@ -85,7 +104,7 @@ fn zip(files: &[(&str, Vec<u8>)]) -> io::Result<Vec<u8>> {
 }
 
 impl EndOfDay {
-    fn tables(&self) -> io::Result<[(&'static str, Vec<u8>); 4]> {
+    fn tables(&self) -> io::Result<[(&'static str, Vec<u8>); 5]> {
         let levels = csv("index,date,level,status,revision", &self.closes, |table, close| {
             table.row(&[&close.index, &close.date, &close.level, &close.status, &close.revision])
         })?;
@@ -143,11 +162,19 @@ impl EndOfDay {
                 ])
             },
         )?;
+        let underlyings = csv(
+            "index,date,underlying,exposure,reference_price,price",
+            &self.underlyings,
+            |table, Underlying { index, date, moved, exposure }| {
+                table.row(&[index, date, &moved.instrument, exposure, &moved.reference.value, &moved.price.value])
+            },
+        )?;
         Ok([
             (LEVELS, levels),
             ("parameters.csv", parameters),
             ("constituents.csv", constituents),
             ("corporate-actions.csv", actions),
+            ("underlyings.csv", underlyings),
         ])
     }
 }
