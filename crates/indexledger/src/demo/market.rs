@@ -11,6 +11,8 @@ use record::Hash;
 use uuid::Uuid;
 
 const TICKS: &str = "instrument,time,price,volume\n";
+/// The forward rate of the example hedged index. It moves with the spot rate.
+const FORWARD: &str = "EURUSD1M";
 const FEED_INTERVAL: Duration = Duration::from_secs(3);
 /// Shares and currencies tick only once in this many rounds of the feed.
 const ROUNDS_PER_SLOW_TICK: u32 = 5;
@@ -46,8 +48,9 @@ pub struct Market {
 
 impl Market {
     pub fn new(state: &State) -> Result<Self> {
-        let instruments =
-            catalogue::Catalogue::built_in().instruments.into_iter().map(|instrument| (instrument.id, instrument.kind));
+        let built_in = catalogue::Catalogue::built_in().instruments;
+        let forward = state.view().instruments().get(FORWARD.parse()?).map(|forward| (forward.id, InstrumentKind::Fx));
+        let instruments = built_in.into_iter().map(|instrument| (instrument.id, instrument.kind)).chain(forward);
         Ok(Self { start: state.index("ICFAGL2X")?.start_date, instruments: instruments.collect() })
     }
 
@@ -57,11 +60,15 @@ impl Market {
 
     fn price(&self, id: InstrumentId, time: Time) -> String {
         let contract = Contract::parse(id).filter(|contract| contract.root.as_str() == "SI");
-        let name = if contract.is_some() { "XAGUSD" } else { id.as_str() };
+        let (name, premium) = match id.as_str() {
+            _ if contract.is_some() => ("XAGUSD", 1.004),
+            FORWARD => ("EURUSD", 1.0014),
+            name => (name, 1.0),
+        };
         let seed = Hash::of(name).0.map(f64::from);
         let seconds = (time - midnight(self.start)).as_seconds_f64();
         let (level, volatility) = match name {
-            "XAGUSD" => (31.0 * contract.map_or(1.0, |_| 1.004), 1.0),
+            "XAGUSD" => (31.0, 1.0),
             "XPDUSD" => (1050.0, 1.1),
             "EURHKD" | "EURDKK" | "EURNOK" => (7.5 + seed[0] / 64.0, 0.2),
             _ if name.starts_with("EUR") => (0.85 + seed[0] / 400.0, 0.2),
@@ -84,7 +91,7 @@ impl Market {
         } else {
             4
         };
-        format!("{:.decimals$}", level * (waves.sum::<f64>() * volatility).exp() * fallen.product::<f64>())
+        format!("{:.decimals$}", level * premium * (waves.sum::<f64>() * volatility).exp() * fallen.product::<f64>())
     }
 
     /// Returns the instruments that have prices on a day, and how often each ticks. For futures, the next two contracts

@@ -15,9 +15,14 @@ use crate::progress::Bar;
 /// The length of the sample history. It covers a monthly review and the split that follows it.
 const HISTORY: Days = Days::new(75);
 const CALENDAR: &str = "DEMO";
-/// The example definitions, one file for each method that no built-in index uses.
-const EXAMPLES: [&str; 2] =
-    [include_str!("../../../../examples/overnight.toml"), include_str!("../../../../examples/equity.toml")];
+/// The day on which the examples start. One that starts later does so in the demo too, by as many days.
+const EXAMPLES_START: NaiveDate = NaiveDate::from_ymd_opt(2024, 3, 4).unwrap();
+/// The example definitions, which cover each method that no built-in index uses.
+const EXAMPLES: [&str; 3] = [
+    include_str!("../../../../examples/derived.toml"),
+    include_str!("../../../../examples/overnight.toml"),
+    include_str!("../../../../examples/equity.toml"),
+];
 
 /// Runs the remaining steps of the set-up, and returns the market to feed from. Returns `None`, and changes nothing, if
 /// the ledger holds data other than the demo's.
@@ -75,10 +80,15 @@ fn round_the_clock(start_date: NaiveDate) -> Result<String> {
     let calendar = CALENDAR.parse()?;
     let mut indices = Vec::new();
     let mut definitions = Catalogue::built_in().indices;
+    definitions.iter_mut().for_each(|index| index.start_date = EXAMPLES_START);
+    let mut instruments = Vec::new();
     for example in EXAMPLES {
-        definitions.extend(Catalogue::parse(example)?.indices);
+        let example = Catalogue::parse(example)?;
+        definitions.extend(example.indices);
+        instruments.extend(example.instruments);
     }
     for index in definitions {
+        let start_date = start_date + (index.start_date - EXAMPLES_START);
         let table = index.rules().name();
         let index = Definition { start_date, calendar, opens: TimeOfDay::START, closes: TimeOfDay::END, ..index };
         let mut index = serde_json::to_value(index)?;
@@ -98,7 +108,7 @@ fn round_the_clock(start_date: NaiveDate) -> Result<String> {
         time_zone: None,
         early_closes: [].into(),
     };
-    let file = serde_json::json!({ "calendar": [calendar], "index": indices });
+    let file = serde_json::json!({ "calendar": [calendar], "instrument": instruments, "index": indices });
     Ok(toml::to_string(&without(file, &|_, value| value.is_null()))?)
 }
 
