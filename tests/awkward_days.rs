@@ -26,6 +26,10 @@ async fn check(case: &Path) {
     let files = Vec::from_iter(files.map(|name| (Source::from_path(&case.join(name)).unwrap(), Options::default())));
 
     let simulation = Simulation::at("2036-01-05T00:30:00Z").await;
+    if let Some(pair) = arguments.windows(2).find(|pair| pair[0] == "--definition") {
+        let definition = fs::read_to_string(case.join(pair[1])).unwrap();
+        simulation.decide(json!({"kind": "register_index", "definition": definition})).await;
+    }
     simulation.ledger().import(record::SYSTEM, &files, false, &|_, _| {}).await.unwrap();
     let state = simulation.ledger().snapshot().state;
     let mut decisions = Vec::new();

@@ -19,6 +19,7 @@ mod console;
 mod corrections;
 mod decisions;
 mod deliveries;
+mod derived;
 mod downloads;
 mod downtime;
 mod early_inputs;

@@ -4,8 +4,8 @@ use record::Envelope;
 use serde_json::json;
 
 use crate::support::{
-    Installation, events_of, last_of, payload, replace_in_payload, rewrite_log, signing_key, small_definition,
-    small_factor, time,
+    Installation, events_of, last_of, replace_in_payload, rewrite_log, signing_key, small_definition, small_factor,
+    time, without_runs,
 };
 
 /// Builds a ledger in which both small factor indices have closed three times, and Wednesday's fixing has just been
@@ -32,24 +32,6 @@ async fn corrected() -> (Installation, Vec<Envelope>) {
 async fn assert_refused(installation: &Installation, events: Vec<Envelope>, cause: &str) {
     rewrite_log(installation, events, Some(&signing_key(installation))).await;
     installation.fails("verify", cause);
-}
-
-/// Drops the last job's runs of some indices, and renumbers the positions from that job's start to close the gaps.
-fn without_runs(events: &[Envelope], indices: &[&str]) -> Vec<Envelope> {
-    let job = events.iter().rfind(|event| event.kind == "job_started").unwrap().position;
-    let is_of_them = |event: &Envelope| event.stream.subject.is_some_and(|subject| indices.contains(&subject.as_str()));
-    let mut kept = Vec::from_iter(events.iter().filter(|event| event.position < job || !is_of_them(event)).cloned());
-    let mut renumbered = std::collections::BTreeMap::new();
-    let mut next = job;
-    for event in kept.iter_mut().filter(|event| event.position >= job) {
-        renumbered.insert(event.position, next);
-        event.position = next;
-        if let Some(run) = payload(event)["run"].as_u64() {
-            replace_in_payload(event, &format!("\"run\":{run}"), &format!("\"run\":{}", renumbered[&run]));
-        }
-        next = event.last_position().unwrap() + 1;
-    }
-    kept
 }
 
 #[tokio::test]

@@ -213,3 +213,21 @@ pub fn sign_files(mut files: Files, key: &SecretKey) -> Vec<u8> {
     files.extend([(MANIFEST.to_owned(), manifest), (MANIFEST_SIGNATURE.to_owned(), signature)]);
     zip(&files)
 }
+
+/// Drops the last job's runs of some indices, and renumbers the positions from that job's start to close the gaps.
+pub fn without_runs(events: &[Envelope], indices: &[&str]) -> Vec<Envelope> {
+    let job = events.iter().rfind(|event| event.kind == "job_started").unwrap().position;
+    let is_of_them = |event: &Envelope| event.stream.subject.is_some_and(|subject| indices.contains(&subject.as_str()));
+    let mut kept = Vec::from_iter(events.iter().filter(|event| event.position < job || !is_of_them(event)).cloned());
+    let mut renumbered = std::collections::BTreeMap::new();
+    let mut next = job;
+    for event in kept.iter_mut().filter(|event| event.position >= job) {
+        renumbered.insert(event.position, next);
+        event.position = next;
+        if let Some(run) = payload(event)["run"].as_u64() {
+            replace_in_payload(event, &format!("\"run\":{run}"), &format!("\"run\":{}", renumbered[&run]));
+        }
+        next = event.last_position().unwrap() + 1;
+    }
+    kept
+}

@@ -22,6 +22,7 @@ pub use self::{
     client::{Client, Reply, eventually},
     forger::{
         DISABLE_TRIGGERS, Pack, events_of, last_of, payload, replace_in_payload, rewrite_log, sign_files, signing_key,
+        without_runs,
     },
     installation::{Installation, Process, Server},
     peers::{Call, Hook, Peer, openssl},
