@@ -38,6 +38,7 @@ const WHO_MAY: &[(&str, &str)] = &[
     ("get /v1/end-of-day/{date}", SIGNED_IN),
     ("get /v1/indices/{id}", ENTITLED),
     ("get /v1/indices/{id}/definition", ENTITLED),
+    ("get /v1/indices/{id}/dependencies", ENTITLED),
     ("get /v1/indices/{id}/statement", ENTITLED),
     ("get /v1/indices/{id}/methodology", ENTITLED),
     ("get /v1/indices/{id}/latest", ENTITLED),

@@ -75,7 +75,8 @@ async fn an_unknown_listing_is_added_only_in_the_currency_of_a_known_exchange() 
     let simulation = enel().await;
     simulation.refuses(merger("DE0007164600.XTER", "1"), "check the MIC").await;
     simulation.refuses(merger("DE0007164601.XETR", "1"), "DE0007164601").await;
-    simulation.refuses(merger("US0378331005.XNAS", "1"), "US0378331005.XNAS is quoted in USD").await;
+    let abroad = simulation.propose(merger("US0378331005.XNAS", "1")).await;
+    assert!(warnings(&abroad).contains("is quoted in USD, and ICFENEL3 in EUR"), "{abroad}");
     let proposal = simulation.propose(merger("DE000A1EWWW0.XFRA", "2.5")).await;
     for warning in ["is added as a share that is quoted in EUR", "is worth 25 while"] {
         assert!(warnings(&proposal).contains(warning), "{proposal}");

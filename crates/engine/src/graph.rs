@@ -32,9 +32,10 @@ impl View<'_> {
         parents_first(indices, |index| self.parents_of(index))
     }
 
-    /// Returns the parents that the definition in force on `date` names.
+    /// Returns the parents that an index uses on `date`.
     pub fn parents_on(self, index: IndexId, date: NaiveDate) -> BTreeSet<IndexId> {
-        let underlyings = self.definition_on(index, date).map(|known| known.value.underlyings());
+        let table = self.definition_on(index, date).ok().and_then(|known| known.value.table());
+        let underlyings = table.map(|table| table.underlyings_on(self, index, date));
         underlyings.into_iter().flatten().filter(|&id| self.is_index(id)).collect()
     }
 

@@ -16,7 +16,8 @@ use crate::{Decision, Event, LedgerState, fact::Fact};
 /// How far a calendar change can reach into the past, since roll days and selection days are counted back from later
 /// days.
 const CALENDAR_REACH: Days = Days::new(31);
-/// How far back to look for the last tick of an exchange rate. This is longer than any gap between its ticks.
+/// How far back to look for the last tick of an exchange rate, or the last close of a parent. This is longer than any gap
+/// between them.
 const RATE_REACH: Days = Days::new(7);
 
 /// Returns the start of `date` in the index's time zone. A change to a definition or a calendar applies from then,
@@ -204,7 +205,11 @@ fn first_change_of_definition(view: View<'_>, decision: &Decision, old: &Definit
     let versions = versions_only_in(new, old).into_iter().chain(versions_only_in(old, new));
     let version_days = versions.map(|version| {
         let bought = version.joins.filter(|_| version.r_factor.is_none());
-        first_day_with_rate(view, old, bought.map(|listing| listing.currency), version.from)
+        match version.underlying.filter(|&underlying| view.is_index(underlying)) {
+            // The index has to have seen its new parent's last close, which stands if that parent is closed on the day.
+            Some(_) => version.from - RATE_REACH,
+            None => first_day_with_rate(view, old, bought.map(|listing| listing.currency), version.from),
+        }
     });
     let is_cessation = old.last_date != new.last_date || matches!(decision, Decision::CeaseIndex { .. });
     let last_days = [old.last_date, new.last_date].into_iter().flatten().filter(|_| is_cessation);

@@ -92,7 +92,14 @@ async fn check_ancestors_have_caught_up(
             let is_launched = ledger_state.launched_at(parent).is_some();
             let reaches = match (by_index.get(&parent), frontier) {
                 (Some(own), _) => last_day(own) >= needed,
-                (None, Some(frontier)) if frontier.life != Life::Running => true,
+                // A child that is to begin on a parent only after that has stopped would never hear of it.
+                (None, Some(frontier)) if frontier.life != Life::Running => {
+                    let is_new = ledger_state.facts.latest().parents_of(child).iter().all(|own| *own != parent);
+                    if is_new && frontier.next_day <= run.started.plan.from {
+                        return Err(Error::Conflict(format!("{parent} has stopped, so {child} cannot be built on it")));
+                    }
+                    true
+                }
                 (None, Some(frontier)) if is_launched && frontier.next_day < needed => {
                     let cause =
                         format!("{child} needs {parent}, which a running server has yet to publish up to {needed}");

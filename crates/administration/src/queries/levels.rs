@@ -96,7 +96,15 @@ impl Range {
         // If a day's close is struck at 24:00, that instant belongs to that day and not to the next.
         let begins = |date: NaiveDate| {
             let midnight = engine::TimeOfDay::START.on(date, definition.time_zone);
-            midnight.max(definition.fixes_at(date - Days::new(1)) + INSTANT)
+            let day_before = date - Days::new(1);
+            let has_new_hours =
+                definition.versions.iter().any(|version| version.closes.or(version.fixing_time).is_some());
+            let fixed = if has_new_hours {
+                definition.on(day_before).fixes_at(day_before)
+            } else {
+                definition.fixes_at(day_before)
+            };
+            midnight.max(fixed + INSTANT)
         };
         Self { from: from.map(begins), to: to.map(|to| begins(to + Days::new(1)) - INSTANT), ..Self::ALL }
     }

@@ -127,7 +127,7 @@ impl Reader {
         let updates = self.updates_for(&mut connection, run, day, None).await?;
         drop(connection);
         for of_parent in updates.for_child(view, index) {
-            calculation.receive_updates(of_parent.iter().map(|timed| timed.update().clone()));
+            calculation.receive_updates(of_parent.iter().filter_map(|timed| timed.update().cloned()));
         }
         // A child has a level at each level of a parent too, so its levels are read from its own updates.
         let is_child = !view.parents_of(index).is_empty();

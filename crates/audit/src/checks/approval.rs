@@ -10,7 +10,7 @@ use uuid::Uuid;
 
 use super::{
     CheckResult,
-    expected::{Context, Required, Restates, names, names_index},
+    expected::{Context, Required, Restates, Target, names, names_index},
     kinds::{cancellation, expected, register_index::DefinitionFile},
     require,
 };
@@ -129,9 +129,11 @@ impl Approval {
             Required::OfIndex(kind, text) => {
                 view.find_index(text).is_none_or(|index| !sees(index.id) || has(kind, index.id))
             }
-            Required::OfEachIndex(kind) => self.indices.iter().all(|&index| {
-                // An approval also lists the descendants that it restates, for which it records no fact.
-                !sees(index) || view.with_ancestors([index]).into_iter().any(|index| has(kind, index))
+            Required::OfEachIndex(kind, target) => self.indices.iter().all(|&index| {
+                let is_named = matches!(target, Target::Named { .. }) && target.includes(view, index);
+                let is_only_restated =
+                    || !is_named && view.ancestors_of([index]).into_iter().any(|other| has(kind, other));
+                !sees(index) || has(kind, index) || is_only_restated()
             }),
             Required::OfCalendar(text) => {
                 text.parse().is_ok_and(|id| view.calendar(id).is_err() || has("calendar_set", id))

@@ -40,8 +40,9 @@ pub(super) enum Required<'a> {
     OfInstrument(&'static str, &'a str),
     /// An event of this kind about the index with this name.
     OfIndex(&'static str, &'a str),
-    /// An event of this kind about each index that the approval lists, or about one of its ancestors.
-    OfEachIndex(&'static str),
+    /// An event of this kind about each index that the approval lists, except for a descendant that is listed only
+    /// because it is restated, and that the target does not name. With `Target::Any`, none is named.
+    OfEachIndex(&'static str, Target<'a>),
     /// A new version of the calendar with this name.
     OfCalendar(&'a str),
     /// The facts that cancel the decision with this id.
@@ -99,7 +100,7 @@ impl<'a> Expected<'a> {
         target: Target<'a>,
         change: impl Fn(&Definition, &Definition, Time) -> Option<Definition> + 'a,
     ) -> Self {
-        Self::new(Required::OfEachIndex("definition_set"), move |event, Context { view, now, .. }| {
+        Self::new(Required::OfEachIndex("definition_set", target), move |event, Context { view, now, .. }| {
             let Event::Definition(stated) = event else { return false };
             let old = view.definition(stated.value.id).ok().filter(|_| target.includes(view, stated.value.id));
             old.and_then(|old| change(old.value, &stated.value, now)).as_ref() == Some(&stated.value)

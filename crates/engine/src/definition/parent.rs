@@ -16,11 +16,13 @@ pub(super) fn check_parent(view: View<'_>, child: &Definition, parent: &Definiti
     if parent.start_date > from {
         return Err(format!("{id} starts on {}, and is needed from {from}: start later", parent.start_date));
     }
-    // Every week of a year is tried, because two time zones can change their clocks on different days.
-    let weeks =
-        check_date("the date", from).into_iter().flat_map(|from| (0..53).map(move |week| from + Days::new(7 * week)));
-    let has_one_zone = parent.time_zone == child.time_zone;
-    for date in weeks.take(if has_one_zone { 1 } else { usize::MAX }) {
+    // Every week of a year is tried after each change of hours, because two time zones can change their clocks on
+    // different days.
+    let changes = parent.versions.iter().filter(|version| version.closes.or(version.fixing_time).is_some());
+    let starts =
+        changes.map(|version| version.from.max(from)).chain([from]).filter(|&date| check_date("", date).is_ok());
+    let weeks = if parent.time_zone == child.time_zone && parent.versions.is_empty() { 1 } else { 53 };
+    for date in starts.flat_map(|start| (0..weeks).map(move |week| start + Days::new(7 * week))) {
         let (closes, midnight) = (view.fixes_at(parent, date), TimeOfDay::END.on(date, child.time_zone));
         if closes > midnight {
             return Err(format!(

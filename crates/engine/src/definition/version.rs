@@ -33,12 +33,13 @@ pub struct Version {
     /// The currency of the new underlying, if that is a share in another currency than the index.
     pub share_currency: Option<Currency>,
     pub calendar: Option<CalendarId>,
-    #[schemars(with = "Option<String>")]
-    pub time_zone: Option<Tz>,
     pub opens: Option<TimeOfDay>,
     pub closes: Option<TimeOfDay>,
-    /// The new fixing time of a factor index, in the index's time zone.
+    /// The new fixing time of a factor index.
     pub fixing_time: Option<TimeOfDay>,
+    /// The time zone of `fixing_time`. If omitted, the index's time zone is used.
+    #[schemars(with = "Option<String>")]
+    pub fixing_time_zone: Option<Tz>,
     pub fixing_wait_minutes: Option<u16>,
     pub fixing_calendar: Option<CalendarId>,
     pub halt_cancels_close: Option<bool>,
@@ -66,7 +67,7 @@ impl Version {
             ("underlying", self.underlying.is_some()),
             ("r_factor", self.r_factor.is_some()),
             ("share_currency", self.share_currency.is_some()),
-            ("fixing_time", self.fixing_time.is_some()),
+            ("fixing_time", self.fixing_time.is_some() || self.fixing_time_zone.is_some()),
             ("fixing_calendar", self.fixing_calendar.is_some()),
             ("halt_cancels_close", self.halt_cancels_close.is_some()),
             ("member", self.member.is_some() || self.joins.is_some()),
@@ -125,7 +126,6 @@ impl Definition {
 
     fn apply(&mut self, version: &Version) {
         set(&mut self.calendar, version.calendar);
-        set(&mut self.time_zone, version.time_zone);
         set(&mut self.opens, version.opens);
         set(&mut self.closes, version.closes);
         set(&mut self.fixing_wait_minutes, version.fixing_wait_minutes);

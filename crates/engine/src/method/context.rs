@@ -24,6 +24,8 @@ pub(crate) struct Day {
     pub closes: Time,
     pub suspensions: Vec<(Time, Time)>,
     pub parents: Vec<ParentDay>,
+    /// The indices that are not parents today, but may become so. Their closes are kept for then.
+    pub standby_parents: Vec<IndexId>,
     /// How long the index waits for ticks. It is no shorter than that of an ancestor, whose levels it waits for too.
     pub grace: TimeDelta,
 }
@@ -54,6 +56,10 @@ impl Day {
         let zone = definition.time_zone;
         let Range { start: opens, end: closes } = definition.hours(date, calendar.value);
         let parents = view.parents_on(index, date);
+        let later = view.definition(index)?.value.versions.iter().filter(|version| version.from > date);
+        let mut standby_parents = definition.underlyings();
+        standby_parents.extend(later.filter_map(|version| version.underlying));
+        standby_parents.retain(|&id| view.is_index(id) && !parents.contains(&id));
         let mut grace = definition.limits.grace();
         let mut fixes = definition.fixes_at(date);
         if !parents.is_empty() {
@@ -72,8 +78,14 @@ impl Day {
             closes,
             suspensions: view.suspensions(index),
             parents: parents.into_iter().map(|parent| ParentDay::new(view, parent, date)).collect::<Result<_, _>>()?,
+            standby_parents,
             grace,
         })
+    }
+
+    /// Whether the updates of another index are kept today.
+    pub fn follows(&self, index: IndexId) -> bool {
+        self.parent(index).is_some() || self.standby_parents.contains(&index)
     }
 
     /// Returns the parent with this id, or `None` if the id is that of an instrument.
@@ -137,7 +149,7 @@ impl<'a> Context<'a> {
 
     /// Whether an index that has started has no close today, because it is suspended or a parent has none.
     pub fn is_close_cancelled(self) -> bool {
-        self.day.is_suspended(self.time) || self.parents.is_close_cancelled(self.day.date)
+        self.day.is_suspended(self.time) || self.parents.is_close_cancelled(self.day)
     }
 
     pub fn round(self, value: &Exact) -> Result<Decimal, Fault> {

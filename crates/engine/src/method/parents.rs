@@ -22,17 +22,49 @@ pub(crate) struct Parent {
     /// The days whose close was cancelled, and which the child has not passed yet.
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub cancelled: BTreeSet<NaiveDate>,
-    /// The latest level or close.
+    /// The latest close, level at a tick, or level at the open.
     pub latest: Option<Quote>,
-    /// The status of `latest`, if it is `indicative` or `held`.
+    /// The status of `latest`, if it is not `live`.
     pub provisional: Option<Status>,
-    /// Whether the parent had no level at its last cadence time, because it is halted, suspended or restriking.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub is_paused: bool,
+    /// What the parent had at its last cadence time, if that is after `latest`. Only the child's own cadence levels use
+    /// it, so that the child's levels at ticks are the same whether or not the parent is launched.
+    pub at_cadence: Option<AtCadence>,
     /// A split after the close of some date. The child applies it once it has finished that date too.
     pub split: Option<(NaiveDate, Exact)>,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    pub has_ended: bool,
+    pub stopped: Option<Stopped>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum AtCadence {
+    Level(Quote, Status),
+    /// The parent had no level, because it is halted, suspended or restriking.
+    Paused,
+}
+
+/// Why a parent no longer follows prices.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Stopped {
+    /// It still has closes, at a fixed value.
+    WipedOut,
+    Ended,
+    Failed,
+}
+
+impl Parent {
+    /// Takes a new level or close. While a split is pending, the parent is on a new scale already, and it is ignored.
+    pub fn set_latest(&mut self, price: Quote, status: Status) {
+        if self.split.is_none() {
+            self.latest = Some(price);
+            self.provisional = Some(status).filter(|&status| status != Status::Live);
+            self.at_cadence = None;
+        }
+    }
+
+    fn close_by(&self, date: NaiveDate) -> Option<(NaiveDate, &ParentClose)> {
+        self.closes.range(..=date).next_back().map(|(&date, close)| (date, close))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -59,7 +91,7 @@ impl Parents {
 
     /// Returns a parent's latest close on or before `date`, with its own date.
     pub fn close_by(&self, parent: IndexId, date: NaiveDate) -> Option<(NaiveDate, &ParentClose)> {
-        self.0.get(&parent)?.closes.range(..=date).next_back().map(|(&date, close)| (date, close))
+        self.0.get(&parent)?.close_by(date)
     }
 
     /// Like [`Self::close_by`], as a price.
@@ -73,38 +105,68 @@ impl Parents {
         self.0.get(&parent)?.latest
     }
 
+    /// Returns the parents that the child uses on a day. It also follows those that it will use later.
+    fn in_use<'a>(&'a self, day: &'a Day) -> impl Iterator<Item = (IndexId, &'a Parent)> {
+        day.parents.iter().filter_map(|parent| Some((parent.index, self.0.get(&parent.index)?)))
+    }
+
     /// Whether a parent's close of this day is still to come.
     pub fn is_close_awaited(&self, day: &Day) -> bool {
         day.parents.iter().filter(|parent| parent.has_close).any(|parent| {
             self.0.get(&parent.index).is_none_or(|known| {
-                !(known.has_ended || known.closes.contains_key(&day.date) || known.cancelled.contains(&day.date))
+                let has_ended = matches!(known.stopped, Some(Stopped::Ended | Stopped::Failed));
+                !(has_ended || known.closes.contains_key(&day.date) || known.cancelled.contains(&day.date))
             })
         })
     }
 
-    pub fn is_close_cancelled(&self, date: NaiveDate) -> bool {
-        self.0.values().any(|parent| parent.cancelled.contains(&date))
+    pub fn is_close_cancelled(&self, day: &Day) -> bool {
+        self.in_use(day).any(|(_, parent)| parent.cancelled.contains(&day.date))
     }
 
-    pub fn is_close_a_fallback(&self, date: NaiveDate) -> bool {
-        self.0.values().any(|parent| parent.closes.get(&date).is_some_and(|close| close.is_fallback))
+    pub fn is_close_a_fallback(&self, day: &Day) -> bool {
+        self.in_use(day).any(|(_, parent)| parent.closes.get(&day.date).is_some_and(|close| close.is_fallback))
     }
 
-    /// Returns the parents whose latest close on or before `date` is held for review.
-    pub fn holding(&self, date: NaiveDate) -> impl Iterator<Item = IndexId> {
-        self.0
-            .keys()
-            .copied()
-            .filter(move |&parent| self.close_by(parent, date).is_some_and(|(_, close)| close.is_held))
+    /// Returns the parents whose latest close is held for review.
+    pub fn holding<'a>(&'a self, day: &'a Day) -> impl Iterator<Item = IndexId> {
+        let held =
+            self.in_use(day).filter(|(_, parent)| parent.close_by(day.date).is_some_and(|(_, close)| close.is_held));
+        held.map(|(index, _)| index)
     }
 
-    pub fn is_any_paused(&self) -> bool {
-        self.0.values().any(|parent| parent.is_paused)
+    /// Fails if a parent has.
+    pub fn check_none_failed(&self, day: &Day) -> Result<(), Fault> {
+        let failed = self.in_use(day).find(|(_, parent)| parent.stopped == Some(Stopped::Failed));
+        failed.map_or(Ok(()), |(index, _)| Err(Fault::ParentFailed { index }))
+    }
+
+    /// Returns the child's only underlying, if that is a parent which has closed at zero. There is no return to follow
+    /// from there.
+    pub fn underlying_at_zero(&self, day: &Day) -> Option<IndexId> {
+        let mut at_zero = self
+            .in_use(day)
+            .filter(|(_, parent)| parent.close_by(day.date).is_some_and(|(_, close)| close.value.is_zero()));
+        at_zero.next().map(|(index, _)| index).filter(|&index| day.definition.value.rules().underlying() == Some(index))
+    }
+
+    /// Returns the parents as they were at their last cadence times, or `None` if one of them had no level.
+    pub fn at_cadence(&self, day: &Day) -> Option<Self> {
+        let at_cadence = self.in_use(day).map(|(index, parent)| {
+            let mut parent = parent.clone();
+            match parent.at_cadence {
+                Some(AtCadence::Paused) => return None,
+                Some(AtCadence::Level(price, status)) => parent.set_latest(price, status),
+                None => {}
+            }
+            Some((index, parent))
+        });
+        at_cadence.collect::<Option<_>>().map(Self)
     }
 
     /// Returns the status of an intraday level that would otherwise be `own`. It is provisional if a parent's is.
-    pub fn status_of_level(&self, own: Status) -> Status {
-        self.0.values().find_map(|parent| parent.provisional).filter(|_| own == Status::Live).unwrap_or(own)
+    pub fn status_of_level(&self, day: &Day, own: Status) -> Status {
+        self.in_use(day).find_map(|(_, parent)| parent.provisional).filter(|_| own == Status::Live).unwrap_or(own)
     }
 
     /// Removes and returns the splits that parents made after a close before `date`, and applies them to the prices here.
@@ -116,6 +178,7 @@ impl Parents {
             for value in closes.chain(parent.latest.as_mut().map(|latest| &mut latest.value)) {
                 *value = (factor.clone() * *value).held()?;
             }
+            parent.at_cadence = None;
             splits.push((index, factor));
         }
         Ok(splits)
@@ -123,7 +186,7 @@ impl Parents {
 
     /// Forgets what the child no longer needs once it has moved on to `day`.
     pub fn forget_before(&mut self, day: &Day) {
-        self.0.retain(|&index, _| day.parent(index).is_some());
+        self.0.retain(|&index, _| day.follows(index));
         for parent in self.0.values_mut() {
             parent.cancelled.retain(|&date| date >= day.date);
             let standing = parent.closes.range(..day.date).next_back().map(|(&date, _)| date);

@@ -161,6 +161,11 @@ pub(crate) trait Table: Rules {
         Vec::from_iter(self.underlying())
     }
 
+    /// Returns those of the underlyings that count on `date`.
+    fn underlyings_on(&self, _view: View<'_>, _index: IndexId, _date: NaiveDate) -> Vec<InstrumentId> {
+        self.underlyings()
+    }
+
     /// Whether the closes of its parents are the only prices that the index's close needs.
     fn needs_only_parents(&self, _definition: &Definition, _view: View<'_>) -> bool {
         false

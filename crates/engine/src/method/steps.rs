@@ -109,9 +109,10 @@ pub(crate) trait Method {
         Ok(TickEffect::Ignored)
     }
 
-    /// Multiplies every price of a parent that the state holds by the factor of the parent's split.
-    fn rescale(&mut self, rules: &Self::Rules, parent: IndexId, factor: &Exact) -> Result<(), Fault> {
-        Ok(())
+    /// Multiplies every price of a parent that the state holds by the factor of the parent's split. Returns whether it
+    /// holds any.
+    fn rescale(&mut self, rules: &Self::Rules, parent: IndexId, factor: &Exact) -> Result<bool, Fault> {
+        Ok(false)
     }
 
     /// Skips the leading ticks of `stretch` that cannot affect any level, and returns their number. Within the stretch,

@@ -54,6 +54,7 @@ impl fmt::Display for IndexEvent {
             Self::Floored { level } => write!(f, "Wiped out, and fixed at {level}"),
             Self::Terminated => f.write_str("Wiped out: today's close of zero is the last"),
             Self::Discontinued => f.write_str("Discontinued after its wipe-out"),
+            Self::EndedWithParent { index } => write!(f, "Ended, because {index} has fallen to zero"),
             Self::Ceased => f.write_str("Ceased by decision of the committee"),
             Self::Failed { cause } => write!(f, "Calculation stopped: {cause}"),
         }
@@ -101,11 +102,11 @@ impl fmt::Display for Warning {
                 )
             }
             Self::ParentWipedOut { index } => {
-                write!(f, "its parent {index} has been wiped out: replace the underlying, or cease the index")
+                write!(f, "its parent {index} has been wiped out: decide whether this index should go on with it")
             }
             Self::ParentEnded { index } => write!(
                 f,
-                "its parent {index} has ended, and that last close stands in: replace the underlying, or cease the index"
+                "its parent {index} has ended, and that last close stands in: replace or drop it, or cease the index"
             ),
             Self::NoUniverse => f.write_str("no universe is recorded for the selection: the members stay"),
             Self::EmptySelection => f.write_str("no candidate in the universe is eligible: the members stay"),

@@ -201,6 +201,10 @@ pub enum IndexEvent {
     },
     Terminated,
     Discontinued,
+    /// The index has ended, because its only underlying is a parent that has fallen to zero.
+    EndedWithParent {
+        index: IndexId,
+    },
     Ceased,
     Failed {
         cause: Fault,

@@ -33,7 +33,7 @@ impl Review<'_> {
                     let mut causes = if self.is_live(output) { self.causes(closes, level)? } else { Vec::new() };
                     // A child's close would reveal its parent's, so no release of the child's own publishes it.
                     if Some(output.date) > self.plan.published_through {
-                        causes.extend(parents.holding(output.date).map(|index| HoldCause::ParentHeld { index }));
+                        causes.extend(parents.holding(self.day).map(|index| HoldCause::ParentHeld { index }));
                     }
                     let previous = closes.last.replace(level.value);
                     closes.prices = self.prices_to_keep(level);

@@ -30,10 +30,13 @@ pub(super) enum Change {
     /// The level at a cadence time, or `None` if there was none. The child shows it, but never restrikes on it, so the
     /// child's closes are the same whether or not the parent is launched.
     Cadence(Option<(Decimal, Status)>),
+    /// The level after the open or after a restrike window, which has changed without a tick.
+    Repriced(Decimal, Status),
     Close(Box<ParentClose>),
     CloseCancelled,
     Split(Box<Exact>),
-    WipedOut,
+    /// The index has been wiped out, and is fixed at this value.
+    WipedOut(Decimal),
     Ended,
     Failed,
 }
@@ -90,7 +93,8 @@ impl Change {
             Outcome::Event(IndexEvent::Split { factor } | IndexEvent::ReverseSplit { factor }) => {
                 Some(Self::Split(Box::new(factor.clone())))
             }
-            Outcome::Event(IndexEvent::Floored { .. } | IndexEvent::Terminated) => Some(Self::WipedOut),
+            Outcome::Event(IndexEvent::Floored { level }) => Some(Self::WipedOut(*level)),
+            Outcome::Event(IndexEvent::Terminated) => Some(Self::WipedOut(Decimal::ZERO)),
             _ => None,
         }
     }

@@ -99,12 +99,21 @@ impl Decision {
         share_currency: Option<Currency>,
     ) -> Result<Version, String> {
         let Self::ReplaceUnderlying {
-            from, r_factor, calendar, time_zone: zone, opens, closes, withholding_tax, ..
+            from,
+            r_factor,
+            calendar,
+            opens,
+            closes,
+            fixing_time,
+            fixing_time_zone,
+            withholding_tax,
+            ..
         } = self
         else {
             return Err(OTHER_KIND.to_owned());
         };
-        let [opens, closes] = [opens, closes].map(|time| time.clone().map(TimeOfDay::try_from).transpose());
+        let [opens, closes, fixing_time] =
+            [opens, closes, fixing_time].map(|time| time.clone().map(TimeOfDay::try_from).transpose());
         let closes = closes?;
         let is_factor = definition.factor.is_some();
         Ok(Version {
@@ -117,10 +126,10 @@ impl Decision {
                 .map(str::parse)
                 .transpose()
                 .map_err(|error: engine::InvalidName| error.to_string())?,
-            time_zone: zone.as_deref().map(time_zone).transpose()?,
             opens: opens?,
             closes,
-            fixing_time: closes.filter(|_| is_factor),
+            fixing_time: fixing_time?.or(closes.filter(|_| is_factor)),
+            fixing_time_zone: fixing_time_zone.as_deref().map(time_zone).transpose()?,
             withholding_tax: withholding_tax.map(|tax| tax.0),
             ..Version::default()
         })

@@ -104,12 +104,14 @@ pub enum Decision {
         instrument: String,
         r_factor: Number,
         calendar: Option<String>,
-        /// The time zone of the new hours, such as America/New_York.
-        time_zone: Option<String>,
-        /// The new start of the calculation hours, such as 09:30.
+        /// The new start of the calculation hours, in the index's time zone, such as 14:30.
         opens: Option<String>,
-        /// The new end of the calculation hours. A factor index is then fixed at this time.
+        /// The new end of the calculation hours, in the index's time zone.
         closes: Option<String>,
+        /// The new fixing time of a factor index. It defaults to the new end of the hours.
+        fixing_time: Option<String>,
+        /// The time zone of the fixing time, such as America/New_York.
+        fixing_time_zone: Option<String>,
         withholding_tax: Option<Number>,
     },
     /// Declares a share's issuer insolvent. From the date `from`, its factor indices move only by their carry on days

@@ -1,7 +1,7 @@
 //! `replace_underlying` moves an index to another listing or to an index, such as after a merger or a spin-off.
 
 use chrono::{Days, NaiveDate};
-use engine::{Definition, InstrumentKind};
+use engine::{Definition, Facts, InstrumentKind, Stamp};
 
 use crate::{
     Result,
@@ -18,7 +18,7 @@ impl Planner<'_> {
         let old = old.ok_or_else(|| invalid(format!("{} has no underlying to change", definition.id)))?;
         let is_instrument = view.instruments().resolve(instrument).is_ok();
         let Successor { id, currency, added } = match view.find_index(instrument).filter(|_| !is_instrument) {
-            Some(parent) => self.successor_index(definition, parent)?,
+            Some(parent) => self.successor_index(definition, parent, from)?,
             None => self.successor(instrument, old)?,
         };
         if id == old {
@@ -34,10 +34,31 @@ impl Planner<'_> {
         let is_share =
             added.as_ref().or(view.instruments().get(id)).is_some_and(|own| own.kind == InstrumentKind::Share);
         let version = self.decision.replacement(definition, id, is_share.then_some(currency)).map_err(invalid)?;
-        self.add_version(definition.id, version, Vec::from_iter(added))
+        self.add_version(definition.id, version.clone(), Vec::from_iter(added))?;
+        self.check_descendants(record::with_version(definition, version))
     }
 
-    fn successor_index(&self, child: &Definition, parent: &Definition) -> Result<Successor> {
+    /// Checks that each descendant can still wait for the close of an index, which may now come later.
+    fn check_descendants(&self, changed: Definition) -> Result<()> {
+        let descendants = self.state.graph().descendants(changed.id);
+        let mut facts = Facts::clone(&self.state.ledger_state().facts);
+        facts.set_definition(Stamp::default(), changed);
+        for descendant in descendants {
+            let mut mistakes = facts.latest().definition(descendant)?.value.mistakes(facts.latest()).into_iter();
+            if let Some(mistake) = mistakes.find(|mistake| mistake.field.ends_with("underlying")) {
+                return Err(invalid(format!(
+                    "{descendant} is built on this index, and could not follow: {}",
+                    mistake.cause
+                )));
+            }
+        }
+        Ok(())
+    }
+
+    fn successor_index(&self, child: &Definition, parent: &Definition, from: NaiveDate) -> Result<Successor> {
+        if let Some(last_date) = parent.last_date.filter(|last_date| *last_date < from) {
+            return Err(invalid(format!("{} ends on {last_date}: choose an index that goes on", parent.id)));
+        }
         if self.state.ledger_state().launched_at(child.id).is_some() {
             self.require_launched(child.id, parent.id)?;
         }

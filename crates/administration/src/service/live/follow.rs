@@ -186,21 +186,24 @@ impl Live {
         &mut self,
         connection: &mut Connection,
         snapshot: &Snapshot,
-        changes: Changes,
+        mut changes: Changes,
         handover: &Handover,
     ) -> Result<()> {
         let state = &snapshot.state;
-        let Changes { ticks, handed_over, mut to_replay } = changes;
+        let mut ready =
+            BTreeMap::from_iter(changes.handed_over.iter().filter_map(|run| Some((run.index(), handover.take(run)?))));
+        if ready.len() < changes.handed_over.len() {
+            changes.to_replay.extend(changes.handed_over.extract_if(.., |run| !ready.contains_key(&run.index())));
+            self.replay_connected(snapshot, &mut changes);
+        }
+        let Changes { ticks, handed_over, to_replay } = changes;
         let replaced = BTreeSet::from_iter(handed_over.iter().chain(&to_replay).map(Run::index));
         if !replaced.is_empty() {
             replaced.iter().for_each(|&index| self.runners.remove(index));
             self.backlog.forget(&replaced);
         }
         for run in handed_over {
-            let Some(ReadyRunner { runner, newest_terms, position, .. }) = handover.take(&run) else {
-                to_replay.push(run);
-                continue;
-            };
+            let Some(ReadyRunner { runner, newest_terms, position, .. }) = ready.remove(&run.index()) else { continue };
             let mut running =
                 Running::new(run, runner, newest_terms, position, Vec::new(), 0, &state.ledger_state().facts);
             running.unsaved_steps = run.reached.map_or(0, |reached| reached.outputs) * running.weight();

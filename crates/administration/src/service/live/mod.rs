@@ -138,7 +138,8 @@ impl Live {
 
     /// Returns the states to save after a commit at `now`, if it is time to save them.
     pub fn take_states(&mut self, state: &State, now: Time) -> Vec<SavedState> {
-        if self.runners.has_outputs() || now < self.saved_at + MIN_TIME_BETWEEN_SAVES {
+        // While work is deferred, a child can have the updates of one parent and still lack earlier ones of another.
+        if self.has_deferred_work || self.runners.has_outputs() || now < self.saved_at + MIN_TIME_BETWEEN_SAVES {
             return Vec::new();
         }
         let states = self.runners.take_states(state.graph(), self.position);

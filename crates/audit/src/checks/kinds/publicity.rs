@@ -6,7 +6,7 @@ use crate::checks::expected::{Context, Expected, Required, Target};
 
 /// `delay_minutes` is `None` for `make_private`.
 pub(super) fn expected(target: Target<'_>, delay_minutes: Option<u16>) -> Expected<'_> {
-    Expected::new(Required::OfEachIndex("publicity_changed"), move |event, Context { view, .. }| {
+    Expected::new(Required::OfEachIndex("publicity_changed", target), move |event, Context { view, .. }| {
         let Event::Publicity(stated) = event else { return false };
         target.includes(view, stated.value.index) && stated.value.delay_minutes == delay_minutes
     })

@@ -6,7 +6,7 @@ use catalogue::Catalogue;
 use engine::{Calendar, Definition, IndexId, Instrument, Name};
 use record::Event;
 
-use crate::checks::expected::{Context, Expected, Required};
+use crate::checks::expected::{Context, Expected, Required, Target};
 
 /// The entries of a definition file by id. A file can define thousands of indices, and each is looked up once.
 pub(in crate::checks) struct DefinitionFile {
@@ -30,7 +30,7 @@ pub(super) fn expected(definition: &str) -> Expected<'_> {
             indices: by_id(indices, |own| own.id),
         })
     };
-    Expected::new(Required::OfEachIndex("definition_set"), move |event, context| {
+    Expected::new(Required::OfEachIndex("definition_set", Target::Any), move |event, context| {
         context.definition_file.get_or_init(parse).as_ref().is_some_and(|file| is_in_file(file, event, context))
     })
     .restating_nothing()

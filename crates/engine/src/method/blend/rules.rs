@@ -2,9 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use super::{Blend, BlendRebalance, Component};
+use chrono::NaiveDate;
+
+use super::{Blend, BlendRebalance, Component, steps::inputs_of};
 use crate::{
-    Constituent, Definition, Due, IndexDay, InstrumentId, InstrumentKind, Planned, Rules, Terms, View, check_digits,
+    Constituent, Definition, Due, IndexDay, IndexId, InstrumentId, InstrumentKind, Planned, Rules, Terms, View,
+    check_digits,
     definition::{Checker, Version},
     method::{
         MethodState, Needs, Table,
@@ -32,8 +35,13 @@ impl Rules for Blend {
         vec![("First weights", components.join(", ")), ("Rebalanced", rebalanced.to_owned())]
     }
 
+    fn chapters(&self, _: View<'_>) -> Vec<&'static str> {
+        vec![self.name(), derived::CHAPTER]
+    }
+
     fn due(&self, day: IndexDay<'_>, _: &Terms) -> Vec<Due> {
-        derived::due_inputs(self.inputs(day.definition, day.view), day)
+        let held = self.held_on(day.view, day.definition.id, day.date);
+        derived::due_inputs(inputs_of(&held, day.definition, day.view), day)
     }
 
     fn planned(&self, IndexDay { date, calendar, .. }: IndexDay<'_>) -> Vec<Planned> {
@@ -75,6 +83,10 @@ impl Table for Blend {
 
     fn underlyings(&self) -> Vec<InstrumentId> {
         self.components.iter().map(|component| component.underlying).collect()
+    }
+
+    fn underlyings_on(&self, view: View<'_>, index: IndexId, date: NaiveDate) -> Vec<InstrumentId> {
+        self.held_on(view, index, date).iter().map(|component| component.underlying).collect()
     }
 
     fn check_row(&self, view: View<'_>, row: &Constituent) -> Result<(), String> {

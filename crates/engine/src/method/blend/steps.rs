@@ -5,9 +5,9 @@ use rust_decimal::Decimal;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::{Blend, BlendTerms, ComponentTerms};
+use super::{Blend, BlendRebalance, BlendTerms, Component, ComponentTerms};
 use crate::{
-    Definition, Exact, Fault, IndexEvent, Position, Terms, View,
+    Definition, Exact, Fault, IndexEvent, IndexId, Position, Terms, View,
     definition::Chaining,
     method::{
         context::{Context, Journal},
@@ -39,13 +39,23 @@ impl Memory for BlendMemory {
 
 impl Blend {
     /// Returns the weights that apply on `date`: those of the latest constituent rows, or else of the definition.
-    fn weights_on(&self, date: NaiveDate, context: Context<'_>) -> Vec<Weight> {
-        let rows = Vec::from_iter(context.view.constituents(context.definition().id, date));
+    fn weights_on(&self, view: View<'_>, index: IndexId, date: NaiveDate) -> Vec<Weight> {
+        let rows = Vec::from_iter(view.constituents(index, date));
         let weights = self.components.iter().map(|component| {
             let row = rows.iter().find(|(id, _)| *id == component.underlying).and_then(|(_, values)| values.weight);
             Weight { percent: row.map_or(component.weight, |row| row.value), row: row.map(|row| row.position) }
         });
         weights.collect()
+    }
+
+    /// Returns the components whose weight on `date` is not zero.
+    pub(super) fn held_on(&self, view: View<'_>, index: IndexId, date: NaiveDate) -> Vec<Component> {
+        self.held(&self.weights_on(view, index, date)).map(|(component, _)| component).collect()
+    }
+
+    /// Returns the components whose weight is not zero. The others have no effect on the blend.
+    fn held(&self, weights: &[Weight]) -> impl Iterator<Item = (Component, Weight)> {
+        self.components.iter().copied().zip(weights.iter().copied()).filter(|(_, weight)| !weight.percent.is_zero())
     }
 
     /// Whether a rebalance falls after `previous` and no later than today. One on a day without a close is made up for.
@@ -68,13 +78,15 @@ impl DerivedRules for Blend {
     }
 
     fn inputs(&self, definition: &Definition, view: View<'_>) -> Vec<Input> {
-        let mut inputs = Vec::from_iter(self.components.iter().map(|component| Input::Price(component.underlying)));
-        for pair in self.components.iter().filter_map(|component| component.exchange_rate(definition, view)) {
-            if inputs.iter().all(|input| input.id() != pair) {
-                inputs.push(Input::ExchangeRate(pair));
-            }
-        }
-        inputs
+        inputs_of(&self.components, definition, view)
+    }
+
+    fn inputs_in_use(&self, memory: &BlendMemory, context: Context<'_>) -> Vec<Input> {
+        let held = match memory.reset {
+            Some(_) => self.held(&memory.weights).map(|(component, _)| component).collect(),
+            None => self.held_on(context.view, context.definition().id, context.day.date),
+        };
+        inputs_of(&held, context.definition(), context.view)
     }
 
     fn evaluate(
@@ -86,7 +98,7 @@ impl DerivedRules for Blend {
     ) -> Result<(Exact, Terms), Fault> {
         let definition = context.definition();
         let reset = memory.reset.as_ref().unwrap_or(last);
-        let components = self.components.iter().zip(&memory.weights).map(|(component, weight)| {
+        let components = self.held(&memory.weights).map(|(component, weight)| {
             let pair = component.exchange_rate(definition, context.view);
             Ok(ComponentTerms {
                 weight: weight.percent,
@@ -102,12 +114,21 @@ impl DerivedRules for Blend {
     }
 
     /// New weights apply from the start of their date, so the blend is reset at the close before it.
-    fn begin_day(&self, memory: &mut BlendMemory, last: &Close, context: Context<'_>, journal: &mut Journal<'_>) {
-        let weights = self.weights_on(context.day.date, context);
+    fn begin_day(
+        &self,
+        memory: &mut BlendMemory,
+        last: &mut Close,
+        context: Context<'_>,
+        journal: &mut Journal<'_>,
+    ) -> Result<(), Fault> {
+        let weights = self.weights_on(context.view, context.definition().id, context.day.date);
         if weights != memory.weights {
-            *memory = BlendMemory { reset: Some(last.clone()), weights };
+            memory.weights = weights;
+            last.complete(&self.inputs_in_use(memory, context), context)?;
+            memory.reset = Some(last.clone());
             self.announce(memory, journal);
         }
+        Ok(())
     }
 
     fn after_close(
@@ -119,15 +140,18 @@ impl DerivedRules for Blend {
         journal: &mut Journal<'_>,
     ) -> Result<(), Fault> {
         match previous.filter(|previous| previous.date >= context.definition().start_date) {
-            None => *memory = BlendMemory { reset: Some(close.clone()), weights: self.weights_on(close.date, context) },
+            None if context.has_close() => {
+                let weights = self.weights_on(context.view, context.definition().id, close.date);
+                *memory = BlendMemory { reset: Some(close.clone()), weights };
+            }
             Some(previous) if self.is_rebalance_due(previous.date, context) => {
                 memory.reset = Some(close.clone());
                 // A daily rebalance is no news.
-                if self.rebalance != Some(super::BlendRebalance::Daily) {
+                if self.rebalance != Some(BlendRebalance::Daily) {
                     self.announce(memory, journal);
                 }
             }
-            Some(_) => {}
+            None | Some(_) => {}
         }
         Ok(())
     }
@@ -135,4 +159,15 @@ impl DerivedRules for Blend {
     fn earlier_close(memory: &mut BlendMemory) -> Option<&mut Close> {
         memory.reset.as_mut()
     }
+}
+
+/// Returns the prices of some components, and the exchange rates that convert them.
+pub(super) fn inputs_of(components: &[Component], definition: &Definition, view: View<'_>) -> Vec<Input> {
+    let mut inputs = Vec::from_iter(components.iter().map(|component| Input::Price(component.underlying)));
+    for pair in components.iter().filter_map(|component| component.exchange_rate(definition, view)) {
+        if inputs.iter().all(|input| input.id() != pair) {
+            inputs.push(Input::ExchangeRate(pair));
+        }
+    }
+    inputs
 }

@@ -84,6 +84,7 @@ impl Formula for BlendTerms {
             base_term(&self.base, self.base_date)?,
             exact_term("R", &self.growth()?, "the weighted return since then: the sum of the steps")?,
         ];
+        let sum = if sum.is_empty() { "0".to_owned() } else { sum };
         let arithmetic = Arithmetic::floored("B * (1 + R)", terms, &self.value()?)?;
         Ok(Arithmetic { steps, ..arithmetic.spelling_out("R", &sum) })
     }

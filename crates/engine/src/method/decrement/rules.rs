@@ -36,6 +36,10 @@ impl Rules for Decrement {
         facts
     }
 
+    fn chapters(&self, _: View<'_>) -> Vec<&'static str> {
+        vec![self.name(), derived::CHAPTER]
+    }
+
     fn due(&self, day: IndexDay<'_>, _: &Terms) -> Vec<Due> {
         derived::due_inputs(self.inputs(day.definition, day.view), day)
     }

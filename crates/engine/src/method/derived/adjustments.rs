@@ -56,7 +56,8 @@ impl<M> DerivedState<M> {
         let first_day = self.actions_through.replace(today).map_or(today, |through| through + Days::new(1));
         for share in rules.underlyings() {
             for Known { position, value: action } in context.view.actions(share, first_day..=today) {
-                let last = self.last_prices.0.get(&share).map(|price| Exact::from(price.value));
+                let last = self.last_prices.0.get(&share).or_else(|| self.close.as_ref()?.prices.0.get(&share));
+                let last = last.map(|price| Exact::from(price.value));
                 let applies = !matches!(action.terms.kind(), ActionKind::Dividend | ActionKind::Removal);
                 let Some(before) = last.filter(|_| applies) else { continue };
                 let after = action.adjust_price(&before, 0.into(), |amount, currency| {

@@ -25,6 +25,9 @@ use super::{
 };
 use crate::{Definition, Exact, Fault, Terms, View, definition::Chaining};
 
+/// The page of the methodology manual with the rules that this folder implements.
+pub(crate) const CHAPTER: &str = "derived";
+
 /// The formula of one derived method.
 #[expect(unused_variables, reason = "the defaults name their parameters for the reader")]
 pub(crate) trait DerivedRules: Table {
@@ -36,6 +39,11 @@ pub(crate) trait DerivedRules: Table {
     /// Returns everything whose price the formula needs. The first is the one that the start value is struck at.
     fn inputs(&self, definition: &Definition, view: View<'_>) -> Vec<Input>;
 
+    /// Returns those of the inputs that count today.
+    fn inputs_in_use(&self, memory: &Self::Memory, context: Context<'_>) -> Vec<Input> {
+        self.inputs(context.definition(), context.view)
+    }
+
     /// Returns the unrounded level at `prices`, and its terms. `last` is the last close.
     fn evaluate(
         &self,
@@ -46,7 +54,15 @@ pub(crate) trait DerivedRules: Table {
     ) -> Result<(Exact, Terms), Fault>;
 
     /// Starts a calculation day after the first.
-    fn begin_day(&self, memory: &mut Self::Memory, last: &Close, context: Context<'_>, journal: &mut Journal<'_>) {}
+    fn begin_day(
+        &self,
+        memory: &mut Self::Memory,
+        last: &mut Close,
+        context: Context<'_>,
+        journal: &mut Journal<'_>,
+    ) -> Result<(), Fault> {
+        Ok(())
+    }
 
     /// Takes note of a close. It is also called for the days before the start, with the start value as the level.
     fn after_close(

@@ -68,7 +68,12 @@ impl Prices {
                     closing.warnings.push(Warning::MissingFixing { instrument });
                 }
                 Input::Price(_) => {}
-                Input::ExchangeRate(pair) => closing.warnings.extend(context.old_exchange_rate(pair, price)),
+                Input::ExchangeRate(pair) => {
+                    if let Some(warning) = context.old_exchange_rate(pair, price) {
+                        closing.status = Status::Fallback;
+                        closing.warnings.push(warning);
+                    }
+                }
             }
             closing.prices.0.insert(input.id(), price);
         }

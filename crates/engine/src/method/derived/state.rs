@@ -1,11 +1,13 @@
 //! The state of a derived index.
 
+use std::collections::btree_map::Entry;
+
 use chrono::NaiveDate;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::Prices;
-use crate::{Exact, InstrumentId, method::context::Context};
+use super::{Input, Prices};
+use crate::{Exact, Fault, InstrumentId, method::context::Context};
 
 #[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -30,6 +32,18 @@ pub(crate) struct Close {
     /// The level from which later levels are chained.
     pub level: Exact,
     pub prices: Prices,
+}
+
+impl Close {
+    /// Adds the price that each of `inputs` had at this close, if the close was struck without it.
+    pub fn complete(&mut self, inputs: &[Input], context: Context<'_>) -> Result<(), Fault> {
+        for id in inputs.iter().map(|input| input.id()) {
+            if let Entry::Vacant(missing) = self.prices.0.entry(id) {
+                missing.insert(context.latest_fixing(id, self.date, |_| true)?);
+            }
+        }
+        Ok(())
+    }
 }
 
 impl<M> DerivedState<M> {

@@ -26,17 +26,19 @@ impl<M: Memory> Method for DerivedState<M> {
             return Ok(());
         }
         self.replace_underlying(rules, context, journal)?;
-        self.apply_actions(rules, context, journal)?;
-        if let Some(last) = self.close.as_ref().filter(|close| close.date >= context.definition().start_date) {
-            rules.begin_day(&mut self.memory, last, context, journal);
+        if let Some(last) = self.close.as_mut().filter(|close| close.date >= context.definition().start_date) {
+            rules.begin_day(&mut self.memory, last, context, journal)?;
         }
-        Ok(())
+        self.apply_actions(rules, context, journal)
     }
 
     fn lacks_fixing(&self, rules: &M::Rules, context: Context<'_>) -> Result<bool, Fault> {
         Ok(context.has_close()
             && !self.is_close_cancelled(context)
-            && inputs(rules, context).into_iter().any(|input| self.last_prices.lacks_fixing(input, context)))
+            && rules
+                .inputs_in_use(&self.memory, context)
+                .into_iter()
+                .any(|input| self.last_prices.lacks_fixing(input, context)))
     }
 
     fn fix(&mut self, rules: &M::Rules, context: Context<'_>, journal: &mut Journal<'_>) -> Result<(), Fault> {
@@ -47,7 +49,7 @@ impl<M: Memory> Method for DerivedState<M> {
             journal.announce(IndexEvent::CloseCancelled);
             return Ok(());
         }
-        let inputs = inputs(rules, context);
+        let inputs = rules.inputs_in_use(&self.memory, context);
         let close = match self.last_prices.closing(&inputs, context) {
             Ok(closing) if context.has_close() => self.strike_close(rules, &inputs, closing, context, journal)?,
             Ok(ClosingPrices { prices, .. }) => {
@@ -60,7 +62,7 @@ impl<M: Memory> Method for DerivedState<M> {
             rules.after_close(&mut self.memory, self.close.as_ref(), &close, context, journal)?;
         }
         self.last_prices.0 = close.prices.0.clone();
-        self.last_prices.0.retain(|&id, _| context.day.parent(id).is_none());
+        self.last_prices.0.retain(|&id, _| !context.day.follows(id));
         self.underlying = rules.underlying();
         self.close = Some(close);
         Ok(())
@@ -81,7 +83,9 @@ impl<M: Memory> Method for DerivedState<M> {
         if context.day.parent(tick.instrument).is_some() {
             return Ok(TickEffect::Priced);
         }
-        let Some(input) = inputs(rules, context).into_iter().find(|input| input.id() == tick.instrument) else {
+        let Some(input) =
+            rules.inputs_in_use(&self.memory, context).into_iter().find(|input| input.id() == tick.instrument)
+        else {
             return Ok(TickEffect::Ignored);
         };
         if let (Input::Price(_), Some(reason)) = (input, unusable(tick, context)) {
@@ -107,8 +111,9 @@ impl<M: Memory> Method for DerivedState<M> {
         Ok(TickEffect::Priced)
     }
 
-    fn rescale(&mut self, _: &M::Rules, parent: IndexId, factor: &Exact) -> Result<(), Fault> {
-        self.convert_prices::<M::Rules>(parent, parent, factor)
+    fn rescale(&mut self, _: &M::Rules, parent: IndexId, factor: &Exact) -> Result<bool, Fault> {
+        self.convert_prices::<M::Rules>(parent, parent, factor)?;
+        Ok(self.close.as_ref().is_some_and(|close| close.prices.0.contains_key(&parent)))
     }
 
     fn unit_error(&self, _: &M::Rules, context: Context<'_>, tick: &Tick) -> Option<(Decimal, Decimal)> {
@@ -118,14 +123,18 @@ impl<M: Memory> Method for DerivedState<M> {
 
     fn level(&self, rules: &M::Rules, context: Context<'_>) -> Result<Option<Level>, Fault> {
         let Some(last) = self.last_close(context).filter(|_| !self.is_wiped_out()) else { return Ok(None) };
-        let prices = self.last_prices.current(&inputs(rules, context), context)?;
+        let prices = self.last_prices.current(&rules.inputs_in_use(&self.memory, context), context)?;
         let (exact, terms) = rules.evaluate(&self.memory, last, &prices, context)?;
         Ok(Some(context.level(Series::Intraday, context.round(&exact)?, Status::Live, terms)))
     }
 
     /// An instrument may have only fixings, so it is not suspect if it never ticks.
     fn expected(&self, rules: &M::Rules, context: Context<'_>) -> Vec<Expected> {
-        inputs(rules, context).into_iter().map(|input| Expected { instrument: input.id(), must_tick: false }).collect()
+        rules
+            .inputs_in_use(&self.memory, context)
+            .into_iter()
+            .map(|input| Expected { instrument: input.id(), must_tick: false })
+            .collect()
     }
 
     fn follows_from(&self, _: &M::Rules, definition: &Definition, outputs: &[Output]) -> bool {
@@ -173,10 +182,6 @@ impl<M: Memory> DerivedState<M> {
         journal.publish(close);
         Ok(Close { date, level, prices })
     }
-}
-
-fn inputs(rules: &impl DerivedRules, context: Context<'_>) -> Vec<Input> {
-    rules.inputs(context.definition(), context.view)
 }
 
 /// Returns the reason why the tick of an underlying cannot be used, if there is one.

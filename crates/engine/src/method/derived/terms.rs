@@ -73,6 +73,7 @@ pub(crate) fn latest_rate(
 /// expects ticks of its underlyings, since its intraday levels come from nothing else.
 pub(crate) fn due_inputs(inputs: Vec<Input>, day: IndexDay<'_>) -> Vec<Due> {
     let mut ticking = day.definition.underlyings();
+    ticking.retain(|&id| inputs.contains(&Input::Price(id)));
     if ticking.iter().any(|&id| day.view.is_index(id)) {
         ticking.clear();
     }

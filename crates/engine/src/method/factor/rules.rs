@@ -98,6 +98,11 @@ impl Table for Factor {
         fields
     }
 
+    fn check_version(&self, _: &Definition, version: &Version, checker: &mut Checker<'_>) {
+        let has_time = version.fixing_time.is_some() || version.fixing_time_zone.is_none();
+        checker.require("fixing_time_zone", has_time, "it needs a `fixing_time`");
+    }
+
     fn cautions(&self, definition: &Definition, view: View<'_>) -> Vec<String> {
         validation::cautions(definition, self, view)
     }
@@ -108,7 +113,7 @@ impl Table for Factor {
         set(&mut self.underlying, version.underlying);
         set(&mut self.share_currency, version.underlying.map(|_| version.share_currency));
         if let Some(time) = version.fixing_time {
-            (self.fixing.time, self.fixing.time_zone) = (time, None);
+            (self.fixing.time, self.fixing.time_zone) = (time, version.fixing_time_zone);
         }
         set(&mut self.withholding_tax, version.withholding_tax);
         set(&mut self.carry.fee, version.fee);

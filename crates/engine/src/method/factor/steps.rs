@@ -142,8 +142,8 @@ impl Method for FactorState {
         Ok(effect)
     }
 
-    fn rescale(&mut self, _: &Factor, parent: IndexId, factor: &Exact) -> Result<(), Fault> {
-        if parent == self.instrument { self.follow_split(factor) } else { Ok(()) }
+    fn rescale(&mut self, _: &Factor, parent: IndexId, factor: &Exact) -> Result<bool, Fault> {
+        if parent == self.instrument { self.follow_split(factor).map(|()| true) } else { Ok(false) }
     }
 
     fn unit_error(&self, rules: &Factor, context: Context<'_>, tick: &Tick) -> Option<(Decimal, Decimal)> {

@@ -29,6 +29,10 @@ impl Rules for Hedge {
         vec![("Underlying", self.underlying.to_string()), ("Hedged monthly", Vec::from_iter(hedged).join(", "))]
     }
 
+    fn chapters(&self, _: View<'_>) -> Vec<&'static str> {
+        vec![self.name(), derived::CHAPTER]
+    }
+
     fn due(&self, day: IndexDay<'_>, _: &Terms) -> Vec<Due> {
         derived::due_inputs(self.inputs(day.definition, day.view), day)
     }

@@ -97,8 +97,8 @@ mod tests {
     #[test]
     fn logarithms_and_roots_keep_their_digits() {
         let digits = |value: Option<Decimal>| value.unwrap().to_string();
-        assert_eq!(digits(dec!(1.0123).checked_ln()), "LN1");
-        assert_eq!(digits(dec!(0.62).checked_ln()), "LN2");
-        assert_eq!(digits(dec!(0.0247).sqrt()), "SQRT");
+        assert_eq!(digits(dec!(1.0123).checked_ln()), "0.0122249696225689709224532726");
+        assert_eq!(digits(dec!(0.62).checked_ln()), "-0.4780358009429998126895864625");
+        assert_eq!(digits(dec!(0.0247).sqrt()), "0.1571623364550171098021838699");
     }
 }

@@ -35,6 +35,10 @@ impl Rules for VolatilityTarget {
         ]
     }
 
+    fn chapters(&self, _: View<'_>) -> Vec<&'static str> {
+        vec![self.name(), derived::CHAPTER]
+    }
+
     fn due(&self, day: IndexDay<'_>, _: &Terms) -> Vec<Due> {
         derived::due_inputs(self.inputs(day.definition, day.view), day)
     }
@@ -154,7 +158,10 @@ impl DerivedRules for VolatilityTarget {
         context: Context<'_>,
         _: &mut Journal<'_>,
     ) -> Result<(), Fault> {
-        if let Some(previous) = previous {
+        // A price of zero has no logarithmic return. The index ends with that day.
+        let is_positive =
+            |close: &Close| close.prices.of(self.underlying, close.date).is_ok_and(|price| !price.value.is_zero());
+        if let Some(previous) = previous.filter(|previous| is_positive(previous) && is_positive(close)) {
             memory.add_return(self, close.date, &close.prices.since(previous, self.underlying)?.ratio()?)?;
         }
         if context.has_close() && !memory.set_exposure(self)? {

@@ -3,7 +3,10 @@
 use super::{Calculation, ticks::Wanted};
 use crate::{
     Fault, IndexEvent, Level, Life, Output, Position, Quote, Reason, Source, Status, Tick, Time, View, Warning,
-    method::{Method, dispatch},
+    method::{
+        Method, dispatch,
+        parents::{AtCadence, Stopped},
+    },
     run::update::{Change, Outbox, Update},
 };
 
@@ -34,50 +37,53 @@ impl Calculation {
         outputs: &mut Vec<Output>,
     ) -> Result<(), Fault> {
         let Some(Update { index, time, date, position, change }) = self.updates.pop_front() else { return Ok(()) };
-        if self.day.parent(index).is_none() || self.state.life != Life::Running {
+        if !self.day.follows(index) || self.state.life != Life::Running {
             return Ok(());
         }
-        let level_source = Source::ParentLevel { index, time };
-        let (stamped, time) = (time, time.max(not_before));
-        let goes_on = self.day.definition.value.last_date.is_none_or(|last| last > date);
+        let is_in_use = self.day.parent(index).is_some();
+        let level = |value| Quote { value, source: Source::ParentLevel { index, time } };
         let parent = self.state.parents.entry(index);
-        let provisional = |status| Some(status).filter(|&status| status != Status::Live);
         let mut warning = None;
         match change {
-            // The parent is on a new scale already, and the child has yet to finish the day before the split.
-            Change::Level(..) | Change::Cadence(_) if parent.split.is_some() => {}
-            Change::Level(value, status) | Change::Cadence(Some((value, status))) => {
-                parent.latest = Some(Quote { value, source: level_source });
-                parent.provisional = provisional(status);
-                parent.is_paused = false;
-                if matches!(change, Change::Level(..)) {
-                    let tick =
-                        Tick { instrument: index, time: stamped, price: value, volume: None, bid: None, ask: None };
+            Change::Level(price, status) => {
+                parent.set_latest(level(price), status);
+                if is_in_use && parent.split.is_none() {
+                    let tick = Tick { instrument: index, time, price, volume: None, bid: None, ask: None };
                     self.take_level_of_parent(view, &tick, position, not_before, outputs)?;
                 }
             }
-            Change::Cadence(None) => parent.is_paused = true,
+            Change::Repriced(value, status) => parent.set_latest(level(value), status),
+            Change::Cadence(_) if parent.stopped.is_some() || parent.split.is_some() => {}
+            Change::Cadence(Some((value, status))) => parent.at_cadence = Some(AtCadence::Level(level(value), status)),
+            Change::Cadence(None) => parent.at_cadence = Some(AtCadence::Paused),
             Change::Close(close) => {
-                if parent.split.is_none() {
-                    parent.latest = Some(Quote { value: close.value, source: Source::ParentClose { index, date } });
-                }
-                parent.provisional = None;
-                parent.is_paused = false;
+                parent.set_latest(
+                    Quote { value: close.value, source: Source::ParentClose { index, date } },
+                    Status::Live,
+                );
                 parent.closes.insert(date, *close);
             }
             Change::CloseCancelled => _ = parent.cancelled.insert(date),
             Change::Split(factor) => {
                 parent.split = Some((date, *factor));
-                self.apply_splits(view, time, outputs)?;
+                self.apply_splits(view, time.max(not_before), outputs)?;
             }
-            Change::WipedOut => warning = Some(Warning::ParentWipedOut { index }),
+            Change::WipedOut(value) => {
+                parent.set_latest(level(value), Status::Live);
+                parent.stopped = Some(Stopped::WipedOut);
+                warning = Some(Warning::ParentWipedOut { index });
+            }
             Change::Ended => {
-                parent.has_ended = true;
+                (parent.stopped, parent.at_cadence, parent.provisional) = (Some(Stopped::Ended), None, None);
                 warning = Some(Warning::ParentEnded { index });
             }
-            Change::Failed => return Err(Fault::ParentFailed { index }),
+            Change::Failed => {
+                parent.stopped = Some(Stopped::Failed);
+                self.state.parents.check_none_failed(&self.day)?;
+            }
         }
-        self.parts(view, time, outputs).2.warn_of(warning.filter(|_| goes_on));
+        let goes_on = self.day.definition.value.last_date.is_none_or(|last| last > date);
+        self.parts(view, time.max(not_before), outputs).2.warn_of(warning.filter(|_| goes_on));
         Ok(())
     }
 
@@ -102,8 +108,9 @@ impl Calculation {
     pub(super) fn apply_splits(&mut self, view: View<'_>, time: Time, outputs: &mut Vec<Output>) -> Result<(), Fault> {
         for (index, factor) in self.state.parents.take_splits_before(self.day.date)? {
             let (method, context, mut journal) = self.parts(view, time, outputs);
-            dispatch!(method, context.definition(), |method, rules| method.rescale(rules, index, &factor)?)?;
-            if context.day.date > context.definition().start_date {
+            let had_price =
+                dispatch!(method, context.definition(), |method, rules| method.rescale(rules, index, &factor)?)?;
+            if had_price && context.day.date > context.definition().start_date {
                 journal.announce(IndexEvent::ParentSplit { index, factor });
             }
             self.derive(view)?;
@@ -120,6 +127,20 @@ impl Calculation {
         if let Some(change) = self.outbox.is_open.then(change).flatten() {
             self.outbox.push(Update { index: self.index, time, date, position: 0, change });
         }
+    }
+
+    /// Tells the children if a tick has wiped the index out. That tick gives the index no level, but gives them one.
+    pub(super) fn pass_wipe_out_on(&mut self, tick: &Tick, position: Position, outputs: &[Output]) {
+        if let Some(change @ Change::WipedOut(value)) = outputs.iter().find_map(Change::of) {
+            self.pass_on(tick.time, self.day.date, || Some(change));
+            self.pass_level_on(tick, position, Some(&Level::without_terms(value, Status::Live)));
+        }
+    }
+
+    /// Passes on the level after a moment that can have changed it without a tick.
+    pub(super) fn pass_new_level_on(&mut self, view: View<'_>, time: Time) {
+        let level = self.outbox.is_open.then(|| self.level(view, time).ok()?).flatten();
+        self.pass_on(time, self.day.date, || level.map(|level| Change::Repriced(level.value, level.status)));
     }
 
     /// Notes a tick that counted, and passes its level to the children.

@@ -118,13 +118,23 @@ impl Calculation {
 
     /// Returns the intraday level at `time`, if there is one. Advance to `time` first.
     pub fn level(&self, view: View<'_>, time: Time) -> Result<Option<Level>, Fault> {
-        let context = self.context(view, time);
-        if self.state.life != Life::Running || context.closed().is_some() || context.parents.is_any_paused() {
+        self.level_in(self.context(view, time))
+    }
+
+    /// Like [`Self::level`], for a cadence time. A child then uses what its parents had at their cadence times.
+    pub(super) fn cadence_level(&self, view: View<'_>, time: Time) -> Result<Option<Level>, Fault> {
+        let Some(parents) = self.state.parents.at_cadence(&self.day) else { return Ok(None) };
+        self.level_in(Context { parents: &parents, ..self.context(view, time) })
+    }
+
+    fn level_in(&self, context: Context<'_>) -> Result<Option<Level>, Fault> {
+        let Context { parents, day, .. } = context;
+        if self.state.life != Life::Running || context.closed().is_some() || parents.underlying_at_zero(day).is_some() {
             return Ok(None);
         }
         let level =
             dispatch!(&self.state.method, context.definition(), |method, rules| method.level(rules, context)?)?;
-        Ok(level.map(|level| Level { status: context.parents.status_of_level(level.status), ..level }))
+        Ok(level.map(|level| Level { status: parents.status_of_level(day, level.status), ..level }))
     }
 
     /// Whether the next moment needs fixings that are not all known yet.
@@ -211,13 +221,18 @@ impl Calculation {
             }
         }
         self.state.next = stage.map_or(self.state.next, Stage::following);
-        self.derive(view)
+        self.derive(view)?;
+        if matches!(stage, None | Some(Stage::Open)) {
+            self.pass_new_level_on(view, time);
+        }
+        Ok(())
     }
 
     /// Calls the method's step for a daily moment, or for its own moment if `stage` is `None`.
     fn call_method(&mut self, view: View<'_>, stage: Option<Stage>, outputs: &mut Vec<Output>) -> Result<(), Fault> {
         if stage == Some(Stage::Start) {
             self.state.is_calculation_day = is_calculation_day(&self.day)?;
+            self.state.parents.check_none_failed(&self.day)?;
         }
         let mut life = self.state.life;
         let (method, context, mut journal) = self.parts(view, self.next_moment, outputs);
@@ -229,17 +244,14 @@ impl Calculation {
             Some(Stage::Fix) => method.fix(rules, context, journal)?,
             Some(Stage::End) => life = method.end_day(rules, context, journal)?,
         })?;
-        let date = context.day.date;
         if stage == Some(Stage::Fix) {
             journal.report_unused();
-            if context.parents.is_close_a_fallback(date) {
+            if context.parents.is_close_a_fallback(context.day) {
                 journal.outputs.iter_mut().for_each(mark_as_fallback);
             }
         }
-        let is_last_day = context.definition().last_date.is_some_and(|last| last <= date);
-        if stage == Some(Stage::End) && life == Life::Running && is_last_day {
-            journal.announce(IndexEvent::Ceased);
-            life = Life::Ended;
+        if stage == Some(Stage::End) && life == Life::Running {
+            life = end_if_due(context, journal);
         }
         self.state.life = life;
         Ok(())
@@ -334,6 +346,21 @@ fn is_calculation_day(day: &Day) -> Result<bool, Fault> {
         Ok(false) if day.date == start_date => Err(Fault::StartOnClosedDay { calendar: calendar.id, date: day.date }),
         answer => answer,
     }
+}
+
+/// Ends an index at the end of its last date, or once it has closed on a parent that is at zero.
+fn end_if_due(context: Context<'_>, journal: &mut Journal<'_>) -> Life {
+    let Context { parents, day, .. } = context;
+    if context.definition().last_date.is_some_and(|last| last <= day.date) {
+        journal.announce(IndexEvent::Ceased);
+        return Life::Ended;
+    }
+    let Some(index) = parents.underlying_at_zero(day).filter(|_| context.has_close()) else { return Life::Running };
+    // The event would reveal a held close.
+    if parents.holding(day).next().is_none() {
+        journal.announce(IndexEvent::EndedWithParent { index });
+    }
+    Life::Ended
 }
 
 fn mark_as_fallback(output: &mut Output) {

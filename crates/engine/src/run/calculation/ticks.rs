@@ -89,6 +89,7 @@ impl Calculation {
             method.tick(rules, context, tick, position, &mut journal)?
         })?;
         if effect == TickEffect::Triggered {
+            self.pass_wipe_out_on(tick, position, &outputs[earlier..]);
             self.derive(view)?;
         }
         if !effect.counts() {
@@ -146,6 +147,7 @@ impl Calculation {
         if self.state.life != Life::Running {
             return Ok(TickEffect::Ignored);
         }
+        let earlier = outputs.len();
         // The level at this tick can still trigger a child's restrike, so the children get it, and then the current one.
         let level_then = self
             .outbox
@@ -156,6 +158,7 @@ impl Calculation {
             method.out_of_order_tick(rules, context, tick, position, next, &mut journal)?
         })?;
         if effect == TickEffect::Triggered {
+            self.pass_wipe_out_on(tick, position, &outputs[earlier..]);
             self.derive(view)?;
         }
         if effect.counts() {

@@ -3,6 +3,9 @@
 //! Each update carries the reading of the parent's clock at which it was calculated, and arrives at the child when the
 //! child's clock has that reading. That reading follows from the log, so a child's outputs do too, however long after
 //! the parent the child is calculated. A child takes no step until it has everything that arrives at one reading.
+//!
+//! A parent can fall behind its clock, such as while it waits for a fixing. It therefore also sends a watermark, and a
+//! child takes no step at or after it. The child thus sees all of its inputs in order of time, as `calc` does.
 
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
 
@@ -10,7 +13,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Runner;
 use crate::{
-    IndexId, Time,
+    IndexId, Life, Time,
     run::update::{Step, Update},
 };
 
@@ -35,12 +38,20 @@ impl Reading {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct TimedUpdate {
     at: Reading,
-    update: Update,
+    message: Message,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+enum Message {
+    Update(Update),
+    /// The parent still has a close or a level to send for this time.
+    Watermark(IndexId, Time),
 }
 
 impl TimedUpdate {
-    pub fn update(&self) -> &Update {
-        &self.update
+    /// Returns the update, unless this only says how far the parent has got.
+    pub fn update(&self) -> Option<&Update> {
+        if let Message::Update(update) = &self.message { Some(update) } else { None }
     }
 }
 
@@ -53,6 +64,9 @@ pub(super) struct Family {
     inbox: VecDeque<TimedUpdate>,
     /// The time of each parent's latest intraday level.
     reached: BTreeMap<IndexId, Time>,
+    watermarks: BTreeMap<IndexId, Time>,
+    /// The watermark that this runner last sent, or would have sent if it had children.
+    own_watermark: Option<Time>,
     /// The runner has been given every update that its parents had calculated by this clock time.
     pub complete_through: Option<Time>,
     #[serde(skip)]
@@ -124,18 +138,44 @@ impl Runner {
     /// Hands the calculation the updates that have arrived.
     pub(super) fn take_in_updates(&mut self) {
         let now = self.reading();
-        let Family { inbox, parents, reached, .. } = &mut self.family;
+        let Family { inbox, parents, reached, watermarks, .. } = &mut self.family;
         let count = inbox.partition_point(|update| update.at <= now);
         if count == 0 {
             return;
         }
-        let arrived = inbox.drain(..count).map(|timed| timed.update).filter(|update| parents.contains(&update.index));
-        self.calculation.receive_updates(arrived.inspect(|update| {
-            if let (time, Step::ParentCadence | Step::ParentLevel) = update.step() {
-                let reached = reached.entry(update.index).or_insert(time);
-                *reached = time.max(*reached);
+        let mut arrived = Vec::new();
+        for TimedUpdate { message, .. } in inbox.drain(..count) {
+            match message {
+                Message::Update(update) if parents.contains(&update.index) => {
+                    if let (time, Step::ParentCadence | Step::ParentLevel) = update.step() {
+                        reached.entry(update.index).and_modify(|own| *own = time.max(*own)).or_insert(time);
+                    }
+                    arrived.push(update);
+                }
+                Message::Watermark(parent, time) if parents.contains(&parent) => _ = watermarks.insert(parent, time),
+                Message::Update(_) | Message::Watermark(..) => {}
             }
-        }));
+        }
+        self.calculation.receive_updates(arrived);
+    }
+
+    /// Returns the earliest watermark among today's parents. Steps from that time on have to wait.
+    #[inline]
+    pub(super) fn parents_watermark(&self) -> Time {
+        let parents = self.calculation.day().parents.iter();
+        parents.filter_map(|parent| self.family.watermarks.get(&parent.index).copied()).fold(Time::MAX_UTC, Time::min)
+    }
+
+    /// Returns the time of the earliest step that is already known to be pending, and that may give an update.
+    #[inline]
+    fn watermark(&self) -> Time {
+        let calculation = &self.calculation;
+        let tick = self.queue.front().map(|queued| queued.tick.time);
+        let pending = tick.into_iter().chain([calculation.next_step().0]);
+        match calculation.state().life {
+            Life::Running => pending.fold(self.parents_watermark(), Time::min),
+            Life::Ended | Life::Failed => Time::MAX_UTC,
+        }
     }
 
     /// Returns the time that all parents which calculate today have reached, or `None` if there are no such parents.
@@ -144,13 +184,16 @@ impl Runner {
         open.map(|parent| self.family.reached.get(&parent.index).copied().unwrap_or(Time::MIN_UTC)).min()
     }
 
-    /// Gives the calculation's new updates the current reading.
+    /// Gives the calculation's new updates, and any new watermark, the current reading.
     #[inline]
     fn stamp_updates(&mut self) {
-        if !self.calculation.outbox.updates.is_empty() {
+        let watermark = self.watermark();
+        let has_moved = self.family.own_watermark.replace(watermark) != Some(watermark);
+        if self.calculation.outbox.is_open {
             let at = self.reading();
-            let updates = self.calculation.take_updates().into_iter();
-            self.family.outbox.extend(updates.map(|update| TimedUpdate { at, update }));
+            let updates = self.calculation.take_updates().into_iter().map(Message::Update);
+            let messages = updates.chain(has_moved.then_some(Message::Watermark(self.plan.index, watermark)));
+            self.family.outbox.extend(messages.map(|message| TimedUpdate { at, message }));
         }
     }
 }

@@ -412,11 +412,10 @@ impl Runner {
 
     fn publish(&mut self, view: View<'_>, time: Time, outputs: &mut Vec<Output>) -> Result<(), Fault> {
         self.cadence_from = time + INSTANT;
-        let level = if self.calculation.next_moment() <= time {
-            self.held_level(view, time)
-        } else {
-            self.calculation.level(view, time)?
-        };
+        let is_waiting = self.calculation.next_step() < (time, Step::Cadence)
+            || self.queue.front().is_some_and(|queued| queued.tick.time < time);
+        let level =
+            if is_waiting { self.held_level(view, time) } else { self.calculation.cadence_level(view, time)? };
         if level.as_ref().is_some_and(|level| level.status != Status::Held) {
             self.last_level_at = time;
         }
@@ -433,8 +432,8 @@ impl Runner {
         Ok(())
     }
 
-    /// Estimates the level while a close waits for its fixing, as if the close had used its fallback. The estimate runs
-    /// on a copy of the calculation.
+    /// Estimates the level while a close, or a parent's close, waits for its fixing, as if the close had used its
+    /// fallback. The estimate runs on a copy of the calculation.
     fn held_level(&self, view: View<'_>, time: Time) -> Option<Level> {
         let mut estimate = self.calculation.copy_for_estimate();
         let discarded = &mut Vec::new();
@@ -450,7 +449,7 @@ impl Runner {
             }
         }
         estimate.advance(view, time, discarded).ok()?;
-        Some(Level { status: Status::Held, ..estimate.level(view, time).ok()?? })
+        Some(Level { status: Status::Held, ..estimate.cadence_level(view, time).ok()?? })
     }
 
     fn end_day(&mut self, facts: &Facts, outputs: &mut Vec<Output>) -> Result<(), Fault> {

@@ -19,7 +19,6 @@ impl Runner {
             None => tick.map_or(Time::MAX_UTC, |tick| tick.max(time)).min(after_grace(time)),
         };
         let waits_in_full = self.calculation.next_moment_uses_ticks() && view.has(Rule::GraceForEveryTick);
-        let moment = self.calculation.next_moment();
         let cadence = self.next_cadence();
         let candidates = [
             (day_end, Step::Midnight),
@@ -28,8 +27,14 @@ impl Runner {
             (tick.unwrap_or(Time::MAX_UTC), Step::Tick),
         ];
         let (time, next) = candidates.into_iter().min().unwrap_or(candidates[0]);
+        let deadline = match next {
+            Step::Midnight | Step::Cadence => None,
+            _ if time >= self.parents_watermark() => Some(day_end),
+            Step::Moment => self.deadline_of_close(view, time),
+            Step::ParentEvent | Step::ParentCadence | Step::ParentLevel | Step::Tick => None,
+        };
         let (next, time, due) = match next {
-            Step::Moment if let Some(deadline) = self.deadline_of_close(view, moment) => {
+            _ if let Some(deadline) = deadline => {
                 if cadence < deadline {
                     (Step::Cadence, cadence, after_grace(cadence))
                 } else {
