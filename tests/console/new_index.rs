@@ -40,7 +40,7 @@ async fn every_template_runs_on_the_demo_or_on_a_file() {
         let form = member.get(page).await.text();
         between(between(&form, "name=\"definition\"", "textarea>"), ">", "</").replace("&quot;", "\"")
     };
-    for name in ["factor", "share", "futures", "cash"] {
+    for name in ["factor", "share", "futures", "cash", "decrement", "volatility_target", "blend", "hedge"] {
         let page = format!("/new-index/{name}");
         member.submit(&page, &[("definition", &definition(&page).await)]).await.shows(200, &["Return and risk"]);
     }

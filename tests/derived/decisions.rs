@@ -77,7 +77,7 @@ async fn an_index_can_take_the_place_of_an_instrument_but_not_close_a_cycle() {
     let replacement = |by| json!({"kind": "replace_underlying", "index": "X3", "from": "2024-03-06", "instrument": by, "r_factor": "1.009900990099"});
     simulation.refuses(replacement("TWICE"), "X3 -> TWICE -> DEC -> X3").await;
     simulation.decide(replacement("X2")).await;
-    simulation.tick("A", "2024-03-06T10:00:00Z", "102.01").await;
+    simulation.tick("A", "2024-03-06T10:09:00Z", "102.01").await;
     simulation.close_at("2024-03-06", &[("A", "102.01")]).await;
     assert_eq!(closes(&simulation, "X3").await[2], "109.18 official");
     let dependencies = get(&simulation, "X2/dependencies").await;
@@ -91,7 +91,7 @@ async fn a_listing_in_another_currency_and_with_other_hours_can_replace_the_unde
     let simulation = small_factor(Installation::new(), "").await;
     let replacement = json!({
         "kind": "replace_underlying", "index": "X3", "from": "2024-03-06", "instrument": NEW, "r_factor": "2",
-        "time_zone": "America/New_York", "opens": "09:30", "closes": "16:00",
+        "opens": "13:30", "closes": "21:00", "fixing_time": "16:00", "fixing_time_zone": "America/New_York",
     });
     let proposal = simulation.propose(replacement).await;
     assert!(proposal["preview"]["warnings"].to_string().contains("does not convert"));
@@ -151,4 +151,39 @@ async fn a_backfill_includes_the_parents_and_a_launch_needs_them_launched() {
     let launch = json!({"kind": "launch_index", "index": "UPPER", "reason": "Ready."});
     simulation.client("committee1").post("/v1/decisions", launch).await.refused(409, "LOWER, which is not launched");
     simulation.assert_verifies(&["UPPER"], None).await;
+}
+
+#[tokio::test]
+async fn a_new_parent_that_is_closed_on_its_first_day_counts_with_its_last_close() {
+    let simulation = chain("").await;
+    let calendar = "calendar = [{ id = 'AWAY', from = 2024-01-01, to = 2024-12-31, closed = [2024-03-06] }]";
+    let parent = small_definition("id = 'AWAY-1'\ncalendar = 'AWAY'\ndecrement = { underlying = 'A', points = 0 }");
+    simulation.decide(json!({"kind": "register_index", "definition": format!("{calendar}\n{parent}")})).await;
+    simulation.decide(json!({"kind": "launch_index", "index": "AWAY-1"})).await;
+    simulation.close_at("2024-03-05", &[("A", "101")]).await;
+    let replacement = json!({"kind": "replace_underlying", "index": "DEC", "from": "2024-03-06", "instrument": "AWAY-1", "r_factor": "0.980582524272"});
+    simulation.decide(replacement).await;
+    simulation.close_at("2024-03-06", &[("A", "110")]).await;
+    assert_eq!(closes(&simulation, "DEC").await[1..], ["102.99 official", "102.98 official"]);
+    simulation.assert_verifies(&["DEC"], None).await;
+}
+
+#[tokio::test]
+async fn a_component_with_a_weight_of_zero_has_no_effect_until_it_gets_a_weight() {
+    let simulation = chain("").await;
+    add(
+        &simulation,
+        "id = 'MIX'\nblend.components = [{ underlying = 'X3', weight = 100 }, { underlying = 'X2', weight = 0 }]",
+    )
+    .await;
+    simulation.decide(json!({"kind": "cease_index", "index": "X3", "last_date": "2024-03-05"})).await;
+    simulation.close_at("2024-03-05", &[("A", "101")]).await;
+    let rows = "index,date,instrument,currency,weight\nMIX,2024-03-06,X3,EUR,0\nMIX,2024-03-06,X2,EUR,100\n";
+    simulation.client("feed").submit(rows).await.ok();
+    simulation.tick("A", "2024-03-06T10:09:00Z", "102.01").await;
+    simulation.pass(time("2024-03-06T10:10:05Z")).await;
+    assert_eq!(status(&simulation, "MIX").await, "live: ");
+    simulation.close_at("2024-03-06", &[("A", "102.01")]).await;
+    assert_eq!(closes(&simulation, "MIX").await[1..], ["103.00 official", "105.06 official"]);
+    simulation.assert_verifies(&["MIX"], None).await;
 }

@@ -154,6 +154,24 @@ async fn a_parent_that_is_wiped_out_raises_an_alert_for_its_child() {
 }
 
 #[tokio::test]
+async fn a_wipe_out_by_a_tick_reaches_the_children_at_once() {
+    let simulation = chain("").await;
+    add(&simulation, "id = 'SHORT'\nfactor = { underlying = 'X3', leverage = -1, fixing.time = '17:00' }").await;
+    add(&simulation, "id = 'HALF'\nblend.components = [{ underlying = 'X3', weight = 50 }]").await;
+    simulation.tick("A", "2024-03-05T10:05:00Z", "60").await;
+    assert_eq!(get(&simulation, "TWICE").await["status"], "wiped_out");
+    assert_eq!(simulation.alerts_of("parent_ended").await.len(), 3);
+
+    // An index on the parent alone has nothing left to follow. A blend goes on.
+    simulation.close_at("2024-03-05", &[("A", "60")]).await;
+    simulation.pass(time("2024-03-06T09:10:05Z")).await;
+    assert_eq!(closes(&simulation, "SHORT").await, ["100.00 official", "200.00 official"]);
+    assert_eq!(get(&simulation, "SHORT").await["status"], "ended");
+    assert_eq!(published(&simulation, "HALF", "2024-03-06T09:10:00Z").await.0, "50.00");
+    simulation.assert_verifies(&["SHORT", "HALF", "TWICE"], None).await;
+}
+
+#[tokio::test]
 async fn a_hedge_takes_its_weights_from_the_holdings_of_its_parent() {
     let simulation = small_equity("").await;
     let parent = small_definition("id = 'WORLD'\nfamily = 'built-on'\ndivisor.weighting = 'equal'");

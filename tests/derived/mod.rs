@@ -2,6 +2,7 @@
 
 mod access;
 mod decisions;
+mod interruptions;
 mod live;
 mod random_graphs;
 

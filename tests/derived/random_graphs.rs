@@ -251,7 +251,7 @@ async fn check(seed: u64) {
 
 #[tokio::test]
 async fn the_ledger_agrees_with_calc_and_verifies() {
-    let seeds = std::env::var("SEEDS").unwrap_or_else(|_| "0..3".to_owned());
+    let seeds = std::env::var("SEEDS").unwrap_or_else(|_| "0..4".to_owned());
     let (first, end) = seeds.split_once("..").unwrap();
     for seed in first.parse().unwrap()..end.parse().unwrap() {
         println!("seed {seed}");

@@ -5,8 +5,8 @@ use engine::Time;
 use serde_json::{Value, json};
 
 use crate::support::{
-    ALWAYS, Client, FIXINGS, Installation, Server, date, decide, eventually, launch_round_the_clock,
-    round_the_clock_definition, time,
+    ALWAYS, Client, FIXINGS, Installation, Server, date, decide, eventually, launch_children_of_always,
+    launch_round_the_clock, round_the_clock_definition, time,
 };
 
 pub const UNDERLYING: &str = "XPDUSD";
@@ -39,9 +39,11 @@ fn id(fixing: Time) -> String {
 }
 
 impl Indices {
-    /// Launches `count` indices, and also the round-the-clock index, which the committee restates throughout the run.
+    /// Launches `count` indices, and also the round-the-clock index, which the committee restates throughout the run,
+    /// with a child and a grandchild.
     pub async fn launch(server: &Server, count: usize) -> Self {
         let start = launch_round_the_clock(server).await;
+        launch_children_of_always(server, start).await;
         let first = (Utc::now() + TimeDelta::seconds(15)).duration_round_up(TimeDelta::minutes(1)).unwrap();
         let minutes =
             (0..).map(|minute| first + TimeDelta::minutes(minute)).filter(|time| time.time() != NaiveTime::MIN);

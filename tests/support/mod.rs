@@ -28,8 +28,8 @@ pub use self::{
     peers::{Call, Hook, Peer, openssl},
     relay::{COMMIT, Injection, Relay},
     round_the_clock::{
-        ALWAYS, assert_no_level_missing_or_doubled, decide, launch_round_the_clock, round_the_clock_definition,
-        wait_for_a_new_level,
+        ALWAYS, assert_no_level_missing_or_doubled, decide, launch_children_of_always, launch_round_the_clock,
+        round_the_clock_definition, wait_for_a_new_level,
     },
     schema::first_schema_violation,
     silver::{quiet_silver, quiet_silver_on, silver_fixing},

@@ -71,3 +71,22 @@ pub async fn wait_for_a_new_level(client: &Client) {
         async || time(client.get(&format!("/v1/indices/{ALWAYS}/latest")).await.ok()["time"].as_str().unwrap());
     eventually("a new level", async || (latest().await > since).then_some(())).await;
 }
+
+/// Launches a decrement on the round-the-clock index, and on top of that `ALWAYS-2X`, which restrikes often. Returns the
+/// id of the decrement.
+pub async fn launch_children_of_always(server: &Server, start: NaiveDate) -> &'static str {
+    let mut file: toml::Table = round_the_clock_definition(start).parse().unwrap();
+    let mut parent = file.remove("index").unwrap()[0].as_table().unwrap().clone();
+    parent.retain(|field, _| !["id", "factor"].contains(&field));
+    parent.insert("family".to_owned(), "children".into());
+    let definition = format!(
+        "[[index]]\nid = 'ALWAYS-DEC'\ndecrement = {{ underlying = '{ALWAYS}', percent = 1 }}
+         [[index]]\nid = 'ALWAYS-2X'
+         factor = {{ underlying = 'ALWAYS-DEC', leverage = -2, fixing.time = '12:00', restrike.threshold = 1 }}\n{}",
+        toml::Table::from_iter([("defaults".to_owned(), parent.into())])
+    );
+    let [proposer, approver] = ["committee1", "committee2"].map(|account| server.client(account));
+    decide(&proposer, &approver, json!({"kind": "register_index", "definition": definition})).await;
+    decide(&proposer, &approver, json!({"kind": "launch_index", "family": "children"})).await;
+    "ALWAYS-DEC"
+}

@@ -5,6 +5,7 @@
 mod basket;
 mod cash;
 mod definitions;
+mod derived;
 mod divisor;
 mod divisor_properties;
 mod edge_cases;
