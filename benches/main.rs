@@ -1,9 +1,9 @@
 //! Measures each performance target beside its baseline, on a private Postgres with fsync on.
 //!
 //! `cargo bench --bench targets [-- PART...]`, where a part is `calc`, `serving`, `jobs`, `scale`, `fixings`,
-//! `indices`, `levels`, `history`, `book`, `equity`, `many` or `alerts`. See `docs/performance.md`.
+//! `indices`, `levels`, `history`, `book`, `equity`, `many`, `alerts` or `derived`. See `docs/performance.md`.
 //!
-//! `BENCH_SCALE=0.02` shrinks the last five parts, and the comparison with pandas, to check quickly that they run.
+//! `BENCH_SCALE=0.02` shrinks the last six parts, and the comparison with pandas, to check quickly that they run.
 
 #![allow(clippy::unwrap_used)]
 
@@ -13,6 +13,7 @@ mod cadence;
 mod calc;
 mod clock;
 mod commits;
+mod derived;
 mod disk;
 mod equity;
 mod factors;
@@ -79,5 +80,8 @@ async fn main() {
     }
     if is_wanted("alerts") {
         alerts::measure().await;
+    }
+    if is_wanted("derived") {
+        derived::measure().await;
     }
 }
