@@ -1,8 +1,11 @@
 //! Tests that listeners who share one reader of the stream each get what they would have read alone.
 
+use chrono::{Days, Utc};
 use serde_json::{Value, json};
 
-use crate::support::{Simulation, Subscription, time};
+use crate::support::{
+    ALWAYS, FIXINGS, Installation, Simulation, Subscription, decide, round_the_clock_definition, time,
+};
 
 fn is_cessation(name: &str, data: &Value) -> bool {
     name == "notice" && data["kind"] == "cease_index"
@@ -41,4 +44,29 @@ async fn listeners_get_live_what_they_would_by_catching_up_and_no_more_than_is_t
         assert_eq!(sees_second, (account, query) == ("auditor", ""), "{account} {query}");
         assert!(live.iter().filter(|(_, name, _)| name == "level").count() > 30);
     }
+}
+
+#[tokio::test]
+async fn a_listener_does_not_wait_while_the_restated_levels_of_other_indices_are_read() {
+    const DAYS: usize = 100;
+    let installation = Installation::new();
+    let server = installation.start("demo --empty");
+    let [first, second] = ["committee1", "committee2"].map(|account| server.client(account));
+    let start = Utc::now().date_naive() - Days::new(DAYS as u64);
+    let definition = round_the_clock_definition(start).replace("cadence_seconds = 1", "cadence_seconds = 3600");
+    let fixings = start.iter_days().take(DAYS).map(|date| format!("XAGUSD,{date},25\n"));
+    server.client("feed").submit(&format!("{FIXINGS}\n{}", String::from_iter(fixings))).await.ok();
+    decide(&first, &second, json!({"kind": "register_index", "definition": definition})).await;
+    decide(&first, &second, json!({"kind": "launch_index", "index": ALWAYS})).await;
+
+    let mut listener = Subscription::with_query(&first, "index=ICFXPDL2", None).await;
+    let correction = json!({"kind": "correct_fixing", "instrument": "XAGUSD", "date": start, "price": "26"});
+    decide(&first, &second, correction).await;
+    decide(&first, &second, json!({"kind": "cease_index", "index": "ICFXPDL2", "last_date": start + Days::new(365)}))
+        .await;
+    assert_eq!(listener.through(is_cessation).await.len(), 1);
+
+    let metrics = first.get("/metrics").await.text();
+    let shared = metrics.lines().find_map(|line| line.strip_prefix("indexledger_stream_messages_encoded_total "));
+    assert!(shared.map_or(0, |count| count.parse().unwrap()) < DAYS / 2, "{shared:?} messages were read");
 }

@@ -135,6 +135,7 @@ impl Listener {
             return Some(Vec::new());
         }
         if self.has_caught_up
+            && !self.is_behind_unwanted_runs(&snapshot)
             && let Some(chunks) = self.shared_chunks().await
         {
             return Some(chunks);
@@ -175,6 +176,21 @@ impl Listener {
         self.after = page.through;
         self.has_caught_up = page.through >= reader.head;
         chunks
+    }
+
+    /// Whether a job, such as a restatement, has published levels ahead that the listener will not get. Its own query
+    /// skips them, whereas the shared pages would hold up its live levels until they had all been read.
+    fn is_behind_unwanted_runs(&self, Snapshot { state, .. }: &Snapshot) -> bool {
+        if state.ledger_state().last_publication <= self.after {
+            return false;
+        }
+        let now = self.app.administration().now();
+        let Some(principal) = state.authenticate(self.token, now) else { return false };
+        let entitled = state.entitled(principal, now);
+        let is_ahead =
+            |index| state.ledger_state().current_run(index).is_some_and(|run| run.published.position > self.after);
+        let mut with_runs = state.view().definitions().filter(|index| is_ahead(index.id));
+        with_runs.any(|index| !(self.wants(index.id) && entitled.covers(index.id, &index.family)))
     }
 
     fn wants(&self, index: IndexId) -> bool {

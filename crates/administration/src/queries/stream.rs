@@ -85,13 +85,15 @@ impl Reader {
     /// messages include every level that a job has determined or changed.
     pub async fn messages(&self, indices: &[IndexId], after: Position, limit: u32) -> Result<(Vec<Message>, Position)> {
         let mut connection = self.store.reader(self.head).await?;
-        let mut batch =
-            self.direct_levels(&mut connection, indices, Wanted::EveryLevel, after, limit, |_, _| true).await?;
-        batch.add(self.notices_after(&mut connection, indices, after, limit).await?);
         let with_levels = self.runs_reaching_past(indices, after).filter(|run| run.places > 0);
-        if let Some(run) =
-            with_levels.min_by_key(|run| run.published.position).filter(|run| run.published.position < batch.through)
-        {
+        let next_run = with_levels.min_by_key(|run| run.published.position);
+        // A batch has the levels of one run at most, so whatever follows that run is left for a later batch.
+        let through = next_run.map_or(self.head, |run| self.head.min(run.published.position + run.places));
+        let window = Window { after, through };
+        let mut batch =
+            self.direct_levels(&mut connection, indices, Wanted::EveryLevel, window, limit, |_, _| true).await?;
+        batch.add(self.notices_in(&mut connection, indices, window, limit).await?);
+        if let Some(run) = next_run.filter(|run| run.published.position < batch.through) {
             batch.add(self.placed_levels(&mut connection, run, after, limit).await?);
         }
         drop(connection);
@@ -110,7 +112,8 @@ impl Reader {
         let is_current = |history: &LevelHistory, publication: &Publication| {
             history.in_force().is_some_and(|current| current.first == publication.stamp)
         };
-        let batch = self.direct_levels(&mut connection, indices, Wanted::EveryLevel, after, limit, is_current).await?;
+        let window = Window { after, through: self.head };
+        let batch = self.direct_levels(&mut connection, indices, Wanted::EveryLevel, window, limit, is_current).await?;
         self.with_notices_and_restatements(connection, batch, indices, after, limit).await
     }
 
@@ -123,7 +126,8 @@ impl Reader {
         limit: u32,
     ) -> Result<(Vec<Message>, Position)> {
         let mut connection = self.store.reader(self.head).await?;
-        let batch = self.direct_levels(&mut connection, indices, Wanted::Closes, after, limit, |_, _| true).await?;
+        let window = Window { after, through: self.head };
+        let batch = self.direct_levels(&mut connection, indices, Wanted::Closes, window, limit, |_, _| true).await?;
         self.with_notices_and_restatements(connection, batch, indices, after, limit).await
     }
 
@@ -135,7 +139,7 @@ impl Reader {
         after: Position,
         limit: u32,
     ) -> Result<(Vec<Message>, Position)> {
-        batch.add(self.notices_after(&mut connection, indices, after, limit).await?);
+        batch.add(self.notices_in(&mut connection, indices, Window { after, through: self.head }, limit).await?);
         batch.messages.retain(|message| match message {
             Message::Notice(notice) => notice.kind != "restatement",
             Message::Level(level) => !level.backfilled && level.decision.is_none(),
@@ -232,25 +236,26 @@ impl Reader {
         Ok(messages)
     }
 
-    async fn notices_after(
+    async fn notices_in(
         &self,
         connection: &mut Connection,
         indices: &[IndexId],
-        after: Position,
+        window: Window,
         limit: u32,
     ) -> Result<Batch> {
         let indices = Vec::from_iter(indices.iter().map(IndexId::as_str));
         let query = sqlx::query_as!(
             NoticeRow,
             "SELECT * FROM notices WHERE position > $1 AND position <= $2 AND indices && $3 ORDER BY position LIMIT $4",
-            signed(after),
-            signed(self.head),
+            signed(window.after),
+            signed(window.through),
             &indices as &[&str],
             i64::from(limit),
         );
         let messages =
             Vec::from_iter(notices(query.fetch_all(connection).await?, &indices).into_iter().map(Message::Notice));
-        let through = messages.last().filter(|_| messages.len() == limit as usize).map_or(self.head, Message::position);
+        let through =
+            messages.last().filter(|_| messages.len() == limit as usize).map_or(window.through, Message::position);
         Ok(Batch { messages, through })
     }
 
@@ -261,12 +266,12 @@ impl Reader {
         connection: &mut Connection,
         indices: &[IndexId],
         wanted: Wanted,
-        after: Position,
+        window: Window,
         limit: u32,
         is_wanted: impl Fn(&LevelHistory, &Publication) -> bool,
     ) -> Result<Batch> {
         let indices = Vec::from_iter(indices.iter().map(IndexId::as_str));
-        let [from, to, most] = [after, self.head, limit.into()].map(signed);
+        let [from, to, most] = [window.after, window.through, limit.into()].map(signed);
         // `IS TRUE` makes Postgres scan by position and filter through a hash of the indices, rather than search index
         // by index.
         let rows =
@@ -295,12 +300,14 @@ impl Reader {
                 }
             };
         let stated = rows.iter().map(LevelRow::statement).collect::<Result<Vec<_>>>()?;
-        let through =
-            stated.last().filter(|_| stated.len() == limit as usize).map_or(self.head, |(_, last)| last.event.position);
+        let through = stated
+            .last()
+            .filter(|_| stated.len() == limit as usize)
+            .map_or(window.through, |(_, last)| last.event.position);
         let all = histories_of_stated(connection, self.state.ledger_state(), stated).await?;
         let is_direct =
             |history: &LevelHistory, one: &Publication| one.stamp.position == one.event && is_wanted(history, one);
-        Ok(Batch { messages: self.new_revisions_in(&all, Window { after, through }, is_direct)?, through })
+        Ok(Batch { messages: self.new_revisions_in(&all, Window { through, ..window }, is_direct)?, through })
     }
 
     /// Returns the next levels that a job staged and `run` published. The batch ends with the run's next `day_revised`
