@@ -137,6 +137,7 @@ impl Intake {
         let mut in_force = self.record_facts(destination, &others).await?;
         in_force.extend(self.record_facts(destination, &actions).await?);
         for (fact, _) in &in_force {
+            self.on_closed_days.check(destination.state(), &fact.value);
             if self.alerts.len() < MAX_DRAFTS_FOR_CONFLICTS
                 && let Some(alert) = alert_for(destination.state(), destination.now(), fact)
             {

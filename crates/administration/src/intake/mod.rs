@@ -1,6 +1,7 @@
 //! Records market data. Files and requests take the same steps: skip repeated rows, record the rest, and flag late
 //! inputs.
 
+mod closed_days;
 mod destination;
 mod facts;
 mod forecast;
@@ -21,7 +22,7 @@ use market_data::Row;
 use record::{AlertRaised, BadRow, DataSubmitted, Receipt};
 use uuid::Uuid;
 
-use self::{destination::Destination, lateness::Inputs, ticks::ExistingTicks};
+use self::{closed_days::OnClosedDays, destination::Destination, lateness::Inputs, ticks::ExistingTicks};
 pub(crate) use self::{group::Group, lateness::Late, plausibility::outlier, reading::Parsed, refusal::refuse};
 pub use self::{import::Imported, reading::Submission};
 use crate::{
@@ -42,6 +43,7 @@ pub(crate) struct Intake {
     /// The inputs that the submission has put in force. They are checked for lateness at the end.
     inputs: Inputs,
     late: Late,
+    on_closed_days: OnClosedDays,
     alerts: Vec<AlertRaised>,
     drafts: Vec<NewDraft>,
     /// The ticks that live indices would withhold. They are counted here only in a dry run.
@@ -66,6 +68,7 @@ impl Intake {
             claimed: ticks::Claimed::default(),
             inputs: Inputs::default(),
             late: Late::default(),
+            on_closed_days: OnClosedDays::default(),
             alerts: Vec::new(),
             drafts: Vec::new(),
             withheld_ticks: forecast::WithheldTicks::default(),
@@ -105,6 +108,7 @@ impl Intake {
     fn receipt(&self) -> Receipt {
         let mut receipt = Receipt { late: self.late.count(), ..self.receipt.clone() };
         receipt.warnings.extend(self.late.messages());
+        receipt.warnings.extend(self.on_closed_days.warning());
         receipt.warnings.truncate(MAX_WARNINGS);
         receipt
     }
