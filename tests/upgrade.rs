@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use crate::{
     compatibility::{fixtures, restore, revisions_of_closes},
-    support::{ENEL, Simulation, date, eventually, time},
+    support::{ENEL, Simulation, date, eventually, small_definition, time},
 };
 
 const SHARES: [&str; 6] = ["ICFENEL3", "ICFASL3", "ICFTOTL3", "ICFSTML3", "ICFENIL3", "ICFALLS3"];
@@ -97,7 +97,24 @@ async fn live_indices_change_engines_at_midnight_and_a_catalogue_can_be_adopted_
     let restatements = basket_runs.iter().filter(|run| run.started.cause == record::RunCause::Restatement);
     assert!(restatements.map(|run| run.started.plan.from).all(|from| from >= date("2021-12-29")));
     let paris = state.view().calendar("XPAR".parse().unwrap()).unwrap().value;
-    assert_eq!(paris.early_closes.keys().next(), Some(&date("2021-12-31")));
+    assert_eq!(paris.early_closes.range(date("2017-01-01")..).next().unwrap().0, &date("2021-12-31"));
     simulation.pass(time("2021-12-31T00:01:00Z")).await;
     simulation.assert_verifies(&["ICFENEL3", "ICFSTML3"], Some("2021-12-29")).await;
+}
+
+#[tokio::test]
+async fn a_calendar_gets_its_earlier_years_by_an_adoption_that_restates_nothing() {
+    let (simulation, _) = upgraded().await;
+    let definition = small_definition("id = 'OLD'\nstart_date = 2005-01-03\ncash.rate = 'EONIA'");
+    let register = json!({"kind": "register_index", "definition": definition});
+    simulation.refuses(register.clone(), "outside calendar XETR, which covers 2017-01-01").await;
+
+    let before = revisions_of_closes(&simulation).await;
+    let adopted = simulation.decide(json!({"kind": "adopt_catalogue", "family": "icf-palladium"})).await;
+    assert_eq!(adopted["indices"], json!([]));
+    assert_eq!(revisions_of_closes(&simulation).await, before);
+    simulation.decide(register).await;
+    let state = simulation.ledger().snapshot().state;
+    assert_eq!(state.view().calendar("XETR".parse().unwrap()).unwrap().value.is_open(date("2005-03-25")), Ok(false));
+    simulation.assert_verifies(&["ICFAGL15X"], None).await;
 }

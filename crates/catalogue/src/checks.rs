@@ -36,9 +36,15 @@ pub(crate) fn check_instrument(instrument: &Instrument, facts: &Facts) -> Result
     }
 }
 
-/// Whether `calendar` is identical to a known one, which a file may repeat with or without its early closes.
+/// Whether `calendar` is identical to a known one. A file may repeat a calendar without its early years, and with or
+/// without its early closes.
 pub(crate) fn repeats(calendar: &Calendar, known: &Calendar) -> bool {
-    calendar == known || *calendar == Calendar { time_zone: None, early_closes: BTreeMap::new(), ..known.clone() }
+    let from = calendar.from.max(known.from);
+    let mut known = Calendar { from, ..known.clone() };
+    known.closed.retain(|date| *date >= from);
+    known.open.retain(|date| *date >= from);
+    known.early_closes.retain(|date, _| *date >= from);
+    *calendar == known || *calendar == Calendar { time_zone: None, early_closes: BTreeMap::new(), ..known }
 }
 
 pub fn check_calendar(calendar: &Calendar) -> Result<(), String> {

@@ -64,17 +64,19 @@ pub fn subject_named(view: View<'_>, name: &str) -> Option<Name> {
     instrument.or_else(|| Some(view.find_index(name)?.id))
 }
 
-/// Returns the first day on which two calendars differ, in whether it is open or in when it closes.
+/// Returns the first day on which two calendars differ, in whether it is open or in when it closes. Days before
+/// `old` begins do not count, because no level can have used them.
 pub fn first_difference(old: &Calendar, new: &Calendar) -> Option<NaiveDate> {
     let early = old.early_closes.keys().chain(new.early_closes.keys());
-    let other_hours = early.filter(|date| old.early_closes.get(date) != new.early_closes.get(date));
+    let other_hours =
+        early.filter(|&date| *date >= old.from && old.early_closes.get(date) != new.early_closes.get(date));
     other_hours.copied().chain(first_other_day(old, new)).min()
 }
 
 /// Returns the first day that is open in one calendar and not in the other.
 fn first_other_day(old: &Calendar, new: &Calendar) -> Option<NaiveDate> {
     let days = old.closed.symmetric_difference(&new.closed).chain(old.open.symmetric_difference(&new.open));
-    days.copied().chain(old.to.min(new.to).succ_opt().filter(|_| new.to != old.to)).min()
+    days.copied().filter(|day| *day >= old.from).chain(old.to.min(new.to).succ_opt().filter(|_| new.to != old.to)).min()
 }
 
 /// Whether two definitions differ in more than the name, the ISIN and the WKN, on which no level depends.

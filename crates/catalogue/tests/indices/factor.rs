@@ -123,9 +123,9 @@ fn an_index_needs_a_price_a_calculation_day_and_a_calendar() {
     Scenario::new("ICFAGL10X", "2024-03-29")
         .given("03-29 fix 20")
         .gives("the start date 2024-03-29 is not a calculation day of calendar XETR");
-    Scenario::new("ICFAGL10X", "2016-12-30")
+    Scenario::new("ICFAGL10X", "1999-12-30")
         .given("12-30 fix 20")
-        .gives("2016-12-30 is outside calendar XETR, which covers 2017-01-01 to 2036-12-31");
+        .gives("1999-12-30 is outside calendar XETR, which covers 2000-01-01 to 2036-12-31");
 }
 
 #[test]

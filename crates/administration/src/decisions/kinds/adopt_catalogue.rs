@@ -30,7 +30,8 @@ struct Changes {
     /// own.
     catalogue: Catalogue,
     amended_calendars: Vec<Calendar>,
-    /// A description of each change, for the draft's reason.
+    /// A description of each change, for the draft's reason. A calendar's earlier years are not described, because they
+    /// change no level and so need no draft.
     differences: BTreeSet<String>,
 }
 
@@ -102,8 +103,9 @@ impl Changes {
                 let what =
                     if early_closes > 0 { format!("gains {early_closes} early closes") } else { "changes".to_owned() };
                 changes.differences.insert(format!("calendar {id} {what}"));
-                changes.amended_calendars.push(merged);
             }
+            let merged = with_earlier_years(merged, released);
+            changes.amended_calendars.extend((merged != **current.value).then_some(merged));
         }
         for released in RELEASE.indices.iter().filter(|index| index.family == family) {
             match view.first_definition(released.id).zip(view.definition(released.id).ok()) {
@@ -125,6 +127,7 @@ impl Changes {
 }
 
 fn merge_calendar(first: &Calendar, current: &Calendar, released: &Calendar, from: NaiveDate) -> Calendar {
+    let from = from.max(current.from);
     let mut merged = current.clone();
     merged.to = current.to.max(released.to);
     merged.time_zone = current.time_zone.or(released.time_zone);
@@ -140,6 +143,14 @@ fn merge_calendar(first: &Calendar, current: &Calendar, released: &Calendar, fro
     let early_closes = released.early_closes.range(from..);
     merged.early_closes.extend(early_closes.filter(|&(date, time)| first.early_closes.get(date) != Some(time)));
     merged
+}
+
+fn with_earlier_years(mut calendar: Calendar, released: &Calendar) -> Calendar {
+    let earlier = ..calendar.from;
+    calendar.closed.extend(released.closed.range(earlier));
+    calendar.open.extend(released.open.range(earlier));
+    calendar.early_closes.extend(released.early_closes.range(earlier));
+    Calendar { from: calendar.from.min(released.from), ..calendar }
 }
 
 fn merge_definition(
@@ -200,7 +211,7 @@ impl Planner<'_> {
         let family = family.to_lowercase();
         let since = from.map(|from| self.effective_on(from)).transpose()?.unwrap_or(NaiveDate::MIN);
         let Changes { mut catalogue, amended_calendars, differences } = Changes::of(view, &family, since)?;
-        if differences.is_empty() {
+        if differences.is_empty() && amended_calendars.is_empty() {
             return Err(Error::Conflict(format!("this release has no change for a built-in family {family:?}")));
         }
         for merged in &mut catalogue.indices {
