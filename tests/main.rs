@@ -11,6 +11,7 @@ mod analyst_routes;
 mod awkward_days;
 mod backup_feeds;
 mod baskets;
+mod calendars;
 mod cancellations;
 mod clocks;
 mod command_line;

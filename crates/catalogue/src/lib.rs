@@ -1,5 +1,6 @@
 //! Parses and validates definition files, and holds the built-in ones.
 
+mod calendars;
 mod checks;
 mod deprecated;
 pub mod limits;
@@ -9,25 +10,25 @@ mod tables;
 use std::collections::{BTreeMap, BTreeSet};
 
 use engine::{
-    Calendar, CalendarId, Definition, Facts, Instrument, Stamp,
+    Calendar, Definition, Facts, Instrument, Stamp,
     definition::{MAX_VERSIONS, Mistake},
 };
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-pub use self::{checks::check_calendar, mistakes::Mistakes};
 use self::{
+    calendars::BUILT_IN_CALENDARS,
     checks::{check_instrument, repeats},
     limits::MAX_MISTAKES,
     mistakes::{mistake, refuse_if_any},
     tables::{take_tables, to_json},
 };
+pub use self::{checks::check_calendar, mistakes::Mistakes};
 
 macro_rules! built_in_files {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../../catalogue/", $name)))),*] };
 }
 
-const BUILT_IN_CALENDARS: &str = include_str!("../../../catalogue/calendars.toml");
 const BUILT_IN: [(&str, &str); 6] = built_in_files!(
     "instruments.toml",
     "icf-silver.toml",
@@ -62,14 +63,6 @@ impl Catalogue {
             all.indices.extend(file.indices);
         }
         all
-    }
-
-    /// Returns one built-in calendar, without parsing the others.
-    pub fn built_in_calendar(id: CalendarId) -> Option<Calendar> {
-        const HEADING: &str = "[[calendar]]";
-        let first_key = format!("id = \"{id}\"");
-        let table = BUILT_IN_CALENDARS.split(HEADING).find(|table| table.trim_start().starts_with(&first_key))?;
-        Self::parse_built_in("calendars.toml", &format!("{HEADING}{table}")).calendars.pop()
     }
 
     fn parse_built_in(name: &str, text: &str) -> Self {
@@ -122,7 +115,10 @@ impl Catalogue {
         for calendar in &self.calendars {
             let field = format!("calendar {}", calendar.id);
             if facts.latest().calendar(calendar.id).is_ok_and(|known| !repeats(calendar, known.value)) {
-                mistakes.push(mistake(&field, "a different calendar has this id: choose another"));
+                mistakes.push(mistake(
+                    &field,
+                    "a different calendar has this id: choose another id, or leave this table out to use that calendar",
+                ));
             }
             mistakes.extend(check_calendar(calendar).err().map(|cause| mistake(field, cause)));
             facts.set_calendar(Stamp::default(), calendar.clone());

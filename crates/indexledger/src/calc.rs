@@ -138,7 +138,9 @@ impl Calc {
         let mut added = BTreeSet::new();
         for path in &self.definition {
             let text = read_text(path)?;
-            let checked = Catalogue::parse(&text).and_then(|file| file.check(&facts).map(|()| file));
+            let checked = Catalogue::parse(&text)
+                .map(|file| file.with_standard_calendars(facts.latest()))
+                .and_then(|file| file.check(&facts).map(|()| file));
             let file = checked.map_err(|mistakes| anyhow!("{} has mistakes:\n{mistakes}", path.display()))?;
             added.extend(file.indices.iter().map(|index| index.id));
             file.add_to(&mut facts, Stamp::default());

@@ -32,11 +32,13 @@ impl LedgerState {
                     events
                         .push(Stated { value: self.definition_without(view, case, &stated.value)?, provenance }.into());
                 }
-                Event::Calendar(stated) => {
+                Event::Calendar(stated)
+                    if self.before(case).is_some_and(|view| view.calendar(stated.value.id).is_ok()) =>
+                {
                     events.push(Stated { value: self.calendar_before(view, case, &stated.value)?, provenance }.into());
                 }
-                // An instrument that the decision has added stays known, which changes no level.
-                Event::Instrument(_) => {}
+                // An instrument or a calendar that the decision has added stays known, which changes no level.
+                Event::Instrument(_) | Event::Calendar(_) => {}
                 _ => {
                     let subject = fact.stream(case.opened.at).subject.ok_or("it has stated a fact with no subject")?;
                     cancelled.entry(subject).or_default().push(*position);

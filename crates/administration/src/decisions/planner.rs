@@ -69,7 +69,8 @@ impl<'a> Planner<'a> {
     pub fn add_version(&mut self, index: IndexId, version: Version, instruments: Vec<Instrument>) -> Result<()> {
         self.effective_on(version.from)?;
         let definition = record::with_version(self.state.view().definition(index)?.value, version);
-        self.add_catalogue(Catalogue { indices: vec![definition], instruments, ..Catalogue::default() })
+        let catalogue = Catalogue { indices: vec![definition], instruments, ..Catalogue::default() };
+        self.add_catalogue(catalogue.with_standard_calendars(self.state.view()))
     }
 
     pub fn replace_calendar(&mut self, old: &Calendar, new: Calendar) -> Result<()> {

@@ -2,7 +2,8 @@
 
 use std::sync::OnceLock;
 
-use engine::{Definition, IndexId, Instrument, InstrumentKind, Name, Time, View, definition::Version};
+use catalogue::Catalogue;
+use engine::{CalendarId, Definition, IndexId, Instrument, InstrumentKind, Name, Time, View, definition::Version};
 use record::{Event, LedgerState, with_version};
 use uuid::Uuid;
 
@@ -134,9 +135,26 @@ impl<'a> Expected<'a> {
         Self { allows: Box::new(allows), ..self }
     }
 
+    /// Also allows the decision to add the standard calendar with this name, if the ledger lacks it.
+    pub fn adding_calendar(self, name: Option<&'a str>) -> Self {
+        let allows_otherwise = self.allows;
+        let allows = move |event: &Event, context: Context<'_>| {
+            let Event::Calendar(stated) = event else { return allows_otherwise(event, context) };
+            let id = stated.value.id;
+            name.is_some_and(|name| name.parse().ok() == Some(id)) && is_new_standard_calendar(context.view, id)
+        };
+        Self { allows: Box::new(allows), ..self }
+    }
+
     pub fn restating_nothing(self) -> Self {
         Self { restates: Restates::Nothing, ..self }
     }
+}
+
+/// Whether `id` is that of a standard calendar which the ledger lacks. The calendar's days are those of the release that
+/// ran at the time, so they are taken on trust, as the built-in calendars are.
+pub(super) fn is_new_standard_calendar(view: View<'_>, id: CalendarId) -> bool {
+    view.calendar(id).is_err() && Catalogue::standard_calendar(id).is_some()
 }
 
 /// Whether a decision's `text` names the instrument `id`, by its id in any letter case or by its bare ISIN.

@@ -1,6 +1,6 @@
 //! Tests of the built-in catalogue, and of the validation of users' definition files.
 
-use chrono::{Datelike, Days};
+use chrono::Days;
 use engine::{Calculation, Facts, Fixing, Observation, Stamp};
 use indexledger_catalogue::{Catalogue, Mistakes};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
@@ -22,14 +22,6 @@ fn read(text: &str) -> Result<Catalogue, Mistakes> {
 }
 
 #[test]
-fn each_built_in_calendar_can_be_read_alone() {
-    for calendar in Catalogue::built_in().calendars {
-        assert_eq!(Catalogue::built_in_calendar(calendar.id), Some(calendar));
-    }
-    assert_eq!(Catalogue::built_in_calendar("XET".parse().unwrap()), None);
-}
-
-#[test]
 fn the_built_in_catalogue_has_71_indices_and_no_mistake() {
     let catalogue = Catalogue::built_in();
     catalogue.check(&Facts::default()).unwrap();
@@ -38,15 +30,6 @@ fn the_built_in_catalogue_has_71_indices_and_no_mistake() {
         [("icf-silver", 14), ("icf-palladium", 14), ("icf-leva3", 24), ("solactive-silver", 18), ("icf-green-tech", 1)]
     {
         assert_eq!(BUILT_IN.latest().family(family).unwrap().len(), count, "{family}");
-    }
-}
-
-#[test]
-fn the_calendars_run_from_2017_through_2035() {
-    for calendar in BUILT_IN.latest().calendars() {
-        assert!(calendar.from.year() <= 2017 && calendar.to.year() > 2035, "{}", calendar.id);
-        assert!(calendar.closed.contains(&"2035-12-25".parse().unwrap()), "{}", calendar.id);
-        assert!(calendar.provisional_from.is_some(), "{}", calendar.id);
     }
 }
 

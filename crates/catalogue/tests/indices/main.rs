@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod basket;
+mod calendars;
 mod cash;
 mod definitions;
 mod derived;

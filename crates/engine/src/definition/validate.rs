@@ -135,7 +135,11 @@ impl Checker<'_> {
             self.require("last_date", last_date >= *start_date, "it is before the start date");
         }
         match self.view.calendar(definition.calendar) {
-            Err(unknown) => self.require("calendar", false, format!("{unknown}: declare it under [[calendar]]")),
+            Err(unknown) => self.require(
+                "calendar",
+                false,
+                format!("{unknown}: declare it under [[calendar]], or name a standard one such as XNYS"),
+            ),
             Ok(calendar) if definition.versions.iter().all(|version| version.calendar.is_none()) => {
                 let open = calendar.value.is_open(*start_date);
                 let closed = format!("{start_date} is not a calculation day of calendar {}", definition.calendar);

@@ -32,7 +32,7 @@ pub(crate) fn new_definitions(state: &State, text: &str) -> Result<Catalogue> {
     if text.len() > MAX_DEFINITION_BYTES {
         return Err(invalid("the definition file is larger than 1 MiB"));
     }
-    let mut catalogue = Catalogue::parse(text).map_err(invalid)?;
+    let mut catalogue = Catalogue::parse(text).map_err(invalid)?.with_standard_calendars(state.view());
     catalogue.check(&state.ledger_state().facts).map_err(invalid)?;
     if let Some(used) = catalogue.indices.iter().find(|index| state.ledger_state().runs.contains_key(&index.id)) {
         return Err(Error::Conflict(format!("{} has a history already: change its parameters instead", used.id)));

@@ -69,7 +69,9 @@ pub(super) fn expected(decision: &Decision) -> Expected<'_> {
         ReleaseClose { index, family, date } => release_close::expected(Target::new(index, family), *date),
         AcceptLateInputs { instrument, from: _ } => accept_late_inputs::expected(instrument),
         DoNotRestate { instrument, from, to } => do_not_restate::expected(instrument, *from, *to),
-        ReplaceUnderlying { index, instrument, .. } => replace_underlying::expected(decision, index, instrument),
+        ReplaceUnderlying { index, instrument, calendar, .. } => {
+            replace_underlying::expected(decision, index, instrument, calendar.as_deref())
+        }
         DeclareInsolvency { instrument, from } => declare_insolvency::expected(instrument, *from),
         AddMember { index, from, instrument, withholding_tax } => {
             basket_member::add_member(index, *from, None, instrument, value(withholding_tax))

@@ -6,7 +6,7 @@ use catalogue::Catalogue;
 use engine::{Calendar, Definition, IndexId, Instrument, Name};
 use record::Event;
 
-use crate::checks::expected::{Context, Expected, Required, Target};
+use crate::checks::expected::{Context, Expected, Required, Target, is_new_standard_calendar};
 
 /// The entries of a definition file by id. A file can define thousands of indices, and each is looked up once.
 pub(in crate::checks) struct DefinitionFile {
@@ -42,7 +42,12 @@ fn is_in_file(file: &DefinitionFile, event: &Event, Context { view, ledger_state
     }
     // A file may add a calendar, but not replace one.
     if let Event::Calendar(stated) = event {
-        return file.calendars.contains(&stated.value) && view.calendar(stated.value.id).is_err();
+        let id = stated.value.id;
+        if file.calendars.iter().any(|own| own.id == id) {
+            return file.calendars.contains(&stated.value) && view.calendar(id).is_err();
+        }
+        let is_named = file.indices.values().flatten().any(|index| index.calendars().contains(&id));
+        return is_named && is_new_standard_calendar(view, id);
     }
     let Event::Definition(stated) = event else { return false };
     // Formats 1 and 2 recorded a definition as the file had it, even if decisions had changed the one before.

@@ -5,7 +5,12 @@ use record::{Decision, Event};
 
 use crate::checks::expected::{Context, Expected, Target, named, names_index};
 
-pub(super) fn expected<'a>(decision: &'a Decision, index: &'a str, instrument: &'a str) -> Expected<'a> {
+pub(super) fn expected<'a>(
+    decision: &'a Decision,
+    index: &'a str,
+    instrument: &'a str,
+    calendar: Option<&'a str>,
+) -> Expected<'a> {
     let version = Expected::version(Target::index(index), move |old, found, _| {
         decision.replacement(old, found.underlying?, found.share_currency).ok()
     });
@@ -21,5 +26,5 @@ pub(super) fn expected<'a>(decision: &'a Decision, index: &'a str, instrument: &
             && found.share_currency.zip(share).is_none_or(|(currency, share)| currency == share.currency)
             && is_version_right(event, context)
     };
-    Expected { allows: Box::new(allows), ..version }.adding_listing(instrument)
+    Expected { allows: Box::new(allows), ..version }.adding_listing(instrument).adding_calendar(calendar)
 }
