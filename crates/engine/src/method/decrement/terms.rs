@@ -30,7 +30,7 @@ impl DecrementTerms {
     /// Returns the unrounded level, which is never below zero.
     pub fn value(&self) -> Result<Exact, Fault> {
         let years = Exact::from(self.days).over(self.days_a_year)?;
-        let interest = self.rate.map_or(Exact::ZERO, |rate| Exact::percent(rate.rate) + Exact::percent(rate.spread));
+        let interest = self.rate.map_or(Exact::ZERO, RateTerm::with_spread);
         let deducted = (Exact::percent(self.percent.unwrap_or_default()) + interest) * &years;
         let level = (self.underlying.ratio()? - deducted) * &self.base - years * self.points.unwrap_or_default();
         Ok(level.max(Exact::ZERO))

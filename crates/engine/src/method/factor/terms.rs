@@ -49,6 +49,13 @@ pub struct RateTerm {
     pub weight: Decimal,
 }
 
+impl RateTerm {
+    /// Returns the rate plus its spread, as a fraction a year.
+    pub(crate) fn with_spread(self) -> Exact {
+        Exact::percent(self.rate) + Exact::percent(self.spread)
+    }
+}
+
 #[serde_with::skip_serializing_none]
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct FactorTerms {
@@ -75,7 +82,7 @@ impl FactorTerms {
     /// Returns the carry as a fraction a year: `sum of weight * (rate + its spread) - fee - leverage * spread`.
     pub fn carry(&self) -> Exact {
         let rates = self.rate.iter().chain(&self.base_currency_rate);
-        let interest: Exact = rates.map(|r| (Exact::percent(r.rate) + Exact::percent(r.spread)) * r.weight).sum();
+        let interest: Exact = rates.map(|rate| rate.with_spread() * rate.weight).sum();
         interest - Exact::percent(self.fee) - Exact::percent(self.spread) * self.leverage
     }
 

@@ -43,7 +43,7 @@ impl VolatilityTargetTerms {
     /// Returns the unrounded level, which is never below zero.
     pub fn value(&self) -> Result<Exact, Fault> {
         let exposure = self.exposure.value;
-        let rate = self.rate.map_or(Exact::ZERO, |rate| Exact::percent(rate.rate) + Exact::percent(rate.spread));
+        let rate = self.rate.map_or(Exact::ZERO, RateTerm::with_spread);
         let carry = (Exact::from(i64::from(self.is_total_return)) - exposure) * rate - Exact::percent(self.fee);
         let growth = (self.underlying.ratio()? - 1) * exposure + (carry * self.days).over(self.days_a_year)? + 1;
         Ok((growth * &self.base).max(Exact::ZERO))
