@@ -217,6 +217,10 @@ impl<'a> View<'a> {
         })
     }
 
+    pub(crate) fn is_halted(self, instrument: InstrumentId, time: Time) -> bool {
+        self.halts(instrument).any(|(from, until)| (from..until).contains(&time))
+    }
+
     /// Returns the position of the decision that ended or cancelled a halt, if there is one.
     pub fn halt_decided(self, instrument: InstrumentId, from: Time) -> Option<Position> {
         let mut ends = self.visible(self.facts.by_instrument.get(&instrument)?.halts.get(&from)?);

@@ -186,6 +186,5 @@ impl<M: Memory> DerivedState<M> {
 
 /// Returns the reason why the tick of an underlying cannot be used, if there is one.
 fn unusable(tick: &Tick, context: Context<'_>) -> Option<Reason> {
-    let is_halted = || context.view.halts(tick.instrument).any(|(from, until)| (from..until).contains(&tick.time));
-    context.closed().or_else(|| is_halted().then_some(Reason::Halted))
+    context.closed().or_else(|| context.view.is_halted(tick.instrument, tick.time).then_some(Reason::Halted))
 }

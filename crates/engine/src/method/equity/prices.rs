@@ -110,7 +110,7 @@ impl Prices {
             .map_or(context.day.date, |venue| tick.time.with_timezone(&venue.time_zone).date_naive());
         let reason = if trades(rules, context, tick.instrument, local_date)? == Some(false) {
             Reason::NoCalculationDay
-        } else if context.view.halts(tick.instrument).any(|(from, until)| (from..until).contains(&tick.time)) {
+        } else if context.view.is_halted(tick.instrument, tick.time) {
             Reason::Halted
         } else {
             self.set(rules, context, tick.instrument, Quote::tick(tick, position))?;

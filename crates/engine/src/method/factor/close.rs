@@ -74,7 +74,7 @@ impl FactorState {
             && self.strike.is_some()
             && self.wiped_out.is_none()
             && context.fixing(self.instrument).is_none()
-            && context.view.halts(self.instrument).any(|(from, until)| (from..until).contains(&context.time))
+            && context.view.is_halted(self.instrument, context.time)
     }
 
     /// Whether the fixing calendar is closed today and no fixing has been recorded.
