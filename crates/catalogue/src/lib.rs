@@ -130,9 +130,7 @@ impl Catalogue {
             facts.latest().definitions().filter_map(|index| Some((index.wkn()?.to_owned(), index.id))),
         );
         // A parent may stand later in the file than its child.
-        let underlyings = BTreeSet::from_iter(self.indices.iter().flat_map(|index| {
-            index.underlyings().into_iter().chain(index.versions.iter().filter_map(|version| version.underlying))
-        }));
+        let underlyings = BTreeSet::from_iter(self.indices.iter().flat_map(Definition::underlyings_in_any_version));
         let mut with_parents = facts.clone();
         let is_parent = |index: &&Definition| underlyings.contains(&index.id) && index.versions.len() <= MAX_VERSIONS;
         self.indices

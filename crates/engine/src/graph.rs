@@ -12,8 +12,7 @@ use crate::{Currency, Definition, IndexId, InstrumentId, Time, View};
 impl View<'_> {
     /// Returns the indices that `definition` names as an underlying, in any of its versions.
     pub fn parents_named_in(self, definition: &Definition) -> BTreeSet<IndexId> {
-        let later = definition.versions.iter().filter_map(|version| version.underlying);
-        definition.underlyings().into_iter().chain(later).filter(|&id| self.is_index(id)).collect()
+        definition.underlyings_in_any_version().filter(|&id| self.is_index(id)).collect()
     }
 
     /// Returns every parent that an index has ever had. A parent stays one even if the decision that made it one is

@@ -253,6 +253,11 @@ impl Definition {
         self.table().map(Table::underlyings).unwrap_or_default()
     }
 
+    /// Returns the underlyings, and those that replace them in later versions.
+    pub fn underlyings_in_any_version(&self) -> impl Iterator<Item = InstrumentId> {
+        self.underlyings().into_iter().chain(self.versions.iter().filter_map(|version| version.underlying))
+    }
+
     /// Returns warnings about settings that are valid, but are likely to be mistakes.
     pub fn cautions(&self, view: View<'_>) -> Vec<String> {
         self.table().map(|table| table.cautions(self, view)).unwrap_or_default()
