@@ -10,8 +10,8 @@ use serde_json::{Value, json};
 
 use crate::support::{Installation, SMALL_FACTOR, Simulation, small_definition, small_factor};
 
-/// Launches the small factor indices, and two more: `DEC` follows `X3` less 3.65% a year, and `TWICE` is a factor index on
-/// `DEC` that restrikes after a fall of 10%.
+/// Launches the small factor indices, and two more: `DEC` follows `X3` less 3.65% a year, and `TWICE` is a factor index
+/// on `DEC` that restrikes after a fall of 10%.
 async fn chain(limits: &str) -> Simulation {
     let simulation = small_factor(Installation::new(), limits).await;
     add(&simulation, &format!("id = 'DEC'\ndecrement = {{ underlying = '{SMALL_FACTOR}', percent = 3.65 }}")).await;

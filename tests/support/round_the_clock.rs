@@ -72,8 +72,8 @@ pub async fn wait_for_a_new_level(client: &Client) {
     eventually("a new level", async || (latest().await > since).then_some(())).await;
 }
 
-/// Launches a decrement on the round-the-clock index, and on top of that `ALWAYS-2X`, which restrikes often. Returns the
-/// id of the decrement.
+/// Launches a decrement on the round-the-clock index, and on top of that `ALWAYS-2X`, which restrikes often. Returns
+/// the id of the decrement.
 pub async fn launch_children_of_always(server: &Server, start: NaiveDate) -> &'static str {
     let mut file: toml::Table = round_the_clock_definition(start).parse().unwrap();
     let mut parent = file.remove("index").unwrap()[0].as_table().unwrap().clone();

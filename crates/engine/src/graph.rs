@@ -43,8 +43,8 @@ impl View<'_> {
         parents_first(self.parents_on(index, date), |index| self.parents_on(index, date))
     }
 
-    /// Returns the instant at which an index's close of `date` is struck. A child's close is never struck before those of
-    /// its parents, and is struck together with the last of them if it needs no other price.
+    /// Returns the instant at which an index's close of `date` is struck. A child's close is never struck before those
+    /// of its parents, and is struck together with the last of them if it needs no other price.
     pub fn fixes_at(self, definition: &Definition, date: NaiveDate) -> Time {
         let mut times = BTreeMap::new();
         let time_of = |index: IndexId, times: &BTreeMap<IndexId, Time>| {
@@ -97,8 +97,8 @@ impl View<'_> {
     }
 }
 
-/// Returns `indices` and all their ancestors, each once, and each after its parents. It uses no recursion, since a chain
-/// of indices can have any length.
+/// Returns `indices` and all their ancestors, each once, and each after its parents. It uses no recursion, since a
+/// chain of indices can have any length.
 fn parents_first(
     indices: impl IntoIterator<Item = IndexId>,
     parents_of: impl Fn(IndexId) -> BTreeSet<IndexId>,

@@ -16,8 +16,8 @@ use crate::{Decision, Event, LedgerState, fact::Fact};
 /// How far a calendar change can reach into the past, since roll days and selection days are counted back from later
 /// days.
 const CALENDAR_REACH: Days = Days::new(31);
-/// How far back to look for the last tick of an exchange rate, or the last close of a parent. This is longer than any gap
-/// between them.
+/// How far back to look for the last tick of an exchange rate, or the last close of a parent. This is longer than any
+/// gap between them.
 const RATE_REACH: Days = Days::new(7);
 
 /// Returns the start of `date` in the index's time zone. A change to a definition or a calendar applies from then,
@@ -234,7 +234,8 @@ fn first_day_with_rate(
 }
 
 /// Returns the instant from which an index has to be restated, given the first UTC day of each of its parents'
-/// restatements. A parent's restatement can begin before the decision applies, and takes in any late inputs from there on.
+/// restatements. A parent's restatement can begin before the decision applies, and takes in any late inputs from there
+/// on.
 pub fn affected_with_parents(affected: Time, parents_restated_from: impl IntoIterator<Item = NaiveDate>) -> Time {
     parents_restated_from.into_iter().map(midnight).fold(affected, Time::min)
 }

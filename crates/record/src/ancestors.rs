@@ -14,8 +14,8 @@ impl LedgerState {
         runs.rev().find(|run| run.started.plan.from <= day).filter(|run| run.covers(day))
     }
 
-    /// Returns when a run was replaced, or `Time::MAX_UTC` if it has not been. A restatement of an ancestor restates its
-    /// descendants in the same commit, so a run builds on the ancestors' runs from just before that time.
+    /// Returns when a run was replaced, or `Time::MAX_UTC` if it has not been. A restatement of an ancestor restates
+    /// its descendants in the same commit, so a run builds on the ancestors' runs from just before that time.
     pub fn replaced_at(&self, run: &Run) -> Time {
         let later = self.runs_of(run.index()).iter().find(|other| other.position() > run.position());
         later.map_or(Time::MAX_UTC, |later| later.published.recorded_at)

@@ -151,7 +151,8 @@ impl<'a> Planner<'a> {
         Ok((definition, basket))
     }
 
-    /// Returns the indices that the facts added so far affect, and their descendants, each with the earliest instant at which it can change.
+    /// Returns the indices that the facts added so far affect, and their descendants, each with the earliest instant at
+    /// which it can change.
     pub fn affected_indices(&self) -> BTreeMap<IndexId, Time> {
         let dependants = |subject| self.state.dependants_of(subject).to_vec();
         let (ledger_state, view) = (self.state.ledger_state(), self.state.view());

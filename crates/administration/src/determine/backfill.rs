@@ -24,7 +24,8 @@ pub struct Backfilled {
     pub notes: Vec<String>,
 }
 
-/// Extends each index's history through `to`, and that of each ancestor that is not launched. If any index cannot be calculated, nothing comes into force.
+/// Extends each index's history through `to`, and that of each ancestor that is not launched. If any index cannot be
+/// calculated, nothing comes into force.
 pub(crate) async fn backfill(work: JobContext<'_>, indices: &[IndexId], to: NaiveDate) -> Result<Backfilled> {
     let mut result = Backfilled::default();
     let mut write = work.store.write().await?;

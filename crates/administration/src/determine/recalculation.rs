@@ -168,8 +168,8 @@ impl Recalculator {
         })
     }
 
-    /// Returns the runners of the ancestors that no run recalculates, parents first. They have reached the present if any
-    /// run is launched.
+    /// Returns the runners of the ancestors that no run recalculates, parents first. They have reached the present if
+    /// any run is launched.
     pub fn into_ancestors(self) -> Vec<(IndexId, Runner)> {
         self.replayed
     }
@@ -180,8 +180,8 @@ impl Recalculator {
         self.cursors.iter().map(|cursor| days(&cursor.run).max(0) as u64).sum()
     }
 
-    /// Returns the next recalculated day, ordered by day and then with parents first. A day after an index has ended has no
-    /// outputs.
+    /// Returns the next recalculated day, ordered by day and then with parents first. A day after an index has ended
+    /// has no outputs.
     pub async fn next(&mut self, connection: &mut Connection) -> Result<Option<RecalculatedDay>> {
         loop {
             let Some(&Cursor { run, .. }) = self.cursors.get(self.next_cursor) else {

@@ -22,10 +22,10 @@ impl OnClosedDays {
             _ => return,
         };
         let is_closed = |id| state.view().calendar(id).is_ok_and(|known| known.value.is_open(date) == Ok(false));
-        let is_holiday_of =
+        let has_only_closed_calendars =
             |index: &Definition| is_closed(index.calendar) && index.calendars().into_iter().all(is_closed);
         if let Some(user) = state.users_of(instrument).next()
-            && state.users_of(instrument).all(is_holiday_of)
+            && state.users_of(instrument).all(has_only_closed_calendars)
         {
             self.first.get_or_insert((instrument, date, user.calendar));
             self.count += 1;

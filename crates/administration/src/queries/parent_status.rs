@@ -39,8 +39,8 @@ pub(super) fn take_in_parents(
 }
 
 impl IndexStatus {
-    /// The cause names the parent and its status, and nothing of the parent's own inputs, to which the reader may not be
-    /// entitled.
+    /// The cause names the parent and its status, and nothing of the parent's own inputs, to which the reader may not
+    /// be entitled.
     fn take_in(&mut self, parent: IndexId, of_parent: Condition, is_stale: bool) {
         self.parents.push(ParentStatus { index: parent.to_string(), status: of_parent.into() });
         let (condition, cause) = match of_parent {

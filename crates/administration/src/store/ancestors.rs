@@ -43,8 +43,8 @@ impl Replay {
         Self { day, runs_before: Time::MAX_UTC, saved_through: None, through }
     }
 
-    /// Replays `ancestors`, which must be listed parents first. An ancestor that has no history on the day, or has ended
-    /// before it, is left out.
+    /// Replays `ancestors`, which must be listed parents first. An ancestor that has no history on the day, or has
+    /// ended before it, is left out.
     pub async fn run(
         self,
         connection: &mut Connection,

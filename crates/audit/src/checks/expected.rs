@@ -151,8 +151,8 @@ impl<'a> Expected<'a> {
     }
 }
 
-/// Whether `id` is that of a standard calendar which the ledger lacks. The calendar's days are those of the release that
-/// ran at the time, so they are taken on trust, as the built-in calendars are.
+/// Whether `id` is that of a standard calendar which the ledger lacks. The calendar's days are those of the release
+/// that ran at the time, so they are taken on trust, as the built-in calendars are.
 pub(super) fn is_new_standard_calendar(view: View<'_>, id: CalendarId) -> bool {
     view.calendar(id).is_err() && Catalogue::standard_calendar(id).is_some()
 }

@@ -75,7 +75,8 @@ pub fn verify(file: impl Read + Seek, trust: &Trust) -> Result<Verified> {
     let ancestors = ledger_state.facts.latest().ancestors_of(scope.indices.iter().copied());
     for &index in &scope.indices {
         match (ledger_state.runs_of(index).is_empty(), unaccounted.contains(&index)) {
-            // A parent that takes over only later may have no history yet. A child's recalculation shows if it needed one.
+            // A parent that takes over only later may have no history yet. A child's recalculation shows if it needed
+            // one.
             (true, _) if ancestors.contains(&index) => {}
             (true, _) if format.omits_indices_without_runs() => missing.push(format!("{index} has no run")),
             (true, _) => verified.not_established.push(format!("that {index} has no history: the pack holds none")),

@@ -1,4 +1,5 @@
-//! Tests of the derived methods on instruments, of two rates for an exchange rate, and of mistakes in their definitions.
+//! Tests of the derived methods on instruments, of two rates for an exchange rate, and of mistakes in their
+//! definitions.
 
 use engine::{Facts, Outcome, Stamp, Terms};
 use indexledger_catalogue::Catalogue;

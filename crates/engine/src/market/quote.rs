@@ -35,7 +35,8 @@ pub enum Source {
         ticks: u64,
         volume: Decimal,
     },
-    /// The close of a parent. It has no position, because a restatement leaves an unchanged close where it was recorded.
+    /// The close of a parent. It has no position, because a restatement leaves an unchanged close where it was
+    /// recorded.
     ParentClose {
         index: IndexId,
         date: NaiveDate,

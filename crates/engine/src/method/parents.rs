@@ -169,7 +169,8 @@ impl Parents {
         self.in_use(day).find_map(|(_, parent)| parent.provisional).filter(|_| own == Status::Live).unwrap_or(own)
     }
 
-    /// Removes and returns the splits that parents made after a close before `date`, and applies them to the prices here.
+    /// Removes and returns the splits that parents made after a close before `date`, and applies them to the prices
+    /// here.
     pub fn take_splits_before(&mut self, date: NaiveDate) -> Result<Vec<(IndexId, Exact)>, Fault> {
         let mut splits = Vec::new();
         for (&index, parent) in &mut self.0 {

@@ -11,7 +11,8 @@ use crate::{
     method::parents::ParentClose,
 };
 
-/// One thing that a parent has calculated. Updates are never recorded: calculating the parent again gives the same ones.
+/// One thing that a parent has calculated. Updates are never recorded: calculating the parent again gives the same
+/// ones.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Update {
     pub(super) index: IndexId,
@@ -124,8 +125,8 @@ pub(super) struct Outbox {
 }
 
 impl Outbox {
-    /// Notes a tick that counts, and returns the time and the position for its level. They never go back, although ticks
-    /// of different instruments can, so a child always ends on its parent's newest level.
+    /// Notes a tick that counts, and returns the time and the position for its level. They never go back, although
+    /// ticks of different instruments can, so a child always ends on its parent's newest level.
     pub fn place(&mut self, time: Time, position: Position) -> (Time, Position) {
         self.reached = (time.max(self.reached.0), position).max(self.reached);
         self.reached

@@ -90,8 +90,8 @@ impl Decision {
         })
     }
 
-    /// Returns the version that a `replace_underlying` decision adds to a definition. `underlying` is the resolved id of
-    /// the successor, and `share_currency` is its currency if it is a share.
+    /// Returns the version that a `replace_underlying` decision adds to a definition. `underlying` is the resolved id
+    /// of the successor, and `share_currency` is its currency if it is a share.
     pub fn replacement(
         &self,
         definition: &Definition,

@@ -39,7 +39,8 @@ impl Planner<'_> {
     }
 }
 
-/// Reads the held closes of the indices that a `release_close` names, and of their ancestors. No other decision depends on them.
+/// Reads the held closes of the indices that a `release_close` names, and of their ancestors. No other decision depends
+/// on them.
 pub(in crate::decisions) async fn held_closes(
     connection: &mut Connection,
     state: &State,

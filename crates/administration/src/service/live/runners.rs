@@ -142,7 +142,8 @@ impl Runners {
     }
 
     /// Advances the runners that are awake to `now`, and puts them to sleep. After downtime, a runner stops once it has
-    /// its share of one commit's outputs, and is then still due. A parent does not stop, since its children cannot pass it.
+    /// its share of one commit's outputs, and is then still due. A parent does not stop, since its children cannot pass
+    /// it.
     pub fn advance(&mut self, state: &State, now: Stamp) {
         let (facts, graph) = (&state.ledger_state().facts, state.graph());
         // A child may be advanced only as far as all of its parents have been.

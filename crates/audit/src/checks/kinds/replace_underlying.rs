@@ -14,7 +14,8 @@ pub(super) fn expected<'a>(
     let version = Expected::version(Target::index(index), move |old, found, _| {
         decision.replacement(old, found.underlying?, found.share_currency).ok()
     });
-    // The version says which underlying is meant, and in which currency. Both are checked here, where the facts are known.
+    // The version says which underlying is meant, and in which currency. Both are checked here, where the facts are
+    // known.
     let is_version_right = version.allows;
     let allows = move |event: &Event, context: Context<'_>| {
         let Event::Definition(stated) = event else { return false };

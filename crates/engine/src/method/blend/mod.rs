@@ -1,5 +1,5 @@
-//! Blends of indices and instruments: `B * (1 + sum of weight * (V / V_R - 1))`, where `R` is the last rebalance and `V`
-//! is a component's price in the index currency.
+//! Blends of indices and instruments: `B * (1 + sum of weight * (V / V_R - 1))`, where `R` is the last rebalance and
+//! `V` is a component's price in the index currency.
 
 pub mod definition;
 mod rules;

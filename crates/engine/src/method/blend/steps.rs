@@ -146,7 +146,7 @@ impl DerivedRules for Blend {
             }
             Some(previous) if self.is_rebalance_due(previous.date, context) => {
                 memory.reset = Some(close.clone());
-                // A daily rebalance is no news.
+                // A daily rebalance is not announced, because it would add an event to every day.
                 if self.rebalance != Some(BlendRebalance::Daily) {
                     self.announce(memory, journal);
                 }

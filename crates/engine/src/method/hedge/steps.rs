@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Hedge, HedgeTerms, HedgedCurrencyTerms};
 use crate::{
-    Calendar, Definition, Exact, Fault, Quote, Terms, View,
+    Calendar, Definition, Exact, Fault, PriceMove, Quote, Terms, View,
     definition::Chaining,
     method::{
         context::{Context, Journal},
@@ -26,7 +26,7 @@ pub(crate) struct HedgeMemory {
     next: Option<Amounts>,
 }
 
-/// What sets the amount of each currency to hedge, as of one close.
+/// The values at one close that determine how much of each currency is hedged.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "HedgeAmounts")]
 struct Amounts {
@@ -84,7 +84,7 @@ impl DerivedRules for Hedge {
         let (reset, sold) = memory.reset.as_ref().zip(memory.sold.as_ref()).ok_or(Fault::StateOfAnotherKind)?;
         let due = next_reset(reset.date, context.calendar())?;
         let currencies = self.currencies.iter().zip(&sold.currencies).map(|(currency, &(weight, spot_when_fixed))| {
-            let spot = crate::PriceMove { reference: spot_when_fixed, ..prices.since(last, currency.spot)? };
+            let spot = PriceMove { reference: spot_when_fixed, ..prices.since(last, currency.spot)? };
             Ok(HedgedCurrencyTerms { weight, spot, forward: prices.since(reset, currency.forward)? })
         });
         let terms = HedgeTerms {
@@ -100,7 +100,8 @@ impl DerivedRules for Hedge {
         Ok((terms.value()?, Terms::Hedge(Box::new(terms))))
     }
 
-    /// Renews the hedge at the start and at each month's last close. If that day has no close, the next close renews it.
+    /// Renews the hedge at the start and at each month's last close. If that day has no close, the next close renews
+    /// it.
     fn after_close(
         &self,
         memory: &mut HedgeMemory,

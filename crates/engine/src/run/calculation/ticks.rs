@@ -148,7 +148,8 @@ impl Calculation {
             return Ok(TickEffect::Ignored);
         }
         let earlier = outputs.len();
-        // The level at this tick can still trigger a child's restrike, so the children get it, and then the current one.
+        // The level at this tick can still trigger a child's restrike, so the children get it, and then the current
+        // one.
         let level_then = self
             .outbox
             .is_open

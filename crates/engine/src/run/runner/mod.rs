@@ -79,7 +79,8 @@ pub struct Runner {
     last_level_at: Time,
     /// A cached time before which no step but a tick can fall: the earliest of the day's end, the next moment and the
     /// next cadence time, as of the last `drain`. It spares nearly every tick the search for the next step. `MIN_UTC`
-    /// disables it: after a new fact, during the previous day's grace period, and for a child. It can be behind `clock`.
+    /// disables it: after a new fact, during the previous day's grace period, and for a child. It can be behind
+    /// `clock`.
     quiet_until: Time,
     /// The last step time to handle, as set by `stop_after`, or `MAX_UTC`. The runner finishes when its next step is
     /// later. This limits the times of steps, and not `clock`.
